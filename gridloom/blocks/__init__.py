@@ -1,0 +1,1 @@
+"""What a model is made of: blocks, their ports, frames and diagrams."""

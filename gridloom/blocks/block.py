@@ -1,0 +1,203 @@
+"""The base class of every block, and the ports that it hands out for wiring."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from gridloom.blocks.declarations import Declaration, Input, Output, Parameter, Signal, Terminal
+from gridloom.blocks.equations import TIME, Eq
+from gridloom.blocks.frame import KINDS, Frame
+from gridloom.errors import GridloomError, suggest
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+@dataclass(frozen=True)
+class Port:
+    """One end of a wire: a terminal, an input, or any variable as the source of a signal."""
+
+    block: Block
+    name: str
+    declaration: Declaration
+
+    @property
+    def is_terminal(self) -> bool:
+        return isinstance(self.declaration, Terminal)
+
+    @property
+    def is_input(self) -> bool:
+        return isinstance(self.declaration, Input)
+
+    @property
+    def is_ac(self) -> bool:
+        """Whether this is a whole AC signal, as opposed to a scalar or to its d or q part."""
+        return isinstance(self.declaration, Signal) and self.declaration.ac and self.name == self.declaration.name
+
+    def __repr__(self) -> str:
+        return f"{self.block.name}.{self.name}"
+
+
+class MissingMember(GridloomError, AttributeError):
+    """A refusal that `hasattr` and `copy` also understand."""
+
+
+class Block:
+    """A component. Declare its ports and parameters as class attributes, and yield its equations from `equations`.
+
+    `name` is unique within a diagram. `values` gives parameters, and constant values for inputs that stay unwired.
+    """
+
+    frames: ClassVar[tuple[str, ...]] = KINDS
+    """The frames in which the equations hold."""
+
+    _role: ClassVar[str] = "block"  # or "bus", "ground", "source", "sensor", "observer"
+    _declared: dict[str, Declaration] = {}  # noqa: RUF012 - `declare` copies it before any change
+    _symbols: dict[str, Any] | None = None
+    _frame: Frame | None = None
+
+    def __init_subclass__(cls) -> None:
+        members = {name: member for base in reversed(cls.__mro__) for name, member in vars(base).items()}
+        cls._declared = {name: member for name, member in members.items() if isinstance(member, Declaration)}
+        for name in cls._declared:
+            _refuse_reserved(cls.__name__, name)
+
+    def __init__(self, name: str, /, **values: Any) -> None:
+        if not isinstance(name, str) or not name.strip() or "." in name or not name.isprintable():
+            raise GridloomError(
+                f"{name!r} cannot name a {type(self).__name__}. A block's first argument is its name: "
+                "printable text without a dot, since dots separate the parts of a path."
+            )
+        self._name = name
+        self._values: dict[str, Any] = {}
+        for key, value in values.items():
+            self._assign(key, value)
+        for key, declaration in self._declared.items():
+            if key not in self._values:
+                self._take_default(declaration)
+        self.check(self._values)
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def time(self) -> Any:
+        """The time, for use in `equations`."""
+        return TIME
+
+    @property
+    def frame(self) -> Frame:
+        """The diagram's frame, for use in `equations`."""
+        if self._frame is None:
+            raise MissingMember(f"{self.name}.frame is known only inside equations().")
+        return self._frame
+
+    def equations(self) -> Iterable[Eq]:
+        """Yield one `Eq` for each variable, output and terminal."""
+        return ()
+
+    def check(self, values: Mapping[str, Any]) -> None:
+        """Override this to raise a `GridloomError` for parameter values that do not go together."""
+
+    def declare(self, name: str, declaration: Declaration) -> None:
+        """Add a member to this block alone, from `__init__`, when its ports depend on its arguments."""
+        _refuse_reserved(type(self).__name__, name)
+        if name in self._declared:
+            raise GridloomError(f'{type(self).__name__} declares "{name}" twice. Rename one of them.')
+        declaration.name = name
+        self._declared = {**self._declared, name: declaration}
+        if "_values" in vars(self):
+            self._take_default(declaration)
+
+    def copy(self, name: str | None = None) -> Self:
+        """An unwired copy with the same values, under another `name` if one is given."""
+        twin = copy.copy(self)
+        twin._values = dict(self._values)
+        twin._name = Block(name).name if name is not None else self._name
+        return twin
+
+    def __getitem__(self, key: str) -> Any:
+        """A parameter's value or a port. `block["v_d"]` is the d part of the AC signal `v`."""
+        declaration = self._declaration(key)
+        if self._symbols is not None:
+            return self._symbols[key]
+        if isinstance(declaration, Parameter):
+            return self._values[key]
+        return Port(self, key, declaration)
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        before = dict(self._values)
+        try:
+            self._assign(key, value)
+            self.check(self._values)
+        except GridloomError:
+            self._values = before
+            raise
+
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("_"):
+            raise AttributeError(key)
+        return self[key]
+
+    def __setattr__(self, key: str, value: Any) -> None:
+        if key in self._declared:
+            self[key] = value
+        elif key[0] != "_" and "_placed" in vars(self) and key not in vars(self):
+            self._assign(key, value)  # a misspelt parameter must not pass for a new attribute
+        else:
+            super().__setattr__(key, value)
+
+    __iter__ = None
+
+    def __repr__(self) -> str:
+        values = "".join(f", {key}={value:g}" for key, value in self._values.items())
+        return f"{type(self).__name__}({self.name!r}{values})"
+
+    def _declaration(self, key: str) -> Declaration:
+        if key in self._declared:
+            return self._declared[key]
+        whole = self._declared.get(key[:-2]) if str(key).endswith(("_d", "_q")) else None
+        if isinstance(whole, Signal) and whole.ac:
+            return whole
+        raise MissingMember(f'{self._title()} has no "{key}". {suggest(key, self._declared, "It has")}')
+
+    def _ports(self) -> list[Port]:
+        """The terminals, inputs and outputs, in the order in which they were declared."""
+        return [self[key] for key, each in self._declared.items() if isinstance(each, Terminal | Input | Output)]
+
+    def _assign(self, key: str, value: Any) -> None:
+        if key not in self._declared:
+            known = [name for name, each in self._declared.items() if isinstance(each, Parameter | Input)]
+            raise GridloomError(f'{self._title()} has no parameter "{key}". {suggest(key, known, "It takes")}')
+        self._values[key] = self._declared[key].checked(value, f"{self.name}.{key}")
+
+    def _take_default(self, declaration: Declaration) -> None:
+        if isinstance(declaration, Parameter | Input) and declaration.default is not None:
+            self._values[declaration.name] = declaration.default
+        elif isinstance(declaration, Parameter):
+            about = ", ".join(filter(None, [declaration.doc, declaration.unit and f"in {declaration.unit}"]))
+            raise GridloomError(
+                f"{self._title()} lacks a parameter. Give {declaration.name}=...{f' ({about})' if about else ''}."
+            )
+
+    def _title(self) -> str:
+        return f'{type(self).__name__} "{vars(self).get("_name", "")}"'
+
+    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
+        """Other parameters that change along with `key` during a run, such as a phase with its frequency."""
+        return {}
+
+    def _schedule(
+        self, values: Mapping[str, Any], until: float, random: np.random.Generator | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The times at which the `Scheduled` outputs change, and a row of their values for each time."""
+        raise NotImplementedError
+
+
+def _refuse_reserved(owner: str, name: str) -> None:
+    if name.startswith("_") or hasattr(Block, name):
+        raise GridloomError(f'{owner} declares "{name}", a name that every block uses for itself. Rename it.')

@@ -1,0 +1,27 @@
+"""Linear blocks whose matrices are numbers, and may be too large to pass through SymPy."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridloom.blocks.block import Block
+
+
+class Matrices(NamedTuple):
+    """x' = A x + B [u; 1] and y = C x + D [u; 1]. In a block with a `Period`, x' is the next value of x."""
+
+    A: np.ndarray
+    B: np.ndarray
+    C: np.ndarray
+    D: np.ndarray
+
+
+class MatrixBlock(Block):
+    """A state-space block. `_signals` names its declared states, inputs and outputs in the matrices' order."""
+
+    _signals: tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
+
+    def _matrices(self, values: Mapping[str, Any]) -> Matrices:
+        """The matrices at these parameter values. It is called again whenever an event changes one."""
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""From a diagram to a model: equations, structure and generated code."""

@@ -1,0 +1,42 @@
+"""The one exception and the one warning that Gridloom raises, and help with wording them."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class GridloomError(Exception):
+    """A refusal. The message names the place, the cause and the fix."""
+
+
+class GridloomWarning(UserWarning):
+    """The work went ahead, but with something that the user should know about."""
+
+
+def warn(message: str) -> None:
+    """Issue a `GridloomWarning` that points at the caller's line, not at ours."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GridloomWarning, stacklevel=level)
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Join names for a message, and cut a long list short."""
+    texts = [str(name) for name in names]
+    if len(texts) > most:
+        return f"{', '.join(texts[:most])} and {len(texts) - most} more"
+    return ", ".join(texts) or "none"
+
+
+def suggest(name: object, known: Iterable[str], label: str = "Choose from") -> str:
+    """A sentence that offers the nearest of the known names, or else lists them."""
+    choices = list(known)
+    near = [choice for choice in choices if choice.lower() == str(name).lower()]
+    near = near or difflib.get_close_matches(str(name), choices, n=3, cutoff=0.7)
+    if near:
+        return "Did you mean " + " or ".join(f'"{choice}"' for choice in near) + "?"
+    return f"{label}: {listing(choices, 12)}."

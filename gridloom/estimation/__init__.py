@@ -1,0 +1,1 @@
+"""Filters and observers on a compiled model."""

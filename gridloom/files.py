@@ -1,0 +1,34 @@
+"""Atomic writes: a reader sees the old file or the new one, never a part of either."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gridloom.errors import GridloomError
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` if the block ends without an error."""
+    target = Path(path)
+    if target.exists() and not target.is_file() and not target.is_dir():
+        yield target  # a pipe or a device cannot be replaced
+        return
+    target = target.resolve()
+    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        if target.is_file():
+            shutil.copymode(target, scratch)
+        os.replace(scratch, target)
+    except OSError as error:
+        raise GridloomError(f"Cannot write {path}: {error.strerror or error}. Choose another path.") from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

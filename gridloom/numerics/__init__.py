@@ -1,0 +1,1 @@
+"""Numerical methods on plain arrays. Nothing here knows about blocks or names."""
