@@ -167,7 +167,8 @@ class Block:
 
     def _ports(self) -> list[Port]:
         """The terminals, inputs and outputs, in the order in which they were declared."""
-        return [self[key] for key, each in self._declared.items() if isinstance(each, Terminal | Input | Output)]
+        ports = [each for each in self._declared.values() if isinstance(each, Terminal | Input | Output)]
+        return [self[each.name] for each in ports if not getattr(each, "internal", False)]
 
     def _assign(self, key: str, value: Any) -> None:
         if key not in self._declared:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gridloom.blocks.frame import KINDS
 from gridloom.errors import GridloomError
 
 if TYPE_CHECKING:
@@ -18,11 +19,15 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False)
 class Declaration:
-    """A named member of a block. It reads as a symbol inside `equations`, and as a value or a port outside."""
+    """A named member of a block. It reads as a symbol inside `equations`, and as a value or a port outside.
+
+    With `frames`, it exists in those frames only.
+    """
 
     _: KW_ONLY
     unit: str = ""
     doc: str = ""
+    frames: tuple[str, ...] = KINDS
     name: str = field(default="", init=False)
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -119,7 +124,10 @@ class Output(Variable):
 
 @dataclass(eq=False)
 class Scheduled(Output):
-    """An output whose values come from the block's `schedule`, not from an equation."""
+    """An output whose values come from the block's schedule, not from an equation. An `internal` one is no port."""
+
+    _: KW_ONLY
+    internal: bool = False
 
 
 @dataclass(eq=False)

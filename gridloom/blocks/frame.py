@@ -10,6 +10,7 @@ import sympy
 from gridloom.errors import GridloomError, suggest
 
 KINDS = ("time", "dq", "phasor")
+COMPLEX = ("dq", "phasor")
 SCALINGS = ("amplitude", "power")
 SPEED = sympy.Symbol("_omega", real=True)
 NOMINAL_SPEED = sympy.Symbol("_omega0", real=True)
@@ -35,7 +36,7 @@ class Frame:
         elif not isinstance(self.frequency, Real) or not 0 < self.frequency < math.inf:
             raise GridloomError(f"The frame's frequency is {self.frequency!r}. Give a positive number in Hz.")
         if self.reference is not None and self.kind != "dq":
-            raise GridloomError(f'Only the dq frame follows a reference, and this is the {self.kind} frame.')
+            raise GridloomError(f"Only the dq frame follows a reference, and this is the {self.kind} frame.")
 
     @property
     def is_complex(self) -> bool:
@@ -58,6 +59,11 @@ class Frame:
     def nominal_speed(self) -> float:
         """The number that `nominal_omega` stands for."""
         return 2 * math.pi * (self.frequency or 0.0)
+
+    @property
+    def peak(self) -> Any:
+        """A phase's peak value for each unit of |d + jq|."""
+        return sympy.S.One if self.scaling == "amplitude" else sympy.sqrt(sympy.Rational(2, 3))
 
     def power(self, voltage: Any, current: Any) -> Any:
         """P + jQ of all phases. In the time frame it is the instantaneous power."""
