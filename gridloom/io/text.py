@@ -1,0 +1,131 @@
+"""Files to text: size limits, encodings and line ends, in one place for every reader."""
+
+import codecs
+import re
+from pathlib import Path
+
+from gridloom.errors import GridloomError, suggest, warn
+
+MAX_BYTES = 2 * 2**30
+
+# UTF-32 comes first, because its mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_OTHER_SCRIPTS = ["gb18030", "cp932", "cp949", "big5", "cp1251", "cp1253"]
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    try:
+        data = b""
+        size = path.stat().st_size
+        if size <= limit:
+            with path.open("rb") as file:
+                data = file.read() if size else file.read(limit + 1)  # a pipe has no size
+    except FileNotFoundError:
+        try:
+            hint = suggest(path.name, sorted(entry.name for entry in path.parent.iterdir()), "Its folder holds")
+        except OSError:
+            hint = "Check the folder's name."
+        raise GridloomError(f"{path}: there is no such file. {hint}") from None
+    except (OSError, ValueError) as error:
+        raise GridloomError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Give a readable file.") from None
+    if max(size, len(data)) > limit:
+        raise GridloomError(f"{path} is larger than the limit of {limit // 2**20:,} MiB. Split it into shorter files.")
+    return data
+
+
+def to_utf8(data: bytes, source: object, encoding: str | None = None) -> bytes:
+    """Text in any common encoding as UTF-8, with no byte-order mark and with every line ended by LF or CRLF."""
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding) or _wide_encoding(data)
+    if encoding or not data.isascii():
+        data = _decode(data, source, encoding).encode(errors="replace")
+    data = data.rstrip(b"\0\x1a")  # padding, and the DOS end-of-file mark
+    if b"\0" in data:
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise GridloomError(f"{source}, line {line}: a zero byte, so this is damaged or not text. Export it again.")
+    return re.sub(rb"\r+\n|\r", b"\n", data) if re.search(rb"\r(?!\n)", data) else data
+
+
+def escape_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def unescape_formula(text: str) -> str:
+    """Undo `escape_formula`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def quoted(value: object) -> str:
+    """A cell as a message shows it."""
+    text = " ".join(str(value).split())
+    text = "".join(char if char.isprintable() else "?" for char in text[:61])
+    return f'"{text[:60]}..."' if len(text) > 60 else f'"{text}"'
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 with no mark shows as a zero in every other byte."""
+    head = data[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode(data: bytes, source: object, encoding: str | None) -> str:
+    try:
+        b"a".decode(encoding or "utf-8", "ignore")  # refuses codecs that are not for text
+        # The incremental decoder lets a cut-off file end inside a character.
+        return codecs.getincrementaldecoder(encoding or "utf-8")().decode(data)
+    except UnicodeDecodeError as error:
+        if encoding is None:
+            return _decode_legacy(data, source)
+        line = data.count(b"\n", 0, error.start) + 1
+        raise GridloomError(
+            f"{source}, line {line}: the text is not valid {encoding}. Save it as UTF-8, or give the right encoding=."
+        ) from None
+    except (LookupError, ValueError, TypeError):
+        raise GridloomError(f'Cannot read {source} as {encoding!r}. Give one such as encoding="cp1252".') from None
+
+
+def _decode_legacy(data: bytes, source: object) -> str:
+    if b"\0" in data.rstrip(b"\0"):
+        return data.decode("latin-1")  # not text at all, which the caller reports
+    lines = data.splitlines()
+    foreign = [number for number, line in enumerate(lines) if not line.isascii()]
+    encoding, certain = _code_page(b"\n".join(lines[number][:2000] for number in foreign[:200]) + b"\n")
+    if not certain:
+        line = lines[foreign[0]].decode(encoding, "replace")
+        word = next((word for word in re.split(r"[,;\t]", line) if not word.isascii()), line)
+        warn(
+            f"{source}, line {foreign[0] + 1}: the file does not state its encoding. As {encoding} it reads "
+            f'{quoted(word)}. Give encoding="{encoding}" to confirm that, or name another.'
+        )
+    return data.decode(encoding, "replace")
+
+
+def _code_page(sample: bytes) -> tuple[str, bool]:
+    """The likeliest code page, and whether the others can be ruled out."""
+    from charset_normalizer import from_bytes
+
+    # Detectors take a lone accent or degree sign for Japanese, so Latin text is recognised first.
+    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
+    western = sample.decode("cp1252", "replace")
+    accents_only = all(char.isascii() or char.isalpha() or char in "°²³·–’\xa0" for char in western)
+    if accents_only and max(runs, default=0) <= 2 and runs.count(2) <= runs.count(1):
+        return "cp1252", western == sample.decode("cp1250", "replace")
+    matches = sorted(
+        from_bytes(sample, cp_isolation=_OTHER_SCRIPTS, preemptive_behaviour=False),
+        key=lambda match: (match.chaos, -match.coherence, match.encoding != "gb18030"),
+    )
+    if not matches:
+        return "cp1252", False
+    best, *others = matches
+    return best.encoding, sum(runs) >= 40 and all(other.chaos > best.chaos + 0.1 for other in others)
