@@ -91,7 +91,9 @@ def workbook_table(data: bytes, source: str, sheet: str | None, decimal: str | N
         raise GridloomError(f'{source} has tables on sheets {listing(timed or tables)}. Choose one: sheet="{title}".')
     rows, (header, first) = sheets[title], tables[title]
     names, units = _names_and_units(rows[header:first])
-    cells = pd.DataFrame(rows[first:], index=range(first + 1, len(rows) + 1), dtype=object)
+    width = max(map(len, rows[first:]))
+    padded = [row + [""] * (width - len(row)) for row in rows[first:]]
+    cells = pd.DataFrame(padded, index=range(first + 1, len(rows) + 1), dtype=object)
     return _table(f'{source}, sheet "{title}", row', header + 1, names, units, cells, decimal, False)
 
 
@@ -147,17 +149,24 @@ def _find_header(rows: list[Row]) -> tuple[int, int] | None:
     above: list[int] = []
     for position, row in enumerate(rows):
         words = sum(not numerals.is_missing(cell) for cell in row) - sum(values[position])
-        if not any(values[position][key : key + 1]) and (words or _is_units_row(row)):
+        is_wordy = not any(values[position][key : key + 1]) and (words > 0 or _is_units_row(row))
+        # Under a row that names the time, numbers are data even if the first of them is mistyped.
+        if is_wordy and not (above and any(values[position]) and _heads(rows[above[-1]], row)):
             above.append(position)
         elif above and any(values[position]):
             has_units = len(above) > 1 and _is_units_row(rows[above[-1]])
             header = above[-2] if has_units and _filled(rows[above[-2]]) >= _filled(rows[above[-1]]) - 1 else above[-1]
-            score = _filled(rows[header]) - 0.9 * sum(values[header])
+            score = _filled(rows[header]) - 0.9 * sum(values[header]) - 0.5 * is_wordy
             score += 100 * any(time_rank(cell) is not None for cell in rows[header]) * (not any(values[header]))
             if score > best_score:
                 best, best_score = (header, position), score
             above = []
     return best
+
+
+def _heads(header: Row, row: Row) -> bool:
+    names_time = [any(time_rank(cell) is not None for cell in cells) for cells in (header, row)]
+    return names_time == [True, False] and _filled(header) >= _filled(row) and not any(map(_is_value, header))
 
 
 def _filled(row: Row) -> int:
@@ -177,7 +186,8 @@ def _names_and_units(rows: list[Row]) -> tuple[list[str], list[str]]:
     if headers[0].startswith(("#", "%")) and time_rank(headers[0][1:]) is not None:
         headers[0] = headers[0][1:]
     # In "V (A)", "V (B)", "V (C)" the A is a phase.
-    pairs = [(text, "") if text.replace("(A)", "(B)") in {*headers} - {text} else split_unit(text) for text in headers]
+    phases = {text.replace("(B)", "(A)") for text in headers if text.endswith("(B)")}
+    pairs = [(text, "") if text in phases else split_unit(text) for text in headers]
     units = [unit for _, unit in pairs]
     for row in filter(_is_units_row, rows[1:]):
         for column, cell in enumerate(row[: len(units)]):

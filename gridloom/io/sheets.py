@@ -42,7 +42,8 @@ def find_separator(text: bytes) -> str:
         in_header = any(separator in line and re.search(r"[^\W\deE]", line) for line in head)
         if rows and in_header:
             cells = [cell for row in rows for cell in row if cell.strip()]
-            numeric = sum(map(is_number, cells)) / max(len(cells), 1)
+            unsplit = sum(bool(re.search(r"[\t;|]", cell.strip())) for cell in cells)
+            numeric = (sum(map(is_number, cells)) - unsplit) / max(len(cells), 1)
             scores[separator] = (3 * len(rows) >= len(lines), numeric, len(rows))
     best = max(scores, key=scores.__getitem__, default=SPACES)
     return best if best in scores and (scores[best][0] or scores[best][1] > 0.5) else SPACES

@@ -117,7 +117,8 @@ def _not_a_stamp(cells: Sequence[str], position: int, place: Place) -> GridloomE
 
 
 def _as_iso(cells: Sequence[str], dayfirst: bool | None, place: Place) -> list[str]:
-    dates, clocks = [], []
+    dates: list[str] = []
+    clocks = []
     first_seen: dict[str, int] = {}
     for position, cell in enumerate(cells):
         match = _STAMP.fullmatch(cell) or _STAMP.fullmatch(" ".join(cell.split()))
