@@ -56,6 +56,7 @@ def test_values_are_matlabs(statements, expected):
         ("a.b = 1", "mixes a struct"),
         ("s.b = 1; t = s", "field by field"),
         ("x = 'a' + 1", "text where a number"),
+        ("x = {1}; x = {x, x}", "cell array inside another"),
         ("x = 2i", "not a number"),
         ("x = 'open", "not closed"),
         ("if 1, x = 1", 'the "end"'),

@@ -135,7 +135,10 @@ class _Interpreter:
         if node.kind == "text":
             return node.value
         if node.kind == "{":
-            return [self.value(element) for row in node.children for element in row.children or [row]]
+            cells = [self.value(element) for row in node.children for element in row.children or [row]]
+            if any(isinstance(cell, list) for cell in cells):
+                raise ValueError("a cell array inside another is not supported")
+            return cells
         if node.kind in ("name", "field"):
             return self.look_up(_dotted_name(node))
         result = self.compute(node)
