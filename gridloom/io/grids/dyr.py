@@ -8,7 +8,8 @@ from gridloom.errors import listing
 from gridloom.files import PathLike
 from gridloom.io.grids.psse_fields import Record, split_fields, unquoted
 from gridloom.io.grids.records import DynamicRecord, GridData
-from gridloom.io.grids.source import LineError, quoted, reading
+from gridloom.io.grids.source import LineError, naming, read_text
+from gridloom.io.text import quoted
 
 _DC_EXCITER = "TR KA TA TB TC VRMAX VRMIN KE TE KF TF1 SWITCH E1 SE(E1) E2 SE(E2)"
 _MODELS = {
@@ -30,10 +31,11 @@ class DynamicData(NamedTuple):
     unsupported: Counter[str]
 
 
-def read_dyr(path: PathLike, grid: GridData | None = None) -> DynamicData:
+def read_dyr(path: PathLike, grid: GridData | None = None, *, encoding: str | None = None) -> DynamicData:
     """Read dynamic data. With `grid`, which is not changed, a record for a generator that it lacks is refused."""
     data = DynamicData([], Counter())
-    with reading(path) as text:
+    text = read_text(path, encoding)
+    with naming(path):
         for fields, line in _slash_ended(text):
             model = _model_name(fields, line)
             if model.upper() in PARAMETERS:

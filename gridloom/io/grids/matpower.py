@@ -11,7 +11,7 @@ from gridloom.io.grids.matlab.arrays import Matrix
 from gridloom.io.grids.matlab.interpreter import Variable, evaluate
 from gridloom.io.grids.matlab.parser import parse
 from gridloom.io.grids.records import BUS_KINDS, Branch, Bus, Generator, GridData, Load, Shunt
-from gridloom.io.grids.source import LineError, reading
+from gridloom.io.grids.source import LineError, naming, read_text
 
 # The leading columns of each matrix, as far as they are needed.
 _COLUMNS = {
@@ -30,9 +30,10 @@ _LARGEST_BUS_NUMBER = 2**53  # beyond it, floats no longer tell whole numbers ap
 _NOT_A_CASE = "so it is cut off or is not a MATPOWER case. Choose a complete case file."
 
 
-def read_matpower(path: PathLike) -> GridData:
+def read_matpower(path: PathLike, *, encoding: str | None = None) -> GridData:
     """Read a case, with the changes that statements after its matrices make to them."""
-    with reading(path) as text, np.errstate(all="ignore"):
+    text = read_text(path, encoding)
+    with naming(path), np.errstate(all="ignore"):
         fields = _case_fields(text)
         grid = GridData(Path(path).stem, _base_mva(fields["baseMVA"]), unsupported=_unsupported(fields))
         bus, gen, branch = (_Table(name, fields[name]) for name in _COLUMNS)

@@ -9,7 +9,7 @@ from gridloom.io.grids.psse_fields import Record
 from gridloom.io.grids.psse_sections import OWNERS, Sections
 from gridloom.io.grids.psse_transformers import add_transformers
 from gridloom.io.grids.records import BUS_KINDS, Branch, Bus, Generator, GridData, Load, Shunt
-from gridloom.io.grids.source import LineError, reading
+from gridloom.io.grids.source import LineError, naming, read_text
 
 _HEADER = ("IC", "SBASE", "REV", "XFRRAT", "NXFRAT", "BASFRQ")
 _BUS = "I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO EVHI EVLO"
@@ -22,9 +22,10 @@ _SWITCHED_SHUNT = "I MODSW ADJM STAT VSWHI VSWLO SWREM RMPCT RMIDNT BINIT " + " 
 )
 
 
-def read_raw(path: PathLike) -> GridData:
+def read_raw(path: PathLike, *, encoding: str | None = None) -> GridData:
     """Read a case. Taps, phase shifts and switched shunts keep the values that the file stores."""
-    with reading(path) as text:
+    text = read_text(path, encoding)
+    with naming(path):
         sections = Sections(text)
         grid = _empty_grid(sections, Path(path).stem)
         buses = _add_buses(grid, sections)

@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Container, Sequence
 
-from gridloom.io.grids.source import LineError, quoted
+from gridloom.io.grids.source import LineError
+from gridloom.io.text import quoted
 
 _FIELD = re.compile(r"""\s*+(?:('[^']*'|"[^"]*"|[^\s,/'"]+)\s*+,?|(,)|(/).*|(['"]))""")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?")

@@ -47,7 +47,7 @@ def test_a_missing_file_and_a_folder_are_refused(tmp_path, sample):
 def test_a_file_above_the_limit_is_refused(tmp_path, sample):
     with open(tmp_path / "huge", "wb") as file:
         file.truncate(MOST_BYTES + 1)
-    with pytest.raises(GridloomError, match="200 MB"):
+    with pytest.raises(GridloomError, match="200 MiB"):
         sample[0](tmp_path / "huge")
 
 

@@ -144,3 +144,8 @@ def test_the_voltages_stored_in_solved_cases_balance_every_load_bus(andes_cases,
         current[load.bus] += (load.constant_power / voltage[load.bus]).conjugate()
     errors = [abs(current[bus.number]) / stiffness[bus.number] for bus in grid.buses if bus.kind == "pq"]
     assert max(errors) == pytest.approx(0, abs=2e-5)  # the files round voltages to five decimals
+
+
+def test_a_named_encoding_is_used(write, raw_text):
+    path = write("small.raw", raw_text(bus="1,'Łódź'\n2\n7"), "cp1250")
+    assert read_raw(path, encoding="cp1250").buses[0].name == "Łódź"

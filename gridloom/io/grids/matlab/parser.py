@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gridloom.io.grids.matlab.scanner import Scanner, Token
-from gridloom.io.grids.source import LineError, quoted
+from gridloom.io.grids.source import LineError
+from gridloom.io.text import quoted
 
 SAVE_AS_NUMBERS = "Write the result as plain numbers, or load the case in MATPOWER and write it again with savecase."
 

@@ -3,7 +3,8 @@
 import re
 from typing import NamedTuple
 
-from gridloom.io.grids.source import LineError, quoted
+from gridloom.io.grids.source import LineError
+from gridloom.io.text import quoted
 
 _GAP = re.compile(r"(?:[^\S\n]+|\.\.\.[^\n]*\n?|[%#][^\n]*)*")
 _TOKEN = re.compile(
