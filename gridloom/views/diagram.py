@@ -5,21 +5,37 @@ from numbers import Integral
 from typing import Any
 
 from gridloom.blocks.diagram import Diagram, Sheet
-from gridloom.errors import GridloomError
+from gridloom.errors import GridloomError, suggest
 from gridloom.files import PathLike
 from gridloom.views.graph_render import Picture, format_of, write
+from gridloom.views.wiring_grid import count_buses
+
+STYLES = ("auto", "block", "one-line")
+MOST_BUSES_AS_BLOCKS = 20
+MOST_WIRES_AS_BLOCKS = 200
 
 
-def draw(network: Any, path: PathLike | None = None, *, depth: int | None = None) -> Picture | None:
-    """Draw a `network`: a diagram, a subsystem or a compiled model."""
+def draw(
+    network: Any, path: PathLike | None = None, *, style: str = "auto", depth: int | None = None
+) -> Picture | None:
+    """Draw a `network`: a diagram, a subsystem or a compiled model.
+
+    The extension of `path` gives the format: .svg, .png, .pdf or .dot. With no path, the result shows inline in
+    Jupyter. `style` is "block", "one-line" or "auto", which takes one-line for phasor grids and large networks.
+    `depth` is the number of subsystem levels to open: 0 collapses them all, and None opens them all.
+    """
     sheet = network if isinstance(network, Sheet) else getattr(network, "diagram", None)
     if not isinstance(sheet, Sheet):
-        raise GridloomError(f"Cannot draw a {type(network).__name__}. Give a Diagram, a Subsystem or a Model.")
+        raise GridloomError(
+            f"draw got {type(network).__name__}, which has no wiring. Give a Diagram, a Subsystem or a compiled Model."
+        )
+    if style not in STYLES:
+        raise GridloomError(f'There is no style "{style}". {suggest(style, STYLES)}')
     if depth is not None and (not isinstance(depth, Integral) or isinstance(depth, bool) or depth < 0):
-        raise GridloomError(f"depth is {depth!r}. Give the number of subsystem levels to open: 0, 1, 2, ...")
+        raise GridloomError(f"depth is {depth!r}. Give the number of subsystem levels to open, or None for all.")
     if path is not None:
-        format_of(path)
-    source = _source(sheet, math.inf if depth is None else depth)
+        format_of(path)  # refuse before the layout, which can take a while
+    source = _source(sheet, style, math.inf if depth is None else depth)
     if path is None:
         return Picture(source)
     write(source, path)
@@ -28,10 +44,20 @@ def draw(network: Any, path: PathLike | None = None, *, depth: int | None = None
 
 def to_svg(sheet: Sheet) -> str:
     """The default drawing of a sheet, as an <svg> element."""
-    return Picture(_source(sheet, math.inf))._repr_svg_()
+    return Picture(_source(sheet, "auto", math.inf))._repr_svg_()
 
 
-def _source(sheet: Sheet, depth: float) -> str:
+def _source(sheet: Sheet, style: str, depth: float) -> str:
+    per_unit = isinstance(sheet, Diagram) and sheet.frame.kind == "phasor"
+    if style == "one-line" or (style == "auto" and _suits_one_line(sheet, per_unit)):
+        from gridloom.views.wiring_one_line import one_line_diagram
+
+        return one_line_diagram(sheet, depth)
     from gridloom.views.wiring_blocks import block_diagram
 
-    return block_diagram(sheet, depth, isinstance(sheet, Diagram) and sheet.frame.kind == "phasor")
+    return block_diagram(sheet, depth, per_unit)
+
+
+def _suits_one_line(sheet: Sheet, per_unit: bool) -> bool:
+    wires = sum(1 for _ in sheet._wires("electrical"))
+    return count_buses(sheet) > (0 if per_unit else MOST_BUSES_AS_BLOCKS) or wires > MOST_WIRES_AS_BLOCKS

@@ -19,7 +19,7 @@ class Canvas:
         self._graph = graphviz.Digraph(
             _identifier(name),
             graph_attr={"layout": "nop2", "outputorder": order, "pad": "0.15", "bgcolor": "white"},
-            node_attr={"shape": "box", "fixedsize": "true", "label": "", "fontname": VALUE.face},
+            node_attr={"shape": "box", "fixedsize": "shape", "label": "", "fontname": VALUE.face},
         )
         self._unnamed = 0
         self._corners: list[complex] = []
@@ -44,24 +44,26 @@ class Canvas:
         """An unseen node for a wire to end at."""
         return self.shape(name, at, 1 + 1j, kind, shape="none")
 
-    def text(self, text: str, at: complex, font: Font, align: str = "centre") -> None:
-        """One line, whose left end, centre or right end is `at`."""
+    def text(self, text: str, at: complex, font: Font, align: str = "centre", *, backed: bool = False) -> None:
+        """One line, whose left end, centre or right end is `at`. A `backed` one hides the wires under it."""
         width = font.width(text)
         shift, ending = {"left": (width / 2, r"\l"), "centre": (0, ""), "right": (-width / 2, r"\r")}[align]
-        # Graphviz reads backslashes, entities and <...> in a label.
-        literal = _printable(text).replace("&", "&amp;").replace("\\", "\\\\").replace('"', "&quot;")
         lettering = {"fontname": font.face, "fontsize": f"{font.size:g}", "fontcolor": font.colour}
-        label = graphviz.nohtml(literal + ending)
-        size = complex(width, 1.3 * font.size)
-        self.shape(None, at + shift, size, "text", shape="none", margin="0", label=label, **lettering)
+        label = graphviz.nohtml(_literal(text) + ending)
+        frame = {"style": "filled", "fillcolor": "white", "penwidth": "0"} if backed else {"shape": "none"}
+        self.shape(None, at + shift, complex(width, font.size), "text", margin="0", label=label, **frame, **lettering)
 
-    def wire(self, tail: str, head: str, points: Sequence[complex], kind: str, **style: str) -> None:
+    def wire(
+        self, tail: str, head: str, points: Sequence[complex], kind: str, name: str | None = None, **style: str
+    ) -> None:
         """A polyline of the SVG class `kind`. It ends in an arrowhead unless its `dir` is "none"."""
         *points, end = points
         tip = ""
         if style.get("dir") != "none":
             tip = f"e,{_position(end)} "
             end -= _ARROW_LENGTH * (end - points[-1]) / abs(end - points[-1])
+        if name is not None:
+            style["id"] = _identifier(name)
         spline = [points[0]]
         for start, stop in pairwise([*points, end]):
             spline += [start, stop, stop]
@@ -70,7 +72,7 @@ class Canvas:
 
     def stroke(self, points: Sequence[complex], kind: str, **style: str) -> None:
         """A polyline that joins no blocks."""
-        self.wire(self.anchor(points[0]), self.anchor(points[-1]), points, kind, **style)
+        self.wire(self.anchor(points[0]), self.anchor(points[-1]), points, kind, None, **style)
 
     def legend(self, captions: Sequence[str], sample_width: float = 26) -> list[complex]:
         """Set captions in a row under the drawing, and return where the sample before each one starts."""
@@ -94,8 +96,10 @@ def _position(point: complex) -> str:
     return f"{round(point.real, 2) + 0:g},{0 - round(point.imag, 2):g}"
 
 
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+def _literal(text: str) -> str:
+    """Text that stays as it is in a label, where Graphviz reads backslashes and entities."""
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return printable.replace("&", "&amp;").replace("\\", "\\\\").replace('"', "&quot;")
 
 
 def _identifier(name: str) -> str:

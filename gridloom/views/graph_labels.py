@@ -27,7 +27,7 @@ def quantity(value: complex, unit: str, per_unit: bool = False) -> str:
     number = _number(value.real)
     if value.imag:
         number = f"({number} {'+' if value.imag > 0 else '-'} j{_number(abs(value.imag))})"
-    return f"{number.replace('-', '−')} {unit}".strip()
+    return f"{number.replace('-', '−')} {unit}".replace(" 1/", "/").strip()
 
 
 def _number(value: float) -> str:
@@ -48,6 +48,7 @@ def details(block: Block, driven: set[str], per_unit: bool) -> list[str]:
         and name not in driven
         and block._values.get(name, declaration.default) != declaration.default
     ]
+    values += [name for name, value in vars(block).items() if value is True and not name.startswith("_")]
     if len(values) > MOST_VALUES:
         values[MOST_VALUES - 1 :] = ["…"]
     if len(values) > 3 and max(map(len, values)) <= 14:

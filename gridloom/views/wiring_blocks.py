@@ -114,7 +114,9 @@ class _Painter:
         source = net.pins[0]
         for pin, cells in net.routes.items():
             points = [_point(cell, origin) for cell in _corners(cells)]
-            self.canvas.wire(self._nodes[source.part], self._nodes[pin.part], points, net.kind, **WIRES[net.kind])
+            # A signal that carries on inside a subsystem gets its arrowhead there.
+            style = WIRES[net.kind] | ({"dir": "none"} if pin.part.inner else {})
+            self.canvas.wire(self._nodes[source.part], self._nodes[pin.part], points, net.kind, **style)
             if cells[0] != source.cell:
                 diameter = 6 if net.kind == "electrical" else 3.5
                 self.canvas.dot(None, points[0], diameter, "junction", WIRES[net.kind]["color"])

@@ -1,6 +1,7 @@
 """Which way a sheet reads: power and signals run from left to right, and measurements come back."""
 
 import heapq
+import random
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import combinations, pairwise
@@ -9,6 +10,7 @@ import graphviz
 import networkx as nx
 import numpy as np
 
+from gridloom.views.graph_crossings import count_crossings
 from gridloom.views.graph_render import arrange
 from gridloom.views.wiring import Net, Part, Pin, Wiring, supplies_power
 
@@ -115,7 +117,7 @@ class Flow:
 
     def _sort_into_columns(self) -> list[list[Part]]:
         name = {part: str(index) for index, part in enumerate(self._parts)}
-        nodes, courses = arrange(self._source(name))
+        nodes, courses = self._least_tangled(name)
         at = {part: nodes[name[part]] for part in self._parts}
         columns: dict[int, list[Part]] = defaultdict(list)
         for part in self._parts:
@@ -140,13 +142,37 @@ class Flow:
         self._order_pins({part: upward * point.imag for part, point in at.items()})
         return [sorted(columns[x], key=lambda part: upward * at[part].imag) for x in sorted(columns)]
 
-    def _source(self, name: dict[Part, str]) -> str:
+    def _least_tangled(self, name: dict[Part, str]) -> tuple[dict[str, complex], dict[str, list[complex]]]:
+        """Graphviz stops at a local optimum that depends on the order of its input, so try several orders."""
+        tries = []
+        for seed in range(6 if len(self._parts) < 100 else 1):
+            nodes, courses = arrange(self._source(name, seed))
+            crossings = (
+                count_crossings(pair for course in courses.values() for pair in pairwise(course[::3]))
+                if len(self._parts) < 100
+                else 0
+            )
+            tries.append((crossings, seed, nodes, courses))
+            if not crossings:
+                break
+        return min(tries)[2:]
+
+    def _source(self, name: dict[Part, str], seed: int) -> str:
+        parts, links = list(self._parts), list(enumerate(self.links))
+        if seed:
+            random.Random(seed).shuffle(parts)
+            random.Random(seed).shuffle(links)
         graph = graphviz.Digraph(
-            graph_attr={"rankdir": "LR", "splines": "polyline", "nslimit": "4"},
+            graph_attr={
+                "rankdir": "LR",
+                "splines": "polyline",
+                "nslimit": "4",
+                "mclimit": "8" if len(self._parts) < 200 else "1",
+            },
             node_attr={"label": "", "shape": "box"},
             edge_attr={"dir": "none"},
         )
-        for part in self._parts:
+        for part in parts:
             graph.node(name[part])
         for stack in self._stacks:
             with graph.subgraph(graph_attr={"rank": "same"}) as column:
@@ -156,7 +182,7 @@ class Flow:
             with graph.subgraph(graph_attr={"rank": rank} if borders else {}) as column:
                 for part in borders:
                     column.node(name[part])
-        for index, link in enumerate(self.links):
+        for index, link in links:
             weight = "4" if link.net.kind == "electrical" or link.right.part.role == "sensor" else "1"
             graph.edge(
                 name[link.left.part], name[link.right.part], id=str(index), minlen=str(link.reach), weight=weight

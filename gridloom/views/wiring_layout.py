@@ -4,14 +4,13 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from itertools import pairwise
 
-import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
 from gridloom.blocks.diagram import Sheet, Subsystem
 from gridloom.views.graph_labels import details
 from gridloom.views.wiring import Part, Pin, Wiring
-from gridloom.views.wiring_flow import Flow
+from gridloom.views.wiring_flow import Flow, Link
 from gridloom.views.wiring_routes import route
 from gridloom.views.wiring_sizes import heading_rows, measure
 
@@ -76,25 +75,18 @@ class _Rows:
 
 
 def _choose_rows(flow: Flow) -> None:
-    rows = _Rows()
-    for column in flow.columns:
-        for part in column:
-            rows.keep(("top", 0), _top(part), 0)
-            if part.shape == "bar":
-                rows.keep((part, heading_rows(part)), _bottom(part), 4, pull=0.3)
-                for side in "we":
-                    taps = [(part, heading_rows(part)), *map(_level, part.side(side)), _bottom(part)]
-                    for upper, lower in pairwise(taps):
-                        rows.keep(upper, lower, 2)
-        for above, below in pairwise(column):
-            rows.keep(_bottom(above), _top(below), 4 if above.shape == below.shape == "bar" else 2, pull=0.02)
-    for link in flow.links:
-        weight = 4.0 if link.net.kind == "electrical" else 2.0 if link.net.kind == "signal" else 1.5
-        # A wire that leaves by the top or the bottom has a bend anyway, and only minds doubling back.
-        above = 0.1 if link.left.side == "s" or link.right.side == "n" else weight
-        below = 0.1 if link.left.side == "n" or link.right.side == "s" else weight
-        rows.align(_level(link.left), _level(link.right), above, below)
-    found = rows.solve()
+    # A wire with a bend may as well bend further, so each round cares less for those that the last one left bent.
+    bent: dict[Link, int] = {}
+    for _ in range(3):
+        rows = _spaced_rows(flow)
+        for link in flow.links:
+            above, below = _wish_to_be_level(link)
+            care = 1 / (1 + min(bent.get(link, 0), 12) / 4)
+            rows.align(_level(link.left), _level(link.right), care * above, care * below)
+        found = rows.solve()
+        for link in flow.links:
+            (left, left_offset), (right, right_offset) = _level(link.left), _level(link.right)
+            bent[link] = abs(found[left] + left_offset - found[right] - right_offset)
     for part in (part for column in flow.columns for part in column):
         part.y = found[part]
         if part.shape == "bar":
@@ -104,14 +96,49 @@ def _choose_rows(flow: Flow) -> None:
     _centre_upright_branches(flow)
 
 
+def _spaced_rows(flow: Flow) -> _Rows:
+    rows = _Rows()
+    taps_of = {link.right: link.left for link in flow.links if link.left.part.shape == "bar"}
+    for column in flow.columns:
+        for part in column:
+            rows.keep(("top", 0), _top(part), 0)
+            if part.shape == "bar":
+                rows.keep((part, heading_rows(part)), _bottom(part), 4, pull=0.2)
+                for side in "we":
+                    taps = [(part, heading_rows(part)), *map(_level, part.side(side)), _bottom(part)]
+                    for upper, lower in pairwise(taps):
+                        rows.keep(upper, lower, 2)
+        for above, below in pairwise(column):
+            rows.keep(_bottom(above), _top(below), 4 if above.shape == below.shape == "bar" else 2, pull=0.02)
+            # The tap of an upright branch has to clear the branch's neighbour.
+            for pin in below.side("n"):
+                if pin in taps_of:
+                    rows.align(_level(taps_of[pin]), _bottom(above, 2), 2, 0)
+            for pin in above.side("s"):
+                if pin in taps_of:
+                    rows.align(_level(taps_of[pin]), (below, _top(below)[1] - 2), 0, 2)
+    return rows
+
+
+def _wish_to_be_level(link: Link) -> tuple[float, float]:
+    """The charge for each row by which the left end is above the right one, and below it."""
+    weight = 4.0 if link.net.kind == "electrical" else 2.0 if len(link.net.pins) == 2 else 1.5
+    if link.net.kind != link.net.pins[0].kind:
+        weight = 0.5  # a branch off another wire
+    # A wire that leaves by the top or the bottom has a bend anyway, and mostly minds doubling back.
+    above = 0.05 if link.left.side == "s" or link.right.side == "n" else weight
+    below = 0.05 if link.left.side == "n" or link.right.side == "s" else weight
+    return above, below
+
+
 def _top(part: Part) -> Row:
-    return part, -2 if part.side("n") or part.shape == "sum" else 0
+    return part, -2 if part.shape == "sum" or any(pin.side == "n" for pin in part.terminals) else 0
 
 
-def _bottom(part: Part) -> Row:
+def _bottom(part: Part, extra: int = 0) -> Row:
     if part.shape == "bar":
-        return (part, "end"), 0
-    return part, part.height + (1 + len(part.side("s")) if part.side("s") else 0)
+        return (part, "end"), extra
+    return part, part.height + extra + (1 + len(part.side("s")) if part.side("s") else 0)
 
 
 def _level(pin: Pin) -> Row:
@@ -165,7 +192,7 @@ def _crop(wiring: Wiring) -> None:
     """Move the sheet up to its first used row, and find its height."""
     used = [y for net in wiring.nets for cells in net.routes.values() for _, y in cells]
     used += [row for part in wiring.parts for row in (part.y + _top(part)[1], part.y + part.height)]
-    shift = 1 - int(np.min(used))
+    shift = 1 - min(used)
     for part in wiring.parts:
         part.y += shift
     for net in wiring.nets:

@@ -1,4 +1,4 @@
-"""Finds right-angled routes for a sheet's wires: short, with few bends and crossings, and never on top of each other."""
+"""Right-angled routes for a sheet's wires: short, with few bends and crossings, and apart from each other."""
 
 import heapq
 import math
@@ -11,7 +11,7 @@ from gridloom.views.wiring import CELL, OUTWARD, Cell, Net, Part, Pin, Wiring
 from gridloom.views.wiring_sizes import heading_rows
 
 # Costs, in cells of length. Nothing but a part is forbidden outright, so a crowded sheet still gets all its wires.
-BEND, CROSSING, NEAR_PART, OVERLAP = 4, 6, 1.5, 200
+BEND, CROSSING, NEAR_PART, NEAR_WIRE, OVERLAP = 4, 3, 1.5, 0.3, 200
 _STEPS = tuple(OUTWARD.values())
 
 
@@ -95,6 +95,8 @@ class _Grid:
                 price += OVERLAP
             elif self._runs.get((ahead, not across), root) is not root:
                 price += OVERLAP if ahead in goals else CROSSING
+            for beside in ((x, y - 1), (x, y + 1)) if across else ((x - 1, y), (x + 1, y)):
+                price += NEAR_WIRE if (beside, across) in self._runs else 0
             if ahead == _doorstep(root) and (-step[0], -step[1]) != OUTWARD[root.side]:
                 price += BEND
             yield ahead, step, price

@@ -5,7 +5,7 @@ import math
 from gridloom.views.graph_style import NAME, PORT, TYPE, VALUE, Font
 from gridloom.views.wiring import CELL, Part, port_label
 
-LINE_HEIGHT = 11
+LINE_HEIGHT = 10.4
 TITLE_ROWS = 3
 
 
@@ -50,7 +50,7 @@ def measure(part: Part) -> None:
     if part.shape == "box":
         abreast = max(sum(PORT.width(port_label(pin)) + 14 for pin in part.side(side)) for side in "ns")
         part.width = _cells(max(text_width + 14 + label_room(part, "w") + label_room(part, "e"), abreast))
-        text_height = len(caption(part)) * LINE_HEIGHT + 4 + label_room(part, "n") + label_room(part, "s")
+        text_height = len(caption(part)) * LINE_HEIGHT + 6 + label_room(part, "n") + label_room(part, "s")
         part.height = max(_cells(text_height), *(2 * len(part.side(side)) + 2 for side in "we"))
     else:
         part.width = part.height = 4 if part.shape == "sum" else 2
