@@ -21,7 +21,9 @@ from gridloom.io.text import quoted, read_bytes, to_utf8
 
 MAX_CONFIG_BYTES = 2**24
 
-_SECTION = re.compile(rb"--- *file type: *(CFG|INF|HDR|DAT)\b[^\r\n]{0,40}?(?:: *(\d{1,12}))? *---[ \t]*\r?\n", re.I)
+_SECTION = re.compile(
+    rb"--- *file type: *(CFG|INF|HDR|DAT)\b[^\r\n]{0,40}?(?:: *(\d{1,12}))? *---[ \t]*(?:\r\n?|\n)", re.I
+)
 
 # Sample numbers, time stamps, a column for each analog channel, a column for each status channel.
 Samples = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]

@@ -17,8 +17,8 @@ from gridloom.io.units import lookup, split_unit
 
 HEAD_ROWS = 300
 # The likeliest first. Letter case, spaces and punctuation are ignored.
-TIME_NAMES = ["time", "timestamp", "timestamps", "datetime", "t", "times", "seconds", "epoch", "utc", "zeit"]
-TIME_NAMES += ["uhrzeit", "zeitstempel", "temps", "tiempo", "tempo", "时间", "date", "datum"]
+TIME_NAMES = ["time", "timestamp", "timestamps", "datetime", "times", "seconds", "epoch", "utc", "zeit", "uhrzeit"]
+TIME_NAMES += ["zeitstempel", "tiempo", "tempo", "时间", "t", "temps", "date", "datum"]
 
 _MISSING_CELLS = sorted({case(cell) for cell in numerals.MISSING for case in (str, str.upper, str.title)} | {"NaN"})
 # Before 3.1, pandas gets a float's last digits wrong unless it uses a parser too slow for large files.
@@ -161,6 +161,8 @@ def _find_header(rows: list[Row]) -> tuple[int, int] | None:
             if score > best_score:
                 best, best_score = (header, position), score
             above = []
+        elif best_score > 100 and any(values[position]):
+            break  # a second row of values under a time column: a later header must not displace these
     return best
 
 
@@ -175,9 +177,9 @@ def _filled(row: Row) -> int:
 
 def _is_units_row(row: Row) -> bool:
     cells = [str(cell) for cell in row if cell != ""]
-    known = sum(bool(lookup(cell.strip("()[]"))) or cell[0] + cell[-1] in ("()", "[]") for cell in cells)
+    known = sum(bool(lookup(cell) or re.search(r"^[(\[].*[)\]]$|hh:mm|yy|^utc$", cell.lower())) for cell in cells)
     names_time = any(time_rank(cell) is not None and cell.lower() not in ("seconds", "utc") for cell in cells)
-    return 2 * known >= len(cells) > 0 and not names_time
+    return 2 * known > len(cells) and not names_time
 
 
 def _names_and_units(rows: list[Row]) -> tuple[list[str], list[str]]:
@@ -202,8 +204,8 @@ def _read_cells(
     for _ in range(first_line - 1):
         stream.readline()
     width = max(named, *map(len, head))
-    # As floats, which one blank row would make them, epoch nanoseconds lose their last digits.
-    long_counts = {column: object for column, cell in enumerate(head[0]) if re.fullmatch(r"\d{16,}", str(cell))}
+    # Times stay text: as floats, which one blank row would make them, epoch nanoseconds lose their last digits.
+    times = {at: object for at, cell in enumerate(head[0]) if is_stamp(cell) or re.fullmatch(r"\d{16,}", str(cell))}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about columns of mixed types, which are converted cell by cell later
@@ -212,7 +214,7 @@ def _read_cells(
                 sep=r"\s+" if separator == SPACES else separator,
                 names=range(width),
                 header=None,
-                dtype=long_counts if decimal else object,
+                dtype=times if decimal and decimal != separator else object,
                 decimal=decimal if decimal and decimal != separator else ".",
                 na_values=_MISSING_CELLS,
                 keep_default_na=False,

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Real
 from pathlib import Path
 
@@ -58,10 +58,13 @@ def read_measurements(
         recording.frequency = float(frequency)
     quantities = _all_columns(recording) if columns is None else _chosen_columns(recording, columns)
     # One block, filled a column at a time, is the layout that pandas keeps without a further copy.
-    values = np.array([quantity.values for quantity in quantities], dtype=float).T
+    values = np.empty((len(recording.channels) if columns is None else 2 * len(columns), len(recording.time)))
+    units: dict[str, str] = {}
+    for row, quantity in enumerate(quantities):
+        values[row], units[quantity.name] = quantity.values, quantity.unit
     index = pd.Index(recording.time, dtype=float, name="time")
-    frame = pd.DataFrame(values, index=index, columns=[quantity.name for quantity in quantities], copy=False)
-    frame.attrs["units"] = {quantity.name: quantity.unit for quantity in quantities if quantity.unit}
+    frame = pd.DataFrame(values[: len(units)].T, index=index, columns=list(units), copy=False)
+    frame.attrs["units"] = {name: unit for name, unit in units.items() if unit}
     if recording.start is not None:
         frame.attrs["start"] = recording.start
     if recording.frequency is not None:
@@ -111,19 +114,18 @@ def _refuse_unused(path: Path, kind: str, **options: object) -> None:
             raise GridloomError(f"{path} is {kind}, to which {name}= does not apply. Leave it out.")
 
 
-def _all_columns(recording: Recording) -> list[Quantity]:
-    quantities, texts = [], []
+def _all_columns(recording: Recording) -> Iterator[Quantity]:
+    texts = []
     for channel in recording.channels:
         try:
-            quantities.append(in_si(recording, channel))
+            yield in_si(recording, channel)
         except TextColumnError as error:
             texts.append(str(error))
-    if not quantities:
+    if len(texts) == len(recording.channels):
         cause = texts[0] if texts else f"{recording.header_place}: there is no column beside the time."
         raise GridloomError(f"{cause} Give at least one column of numbers, set apart by commas, semicolons or tabs.")
     for text in texts:
         warn(f"{text} It is left out. Name the wanted columns in columns= to silence this.")
-    return quantities
 
 
 def _chosen_columns(recording: Recording, columns: Mapping[str, str]) -> list[Quantity]:

@@ -57,7 +57,8 @@ def is_number(cell: object) -> bool:
 def shown_decimal(cells: Iterable[object]) -> str | None:
     """The decimal mark of the first cell that can be read in only one way."""
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
+        # With three points and no comma, it is more likely a recorder's IP address.
+        if isinstance(cell, str) and ("," in cell or cell.count(".") in (1, 2)):
             marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(tidy(cell))]
             if len(marks) == 1:
                 return marks[0]

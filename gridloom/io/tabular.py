@@ -79,11 +79,14 @@ def _with_date_or_clock(table: Table, column: int) -> list[int]:
 def _timed_rows(table: Table, column: int) -> pd.DataFrame:
     """Leave out blank rows, rows with no time, and closing rows such as "Total"."""
     cells = table.cells
-    timed = cells[column].notna().to_numpy().copy()
-    if cells[column].dtype.kind not in "fiub":
-        # Every spelling of a missing value is short or starts with a space, and the test for one is slow.
-        times = cells[column].tolist()
-        for position in [at for at, cell in enumerate(times) if isinstance(cell, str) and not cell[:1].isdigit()]:
+    if cells[column].dtype.kind in "fiub":
+        timed = cells[column].notna().to_numpy()
+    else:
+        timed = np.ones(len(cells), dtype=bool)
+        times = np.asarray(cells[column], dtype=object)
+        # The test for a missing value is slow, and no spelling of one starts with a digit.
+        initials = times.astype("U1")
+        for position in np.flatnonzero((initials < "0") | (initials > "9")):
             timed[position] = not numerals.is_missing(times[position])
         for position in np.flatnonzero(timed)[:0:-1][:10]:
             if not re.match(r"[^\W\d]|#", str(times[position])) or timestamps.is_stamp(times[position]):
@@ -116,7 +119,7 @@ def _seconds(
         joined = [f"{date} {clock}" for date, clock in zip(dates, times.tolist(), strict=True)]
         return timestamps.from_stamps(joined, dayfirst, place)
     if not numerals.is_number(times.iloc[0]):
-        return timestamps.from_stamps(list(map(str, times.tolist())), dayfirst, place)
+        return timestamps.from_stamps(list(map(str, np.asarray(times, dtype=object).tolist())), dayfirst, place)
     counts = _whole_numbers(times)
     if counts is None:
         counts = _convert(table, times, name, "Correct it, or name another column in time=.")
@@ -174,8 +177,10 @@ def _convert(table: Table, cells: pd.Series, name: str, fix: str) -> np.ndarray:
         code = numbers.index(None)
         cell = distinct[code]
         fault = f'{table.place(cells.index[(codes == code).argmax()])}: {quoted(cell)} in column "{name}"'
-        if numerals.is_number(cell):
+        if numerals.shown_decimal([cell]):
             raise GridloomError(f'{fault} does not have the decimal mark "{table.decimal}". Correct it or decimal=.')
+        if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", str(cell)):
+            raise GridloomError(f"{fault} is not a number. Write a negative one with a minus sign in front.")
         if (suffix := re.fullmatch(r"[-+\d.,]+\s*(\D+)", str(cell))) and lookup(suffix[1]):
             raise GridloomError(f'{fault} has a unit. Move it to the header: "{name} ({suffix[1]})".')
         if np.isnan(values).all():

@@ -4,6 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
+import numpy as np
+
 from gridloom.errors import GridloomError, suggest, warn
 
 MAX_BYTES = 2 * 2**30
@@ -45,12 +47,18 @@ def to_utf8(data: bytes, source: object, encoding: str | None = None) -> bytes:
     """Text in any common encoding as UTF-8, with no byte-order mark and with every line ended by LF or CRLF."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding) or _wide_encoding(data)
     if encoding or not data.isascii():
-        data = _decode(data, source, encoding).encode(errors="replace")
+        # In a large file it is usually just the header that needs decoding.
+        cut = data.find(b"\n", 2**16) + 1 if encoding in (None, "utf-8-sig") else 0
+        if not cut or np.frombuffer(data, np.uint8)[cut:].max(initial=0) > 127:
+            cut = len(data)
+        head = _decode(data[:cut], source, encoding).encode(errors="replace")
+        if head != data[:cut]:
+            data = head + memoryview(data)[cut:]
     data = data.rstrip(b"\0\x1a")  # padding, and the DOS end-of-file mark
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise GridloomError(f"{source}, line {line}: a zero byte, so this is damaged or not text. Export it again.")
-    return re.sub(rb"\r+\n|\r", b"\n", data) if re.search(rb"\r(?!\n)", data) else data
+    return re.sub(rb"\r\r?\n|\r", b"\n", data) if re.search(rb"\r[^\n]", data[: 2**20]) else data
 
 
 def escape_formula(text: str) -> str:
@@ -121,6 +129,9 @@ def _code_page(sample: bytes) -> tuple[str, bool]:
     accents_only = all(char.isascii() or char.isalpha() or char in "°²³·–’\xa0" for char in western)
     if accents_only and max(runs, default=0) <= 2 and runs.count(2) <= runs.count(1):
         return "cp1252", western == sample.decode("cp1250", "replace")
+    words = [run.decode("cp1251", "replace") for run in re.findall(rb"[\x80-\xff]+", sample)]
+    if all(re.fullmatch("[А-ЯЁ]?[а-яё]*|[А-ЯЁ]+|к[А-Я][а-я]*", word) for word in words):
+        return "cp1251", False
     matches = sorted(
         from_bytes(sample, cp_isolation=_OTHER_SCRIPTS, preemptive_behaviour=False),
         key=lambda match: (match.chaos, -match.coherence, match.encoding != "gb18030"),

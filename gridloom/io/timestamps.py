@@ -49,7 +49,7 @@ def from_numbers(counts: np.ndarray, name: str, unit: str, place: Place) -> Time
             raise GridloomError(f"{place(0)}: the times are not all Excel day numbers. Give their real unit in time=.")
         start = pd.Timestamp(round((first - _EXCEL_EPOCH) * 86400e3), unit="ms")
         return np.round((counts - first) * 86400.0, 3), start
-    if unit and unit.lower() != "utc":
+    if unit.lower() not in ("", "-", "utc"):
         factor, base = lookup(unit.lower()) or (1.0, "")
         if base != "s":
             raise GridloomError(f'{place(0)}: "{unit}" is no unit of time. Give one, as in time="{name} [s]".')
@@ -87,14 +87,16 @@ def _refuse_unless_seconds(counts: np.ndarray, name: str, place: Place) -> None:
 def from_stamps(cells: Sequence[str], dayfirst: bool | None, place: Place) -> Times:
     """Seconds from the earliest stamp, and that stamp: in UTC if the file gives offsets, or else as written."""
     first = _STAMP.fullmatch(" ".join(cells[0].split()))
-    stamps = None
-    if first and re.match(r"\d{4}-", cells[0]) and not first["half"] and min(map(len, cells)) >= 10:
+    stamps, lengths = None, set(map(len, cells))
+    if first and re.match(r"\d{4}-", cells[0]) and not first["half"] and min(lengths) >= 10:
         stamps = _parse_iso(cells)
     if stamps is None or stamps.hasnans:
         stamps = _parse_iso(_as_iso(cells, dayfirst, place))
     invalid = stamps.isna() | (stamps.year < 1700) | (stamps.year > 2200)
     if invalid.any():
         raise _not_a_stamp(cells, int(invalid.argmax()), place)
+    if len(lengths) > 1:
+        _refuse_mixed_zones(cells, place)
     nanoseconds = stamps.as_unit("ns").tz_localize(None).to_numpy().view(np.int64)
     if first and not first["date"]:
         day = 86400 * 10**9
@@ -103,6 +105,15 @@ def from_stamps(cells: Sequence[str], dayfirst: bool | None, place: Place) -> Ti
         return (nanoseconds - nanoseconds.min()) / 1e9, None
     start = stamps.min()
     return (nanoseconds - nanoseconds.min()) / 1e9, start if first and first["zone"] else start.tz_localize(None)
+
+
+def _refuse_mixed_zones(cells: Sequence[str], place: Place) -> None:
+    # Stamps of one length have one form, so the last of each length stands for the rest.
+    examples = sorted(dict(zip(map(len, cells), range(len(cells)), strict=True)).values())
+    zoned = [bool((match := _STAMP.fullmatch(cells[at])) and match["zone"]) for at in examples]
+    if any(zoned) and not all(zoned):
+        position = examples[zoned.index(False)]
+        raise GridloomError(f"{place(position)}: {quoted(cells[position])} has no UTC offset, unlike others. Add it.")
 
 
 def _parse_iso(cells: Sequence[str]) -> pd.DatetimeIndex:

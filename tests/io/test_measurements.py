@@ -38,6 +38,13 @@ def test_encodings(read, encoding):
     assert_clean(read(CLEAN.encode(encoding)))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])
+@pytest.mark.parametrize("last", ["2", "2\xa0"])
+def test_encodings_of_a_long_file(read, encoding, last):
+    rows = "".join(f"{second},1\n" for second in range(20_000))
+    assert read(f"t,Süd\n{rows}20000,{last}\n".encode(encoding))["Süd"].sum() == 20_002
+
+
 SPELLINGS = {
     "semicolons": SEMICOLONS,
     "tabs": CLEAN.replace(",", "\t"),
@@ -45,6 +52,9 @@ SPELLINGS = {
     "spaces": CLEAN.replace(",", "   ").replace("Süd 1.v (kV)", '"Süd 1.v (kV)"'),
     "decimal comma": COMMAS,
     "quoted decimal comma": "\n".join('"' + line.replace(";", '","') + '"' for line in COMMAS.splitlines()),
+    "quoted thousands points": CLEAN.replace("0.5,1.25", '"0,5","1,25"')
+    .replace("1.5,2.5,4000", '"1,5","2,5",4.000')
+    .replace("2.5,3.75", '"2,5","3,75"'),
     "thousands points": COMMAS.replace("4000", "4.000"),
     "thousands commas": CLEAN.replace("4000", '"4,000"'),
     "thousands spaces": COMMAS.replace("4000", "4\u202f000,0"),
@@ -59,6 +69,7 @@ SPELLINGS = {
     "letter case": CLEAN.replace("time", "TIME").replace("kV", "KV"),
     "comment mark": "# " + CLEAN,
     "units row": CLEAN.replace(" (kV),lcl1.i_s.std", ",lcl1.i_s.std\ns,kV,"),
+    "units row with none for time": CLEAN.replace(" (kV),lcl1.i_s.std", ",lcl1.i_s.std\n-,kV,"),
     "minus sign": CLEAN.replace("-", "−"),
     "newest first": "\n".join([CLEAN.splitlines()[0], *CLEAN.splitlines()[:0:-1]]),
 }
@@ -69,7 +80,9 @@ def test_spellings_of_one_table(read, name):
     assert_clean(read(SPELLINGS[name]))
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Напряжение шины", "cp1251"), ("母线电压", "gbk")])
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Ток А", "cp1251"), ("母線電圧 でんあつ", "cp932"), ("母线电压", "gbk")]
+)
 def test_a_guessed_code_page_is_reported(read, name, encoding):
     content = f"time,{name}\n0,1\n".encode(encoding)
     with pytest.warns(gl.GridloomWarning, match=f"line 1.*{name}.*encoding="):
@@ -175,6 +188,9 @@ def test_a_late_cell_settles_the_decimal_mark(read):
         ("t,a\n0,1\n1,2,5\n", "line 3: the row has more cells"),
         ("t,a\n" + "".join(f"{n},1\n" for n in range(400)) + "400,1,5\n", "line 402: the row has more cells"),
         ('t,a\n0,1\n1,"2\n', "line 3: a quotation mark"),
+        ("t,a,b\n0,1,(12.5)\n", "line 2.*minus sign"),
+        ("t,a\n2024-01-01 12:00+01:00,1\n2024-01-01 12:01,2\n", "line 3.*no UTC offset"),
+        ("t,a\n0,1\n1,2\n\nt,b,c\n0,1,2\n", "line 5"),
         ("t,a\n0,12 kV\n", "line 2.*Move it to the header"),
         ("t,a\n2024-02-30,1\n", 'line 2: "2024-02-30"'),
         ("t,a\n0,1\0\n1,2\n", "line 2: a zero byte"),

@@ -101,9 +101,10 @@ def test_secondary_values_become_primary(read):
         ("2\n1000,2\n100,4", [""] * 4, [0, 0.001, 0.011, 0.021]),
         ("2\n1000,2\n1000,4", (-500, 500, 3000500, 3001500), [0, 0.001, 3.001, 3.002]),
         ("0\n0,4", (0, 10, 30, 70), [0, 1e-5, 3e-5, 7e-5]),
+        ("1\n40,4", (0, 25000, 50000, 9464), [0, 0.025, 0.05, 0.075]),
         ("1\n1000,4", (0, 1, 2, 3), [0, 0.001, 0.002, 0.003]),
     ],
-    ids=["rounded stamps", "two rates", "a pause", "no rate", "stamps in the wrong unit"],
+    ids=["rounded stamps", "two rates", "a pause", "no rate", "stamps that wrap", "stamps in the wrong unit"],
 )
 def test_time_axis(read, rates, stamps, times):
     assert_allclose(read(config(rates=rates), samples(stamps=stamps)).index, times, rtol=1e-14)
