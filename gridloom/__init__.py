@@ -16,7 +16,7 @@ _HOMES = {
     "blocks.diagram": ["Diagram", "Subsystem"],
     "blocks.equations": ["Eq", "ahead", "der"],
     "compiler.model": ["Model", "compile"],
-    "simulation.events": ["Fault", "Set"],
+    "simulation.events": ["Fault", "Set", "Trip"],
     "simulation.linear": ["LinearModel"],
     "simulation.linearize": ["linearize"],
     "simulation.results": ["OperatingPoint", "Run"],

@@ -1,4 +1,4 @@
-"""Atomic writes: a reader sees the old file or the new one, never a part of either."""
+"""Atomic writes, so that a reader sees the old file or the new one, and the place of the code cache."""
 
 import os
 import shutil
@@ -32,3 +32,10 @@ def replacing(path: PathLike) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def cache_folder() -> Path:
+    """Where generated and compiled code is kept: GRIDLOOM_CACHE, or else the user's cache folder."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("GRIDLOOM_CACHE") or user_cache_path("gridloom")).absolute()

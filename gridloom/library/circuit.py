@@ -90,6 +90,7 @@ class Capacitor(Series):
 class Breaker(Series):
     """An ideal switch. An event on `closed` operates it; opening cuts the current at once."""
 
+    _role = "switch"
     closed = Parameter(True, doc="whether it conducts")
     R = Parameter(0.0, unit="Ω", at_least=0, doc="resistance when closed")
 

@@ -1,0 +1,208 @@
+"""Sparse Gaussian elimination on a model's rows: it solves linear algebraic loops and reduces circuit constraints.
+
+A row is a dictionary from column to coefficient, and stands for 0 = Σ coefficient·column. With `n` columns of values,
+column `n + j` is the derivative of column j, and `2n + j` is the jump that state j must make to meet its constraint.
+The coefficients are floats, or floats that carry a SymPy expression along.
+"""
+
+import heapq
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+
+Row = dict[int, float]
+ALGEBRAIC, STATE, EXOGENOUS, TERM = range(4)
+
+_CANCELLED = 2e-14  # a sum this small beside its parts is rounding error
+_PIVOT = 0.01  # the least share of its row's largest algebraic entry that a pivot may have
+
+
+class Elimination:
+    """Removes every unknown that a linear equation gives, as long as the rows stay sparse.
+
+    `role` tells each value column's kind. `reads` gives a term's arguments, and `rates` the column of its rate in time.
+    The `passive` rows are expressions to keep up to date, not equations.
+    """
+
+    def __init__(
+        self,
+        rows: list[Row],
+        passive: list[Row],
+        role: list[int],
+        reads: Mapping[int, list[int]],
+        rates: Mapping[int, int],
+    ) -> None:
+        self.role, self.reads, self.rates, self.n = role, reads, rates, len(role)
+        self.rows, self.passive = rows + passive, passive
+        self.equations = set(range(len(rows)))
+        self.definitions: list[tuple[int, Row]] = []
+        """The removed unknowns in order, each in terms of columns that were still there."""
+        self.constraints: dict[int, Row] = {}
+        """The states that other states and sources fix, each in terms of those."""
+        self.arguments: dict[int, Row] = {}
+        """What the terms still in use read, in terms of the columns that remain."""
+        self.vacuous: list[int] = []
+        """Equations that were left with no unknown."""
+        self._argument_rows: set[int] = set()
+        self._where: dict[int, set[int]] = defaultdict(set)
+        for index, row in enumerate(self.rows):
+            for column in row:
+                self._where[column].add(index)
+        self._history: list[tuple[int, set[int]]] = []
+        self._queue: list[tuple[bool, int, int]] = []
+
+    def run(self, growth: float) -> None:
+        """Eliminate. One step may add at most `growth` entries to the rows."""
+        self._peel()
+        used = [column for column in self.reads if self._where.get(column)]
+        for slot in sorted({slot for column in used for slot in self.reads[column]}):
+            self.arguments[slot] = {slot: 1.0}
+            self._argument_rows.add(len(self.rows))
+            self._where[slot].add(len(self.rows))
+            self.rows.append(self.arguments[slot])
+        self._enqueue(self.equations)
+        self._work(growth)
+
+    def solve_for_rates(self) -> None:
+        """Go on to treat the derivatives as unknowns, and so reach the semi-explicit form."""
+        states = [column for column in range(self.n) if self.role[column] == STATE]
+        self.role = [*self.role, *[EXOGENOUS] * (2 * self.n)]
+        for column in states:
+            self.role[self.n + column] = ALGEBRAIC
+        self.n, self._argument_rows = len(self.role), set()
+        self._enqueue(self.equations)
+        self._work(math.inf, constrain=False)
+
+    def unconstrained(self) -> list[int]:
+        """The algebraic unknowns that no equation holds, directly or through a term."""
+        gone = {column for column, _ in self.definitions}
+        terms = [column for column in self.reads if self._where.get(column, set()) & self.equations]
+        read = {each for column in terms for slot in self.reads[column] for each in self.arguments[slot]}
+        candidates = (column for column, role in enumerate(self.role) if role == ALGEBRAIC)
+        return [
+            column
+            for column in candidates
+            if column not in gone and column not in read and self._where[column].isdisjoint(self.equations)
+        ]
+
+    def pin(self, column: int) -> None:
+        """Set an unconstrained unknown to zero."""
+        self.definitions.append((column, {}))
+        self._substitute(column, {}, -1)
+
+    def ancestors(self, indices: Iterable[int]) -> set[int]:
+        """The equations that went into these ones, themselves included."""
+        found = set(indices)
+        for pivot, touched in reversed(self._history):
+            if pivot >= 0 and not found.isdisjoint(touched):
+                found.add(pivot)
+        return found
+
+    def _peel(self) -> None:
+        """Take out the equations that only report a value, and with them the terms that nothing else needs."""
+        readers = Counter(slot for column, slots in self.reads.items() if self._where.get(column) for slot in slots)
+        waiting = [column for column, role in enumerate(self.role) if role == ALGEBRAIC]
+        while waiting:
+            column = waiting.pop()
+            if len(self._where[column]) != 1 or readers[column] or self.role[column] != ALGEBRAIC:
+                continue
+            (index,) = self._where[column]
+            if index not in self.equations or max(self.rows[index]) >= self.n:
+                continue
+            definition = self._take(index, column)
+            self.definitions.append((column, definition))
+            for other in definition:
+                if self.role[other] == ALGEBRAIC:
+                    waiting.append(other)
+                elif self.role[other] == TERM and not self._where[other]:
+                    readers.subtract(self.reads[other])
+                    waiting += self.reads[other]
+
+    def _enqueue(self, indices: Iterable[int]) -> None:
+        n, role = self.n, self.role
+        for index in indices:
+            row = self.rows[index]
+            if index in self.equations and not any(n <= column < 2 * n for column in row):
+                # Linear rows go first: a term mixed into them could hide a constraint.
+                nonlinear = any(column < n and role[column] == TERM for column in row)
+                heapq.heappush(self._queue, (nonlinear, len(row), index))
+
+    def _work(self, growth: float, constrain: bool = True) -> None:
+        n, role, where = self.n, self.role, self._where
+        while self._queue:
+            _, length, index = heapq.heappop(self._queue)
+            row = self.rows[index]
+            if index not in self.equations or len(row) != length:
+                continue
+            values = [column for column in row if column < n]
+            unknowns = [column for column in values if role[column] == ALGEBRAIC]
+            terms = [column for column in values if role[column] == TERM]
+            if unknowns:
+                least = _PIVOT * max(abs(row[column]) for column in unknowns)
+                # A term's argument must stay a linear function of the unknowns.
+                choices = [
+                    (len(where[column]), -column)
+                    for column in unknowns
+                    if abs(row[column]) >= least and (not terms or where[column].isdisjoint(self._argument_rows))
+                ]
+                if choices and (min(choices)[0] - 2) * (length - 2) - 2 <= growth:
+                    column = -min(choices)[1]
+                    self.definitions.append((column, self._take(index, column)))
+                    self._substitute(*self.definitions[-1], index)
+            elif constrain and all(self._is_source(column) for column in terms):
+                if states := [column for column in values if role[column] == STATE]:
+                    self._constrain(index, states)
+                else:
+                    self.equations.remove(index)
+                    self.vacuous.append(index)
+
+    def _is_source(self, term: int) -> bool:
+        """Whether the term's value and rate are known without any unknown."""
+        arguments = (column for slot in self.reads[term] for column in self.arguments[slot] if column < self.n)
+        return self.rates.get(term, term) >= 0 and all(self.role[column] == EXOGENOUS for column in arguments)
+
+    def _constrain(self, index: int, states: list[int]) -> None:
+        """Make one of the states algebraic, and replace its derivative by that of the constraint."""
+        row, n = self.rows[index], self.n
+
+        def cost(column: int) -> tuple[int, int]:
+            # Give up the state that other constraints need least, so that no chain of them fills in.
+            others = (self.rows[k] for k in self._where[column] & self.equations)
+            return sum(not any(n <= each < 2 * n for each in other) for other in others), -column
+
+        least = _PIVOT * max(abs(row[column]) for column in states)
+        state = min((column for column in states if abs(row[column]) >= least), key=cost)
+        self.constraints[state] = fixed = {k: -value / row[state] for k, value in row.items() if k != state and k < n}
+        rate = {n + column: value for column, value in fixed.items() if self.role[column] == STATE}
+        rate |= {self.rates[column]: value for column, value in fixed.items() if column in self.rates}
+        self.role[state] = ALGEBRAIC
+        self._substitute(n + state, rate | {2 * n + state: 1.0}, index)
+        self._enqueue(self._where[state])
+
+    def _take(self, index: int, column: int) -> Row:
+        """Remove an equation, and return it solved for the column."""
+        row = self.rows[index]
+        self.equations.remove(index)
+        for each in row:
+            self._where[each].remove(index)
+        pivot = -row[column]
+        return {each: value / pivot for each, value in row.items() if each != column}
+
+    def _substitute(self, column: int, definition: Row, pivot: int) -> None:
+        where = self._where
+        touched, where[column] = where[column], set()
+        self._history.append((pivot, touched))
+        for index in touched:
+            row = self.rows[index]
+            factor = row.pop(column)
+            for each, value in definition.items():
+                old = row.get(each)
+                if old is None:
+                    row[each] = factor * value
+                    where[each].add(index)
+                elif abs(new := old + factor * value) > _CANCELLED * abs(old):
+                    row[each] = new
+                else:
+                    del row[each]
+                    where[each].remove(index)
+        self._enqueue(touched)

@@ -1,0 +1,219 @@
+"""The compiled model."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridloom.blocks.declarations import Input, Noise, Output, Parameter
+from gridloom.blocks.diagram import Diagram
+from gridloom.compiler.dynamics import Dynamics
+from gridloom.compiler.layout import Layout
+from gridloom.compiler.netlist import End, flatten
+from gridloom.compiler.readout import Samples
+from gridloom.compiler.system import Setting, System
+from gridloom.compiler.trace import Kind, Local
+from gridloom.errors import GridloomError, suggest
+
+if TYPE_CHECKING:
+    from gridloom.compiler.symbolic import Equations
+
+_KEPT_REDUCTIONS = 12
+
+
+def compile(network: Diagram | Model) -> Model:
+    """Derive and check the equations of a `network`. Later changes to the diagram do not reach the model."""
+    model = as_model(network)
+    model._dynamics()
+    return model
+
+
+def as_model(network: Diagram | Model) -> Model:
+    """A model whose equations are reduced, and so checked as a whole, only when they are first needed."""
+    if isinstance(network, Model):
+        return network
+    if not isinstance(network, Diagram):
+        raise GridloomError(f"Expected a Diagram or a Model, but got {network!r}. Add your blocks to a gl.Diagram.")
+    snapshot = network.copy()
+    return Model(snapshot, System(Layout(flatten(snapshot)), Setting()), {})
+
+
+class Model:
+    """A diagram's equations, ready to simulate, linearise and estimate. `gl.compile` makes one; it never changes."""
+
+    def __init__(self, diagram: Diagram, system: System, reductions: dict[Any, Dynamics]) -> None:
+        self._diagram, self._system, self._layout, self._reductions = diagram, system, system.layout, reductions
+        self._steady: Samples | None = None
+
+    @property
+    def name(self) -> str:
+        return self._diagram.name
+
+    @property
+    def diagram(self) -> Diagram:
+        """A copy of the diagram, with this model's parameter values."""
+        diagram = self._diagram.copy()
+        for block, values in self._system.setting.values.items():
+            diagram[self._layout.paths[block]]._values = dict(values)
+        return diagram
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """The independent states. One that a circuit constraint ties to others is an ordinary variable."""
+        dynamics = self._dynamics()
+        return tuple(dynamics.names(range(dynamics.n_states)))
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        """The inputs that no wire drives. Each holds a value, which events can change."""
+        return tuple(map(self._layout.name, np.flatnonzero(self._layout.of_kind(Kind.INPUT))))
+
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        """All output ports."""
+        return tuple(name for name, (_, declaration) in self._members.items() if isinstance(declaration, Output))
+
+    @cached_property
+    def noises(self) -> tuple[str, ...]:
+        """The white noises of shaping filters and sensors."""
+        return tuple(name for name, (_, declaration) in self._members.items() if isinstance(declaration, Noise))
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        """The inputs, outputs and inner variables. A terminal's `.v` and `.i` are not listed, but can be asked for."""
+        listed = [name for name, (_, declaration) in self._members.items() if not isinstance(declaration, Noise)]
+        return (*listed, *(name for name in self.states if name not in self._members))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values of all parameters, by name."""
+        layout = self._layout
+        values = ((block, each) for block in range(len(layout.paths)) for each in self._system.values(block).items())
+        return {
+            f"{layout.paths[block]}.{key}": value
+            for block, (key, value) in values
+            if isinstance(layout.blocks[block]._declared[key], Parameter)
+        }
+
+    @property
+    def source(self) -> str:
+        """The generated NumPy code, a module for each block type."""
+        return "\n\n".join(group.kernel.source for group in self._layout.groups if group.kernel)
+
+    def equations(self, *, numeric: bool = False) -> Equations:
+        """The semi-explicit equations, to print or to turn into LaTeX. With `numeric`, parameters show as numbers."""
+        from gridloom.compiler.symbolic import semi_explicit
+
+        return semi_explicit(self._system, numeric)
+
+    def replace(self, values: Mapping[str, complex]) -> Model:
+        """A model with other `values` for some parameters or inputs, as in `{"load.R": 4}`. Nothing is recompiled."""
+        return self._changed(values, None)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {len(self.states)} states, {len(self.inputs)} inputs>"
+
+    def _dynamics(self, sampled: bool = False, wanted: Sequence[int] = ()) -> Dynamics:
+        key = self._system.key, sampled and bool(self._system.periods), tuple(wanted)
+        found = self._reductions.pop(key, None) or Dynamics(self._system, sampled, wanted)
+        self._reductions[key] = found
+        if len(self._reductions) > _KEPT_REDUCTIONS:
+            del self._reductions[next(iter(self._reductions))]
+        return found
+
+    def _with(self, **changes: Any) -> Model:
+        setting = dataclasses.replace(self._system.setting, **changes)
+        return Model(self._diagram, System(self._layout, setting), self._reductions)
+
+    def _promoted(self, names: Sequence[str]) -> Model:
+        """The model with these parameters as inputs."""
+        if not names:
+            return self
+        layout = Layout(self._layout.netlist, self._layout.promoted | {self._settable(name) for name in names})
+        return Model(self._diagram, System(layout, self._system.setting), {})
+
+    def _changed(self, values: Mapping[str, complex], time: float | None) -> Model:
+        """The model with new values. With a `time`, the change comes during a run."""
+        layout, changed, touched = self._layout, dict(self._system.setting.values), set()
+        for name, value in values.items():
+            path, key = self._settable(name)
+            index = layout.index_of[path]
+            block, old = copy.copy(layout.blocks[index]), changed.get(index) or self._system.values(index)
+            declaration = block._declaration(key)
+            new = declaration.checked(value, name)
+            if isinstance(new, complex) and (key != declaration.name or not layout.frame.is_complex):
+                raise GridloomError(f"{name} is real, but got {value}. Give a real number.")
+            if key != declaration.name:
+                whole = complex(old[declaration.name])
+                new = complex(new, whole.imag) if key.endswith("_d") else complex(whole.real, new)
+            block._frame = layout.frame
+            following = {} if time is None else block._follow_change(key, old, new, time)
+            changed[index] = {**old, declaration.name: new, **following}
+            touched.add(index)
+        for index in touched:
+            layout.blocks[index].check(changed[index])
+        return self._with(values=changed)
+
+    def _settable(self, name: str) -> End:
+        """The block and key of a parameter or an unwired input."""
+        layout = self._layout
+        end = layout.netlist.locate(name) if isinstance(name, str) else None
+        if end is not None:
+            block = layout.netlist.blocks[end[0]]
+            declaration = block._declaration(end[1]) if hasattr(block, end[1]) or end[1] in block._declared else None
+            if isinstance(declaration, Parameter) and layout.frame.kind in declaration.frames:
+                return end
+            if isinstance(declaration, Input):
+                for slot in self._slots(name):
+                    if layout.local(slot).member != declaration.name or layout.paths[layout.owner[slot]] != end[0]:
+                        raise GridloomError(
+                            f"{name} is wired to {layout.name(slot)}. Change that block's values instead."
+                        )
+                return end
+        known = [*self.parameters, *self.inputs]
+        raise GridloomError(f'"{self.name}" has no parameter or input "{name}". {suggest(name, known, "It has")}')
+
+    def _slots(self, name: str) -> list[int]:
+        """The slot of a scalar, or those of an AC quantity's d and q parts."""
+        name = str(name)
+        for candidates in ([name], [f"{name}_d", f"{name}_q"]):
+            slots = [slot for slot in map(self._layout.find, candidates) if slot is not None]
+            if len(slots) == len(candidates):
+                return slots
+        raise GridloomError(f'"{self.name}" has no variable "{name}". {suggest(name, self._members, "It has")}')
+
+    def _knows(self, name: object) -> bool:
+        return any(self._layout.find(f"{name}{part}") is not None for part in ("", "_d"))
+
+    def _scalars(self, names: str | Sequence[str]) -> list[str]:
+        """The names, with each whole AC quantity split in two."""
+        listed = [names] if isinstance(names, str) else map(str, names)
+        return [part for name in listed for part in self._layout.frame.parts(name, len(self._slots(name)) == 2)]
+
+    def _unit(self, name: str) -> str:
+        slot = self._slots(name)[0]
+        local = self._layout.local(slot)
+        declaration = self._layout.blocks[self._layout.owner[slot]]._declared.get(local.member)
+        unit = {Kind.VOLTAGE: "V", Kind.CURRENT: "A"}.get(local.kind, declaration.unit if declaration else "")
+        unit = self._members[name][1].unit or unit if name in self._members else unit
+        return "pu" if self._layout.frame.kind == "phasor" and unit in ("V", "A", "W", "var") else unit
+
+    @cached_property
+    def _members(self) -> dict[str, tuple[Local, Any]]:
+        """Each block's own signals, with their declarations. A wired input goes by its source's name."""
+        layout, members = self._layout, {}
+        for index, (path, block) in enumerate(layout.netlist.blocks.items()):
+            for position, local in enumerate(layout.group_of[index].trace.locals):
+                if local.kind in (Kind.VARIABLE, Kind.NOISE, Kind.SCHEDULED, Kind.INPUT):
+                    declaration = block._declared[local.member]
+                    wired = (
+                        local.kind is Kind.INPUT and layout.name(layout.slot(index, position)) != f"{path}.{local.name}"
+                    )
+                    if not wired and not getattr(declaration, "internal", False):
+                        members[f"{path}.{local.name}"] = local, declaration
+        return members

@@ -1,0 +1,82 @@
+"""A diagram with its subsystems opened: a flat list of blocks and of the wires between them."""
+
+from dataclasses import dataclass, field
+
+import networkx as nx
+
+from gridloom.blocks.block import Block, Port
+from gridloom.blocks.diagram import Diagram, Sheet, Subsystem
+from gridloom.blocks.frame import Frame
+from gridloom.errors import GridloomError
+
+End = tuple[str, str]
+"""A block's path and one of its ports."""
+
+
+@dataclass
+class Netlist:
+    frame: Frame
+    blocks: dict[str, Block] = field(default_factory=dict)
+    junctions: list[list[End]] = field(default_factory=list)
+    signals: list[tuple[End, End]] = field(default_factory=list)
+    exposed: dict[str, End] = field(default_factory=dict)
+
+    def locate(self, name: str) -> End | None:
+        """Split a dotted name into a block's path and the rest, which may hold dots of its own."""
+        whole, part = (name[:-2], name[-2:]) if name.endswith(("_d", "_q")) and name not in self.exposed else (name, "")
+        if whole in self.exposed:
+            path, port = self.exposed[whole]
+            return path, port + part
+        pieces = name.split(".")
+        for count in range(1, len(pieces)):
+            if (path := ".".join(pieces[:count])) in self.blocks:
+                return path, ".".join(pieces[count:])
+        return None
+
+    def serving_only(self, paths: set[str]) -> set[str]:
+        """The signal blocks that drive these blocks, and nothing else."""
+        graph = nx.DiGraph((source[0], target[0]) for source, target in self.signals)
+        graph.add_nodes_from(paths)
+        electrical = {path for ends in self.junctions for path, _ in ends}
+        passive = {path for path in graph if path not in electrical and self.blocks[path]._role != "observer"} - paths
+        upstream = graph.subgraph(passive | paths)
+        found = {each for path in paths for each in nx.ancestors(upstream, path)} - paths
+        while shared := {path for path in found if not set(graph[path]) <= found | paths}:
+            found -= shared
+        return found
+
+
+def flatten(diagram: Diagram) -> Netlist:
+    if not diagram.graph:
+        raise GridloomError(f'"{diagram.name}" is empty. Add blocks to it first.')
+    netlist, links = Netlist(diagram.frame), nx.Graph()
+    _open(diagram, "", netlist, links)
+    order = {path: index for index, path in enumerate(netlist.blocks)}
+    joined = (sorted(ends, key=lambda end: (order[end[0]], end[1])) for ends in nx.connected_components(links))
+    netlist.junctions = sorted(joined, key=lambda ends: (order[ends[0][0]], ends[0][1]))
+    return netlist
+
+
+def _open(sheet: Sheet, prefix: str, netlist: Netlist, links: nx.Graph) -> None:
+    for name, block in sheet.graph.nodes(data="block"):
+        if not isinstance(block, Block) or block.name != name:
+            raise GridloomError(
+                f'The graph of "{sheet.name}" has a node {name!r} that is no block. Use add and remove.'
+            )
+        if isinstance(block, Subsystem):
+            _open(block, f"{prefix}{name}.", netlist, links)
+            for port in block._ports():
+                first, *others = (_leaf(inner, f"{prefix}{name}.") for inner in block._inner(port))
+                netlist.exposed[f"{prefix}{name}.{port.name}"] = first
+                netlist.signals += [(first, other) for other in others]
+        else:
+            netlist.blocks[prefix + name] = block
+    links.add_edges_from((_leaf(a, prefix), _leaf(b, prefix)) for a, b in sheet._wires("electrical"))
+    netlist.signals += [(_leaf(source, prefix), _leaf(target, prefix)) for source, target in sheet._wires("signal")]
+
+
+def _leaf(port: Port, prefix: str) -> End:
+    while isinstance(port.block, Subsystem):
+        prefix += f"{port.block.name}."
+        port = port.block._inner(port)[0]
+    return prefix + port.block.name, port.name

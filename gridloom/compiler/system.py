@@ -1,0 +1,175 @@
+"""A layout with values for its parameters: the sparse rows of the whole model, before any reduction."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gridloom.blocks.matrix import MatrixBlock
+from gridloom.compiler.layout import Group, Layout
+from gridloom.compiler.split import ONE, RATE, TERM
+from gridloom.compiler.trace import Kind
+from gridloom.errors import GridloomError
+
+Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """How a model differs from the diagram that it was compiled from."""
+
+    values: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    """All the values of each block that has changed."""
+    shunts: tuple[tuple[int, int, float], ...] = ()
+    """Faults, as conductances: (the node whose current flows, the node whose voltage drives it, the value)."""
+    tripped: frozenset[int] = frozenset()
+
+
+class System:
+    """Each row is 0 = Σ entry·column. Column `n_columns + j` is the derivative of slot j."""
+
+    def __init__(self, layout: Layout, setting: Setting) -> None:
+        self.layout, self.setting = layout, setting
+
+    def values(self, block: int) -> Mapping[str, Any]:
+        return self.setting.values.get(block) or self.layout.blocks[block]._values
+
+    @cached_property
+    def key(self) -> tuple:
+        """Equal for systems of one layout whose rows are equal, whatever the values of their inputs."""
+        layout = self.layout
+        changes = [
+            (block, name, values[name])
+            for block, values in sorted(self.setting.values.items())
+            for name in layout.group_of[block].trace.parameters[:-1]
+            if values[name] != layout.blocks[block]._values[name]
+        ]
+        return *changes, self.setting.shunts, self.setting.tripped
+
+    @cached_property
+    def parameters(self) -> list[np.ndarray]:
+        """For each group, a row for each parameter and a column for each block."""
+        tables = []
+        for group in self.layout.groups:
+            values = [self.values(member) for member in group.members]
+            rows = [[each[name] for each in values] for name in group.trace.parameters[:-1]]
+            tables.append(np.array([*rows, [self.layout.frame.nominal_speed] * len(values)], dtype=float))
+        return tables
+
+    @cached_property
+    def initial(self) -> np.ndarray:
+        """Each slot's declared first value. For an input it is the value that it holds."""
+        layout = self.layout
+        initial = np.zeros(layout.n_slots)
+        if layout.frame.kind == "phasor":
+            initial[layout.nodes[::2]] = 1.0
+        for group in layout.groups:
+            for position, local in enumerate(group.trace.locals):
+                if local.kind not in (Kind.VARIABLE, Kind.SCHEDULED, Kind.INPUT):
+                    continue
+                for member, slot in zip(group.members, group.slots[position].tolist(), strict=True):
+                    given = (
+                        local.member
+                        if local.kind is Kind.INPUT
+                        else layout.blocks[member]._declared[local.member].initial
+                    )  # type: ignore[attr-defined]
+                    if given != 0 and (local.kind is not Kind.INPUT or layout.owner[slot] == member):
+                        value = complex(self.values(member).get(given, 0.0) if isinstance(given, str) else given)
+                        if local.kind is not Kind.INPUT or layout.local(slot) is local:
+                            initial[slot] = value.imag if local.part else value.real
+        return initial
+
+    @cached_property
+    def periods(self) -> dict[int, float]:
+        """The blocks that are sampled, with their periods."""
+        groups = [group for group in self.layout.groups if group.trace.period]
+        periods = {member: self.values(member)[str(each.trace.period)] for each in groups for member in each.members}
+        return {member: period for member, period in periods.items() if period and member not in self.setting.tripped}
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        layout = self.layout
+        pieces = [
+            self._block_entries(group, table) for group, table in zip(layout.groups, self.parameters, strict=True)
+        ]
+        rows, columns, numbers = (np.concatenate(each) for each in zip(*pieces, strict=True))
+        if not np.isfinite(numbers).all():
+            block = int(np.searchsorted(layout.first_row, rows[~np.isfinite(numbers)][0], side="right")) - 1
+            raise GridloomError(
+                f'"{layout.paths[block]}" has a coefficient that is infinite or undefined. '
+                f"Look for a division by zero among its values: {dict(self.values(block))}."
+            )
+        if self.setting.tripped:
+            kept = ~np.isin(np.searchsorted(layout.first_row, rows, side="right") - 1, list(self.setting.tripped))
+            rows, columns, numbers = rows[kept], columns[kept], numbers[kept]
+        pieces = [(rows, columns, numbers), self.wiring_entries()]
+        rows, columns, numbers = (np.concatenate(each) for each in zip(*pieces, strict=True))
+        matrix = sparse.csr_array((numbers, (rows, columns)), shape=(layout.n_rows, 2 * layout.n_columns))
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def stopped(self) -> np.ndarray:
+        """Which slots belong to tripped blocks. They have no equation, and keep the value that the trip gave them."""
+        layout = self.layout
+        own = layout.of_kind(Kind.VARIABLE, Kind.CURRENT, Kind.HELPER) & np.isin(
+            layout.owner, list(self.setting.tripped)
+        )
+        own[layout.nodes] = False
+        return own
+
+    def wiring_entries(self) -> Entries:
+        """The current law, with the faults."""
+        layout = self.layout
+        shunts = np.array(self.setting.shunts).reshape(-1, 3)
+        nodes = np.concatenate([layout.node_of_current, shunts[:, 0]]).astype(np.int64)
+        columns = np.concatenate([layout.node_currents, layout.nodes[shunts[:, 1].astype(np.int64)]])
+        return layout.first_row[-1] + nodes, columns, np.concatenate([np.ones(len(layout.node_currents)), shunts[:, 2]])
+
+    def columns(self, group: Group, entries: np.ndarray) -> np.ndarray:
+        """The column of each (equation, kind, index) for each block of the group."""
+        outputs = group.output_columns()
+        columns = np.full((len(entries), len(group.members)), self.layout.one)
+        for row, (_, kind, index) in enumerate(entries.tolist()):
+            if kind != ONE:
+                columns[row] = (
+                    outputs[index] if kind == TERM else group.slots[index] + (kind == RATE) * self.layout.n_columns
+                )
+        return columns
+
+    def _block_entries(self, group: Group, parameters: np.ndarray) -> Entries:
+        if group.kernel is None:
+            return self._matrix_entries(group)
+        entries = group.kernel.entries
+        numbers = np.empty((len(entries), len(group.members)))
+        with np.errstate(all="ignore"):
+            for row, value in enumerate(group.kernel.coefficients(parameters)):
+                numbers[row] = value
+        rows = entries[:, :1] + self.layout.first_row[group.members]
+        return rows.ravel(), self.columns(group, entries).ravel(), numbers.ravel()
+
+    def _matrix_entries(self, group: Group) -> Entries:
+        layout, (member,) = self.layout, group.members
+        block = layout.blocks[member]
+        assert isinstance(block, MatrixBlock)
+        A, B, C, D = block._matrices(self.values(member))
+        slots = group.slots[:, 0]
+        states, inputs, outputs = (slots[[group.trace.position[name] for name in names]] for names in block._signals)
+        upcoming = slots[[pair[1] for pair in group.trace.latches.values()]]
+        period, n, m = self.values(member).get(str(group.trace.period), 0.0), len(states), len(outputs)
+        identity = np.eye(n)
+        dense = np.block(
+            [
+                [A, B, -identity, np.zeros((n, m + n))],
+                [C, D, np.zeros((m, n)), -np.eye(m), np.zeros((m, n))],
+                [-identity * bool(period), np.zeros_like(B), identity, np.zeros((n, m)), -identity * (period or 1.0)],
+            ]
+        )
+        columns = np.concatenate([states, inputs, [layout.one], upcoming, outputs, states + layout.n_columns])
+        rows, used = np.nonzero(dense)
+        return rows + layout.first_row[member], columns[used], dense[rows, used]

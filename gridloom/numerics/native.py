@@ -1,0 +1,127 @@
+"""The bridge to Numba. Every routine here and beside it is plain Python that also compiles.
+
+Compiled routines allocate nothing, which lets Numba drop its reference counting. They reach a model's kernels through
+a table of addresses, so each is compiled once, and cached on disk, for all models.
+"""
+
+import hashlib
+import shutil
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba import types
+from numba.extending import intrinsic, overload, register_jitable
+
+from gridloom.errors import GridloomError, suggest
+from gridloom.files import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+BACKENDS = ("numba", "numpy")
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_REORDERED = {"fastmath": {"contract", "reassoc"}}
+_POINTER = types.CPointer(types.float64)
+_KERNEL = types.void(types.int64, types.float64, types.int64, _POINTER, _POINTER, _POINTER)
+_LOCK = threading.RLock()
+_DRIVERS: dict[Callable[..., Any], Callable[..., Any]] = {}
+
+
+def routine(function: Function) -> Function:
+    """Let compiled code call this function. Called from Python, it runs as it is written."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def loops_for(vectorised: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Give a NumPy function its compiled form, written as loops."""
+
+    def register(loops: Function) -> Function:
+        overload(vectorised, jit_options=_OPTIONS | _REORDERED, strict=False)(lambda *arguments: loops)
+        return loops
+
+    return register
+
+
+@intrinsic
+def call_kernel(typing: Any, address: Any, what: Any, t: Any, count: Any, arg: Any, par: Any, out: Any) -> Any:
+    """Call the machine code at an address. `arg`, `par` and `out` are arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        from llvmlite import ir
+
+        arrays = zip(signature.args[4:], values[4:], strict=True)
+        passed = [*values[1:4], *(context.make_array(kind)(context, builder, value).data for kind, value in arrays)]
+        function = ir.FunctionType(ir.VoidType(), [each.type for each in passed])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), passed)
+
+    return types.void(types.int64, types.int64, types.float64, types.int64, arg, par, out), generate
+
+
+def check_backend(backend: str) -> None:
+    if backend not in BACKENDS:
+        raise GridloomError(f'There is no backend "{backend}". {suggest(backend, BACKENDS)}')
+
+
+def run(driver: Callable[..., Any], backend: str, *arguments: Any) -> Any:
+    """Call a top-level routine, compiled or not. Its arguments must have the same types in every call."""
+    if backend == "numpy":
+        return driver(*arguments)
+    if driver not in _DRIVERS:
+        signature = tuple(numba.typeof(argument) for argument in arguments)
+        folder = f"{driver.__name__}-{_digest(driver.__module__)}"
+        _DRIVERS[driver] = _cached(
+            folder, lambda keep: numba.njit(signature, cache=keep, nogil=True, **_OPTIONS)(driver)
+        )
+    return _DRIVERS[driver](*arguments)
+
+
+def compile_kernel(module: Any, keep: bool) -> Any:
+    """Compile a generated module's loop over its blocks, for scalars in place of arrays."""
+    module.where, module.carray = _choose, numba.carray
+    module.terms, module.slopes = routine(module.terms), routine(module.slopes)
+
+    def build(cached: bool) -> Any:
+        return numba.cfunc(_KERNEL, cache=keep and cached, **_OPTIONS)(module.loop)
+
+    return _cached(module.__name__, build)
+
+
+@routine
+def _choose(condition: bool, yes: float, no: float) -> float:
+    return yes if condition else no
+
+
+def _cached(name: str, build: Callable[[bool], Any]) -> Any:
+    folder = cache_folder() / "native" / name
+    with _LOCK:
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            try:
+                return build(True)
+            except numba.core.errors.NumbaError:
+                raise
+            except Exception:  # a damaged cache file fails in too many ways to list
+                shutil.rmtree(folder, ignore_errors=True)
+                return build(True)
+        except OSError:
+            return build(False)
+        finally:
+            numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+
+
+@cache
+def _digest(module: str) -> str:
+    """A digest of a module and all that it takes from its siblings. Numba itself watches one file only."""
+    waiting, seen = [module, __name__], set()
+    while waiting:
+        if (name := waiting.pop()) not in seen:
+            seen.add(name)
+            homes = (getattr(each, "__module__", None) for each in vars(sys.modules[name]).values())
+            waiting += [home for home in homes if isinstance(home, str) and home.startswith(f"{__package__}.")]
+    sources = b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in sorted(seen))
+    return hashlib.sha256(sources + numba.__version__.encode()).hexdigest()[:16]

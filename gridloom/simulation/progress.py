@@ -1,0 +1,29 @@
+"""A progress bar that only appears once the work has proved slow."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+_PATIENCE = 1.0
+
+
+@contextmanager
+def progress_bar(title: str, total: float, shown: bool | None) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes how much is done. With `shown` None, the bar shows in terminals and notebooks."""
+    wanted = (sys.stderr.isatty() or "ipykernel" in sys.modules) if shown is None else shown
+    due, bars = time.monotonic() + (0.0 if shown else _PATIENCE), []
+
+    def report(done: float) -> None:
+        if wanted and not bars and time.monotonic() >= due:
+            from rich.console import Console
+            from rich.markup import escape
+            from rich.progress import Progress
+
+            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=not shown))
+            bars.append((bar, bar.add_task(escape(title), total=total)))
+        for bar, task in bars:
+            bar.update(task, completed=done)
+
+    with ExitStack() as stack:
+        yield report

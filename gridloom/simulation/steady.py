@@ -1,0 +1,53 @@
+"""The steady state."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridloom.blocks.diagram import Diagram
+from gridloom.compiler.model import Model, as_model
+from gridloom.compiler.readout import Samples
+from gridloom.errors import GridloomError
+from gridloom.numerics.native import check_backend
+from gridloom.simulation.equilibrium import find_equilibrium
+from gridloom.simulation.periodic import oscillating, shoot, solve_phasors
+from gridloom.simulation.restart import restart, under
+from gridloom.simulation.results import OperatingPoint
+
+
+def steady_state(
+    network: Diagram | Model, *, guess: Mapping[str, complex] | None = None, backend: str = "numba"
+) -> OperatingPoint:
+    """The values at which a `network` rests, without noise. With sinusoidal sources, its periodic state at time zero.
+
+    `guess` gives first values by name, to choose among several steady states. `backend` is as in `simulate`.
+    """
+    check_backend(backend)
+    model = as_model(network)
+    if guess is None and model._steady is not None:
+        return OperatingPoint(model, model._steady)
+    dynamics = model._dynamics()
+    v = restart(dynamics, 0.0, with_values(model, model._system.initial, guess or {}))
+    if not dynamics.n or not len(oscillating(dynamics)):
+        find_equilibrium(dynamics, v)
+    elif dynamics.is_linear:
+        solve_phasors(dynamics, v)
+    else:
+        shoot(dynamics, v, backend)
+    samples = Samples.at(dynamics, 0.0, v)
+    if guess is None:
+        model._steady = samples
+    return OperatingPoint(model, samples)
+
+
+def with_values(model: Model, slots: np.ndarray, values: Mapping[str, complex]) -> np.ndarray:
+    """A copy of the slots with some replaced by name. The inputs keep the model's values."""
+    slots = slots.copy()
+    for name, value in values.items():
+        places = model._slots(name)
+        if not isinstance(value, int | float | complex | np.number) or not np.isfinite(value):
+            raise GridloomError(f"The value for {name} is {value!r}. Give a finite number.")
+        if value.imag and len(places) == 1:
+            raise GridloomError(f"{name} is real, but got {value}. Give a real number.")
+        slots[places] = [value.real, value.imag][: len(places)]
+    return under(model._system, slots)
