@@ -1,6 +1,5 @@
 """Where the header and the values of a measurement table are, and the values as columns of cells."""
 
-import io
 import re
 import warnings
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ import pandas as pd
 
 from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.io import numerals
+from gridloom.io.large_text import Text
 from gridloom.io.sheets import SPACES, Row, find_separator, text_rows, workbook_rows
 from gridloom.io.text import quoted, unescape_formula
 from gridloom.io.timestamps import is_stamp
@@ -47,10 +47,10 @@ def time_rank(name: object) -> int | None:
     return TIME_NAMES.index(key) if key in TIME_NAMES else None
 
 
-def text_table(text: bytes, source: str, decimal: str | None) -> Table:
+def text_table(text: Text, source: str, decimal: str | None) -> Table:
     """The table in UTF-8 text. Only its head is read in Python; pandas reads the rest."""
-    separator = find_separator(text)
-    numbered = list(islice(text_rows(text, separator, source), HEAD_ROWS))
+    separator = find_separator(text.head)
+    numbered = list(islice(text_rows(text.head, separator, source), HEAD_ROWS))
     rows = [row for _, row in numbered]
     found = _find_header(rows)
     if not found:
@@ -62,10 +62,9 @@ def text_table(text: bytes, source: str, decimal: str | None) -> Table:
     if decimal is None and separator == "," and not any("," in str(cell) for row in head for cell in row):
         decimal = "."
     cells = _read_cells(text, source, separator, decimal, first_line, head, len(names))
-    last_line = text[text.rfind(b"\n") + 1 :]
-    if last_line.strip() and len(cells) > 1:
+    if text.last_line.strip() and len(cells) > 1:
         usual = min(len(names), max(map(len, head)))
-        if len(next(text_rows(last_line, separator, source))[1]) < usual:
+        if len(next(text_rows(text.last_line, separator, source))[1]) < usual:
             warn(f"{source}, line {cells.index[-1]}: the file ends inside this row, so the row is left out.")
             cells = cells.iloc[:-1]
     names = [unescape_formula(name) for name in names]
@@ -198,19 +197,20 @@ def _names_and_units(rows: list[Row]) -> tuple[list[str], list[str]]:
 
 
 def _read_cells(
-    text: bytes, source: str, separator: str, decimal: str | None, first_line: int, head: list[Row], named: int
+    text: Text, source: str, separator: str, decimal: str | None, first_line: int, head: list[Row], named: int
 ) -> pd.DataFrame:
-    stream = io.BytesIO(text)
-    for _ in range(first_line - 1):
-        stream.readline()
     width = max(named, *map(len, head))
     # Times stay text: as floats, which one blank row would make them, epoch nanoseconds lose their last digits.
     times = {at: object for at, cell in enumerate(head[0]) if is_stamp(cell) or re.fullmatch(r"\d{16,}", str(cell))}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about columns of mixed types, which are converted cell by cell later
+            body, skipped = text.after(first_line - 1)
             cells = pd.read_csv(
-                stream,
+                body,
+                skiprows=skipped,
+                compression=None,
+                encoding_errors="replace",  # in the skipped lines
                 sep=r"\s+" if separator == SPACES else separator,
                 names=range(width),
                 header=None,
@@ -220,15 +220,17 @@ def _read_cells(
                 keep_default_na=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
-                **({"float_precision": "round_trip"} if _PANDAS_ROUNDS and len(text) < 2**25 else {}),
+                **({"float_precision": "round_trip"} if _PANDAS_ROUNDS and text.path is None else {}),
             )
+    except OSError as error:
+        raise GridloomError(f"Cannot read {source}: {error.strerror}. Give a readable file.") from error
     except (ValueError, OverflowError) as error:
         if match := re.search(r"fields in line (\d+)", str(error)):
-            raise _too_many_cells(f"{source}, line {first_line + int(match[1]) - 1}", named) from None
+            raise _too_many_cells(f"{source}, line {first_line - skipped + int(match[1]) - 1}", named) from None
         if match := re.search(r"inside string starting at row (\d+)", str(error)):
             raise GridloomError(
-                f"{source}, line {first_line + int(match[1])}: a quotation mark is never closed, so the file may be "
-                "cut off. Close it, or delete the row."
+                f"{source}, line {first_line - skipped + int(match[1])}: a quotation mark is never closed, so the "
+                "file may be cut off. Close it, or delete the row."
             ) from None
         raise GridloomError(f"{source}: the rows cannot be read ({str(error).strip()}). Export it again.") from error
     cells.index = pd.RangeIndex(first_line, first_line + len(cells))

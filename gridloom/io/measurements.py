@@ -13,6 +13,7 @@ from gridloom.errors import GridloomError, warn
 from gridloom.files import PathLike
 from gridloom.io.comtrade import is_comtrade, read_comtrade
 from gridloom.io.formulas import Quantity, in_si, resolve
+from gridloom.io.large_text import Text, large_text
 from gridloom.io.layout import text_table, workbook_table
 from gridloom.io.recording import Recording, TextColumnError
 from gridloom.io.sheets import is_workbook
@@ -99,13 +100,14 @@ def _read(
     if is_comtrade(path):
         _refuse_unused(path, "a COMTRADE recording", time=time, sheet=sheet, decimal=decimal)
         return read_comtrade(path, encoding, dayfirst)
-    data = read_bytes(path)
-    if is_workbook(data, path):
-        table = workbook_table(data, str(path), sheet, decimal)
-    else:
-        _refuse_unused(path, "a text file", sheet=sheet)
-        table = text_table(to_utf8(data, path, encoding), str(path), decimal)
-    return table_recording(table, time, dayfirst)
+    text = large_text(path, encoding)
+    if text is None:
+        data = read_bytes(path)
+        if is_workbook(data, path):
+            return table_recording(workbook_table(data, str(path), sheet, decimal), time, dayfirst)
+        text = Text.whole(to_utf8(data, path, encoding))
+    _refuse_unused(path, "a text file", sheet=sheet)
+    return table_recording(text_table(text, str(path), decimal), time, dayfirst)
 
 
 def _refuse_unused(path: Path, kind: str, **options: object) -> None:

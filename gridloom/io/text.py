@@ -4,8 +4,6 @@ import codecs
 import re
 from pathlib import Path
 
-import numpy as np
-
 from gridloom.errors import GridloomError, suggest, warn
 
 MAX_BYTES = 2 * 2**30
@@ -47,13 +45,7 @@ def to_utf8(data: bytes, source: object, encoding: str | None = None) -> bytes:
     """Text in any common encoding as UTF-8, with no byte-order mark and with every line ended by LF or CRLF."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding) or _wide_encoding(data)
     if encoding or not data.isascii():
-        # In a large file it is usually just the header that needs decoding.
-        cut = data.find(b"\n", 2**16) + 1 if encoding in (None, "utf-8-sig") else 0
-        if not cut or np.frombuffer(data, np.uint8)[cut:].max(initial=0) > 127:
-            cut = len(data)
-        head = _decode(data[:cut], source, encoding).encode(errors="replace")
-        if head != data[:cut]:
-            data = head + memoryview(data)[cut:]
+        data = _decode(data, source, encoding).encode(errors="replace")
     data = data.rstrip(b"\0\x1a")  # padding, and the DOS end-of-file mark
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gridloom as gl
-from gridloom.io import sheets, text
+from gridloom.io import large_text, sheets, text
 
 CLEAN = "time,Süd 1.v (kV),lcl1.i_s.std\n0.5,1.25,-3\n1.5,2.5,4000\n2.5,3.75,5\n"
 SEMICOLONS = CLEAN.replace(",", ";")
@@ -38,11 +38,26 @@ def test_encodings(read, encoding):
     assert_clean(read(CLEAN.encode(encoding)))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])
-@pytest.mark.parametrize("last", ["2", "2\xa0"])
-def test_encodings_of_a_long_file(read, encoding, last):
-    rows = "".join(f"{second},1\n" for second in range(20_000))
-    assert read(f"t,Süd\n{rows}20000,{last}\n".encode(encoding))["Süd"].sum() == 20_002
+ROWS = "".join(f"{second},1\r\n" for second in range(1, 500))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize(
+    ("title", "first", "last"),
+    [("", "2", "2"), ('A "title"\n\n', "2", "2"), ('"Two\nlines"\n', "2", "2"), ("", "2\xa0", "2"), ("", "2", "2\xa0")],
+)
+def test_large_files(read, monkeypatch, encoding, title, first, last):
+    monkeypatch.setattr(large_text, "HEAD_BYTES", 200)
+    frame = read(f"{title}t,Süd\r\n0,{first}\r\n{ROWS}500,{last}".encode(encoding))
+    assert frame["Süd"].to_dict() == dict.fromkeys(range(500), 1) | {0: 2, 500: 2}
+
+
+@pytest.mark.parametrize("ending", ["500,1,2\n", '500,"1\n', "500,x\n", "500"])
+def test_large_files_name_the_right_line(read, monkeypatch, ending):
+    monkeypatch.setattr(large_text, "HEAD_BYTES", 200)
+    expect = pytest.raises(gl.GridloomError, match="line 504:")
+    with expect if "," in ending else pytest.warns(gl.GridloomWarning, match="line 504:"):
+        read(f"Title\n\nt,a\n\n{ROWS}{ending}")
 
 
 SPELLINGS = {
