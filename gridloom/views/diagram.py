@@ -5,7 +5,7 @@ from numbers import Integral
 from typing import Any
 
 from gridloom.blocks.diagram import Diagram, Sheet
-from gridloom.errors import GridloomError, suggest
+from gridloom.errors import GridloomError, suggest, warn
 from gridloom.files import PathLike
 from gridloom.views.graph_render import Picture, format_of, write
 from gridloom.views.wiring_grid import count_buses
@@ -13,6 +13,7 @@ from gridloom.views.wiring_grid import count_buses
 STYLES = ("auto", "block", "one-line")
 MOST_BUSES_AS_BLOCKS = 20
 MOST_WIRES_AS_BLOCKS = 200
+MOST_BLOCKS_WITHOUT_WARNING = 1000
 
 
 def draw(
@@ -55,6 +56,11 @@ def _source(sheet: Sheet, style: str, depth: float) -> str:
         return one_line_diagram(sheet, depth)
     from gridloom.views.wiring_blocks import block_diagram
 
+    if len(sheet.graph) > MOST_BLOCKS_WITHOUT_WARNING:
+        warn(
+            f'"{sheet.name}" has {len(sheet.graph)} blocks, and its block diagram may take minutes. '
+            'Use style="one-line", or draw one subsystem.'
+        )
     return block_diagram(sheet, depth, per_unit)
 
 

@@ -18,7 +18,7 @@ class Canvas:
         order = "nodesfirst" if wires_on_top else "edgesfirst"
         self._graph = graphviz.Digraph(
             _identifier(name),
-            graph_attr={"layout": "nop2", "outputorder": order, "pad": "0.15", "bgcolor": "white"},
+            graph_attr={"layout": "nop2", "outputorder": order, "pad": "0.15", "margin": "0", "bgcolor": "white"},
             node_attr={"shape": "box", "fixedsize": "shape", "label": "", "fontname": VALUE.face},
         )
         self._unnamed = 0

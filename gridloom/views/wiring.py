@@ -36,6 +36,8 @@ class Pin:
         part = self.part
         if self.side in "ns":
             return part.x + self.offset, part.y + (part.height if self.side == "s" else 0)
+        if part.shape == "border":
+            return part.x + (0 if self.side == "e" else part.width), part.y
         across = part.width // 2 if part.shape == "bar" else part.width if self.side == "e" else 0
         return part.x + across, part.y + self.offset
 

@@ -48,7 +48,7 @@ class _Painter:
     def part(self, part: Part, origin: complex, prefix: str) -> None:
         corner, size = _point((part.x, part.y), origin), CELL * complex(part.width, part.height)
         if part.block is None:
-            self._border(part, corner, prefix)
+            self._border(part, _point(part.pins[0].cell, origin), prefix)
             return
         path, centre = prefix + part.block.name, corner + size / 2
         if part.inner is not None:

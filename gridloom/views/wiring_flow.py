@@ -36,6 +36,7 @@ class Flow:
         self._ahead = nx.DiGraph()
         self._ahead.add_nodes_from(self._parts)
         self._stacks: list[list[Part]] = []
+        self._probes: set[Part] = set()
         self.links: list[Link] = []
         self._orient_power([net for net in wiring.nets if net.kind == "electrical"])
         self._orient_signals([net for net in wiring.nets if net.kind != "electrical"])
@@ -58,8 +59,7 @@ class Flow:
                 spans += [(joint.pin(), pin, net) for pin in net.pins]
         circuit = nx.Graph((first.part, second.part) for first, second, _ in spans)
         distance = _distances_from_supply(circuit, self._parts)
-        watched = {pin.part for first, second, _ in spans for pin in (first, second) if pin.part.role == "sensor"}
-        self._probes = {part for part in watched if len(part.terminals) == 1 and _on_bar(circuit, part)}
+        self._probes = {part for part in circuit if _is_probe(circuit, part)}
         for first, second, net in spans:
             left, right = sorted((first, second), key=lambda pin: distance[pin.part])
             left.side, right.side = "e", "n" if right.part.shape == "ground" else "w"
@@ -144,14 +144,12 @@ class Flow:
 
     def _least_tangled(self, name: dict[Part, str]) -> tuple[dict[str, complex], dict[str, list[complex]]]:
         """Graphviz stops at a local optimum that depends on the order of its input, so try several orders."""
+        if len(self._parts) > 100:
+            return arrange(self._source(name, 0))
         tries = []
-        for seed in range(6 if len(self._parts) < 100 else 1):
+        for seed in range(6):
             nodes, courses = arrange(self._source(name, seed))
-            crossings = (
-                count_crossings(pair for course in courses.values() for pair in pairwise(course[::3]))
-                if len(self._parts) < 100
-                else 0
-            )
+            crossings = count_crossings(pair for course in courses.values() for pair in pairwise(course[::3]))
             tries.append((crossings, seed, nodes, courses))
             if not crossings:
                 break
@@ -167,7 +165,7 @@ class Flow:
                 "rankdir": "LR",
                 "splines": "polyline",
                 "nslimit": "4",
-                "mclimit": "8" if len(self._parts) < 200 else "1",
+                "mclimit": "8" if len(self._parts) <= 100 else "1",
             },
             node_attr={"label": "", "shape": "box"},
             edge_attr={"dir": "none"},
@@ -211,8 +209,9 @@ def _choose_sides(source: Pin, target: Pin) -> None:
         target.side = "s"
 
 
-def _on_bar(circuit: nx.Graph, part: Part) -> bool:
-    return all(other.shape == "bar" for other in circuit[part])
+def _is_probe(circuit: nx.Graph, part: Part) -> bool:
+    """Whether a part is a sensor that hangs on a bus bar."""
+    return part.role == "sensor" and len(part.terminals) == 1 and all(other.shape == "bar" for other in circuit[part])
 
 
 def _distances_from_supply(circuit: nx.Graph, parts: list[Part]) -> dict[Part, tuple[float, int, int]]:

@@ -26,9 +26,11 @@ def lay_out(sheet: Sheet, depth: float, per_unit: bool, outside: Sequence[Pin] =
     flow = Flow(wiring)
     for part in wiring.parts:
         fill(part, depth, per_unit)
-    _choose_rows(flow)
-    _choose_columns(wiring, flow)
-    route(wiring)
+    for slack in (0, 1, 2, 4, 8):
+        _choose_rows(flow, slack)
+        _choose_columns(wiring, flow, slack)
+        if route(wiring):
+            break
     _crop(wiring)
     return wiring
 
@@ -74,11 +76,11 @@ class _Rows:
         return {key: round(found[index]) for key, index in self._index.items()}
 
 
-def _choose_rows(flow: Flow) -> None:
+def _choose_rows(flow: Flow, slack: int) -> None:
     # A wire with a bend may as well bend further, so each round cares less for those that the last one left bent.
     bent: dict[Link, int] = {}
     for _ in range(3):
-        rows = _spaced_rows(flow)
+        rows = _spaced_rows(flow, slack)
         for link in flow.links:
             above, below = _wish_to_be_level(link)
             care = 1 / (1 + min(bent.get(link, 0), 12) / 4)
@@ -96,7 +98,7 @@ def _choose_rows(flow: Flow) -> None:
     _centre_upright_branches(flow)
 
 
-def _spaced_rows(flow: Flow) -> _Rows:
+def _spaced_rows(flow: Flow, slack: int) -> _Rows:
     rows = _Rows()
     taps_of = {link.right: link.left for link in flow.links if link.left.part.shape == "bar"}
     for column in flow.columns:
@@ -109,7 +111,7 @@ def _spaced_rows(flow: Flow) -> _Rows:
                     for upper, lower in pairwise(taps):
                         rows.keep(upper, lower, 2)
         for above, below in pairwise(column):
-            rows.keep(_bottom(above), _top(below), 4 if above.shape == below.shape == "bar" else 2, pull=0.02)
+            rows.keep(_bottom(above), _top(below), slack + (4 if above.shape == below.shape == "bar" else 2), pull=0.02)
             # The tap of an upright branch has to clear the branch's neighbour.
             for pin in below.side("n"):
                 if pin in taps_of:
@@ -161,7 +163,7 @@ def _centre_upright_branches(flow: Flow) -> None:
                 part.y = middle
 
 
-def _choose_columns(wiring: Wiring, flow: Flow) -> None:
+def _choose_columns(wiring: Wiring, flow: Flow, slack: int) -> None:
     """Space the columns by the number of wires that have to run up or down between them."""
     number = {part: index for index, column in enumerate(flow.columns) for part in column}
     turning = defaultdict(set)
@@ -177,15 +179,15 @@ def _choose_columns(wiring: Wiring, flow: Flow) -> None:
     for index, column in enumerate(flow.columns):
         if index or column[0].shape != "border":
             tight = not index or "bar" in {part.shape for part in column + flow.columns[index - 1]}
-            x += (2 if tight else 4) + len(turning[index])
+            x += (2 if tight else 4) + len(turning[index]) + slack
         width = max(part.width for part in column)
         for part in column:
             part.x = x + (width - part.width) // 2
         x += width
-    wiring.width = x if flow.columns[-1][0].shape == "border" else x + 2 + len(turning[len(flow.columns)])
+    wiring.width = x if flow.columns[-1][0].shape == "border" else x + 2 + slack + len(turning[len(flow.columns)])
     for part in wiring.parts:
         if part.shape == "border":
-            part.x, part.width = 0 if part.side("e") else wiring.width, 0
+            part.x = 0 if part.side("e") else wiring.width - part.width
 
 
 def _crop(wiring: Wiring) -> None:

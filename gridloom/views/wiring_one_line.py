@@ -149,7 +149,7 @@ def _node(canvas: Canvas, node: Node, at: complex) -> str:
 
 
 def _branch(canvas: Canvas, kind: str, path: str | None, ends: tuple[str, str], course: list[complex]) -> None:
-    canvas.wire(*ends, course, kind if path else "legend" if kind != "lead" else kind, path, **_LINE)
+    canvas.wire(*ends, course, kind if path or kind == "lead" else "legend", path, **_LINE)
     centre, along = _middle(course)
     if kind == "transformer":
         ring = {"shape": "circle", "color": INK, "penwidth": "1"}
@@ -163,12 +163,13 @@ def _branch(canvas: Canvas, kind: str, path: str | None, ends: tuple[str, str], 
 def _symbol(canvas: Canvas, kind: str, path: str | None, bus: str, at: complex, centre: complex) -> None:
     """A small symbol at `centre`, on a stem from its bus."""
     along, group = (centre - at) / abs(centre - at), kind if path else "legend"
+    stem = "stem" if path else "legend"
     if kind == "load":
         canvas.wire(
             bus,
             canvas.anchor(centre, path, group),
             [at, centre + 3 * along],
-            "stem",
+            stem,
             **_STEM | {"dir": "forward", "arrowsize": "0.65"},
         )
         return
@@ -189,7 +190,7 @@ def _symbol(canvas: Canvas, kind: str, path: str | None, bus: str, at: complex, 
             canvas.stroke(
                 [middle - 1j * half * along, middle + 1j * half * along], "symbol", **_STEM | {"penwidth": "1.3"}
             )
-    canvas.wire(bus, node, [at, end], "stem", **_STEM)
+    canvas.wire(bus, node, [at, end], stem, **_STEM)
 
 
 def _legend(canvas: Canvas, kinds: set[str]) -> None:

@@ -15,15 +15,17 @@ BEND, CROSSING, NEAR_PART, NEAR_WIRE, OVERLAP = 4, 3, 1.5, 0.3, 200
 _STEPS = tuple(OUTWARD.values())
 
 
-def route(wiring: Wiring) -> None:
-    """Fill in the `routes` of every net."""
+def route(wiring: Wiring) -> bool:
+    """Fill in the `routes` of every net, and tell whether there was room to keep them all apart."""
     grid = _Grid(wiring)
     for net in sorted(wiring.nets, key=lambda net: (net.kind == "estimator", not _is_straight(net), _extent(net))):
         grid.lay(net)
+    return not grid.crowded
 
 
 class _Grid:
     def __init__(self, wiring: Wiring) -> None:
+        self.crowded = False
         spare = 4 + len(wiring.nets)
         self._columns = range(1, wiring.width)
         self._rows = range(-spare, max(part.y + part.height for part in wiring.parts) + spare)
@@ -37,6 +39,9 @@ class _Grid:
         for net in wiring.nets:
             for pin in net.pins:
                 self._runs[_doorstep(pin), True] = self._runs[_doorstep(pin), False] = net.pins[0]
+                # Others may cross in front of a pin, but not turn there and shut it in.
+                (x, y), (across, down) = _doorstep(pin), OUTWARD[pin.side]
+                self._runs.setdefault(((x + across, y + down), not down), net.pins[0])
 
     def lay(self, net: Net) -> None:
         """Grow a tree from the first pin. Nets of two kinds that share a source share its tree."""
@@ -46,7 +51,8 @@ class _Grid:
             cells = [pin.cell, *self._search(pin, root, tree or {_doorstep(root)})]
             cells += [] if tree else [root.cell]
             for first, second in pairwise(cells):
-                self._runs[first, first[1] == second[1]] = self._runs[second, first[1] == second[1]] = root
+                for cell in {first, second} - {pin.cell, root.cell}:
+                    self.crowded |= self._runs.setdefault((cell, first[1] == second[1]), root) is not root
             # No branch may start under an arrowhead.
             tree.update(cells[2:-1] or cells[1:2])
             net.routes[pin] = cells[::-1]
@@ -78,6 +84,7 @@ class _Grid:
                     across, down = max(left - x, x - right, 0), max(top - y, y - bottom, 0)
                     remaining = across + down + (BEND if across and down else 0)
                     heapq.heappush(queue, (cost + self._haste * remaining, remaining, after))
+        self.crowded = True
         goal = min(goals)
         return [start[0], (goal[0], start[0][1]), goal]
 
@@ -109,6 +116,8 @@ def _covered(part: Part, margin: int) -> Iterator[Cell]:
     areas = [(left, top, right, bottom)]
     if part.shape == "bar":
         areas = [(left, top, right, top + heading_rows(part)), (middle, top, middle, bottom)]
+    elif part.shape == "border":
+        areas = [(left, top - 1, right, top - 1)]
     elif part.shape == "sum" and part.block:
         half = min(3, int(NAME.width(part.block.name) / 2 / CELL))
         areas.append((middle - half, top - 2, middle + half, top))
