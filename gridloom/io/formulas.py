@@ -45,7 +45,7 @@ def in_si(recording: Recording, channel: Channel, unit: str = "") -> Quantity:
     """A channel's values, converted from its own unit or from the one given."""
     values = channel.read()
     factor, unit = to_si(unit or channel.unit, recording.header_place, channel.name)
-    return Quantity(values if factor == 1 else values * factor, unit, channel.name)
+    return Quantity(values * factor, unit, channel.name)
 
 
 def resolve(formula: str, recording: Recording) -> Quantity:

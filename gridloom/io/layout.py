@@ -219,7 +219,7 @@ def _read_cells(
                 na_values=_MISSING_CELLS,
                 keep_default_na=False,
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=f"{separator} ".encode() in text.head,  # slow, so only where it is needed
                 **({"float_precision": "round_trip"} if _PANDAS_ROUNDS and text.path is None else {}),
             )
     except OSError as error:

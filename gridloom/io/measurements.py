@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
 
@@ -58,14 +58,9 @@ def read_measurements(
     if frequency is not None:
         recording.frequency = float(frequency)
     quantities = _all_columns(recording) if columns is None else _chosen_columns(recording, columns)
-    # One block, filled a column at a time, is the layout that pandas keeps without a further copy.
-    values = np.empty((len(recording.channels) if columns is None else 2 * len(columns), len(recording.time)))
-    units: dict[str, str] = {}
-    for row, quantity in enumerate(quantities):
-        values[row], units[quantity.name] = quantity.values, quantity.unit
     index = pd.Index(recording.time, dtype=float, name="time")
-    frame = pd.DataFrame(values[: len(units)].T, index=index, columns=list(units), copy=False)
-    frame.attrs["units"] = {name: unit for name, unit in units.items() if unit}
+    frame = pd.DataFrame({quantity.name: quantity.values for quantity in quantities}, index=index, copy=False)
+    frame.attrs["units"] = {quantity.name: quantity.unit for quantity in quantities if quantity.unit}
     if recording.start is not None:
         frame.attrs["start"] = recording.start
     if recording.frequency is not None:
@@ -116,18 +111,20 @@ def _refuse_unused(path: Path, kind: str, **options: object) -> None:
             raise GridloomError(f"{path} is {kind}, to which {name}= does not apply. Leave it out.")
 
 
-def _all_columns(recording: Recording) -> Iterator[Quantity]:
-    texts = []
-    for channel in recording.channels:
+def _all_columns(recording: Recording) -> list[Quantity]:
+    quantities, texts = [], []
+    while recording.channels:
         try:
-            yield in_si(recording, channel)
+            # Letting go of each channel frees its memory for the next, which halves the peak.
+            quantities.append(in_si(recording, recording.channels.pop(0)))
         except TextColumnError as error:
             texts.append(str(error))
-    if len(texts) == len(recording.channels):
+    if not quantities:
         cause = texts[0] if texts else f"{recording.header_place}: there is no column beside the time."
         raise GridloomError(f"{cause} Give at least one column of numbers, set apart by commas, semicolons or tabs.")
     for text in texts:
         warn(f"{text} It is left out. Name the wanted columns in columns= to silence this.")
+    return quantities
 
 
 def _chosen_columns(recording: Recording, columns: Mapping[str, str]) -> list[Quantity]:
@@ -136,7 +133,7 @@ def _chosen_columns(recording: Recording, columns: Mapping[str, str]) -> list[Qu
         found = resolve(formula, recording)
         parts = {name: found.values}
         if np.iscomplexobj(found.values):
-            parts = {f"{name}_d": found.values.real, f"{name}_q": found.values.imag}
+            parts = {f"{name}_d": found.values.real.copy(), f"{name}_q": found.values.imag.copy()}
         for part, values in parts.items():
             if part in chosen:
                 raise GridloomError(f'columns gives "{part}" twice, once as part of a phasor. Remove one of them.')

@@ -1,6 +1,7 @@
 """A table from a text file or a workbook as a recording: its time column, its rows in order, its numbers."""
 
 import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,8 +22,9 @@ def table_recording(table: Table, time: str | None, dayfirst: bool | None) -> Re
     cells = _timed_rows(table, column)
     seconds, start = _seconds(table, cells, time_columns, unit, dayfirst)
     seconds, cells = _in_order(table, seconds, cells, column)
+    heading = replace(table, cells=pd.DataFrame())  # so that a channel keeps only its own cells alive
     channels = [
-        Channel(label, table.units[position], partial(_numbers, table, cells[position], label))
+        Channel(label, table.units[position], partial(_numbers, heading, cells[position], label))
         for position, name in enumerate(table.names)
         if position not in time_columns and (name or _first_cell(table, position) is not None)
         for label in [name or f"column {position + 1}"]

@@ -133,6 +133,12 @@ def test_names_that_differ_only_in_brackets_stay_apart(read):
         assert read("t,a,a\n0,1,2\n").iloc[0].to_dict() == {"a": 1, "a#2": 2}
 
 
+def test_columns_can_be_changed_one_by_one(read):
+    frame = read("t,a\n0,1.5\n", columns={"x": "a", "y": "a"})
+    frame.iloc[0, 0] = 7
+    assert frame.iloc[0].to_dict() == {"x": 7, "y": 1.5}
+
+
 def test_missing_cells_and_truth_values(read):
     frame = read("t,a,b\n0,NULL,True\n1,,FALSE\n2, n/A ,\n3,#N/A,true\n4,7,False\n")
     assert_array_equal(frame, [[np.nan, 1], [np.nan, 0], [np.nan, np.nan], [np.nan, 1], [7, 0]])
