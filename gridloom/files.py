@@ -16,7 +16,7 @@ PathLike = str | os.PathLike[str]
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` if the block ends without an error."""
     target = Path(path)
-    if target.exists() and not target.is_file() and not target.is_dir():
+    if os.path.exists(target) and not os.path.isfile(target) and not os.path.isdir(target):
         yield target  # a pipe or a device cannot be replaced
         return
     target = target.resolve()

@@ -110,11 +110,13 @@ class Signal(Declaration):
 class Variable(Signal):
     """An inner unknown: a state if it appears under `der` or `ahead`, and algebraic otherwise.
 
-    `initial` is a number, or the name of a parameter or input. The search for a steady state begins there.
+    `initial` is a number, or the name of a parameter or input. The search for a steady state begins there. An
+    `internal` variable is left out of listings and tables.
     """
 
     _: KW_ONLY
     initial: complex | str = 0.0
+    internal: bool = False
 
 
 @dataclass(eq=False)
@@ -124,10 +126,7 @@ class Output(Variable):
 
 @dataclass(eq=False)
 class Scheduled(Output):
-    """An output whose values come from the block's schedule, not from an equation. An `internal` one is no port."""
-
-    _: KW_ONLY
-    internal: bool = False
+    """An output whose values come from the block's schedule, not from an equation."""
 
 
 @dataclass(eq=False)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import networkx as nx
 
 from gridloom.blocks.block import Block, Port
-from gridloom.blocks.declarations import Input, Output, Parameter, Signal
+from gridloom.blocks.declarations import Input, Output, Parameter, Signal, Variable
 from gridloom.blocks.frame import Frame
 from gridloom.errors import GridloomError, listing, suggest
 
@@ -61,7 +61,8 @@ class Sheet:
     def connect(self, first: End, *others: End) -> None:
         """Join terminals, or send the signal `first` to the inputs `others`.
 
-        An end is a port, a name such as "lcl.grid", or a block that has only one port which fits.
+        An end is a port, a name such as "lcl.grid", or a block that has only one port which fits. A signal can come from
+        any variable, and by its name even from one inside a subsystem.
         """
         if not others:
             raise GridloomError(f"connect needs two ends or more, but got only {first!r}.")
@@ -86,7 +87,12 @@ class Sheet:
         blocks = self.blocks
         for source, target, edge in self.graph.edges(data=True):
             if edge["kind"] == kind:
-                yield Wire(blocks[source][edge["source_port"]], blocks[target][edge["target_port"]])
+                start = edge["source_port"]
+                inside = "." in start and isinstance(blocks[source], Subsystem)
+                yield Wire(
+                    self._surface(f"{source}.{start}") if inside else blocks[source][start],
+                    blocks[target][edge["target_port"]],
+                )
 
     def _junctions(self, touching: Block | None = None) -> list[list[Port]]:
         """The sets of joined terminals at this level, each in the order in which its blocks were added."""
@@ -118,8 +124,20 @@ class Sheet:
         found = self._find(end) if isinstance(end, str) else end
         if not isinstance(found, Port | Block):
             raise GridloomError(f"{end!r} is not a port. Parameters cannot be wired; connect ports or blocks.")
+        if isinstance(end, str) and isinstance(found, Port) and end.rpartition(".")[0] != found.block.name:
+            return self._surface(end) if isinstance(self._find(end.partition(".")[0]), Subsystem) else found
         self._own(found.block if isinstance(found, Port) else found)
         return found
+
+    def _surface(self, path: str) -> Port:
+        """A port for a variable inside a subsystem. Any signal can be read so, but others must be exposed."""
+        head, _, rest = path.partition(".")
+        inner = self._find(path)
+        if inner.is_terminal:
+            raise GridloomError(f'{path} is inside "{head}". Expose it there, and connect the exposed terminal.')
+        declaration = Variable(unit=inner.declaration.unit, ac=inner.is_ac)
+        declaration.name = rest
+        return Port(self._find(head), rest, declaration)
 
     def _check_signal(self, source: Port, target: Port) -> None:
         if source.is_terminal or target.is_terminal:
@@ -258,6 +276,8 @@ class Subsystem(Sheet, Block):
 
     def _inner(self, port: Port) -> list[Port]:
         """The ports one level down that an exposed port stands for."""
+        if "." in port.name:
+            return [self._resolve(port.name)]  # type: ignore[list-item]
         part = port.name.removeprefix(port.declaration.name)
         return [self._find(block)[name + part] for block, name in self._exposed[port.declaration.name]]
 

@@ -185,7 +185,7 @@ class Dynamics:
         return [self._kept[row] for row in diagnose.dependent_rows(matrix)]
 
     def _pin_floating(self, elimination: Elimination) -> list[int]:
-        """Ground each part that open switches or trips have cut off. Return the vacuous rows that are not so explained."""
+        """Ground each part that switches or trips have cut off. Return the vacuous rows that have another cause."""
         if not elimination.vacuous:
             return []
         layout, free = self.layout, elimination.unconstrained()

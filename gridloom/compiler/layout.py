@@ -72,7 +72,7 @@ class Layout:
         return self.group_of[self.owner[slot]].trace.locals[self._position[slot]]
 
     def name(self, slot: int) -> str:
-        return f"{self.paths[self.owner[slot]]}.{self.local(slot).name}"
+        return self.netlist.name(self.paths[self.owner[slot]], self.local(slot).name)
 
     @cached_property
     def exogenous(self) -> np.ndarray:

@@ -211,9 +211,8 @@ class Model:
             for position, local in enumerate(layout.group_of[index].trace.locals):
                 if local.kind in (Kind.VARIABLE, Kind.NOISE, Kind.SCHEDULED, Kind.INPUT):
                     declaration = block._declared[local.member]
-                    wired = (
-                        local.kind is Kind.INPUT and layout.name(layout.slot(index, position)) != f"{path}.{local.name}"
-                    )
+                    wired = local.kind is Kind.INPUT and layout.local(layout.slot(index, position)) is not local
+                    wired |= local.kind is Kind.INPUT and layout.owner[layout.slot(index, position)] != index
                     if not wired and not getattr(declaration, "internal", False):
-                        members[f"{path}.{local.name}"] = local, declaration
+                        members[layout.netlist.name(path, local.name)] = local, declaration
         return members

@@ -20,6 +20,11 @@ class Netlist:
     junctions: list[list[End]] = field(default_factory=list)
     signals: list[tuple[End, End]] = field(default_factory=list)
     exposed: dict[str, End] = field(default_factory=dict)
+    aliases: dict[End, str] = field(default_factory=dict)
+    """Names to show in place of `<path>.<member>`."""
+
+    def name(self, path: str, member: str) -> str:
+        return self.aliases.get((path, member)) or f"{path}.{member}"
 
     def locate(self, name: str) -> End | None:
         """Split a dotted name into a block's path and the rest, which may hold dots of its own."""

@@ -23,6 +23,11 @@ class Samples:
     def at(cls, dynamics: Dynamics, t: float, v: np.ndarray) -> "Samples":
         return cls(dynamics, np.array([t], float), v.copy(), np.zeros(0, int), np.zeros((1, 0)))
 
+    def row(self, index: int) -> "Samples":
+        v = self.v.copy()
+        v[self.recorded] = self.table[index]
+        return Samples.at(self.dynamics, self.time[index], v)
+
     def read(self, columns: Sequence[int] | np.ndarray) -> np.ndarray:
         """A row for each of the system's columns, and a column for each time."""
         rows = self.dynamics.expansion[np.asarray(columns, dtype=np.int64)]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from gridloom.blocks.matrix import HostedBlock
 from gridloom.compiler.eliminate import Row
 from gridloom.compiler.reduction import rows_of
 from gridloom.compiler.system import System
@@ -53,6 +54,19 @@ def sampled_rows(system: System) -> list[SampledRow]:
     return found
 
 
+def hosted_places(dynamics: Dynamics) -> dict[int, tuple[list[int], list[int]]]:
+    """Where in v each block that Python code computes has what it reads and what it writes."""
+    layout, found = dynamics.layout, {}
+    for index in {each.block for each in dynamics.samples}:
+        block, position = layout.blocks[index], layout.group_of[index].trace.position
+        if isinstance(block, HostedBlock) and block._hosted:
+            reads, writes = (
+                [int(dynamics.place[layout.slot(index, position[name])]) for name in names] for names in block._hosted
+            )
+            found[index] = reads, writes
+    return found
+
+
 def stages(dynamics: Dynamics) -> np.ndarray:
     """The stage of each sampled row: states first, then each output after those that it depends on, then next values.
 
@@ -67,8 +81,13 @@ def stages(dynamics: Dynamics) -> np.ndarray:
     for index in outputs:
         reached = csgraph.breadth_first_order(depends, len(dynamics.columns) + index, return_predecessors=False)
         graph.add_edges_from((index_at[place], index) for place in reached.tolist() if place in index_at)
+    reading = {index for index in outputs if dynamics.layout.blocks[samples[index].block]._role == "sensor"}
+    for reads, writes in hosted_places(dynamics).values():
+        copies = [index_at[place] for place in reads if place in index_at]
+        graph.add_edges_from((index, index_at[place]) for index in copies for place in writes)
+        reading.update(copies)
     for loop in list(nx.strongly_connected_components(graph)):
-        sensors = [index for index in loop if dynamics.layout.blocks[samples[index].block]._role == "sensor"]
+        sensors = loop & reading
         graph.remove_edges_from([(source, index) for index in sensors for source in loop])
     if not nx.is_directed_acyclic_graph(graph):
         names = (dynamics.layout.name(samples[index].target) for index, _ in nx.find_cycle(graph))

@@ -7,6 +7,7 @@ from gridloom.library.discrete import Hold, UnitDelay
 from gridloom.library.inverter_control import PLL, CurrentLoop, DroopControl, PowerControl, VoltageLoop
 from gridloom.library.inverters import DroopInverter, GridFollowingInverter, GridFormingInverter
 from gridloom.library.loads import ConstantPowerLoad, Load
+from gridloom.library.observers import Observer
 from gridloom.library.sensors import CurrentSensor, PowerSensor, Sensor, VoltageSensor
 from gridloom.library.shaping import FirstOrderNoise, HarmonicNoise, RandomWalk, SinusoidalNoise, StateSpaceNoise
 from gridloom.library.sources import Constant, RandomSteps, Sine, Step, Table
@@ -45,6 +46,7 @@ __all__ = [
     "LeadLag",
     "Line",
     "Load",
+    "Observer",
     "Park",
     "PowerControl",
     "PowerSensor",

@@ -13,6 +13,7 @@ from gridloom.blocks.frame import COMPLEX
 class Load(Block):
     """A resistance, with an optional inductance in series, to ground."""
 
+    _role = "load"
     terminal = Terminal()
     v = Output(unit="V", ac=True, doc="voltage")
     i = Output(unit="A", ac=True, doc="current drawn")
@@ -31,6 +32,7 @@ class ConstantPowerLoad(Block):
     Below `v_min` it acts as the impedance that it has there, so that it can start from zero and ride through a fault.
     """
 
+    _role = "load"
     terminal = Terminal()
     P = Input(unit="W", doc="active power")
     Q = Input(0.0, unit="var", frames=COMPLEX, doc="reactive power")

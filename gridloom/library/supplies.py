@@ -36,6 +36,8 @@ class CurrentSource(Block):
 class CurrentSink(Block):
     """Draws `current` from its terminal."""
 
+    _role = "load"
+
     terminal = Terminal()
     current = Input(unit="A", ac=True, doc="current to draw")
 

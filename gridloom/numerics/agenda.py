@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridloom.numerics.dae import INDEX, Rows, multiply
-from gridloom.numerics.native import routine
+from gridloom.numerics.native import call_kernel, loops_for, routine
+
+HALTED = 7
 
 
 class Track(NamedTuple):
@@ -40,6 +42,9 @@ class Program(NamedTuple):
     first_of_stage: np.ndarray
     jump: Rows
     """How the states move when a held input that constrains them does."""
+    hook: Any
+    """Python code to call after each stage that `hooked` marks: a function, or its address for compiled code."""
+    hooked: np.ndarray
     ticking: np.ndarray
     scratch: np.ndarray
 
@@ -112,12 +117,25 @@ def disturb(settle: Callable[..., int], context: Any, agenda: Agenda, program: P
             for i in range(first, last):
                 if program.ticking[program.clock[i]]:
                     v[program.target[i]] = scratch[1, i]
+            if program.hooked[stage]:
+                _call_hook(program.hook, stage, t, v)
+                if not program.hooked[stage]:  # the hook failed, and says so by taking its mark away
+                    return HALTED
             _shift(settle, context, program, t, v, 1.0)
             if stage < stages - 1:  # the last stage only stores next values
                 status = settle(context, t, v)
     for tick in range(agenda.first_tick[k], agenda.first_tick[k + 1]):
         program.ticking[agenda.clock[tick]] = False
     return status
+
+
+def _call_hook(hook: Any, stage: int, t: float, v: np.ndarray) -> None:
+    hook(stage, t)
+
+
+@loops_for(_call_hook)
+def _call_hook_by_address(hook: Any, stage: int, t: float, v: np.ndarray) -> None:
+    call_kernel(hook, stage, t, 0, v, v, v)
 
 
 @routine

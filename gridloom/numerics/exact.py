@@ -4,29 +4,32 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from gridloom.numerics.agenda import Agenda, Program, disturb, play
 from gridloom.numerics.dae import Kernels, Rows, combine, multiply, update_terms
 from gridloom.numerics.native import routine
 
 
-def discretise(A: np.ndarray, h: float, Q: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+def discretise(
+    A: np.ndarray, h: float, Q: np.ndarray | None = None, rough: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """exp(A·h), and the covariance that white noise of intensity Q builds up in that time.
 
     Scaling and squaring works on exp − I, so that slow modes keep their digits beside very fast ones. Doubling the
-    covariance alongside needs no exp(−A·h), which overflows in Van Loan's method when A is stiff.
+    covariance alongside needs no exp(−A·h), which overflows in Van Loan's method when A is stiff. A `rough`
+    result has about six digits, which is more than a linearisation deserves, for half the work.
     """
     n = len(A)
     if n == 0:
         return np.zeros((0, 0)), np.zeros((0, 0))
-    _, (scale, _) = linalg.matrix_balance(A, permute=False, separate=True)
+    scale = lapack.dgebal(A, scale=1)[3]
     balanced = A * h * scale / scale[:, None]
-    halvings = max(0, math.ceil(math.log2(max(np.abs(balanced).sum(axis=0).max(), 1e-300))) + 4)
+    halvings = max(0, math.ceil(math.log2(max(np.abs(balanced).sum(axis=0).max(), 1e-300))) + (2 if rough else 4))
     small = balanced / 2.0**halvings
     spread = np.zeros((n, n)) if Q is None else Q * h / 2.0**halvings / np.outer(scale, scale)
     growth, covariance = np.zeros((n, n)), np.zeros((n, n))
-    for order in range(10, 0, -1):
+    for order in range(5 if rough else 10, 0, -1):
         growth = (small + small @ growth) / order
         if Q is not None:
             moved = small @ covariance
@@ -76,7 +79,8 @@ def march_exactly(
                 gathered[i] = v[reads[i]]
             combine(gathered, maps[stepper.interval[k]], v)
         if agenda.disturbs[k] and not plain:
-            disturb(_settle, stepper, agenda, program, k, v)
+            if disturb(_settle, stepper, agenda, program, k, v):
+                return
         else:
             play(agenda, k, v)
             if needs_settling:

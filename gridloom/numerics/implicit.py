@@ -180,6 +180,7 @@ def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) ->
     wanted = min(status["h"], status["longest"])
     if fixed:
         wanted = (np.floor((t + status["resolution"]) / fixed) + 1.0) * fixed - t
+        wanted = min(wanted, 0.1 * fixed) if status["damped"] else wanted
     if status["quick_switches"] >= _CHATTER and not fixed:
         wanted = min(wanted, 1e7 * status["resolution"])
     h = limit - t if limit - t < wanted * (1.0 if fixed else 1.05) + status["resolution"] else wanted
@@ -240,13 +241,14 @@ def march(
 ) -> int:
     """Go on through the agenda for at most `budget` steps. `stops[k]` is the first time from instant k on to land on.
 
-    The second method takes the steps just after a switch, where the trapezoidal rule would ring.
+    The second method takes two short steps after each event and switch, where the trapezoidal rule would ring.
     """
-    status, n = work.status[0], work.vectors.shape[1]
+    status, n, rings = work.status[0], work.vectors.shape[1], methods[0].carry != 0.0
     if status["instant"] < 0:
         update_weights(work, v)
-        status["instant"], status["jacobian_age"] = 0, -1
-        if outcome := _settle((dae, work), status["t"], v):
+        status["instant"], status["jacobian_age"], status["damped"] = 0, -1, 2 * rings
+        outcome = _settle((dae, work), status["t"], v)
+        if outcome != OK:
             return outcome
     while status["instant"] < len(agenda.times):
         k = status["instant"]
@@ -257,14 +259,17 @@ def march(
             budget -= 1
             damped = status["damped"] > 0
             outcome = _step(dae, methods[int(damped)], work, stops[k], v)
+            status["damped"] *= rings
             if damped != (status["damped"] > 0):
                 status["factored"] = 0.0
             if outcome != OK:
                 return outcome
-        if not agenda.disturbs[k]:
+        if agenda.disturbs[k]:
+            outcome = disturb(_settle, (dae, work), agenda, program, k, v)
+            if outcome != OK:
+                return outcome
+        else:
             play(agenda, k, v)
-        elif outcome := disturb(_settle, (dae, work), agenda, program, k, v):
-            return outcome
         if agenda.row[k] >= 0:
             row = record[agenda.row[k]]
             for i in range(len(recorded)):

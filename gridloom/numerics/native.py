@@ -5,15 +5,18 @@ a table of addresses, so each is compiled once, and cached on disk, for all mode
 """
 
 import hashlib
+import math
 import shutil
 import sys
 import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
@@ -27,6 +30,10 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _REORDERED = {"fastmath": {"contract", "reassoc"}}
 _POINTER = types.CPointer(types.float64)
 _KERNEL = types.void(types.int64, types.float64, types.int64, _POINTER, _POINTER, _POINTER)
+# π/2 in three pieces, the first two short enough to multiply by a whole number exactly.
+_QUARTER_TURN = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
+_COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 _LOCK = threading.RLock()
 _DRIVERS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
@@ -81,18 +88,39 @@ def run(driver: Callable[..., Any], backend: str, *arguments: Any) -> Any:
 
 def compile_kernel(module: Any, keep: bool) -> Any:
     """Compile a generated module's loop over its blocks, for scalars in place of arrays."""
-    module.where, module.carray = _choose, numba.carray
-    module.terms, module.slopes = routine(module.terms), routine(module.slopes)
+    module.where, module.carray, module.numpy = _choose, numba.carray, _SCALAR_NUMPY
+    module.terms, module.slopes = _inlined(module.terms), _inlined(module.slopes)
 
     def build(cached: bool) -> Any:
-        return numba.cfunc(_KERNEL, cache=keep and cached, **_OPTIONS)(module.loop)
+        return numba.cfunc(_KERNEL, cache=keep and cached, error_model="numpy")(module.loop)
 
     return _cached(module.__name__, build)
 
 
-@routine
+def _inlined(function: Function) -> Function:
+    return register_jitable(forceinline=True, fastmath={"contract"}, **_OPTIONS)(function)
+
+
+@_inlined
 def _choose(condition: bool, yes: float, no: float) -> float:
     return yes if condition else no
+
+
+@_inlined
+def _sine(x: float, quarter_turns: float) -> float:
+    """sin(x + quarter_turns·π/2) to rounding error. Unlike the C library's, a loop over this is vectorised."""
+    turns = np.rint(x * (2 / np.pi))
+    r = x - turns * _QUARTER_TURN[0] - turns * _QUARTER_TURN[1] - turns * _QUARTER_TURN[2]
+    odd = even = 0.0
+    for k in range(len(_SINE_SERIES)):
+        odd, even = odd * (r * r) + _SINE_SERIES[k], even * (r * r) + _COSINE_SERIES[k]
+    quadrant = turns + quarter_turns - 4.0 * np.floor(0.25 * (turns + quarter_turns))
+    value = even if (quadrant == 1.0) | (quadrant == 3.0) else odd * r
+    return -value if quadrant >= 2.0 else value
+
+
+_SCALAR_NUMPY = ModuleType("numpy")
+vars(_SCALAR_NUMPY).update(vars(np), sin=_inlined(lambda x: _sine(x, 0.0)), cos=_inlined(lambda x: _sine(x, 1.0)))
 
 
 def _cached(name: str, build: Callable[[bool], Any]) -> Any:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.numerics.dae import Dae, combine, copy, multiply, update_jacobian, update_terms
-from gridloom.numerics.lu import NO_ROOM, OK, Factors, factor, solve
+from gridloom.numerics.lu import OK, SINGULAR, Factors, factor, solve
 from gridloom.numerics.native import routine
 from gridloom.numerics.tableau import Tableau
 
@@ -24,7 +24,6 @@ STATUS = np.dtype(
         ("fixed", float),  # the fixed step, or 0
         ("longest", float),
         ("resolution", float),
-        ("last_error", float),
         ("instant", np.int64),
         ("jacobian_age", np.int64),  # in steps; -1 when it must be renewed
         ("settled_before", np.int64),
@@ -147,9 +146,21 @@ def solve_stages(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray,
 
 
 @routine
+def factor_consistency(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
+    """Factor the matrix that gives the states' rates and the corrections to the algebraic variables."""
+    factors, pattern = work.consistency, dae.jacobian
+    update_jacobian(dae.kernels, pattern, t, v, factors.value)
+    for p in range(len(factors.value)):
+        factors.value[p] = pattern.mass[p] if p < pattern.start[dae.n_states] else -factors.value[p]
+    outcome = factor(factors)
+    work.status[0]["settled_before"] = outcome == OK
+    return FAILED if outcome == SINGULAR else outcome
+
+
+@routine
 def solve_algebraic(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
     """Solve for the algebraic variables at fixed states, and bring the terms and F(w) up to date."""
-    status, factors, pattern = work.status[0], work.consistency, dae.jacobian
+    status, factors = work.status[0], work.consistency
     force, change = work.vectors[FORCE], work.vectors[SCRATCH]
     n, size, before = len(force), np.inf, np.inf
     for _ in range(40):
@@ -158,13 +169,9 @@ def solve_algebraic(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
         if dae.n_states == n or size < 0.01:
             return OK
         if not status["settled_before"] or size > 0.1 * before:
-            update_jacobian(dae.kernels, pattern, t, v, factors.value)
-            for p in range(len(factors.value)):
-                factors.value[p] = pattern.mass[p] if p < pattern.start[dae.n_states] else -factors.value[p]
-            outcome = factor(factors)
-            status["settled_before"] = outcome == OK
+            outcome = factor_consistency(dae, work, t, v)
             if outcome != OK:
-                return NO_ROOM if outcome == NO_ROOM else FAILED
+                return outcome
         copy(force, change)
         solve(factors, change)
         for i in range(n):

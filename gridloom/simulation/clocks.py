@@ -13,6 +13,7 @@ from gridloom.compiler.system import System
 from gridloom.compiler.trace import Kind
 from gridloom.numerics.agenda import Program, Track
 from gridloom.numerics.dae import INDEX, Rows
+from gridloom.simulation.hosts import Hosts
 from gridloom.simulation.restart import jump_matrix
 
 
@@ -100,20 +101,24 @@ class Clocks:
             tracks.append(Track(np.maximum(times[chosen], start), place[slots], values[chosen], stops))
         return tracks
 
-    def program(self, t: float, v: np.ndarray) -> Program:
+    def program(self, t: float, v: np.ndarray, hosts: Hosts) -> Program:
         dynamics = self._dynamics
         stage = stages(dynamics) if dynamics.samples else np.zeros(0, int)
         order = np.argsort(stage, kind="stable")
         periods = [dynamics.system.periods[each.block] for each in dynamics.samples]
         # An empty last stage stands for the next values if there are none, since that stage is not settled.
         count = max(stage.max(initial=-1) + 1, 0) + (not any(each.is_next for each in dynamics.samples))
+        ticking, hooked = np.zeros(len(self._noises) + len(self._schedules), bool), np.zeros(count, bool)
+        clock = np.searchsorted(self._sampling, periods)
         return Program(
             rows=Rows.of(dynamics.updates[order]),
             target=dynamics.place[[each.target for each in dynamics.samples]][order].astype(INDEX),
-            clock=np.searchsorted(self._sampling, periods)[order].astype(INDEX),
+            clock=clock[order].astype(INDEX),
             first_of_stage=np.searchsorted(stage[order], np.arange(count + 1)).astype(INDEX),
             jump=Rows.of(jump_matrix(dynamics, t, v)),
-            ticking=np.zeros(len(self._noises) + len(self._schedules), bool),
+            hook=hosts.hook(dynamics, v, stage, clock, ticking, hooked),
+            hooked=hooked,
+            ticking=ticking,
             scratch=np.zeros((2, max(dynamics.n_states, len(stage), 1))),
         )
 

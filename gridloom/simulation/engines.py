@@ -10,7 +10,7 @@ from scipy import sparse
 from gridloom.compiler.dynamics import Dynamics
 from gridloom.errors import GridloomError, suggest, warn
 from gridloom.numerics import implicit, lu, native
-from gridloom.numerics.agenda import Agenda, Program
+from gridloom.numerics.agenda import HALTED, Agenda, Program
 from gridloom.numerics.dae import INDEX, Rows, update_jacobian
 from gridloom.numerics.exact import Stepper, discretise, march_exactly
 from gridloom.numerics.newton import FAILED, PEAK
@@ -110,7 +110,7 @@ class ImplicitEngine:
         # Order 9 pays at tight tolerances, unless samples cut the steps short anyway.
         stages = 1 if solver.method == "backward-euler" else 3 if fixed or stop_rate or solver.rtol > 2e-4 else 5
         self._methods = (trapezoidal(), radau(1)) if solver.method == "trapezoidal" else (radau(stages),) * 2
-        self._ordering, self._room, self._budget = _ordering(dynamics, v), 3, 200
+        self._ordering, self._room, self._budget = ordering_for(dynamics, v), 3, 200
         self._work = implicit.allocate(self._dae, self._methods[0], self._ordering, len(v), self._room)
         self._work.vectors[PEAK] = abs(v[: dynamics.n])
         status = self._work.status[0]
@@ -136,7 +136,7 @@ class ImplicitEngine:
         status["t"], status["instant"] = agenda.times[0], 0 if resumes else -1
         stops = np.minimum.accumulate(np.where(agenda.disturbs, agenda.times, agenda.times[-1])[::-1])[::-1].copy()
         outcome = implicit.PAUSED
-        while outcome != lu.OK:
+        while outcome not in (lu.OK, HALTED):
             began = time.perf_counter()
             arguments = self._dae, self._methods, self._work, agenda, program, stops, v, recorded, record, self._budget
             with np.errstate(all="ignore"):
@@ -148,11 +148,15 @@ class ImplicitEngine:
                 report(status["t"], rows)
             elif outcome == lu.NO_ROOM:
                 self._make_room(len(v))
-            elif outcome != lu.OK:
+            elif outcome not in (lu.OK, HALTED):
                 raise self._failure(outcome, v, rows)
         if status["chattered"]:
             status["chattered"] = 0
             warn("A switch chatters, so part of the run is only as accurate as dt allows. Smooth that discontinuity.")
+
+    def forget(self, h: float) -> None:
+        """Treat the next v as unrelated to the last, and try a step of h first."""
+        self._work.status["instant"], self._work.status["h"], self._work.status["quick_switches"] = -1, h, 0
 
     def _make_room(self, size: int) -> None:
         self._room *= 4
@@ -179,7 +183,7 @@ class ImplicitEngine:
         )
 
 
-def _ordering(dynamics: Dynamics, v: np.ndarray) -> lu.Ordering:
+def ordering_for(dynamics: Dynamics, v: np.ndarray) -> lu.Ordering:
     if dynamics.ordering is None:
         dae = dynamics.dae("numpy")
         slopes = np.zeros(len(dae.jacobian.row))

@@ -69,7 +69,7 @@ def linearize(
 
 
 def tangent(dynamics: Dynamics, t: float, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The derivatives of the states' rates, and of the wanted slots, by each slot in v. Those by algebraic ones are 0."""
+    """The derivatives of the states' rates and of the wanted slots by each slot in v; 0 by algebraic ones."""
     through = dynamics.sensitivity(t, v)
     jacobian, outputs = dynamics.rhs @ through, dynamics.outputs @ through
     algebraic = slice(dynamics.n_states, dynamics.n)

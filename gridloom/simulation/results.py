@@ -25,7 +25,9 @@ class OperatingPoint(Mapping[str, Any]):
         self._model, self._samples = model, samples
 
     def __getitem__(self, name: str) -> Any:
-        parts = self._values[self._model._slots(name)]
+        slots = self._model._slots(name)
+        places = self._samples.dynamics.place[slots]
+        parts = self._samples.v[places] if (places >= 0).all() else self._values[slots]
         return complex(*parts) if len(parts) == 2 else float(parts[0])
 
     def __contains__(self, name: object) -> bool:
@@ -33,7 +35,7 @@ class OperatingPoint(Mapping[str, Any]):
 
     def get(self, name: str, default: Any = None) -> Any:
         """The value of `name`, or `default` if there is no such variable."""
-        return self[name] if name in self else default  # noqa: SIM401 - this is get
+        return self[name] if name in self else default
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._model.variables)
@@ -83,9 +85,7 @@ class Signals:
         index = int(abs(self.time - time).argmin())
         for segment in self._segments:
             if index < len(segment.time):
-                v = segment.v.copy()
-                v[segment.recorded] = segment.table[index]
-                return OperatingPoint(self.model, Samples.at(segment.dynamics, segment.time[index], v))
+                return OperatingPoint(self.model, segment.row(index))
             index -= len(segment.time)
         raise AssertionError
 

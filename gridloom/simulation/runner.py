@@ -12,6 +12,7 @@ from gridloom.errors import GridloomError
 from gridloom.numerics.agenda import merge
 from gridloom.simulation.clocks import Clocks, Randomness
 from gridloom.simulation.engines import ExactEngine, ImplicitEngine, Solver, Stopped
+from gridloom.simulation.hosts import Hosts
 
 _DRAWS_AT_ONCE = 1_000_000
 _WORK_AT_ONCE = 5e8  # multiplications between two looks at the keyboard, for exact steps
@@ -30,13 +31,16 @@ class Runner:
     report: Callable[[float], None] = lambda t: None
     segments: list[Samples] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self._hosts = Hosts(self.random.seed if self.random else 0, self.solver.backend)
+
     @property
     def resolution(self) -> float:
         """Times closer than this are the same time."""
         return 1e-8 * self.dt + 1e-15 * self.times[-1]
 
     def run(self, dynamics: Dynamics, v: np.ndarray, start: float, end: float, *, last: bool) -> None:
-        """Advance v, and record the rows from `start` to `end`. The row at `end` belongs to the next stretch, if any."""
+        """Advance v, and record the rows from `start` to `end`. The row at `end` belongs to any next stretch."""
         clocks = Clocks(dynamics, self.dt, self.times[-1], self.random, self.scheduled)
         if clocks.shortest < 100 * self.resolution:
             raise GridloomError(f"A sample period of {clocks.shortest:g} s is too short beside dt. Make dt smaller.")
@@ -46,7 +50,7 @@ class Runner:
         if 8 * len(times) * len(clocks.recorded) > _MOST_BYTES:
             raise GridloomError(f"{len(times)} rows of {len(clocks.recorded)} values need over 16 GB. Make dt larger.")
         record, good = np.empty((len(times), len(clocks.recorded))), 0
-        program = clocks.program(start, v)
+        program = clocks.program(start, v, self._hosts)
         exact = ExactEngine(dynamics, self.solver, self.resolution) if self.solver.prefers_exact(dynamics) else None
         implicit = None
 
@@ -70,6 +74,7 @@ class Runner:
                         dynamics, self.solver, v, self.dt, self.resolution, clocks.stop_rate
                     )
                     implicit.advance(agenda, program, v, clocks.recorded, record, report)
+                self._hosts.check()
                 report(ends[1], high)
         except Stopped as stop:
             good = max(good, stop.rows)

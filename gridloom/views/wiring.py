@@ -11,8 +11,6 @@ from gridloom.blocks.block import Block, Port
 from gridloom.blocks.declarations import Output
 from gridloom.blocks.diagram import Sheet, Subsystem
 from gridloom.library.arithmetic import Sum
-from gridloom.library.loads import ConstantPowerLoad, Load
-from gridloom.library.supplies import CurrentSink
 
 CELL = 8
 """The pitch of the grid, in points."""
@@ -152,7 +150,7 @@ class Wiring:
 
 def draws_power(block: Block) -> bool:
     """Whether a block is a load of some kind."""
-    return block._role == "load" or isinstance(block, Load | ConstantPowerLoad | CurrentSink)
+    return block._role == "load"
 
 
 def supplies_power(block: Block) -> bool:

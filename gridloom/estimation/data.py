@@ -1,0 +1,115 @@
+"""Tables of measurements, as arrays by variable."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gridloom.compiler.model import Model
+from gridloom.errors import GridloomError, listing, suggest, warn
+from gridloom.estimation.problem import sensor_outputs
+from gridloom.simulation.results import Signals
+
+Columns = dict[str, np.ndarray]
+
+
+def as_columns(data: Any, model: Model, wanted: Sequence[str] | None = None) -> tuple[np.ndarray, Columns]:
+    """The times, and the columns with each complex one split in two. A run gives what is `wanted`, or else its
+    sensors and inputs."""
+    if isinstance(data, Signals):
+        planned = [model._layout.name(slot) for slot in np.flatnonzero(model._layout.exogenous)]
+        names = wanted or [*sensor_outputs(model), *(name for name in planned if name in model.variables)]
+        return data.time, {name: data[name] for name in names if name in data}
+    if not isinstance(data, Mapping) and not hasattr(data, "columns"):
+        raise GridloomError(
+            f"The measurements are a {type(data).__name__}. Give a pandas table, a run, or a dictionary with a "
+            '"time". To read a file, use gl.read_measurements.'
+        )
+    names = [str(name) for name in data]
+    if len(set(names)) < len(names):
+        raise GridloomError(
+            f"The measurements have two columns named {listing({n for n in names if names.count(n) > 1})}. Keep one."
+        )
+    if "time" not in names and (
+        isinstance(data, Mapping) or (type(data.index).__name__ == "RangeIndex" and not data.index.name)
+    ):
+        raise GridloomError('The measurements have no times. Add a column "time", in seconds.')
+    stamps = np.asarray(data["time"] if "time" in names else data.index)  # type: ignore[union-attr]
+    if stamps.dtype.kind in "Mm":
+        stamps = (stamps - (stamps[0] if stamps.dtype.kind == "M" else 0)) / np.timedelta64(1, "s")
+    times, columns = _numbers(stamps, "time"), {}
+    if times.ndim != 1 or not len(times):
+        raise GridloomError("The measurements have no rows.")
+    if not (np.isfinite(times).all() and (times[1:] > times[:-1]).all()):
+        row = int(np.argmin(np.isfinite(times) & np.append(True, times[1:] > times[:-1])))
+        raise GridloomError(
+            f"The times must rise, but row {row + 1} has {times[row]:g}. Sort the rows and drop repeats."
+        )
+    for key, name in zip(data, names, strict=True):
+        if name == "time" or (wanted is not None and name not in wanted and f"{name}_d" not in wanted):
+            continue
+        values = np.asarray(data[key])
+        if model._knows(name) and len(model._slots(name)) == 2:
+            if not np.iscomplexobj(values) and np.isfinite(_numbers(values, name)).any():
+                raise GridloomError(
+                    f'{name} has a d and a q part, but its column is real. Name it "{name}_d" or "{name}_q".'
+                )
+            columns[f"{name}_d"], columns[f"{name}_q"] = values.real, np.where(np.isnan(values), np.nan, values.imag)
+        else:
+            columns[name] = values
+    return times, columns
+
+
+def stacked(times: np.ndarray, columns: Columns, names: Sequence[str]) -> np.ndarray:
+    table = np.empty((len(times), len(names)))
+    for index, name in enumerate(names):
+        if name not in columns:
+            raise GridloomError(f'The measurements have no column "{name}". {suggest(name, columns, "They have")}')
+        values = _numbers(columns[name], name)
+        if values.shape != times.shape or np.isinf(values).any():
+            raise GridloomError(f"{name} needs a finite value or NaN at each of the {len(times)} times.")
+        table[:, index] = values
+    return table
+
+
+def choose_channels(model: Model, columns: Columns, noise_of: Sequence[str] | None) -> list[str]:
+    """The columns to use. `noise_of` are those whose noise is given, or None if that of all is.
+
+    A table that `simulate` wrote has the true states beside the sensors' readings. Those must not count as measured.
+    """
+    layout, by_slot = model._layout, {}
+    for name in columns:
+        if model._knows(name):
+            by_slot.setdefault(model._slots(name)[0], name)
+    if strangers := [name for name in columns if not model._knows(name) and not name.endswith(".std")]:
+        hint = suggest(strangers[0], model.variables, "Its variables")
+        if not by_slot:
+            raise GridloomError(f'No column is named after a variable of "{model.name}": {listing(strangers)}. {hint}')
+        warn(f'"{model.name}" has no variable named {listing(strangers)}, so those columns are not used. {hint}')
+    named = {
+        slot for name in [*sensor_outputs(model), *(noise_of or ())] for slot in model._slots(name)
+    } & by_slot.keys()
+    everything = noise_of is None or not named
+    noises = {model._slots(name)[0] for name in model.noises}
+    return [
+        name
+        for slot, name in by_slot.items()
+        if slot not in noises and (everything or slot in named or layout.exogenous[slot])
+    ]
+
+
+def noise_from_data(values: np.ndarray) -> float:
+    """A deviation for a column of unknown noise, from the median of its third differences, which a smooth signal and
+    a few jumps hardly touch."""
+    values = values[~np.isnan(values)]
+    rough = np.median(abs(np.diff(values, 3))) / (0.6745 * np.sqrt(20)) if len(values) > 3 else 0.0
+    return float(max(rough, 1e-4 * abs(values).max(initial=0.0), 1e-9))
+
+
+def _numbers(values: np.ndarray, name: str) -> np.ndarray:
+    try:
+        if not np.iscomplexobj(values):
+            return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    raise GridloomError(f"The column {name} holds something other than real numbers. Use NaN for what is missing.")

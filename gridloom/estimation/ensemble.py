@@ -1,0 +1,171 @@
+"""Filters that carry a cloud of states: the ensemble Kalman filter and the particle filters."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gridloom.errors import GridloomError, listing, warn
+from gridloom.estimation.filter import Filter, Innovation, whitener
+from gridloom.estimation.plant import Plant, Sample
+from gridloom.numerics.riccati import root
+
+
+def resample(weights: np.ndarray, scheme: str, random: np.random.Generator) -> np.ndarray:
+    """Which particle each new one is a copy of."""
+    count = len(weights)
+    if scheme == "residual":
+        copies = np.floor(count * weights).astype(int)
+        if spare := count - copies.sum():
+            rest = count * weights - copies
+            copies += random.multinomial(spare, rest / rest.sum())
+        return np.repeat(np.arange(count), copies)
+    marks = (np.arange(count) + random.random(count if scheme == "stratified" else None)) / count
+    return np.minimum(np.searchsorted(np.cumsum(weights), marks, side="right"), count - 1)
+
+
+class Cloud(Filter):
+    """Between `predict` and `update`, the members still lack their process noise, of which `spread` is the root."""
+
+    def __init__(self, plant: Plant) -> None:
+        super().__init__(plant)
+        options = plant.problem.options
+        self.random = np.random.Generator(np.random.SFC64(options.seed))
+        self.X = np.repeat(self.x[:, None], options.particles, axis=1)
+        self.weights = np.full(options.particles, 1 / options.particles)
+        self.spread: np.ndarray | None = root(self.P)
+        self._interval = 0.0
+
+    def predict(self, start: Sample, end: Sample) -> None:
+        self._scatter()
+        self.spread, self._interval = root(self.plant.noise(self.x, start, end)), end.t - start.t
+        self.X = self.plant.advance(self.X, start, end)
+
+    def switch(self, plant: Plant, carry: Callable[[np.ndarray], np.ndarray], slope: np.ndarray) -> None:
+        self._scatter()
+        away = self.X - (self.X @ self.weights)[:, None]
+        self.x = self.X @ self.weights
+        super().switch(plant, carry, slope)
+        self.X = self.x[:, None] + slope @ away
+
+    def adopt(self, x: np.ndarray, P: np.ndarray) -> None:
+        """Shift the cloud to the mean, and scale it to the variances."""
+        stretch = np.sqrt(np.maximum(P.diagonal(), 0.0) / np.maximum(self.P.diagonal(), 1e-300))
+        self.X = x[:, None] + np.minimum(stretch, 10.0)[:, None] * (self.X - self.x[:, None])
+        self._summarise()
+
+    def _scatter(self) -> None:
+        if self.spread is not None:
+            draws = self.random.standard_normal((self.spread.shape[1], self.X.shape[1]))
+            noise = self.spread @ draws
+            for state, density in self.plant.problem.process_densities.items() if self._interval else ():
+                noise[state] = np.sqrt(self._interval) * density.rvs(size=noise.shape[1], random_state=self.random)
+            self.X, self.spread = self.X + noise, None
+
+    def _compare(self, z: np.ndarray, readings: np.ndarray, extra: np.ndarray) -> tuple[Innovation, np.ndarray]:
+        """The innovation against the cloud's readings, whose covariance lacks `extra`, and their scatter."""
+        away = self.wrap(readings - readings[:, :1])
+        shift = away @ self.weights
+        away -= shift[:, None]
+        return self.innovation(z, readings[:, 0] + shift, (away * self.weights) @ away.T + extra), away
+
+    def _summarise(self) -> None:
+        self.x = self.X @ self.weights
+        away = (self.X - self.x[:, None]) * np.sqrt(self.weights)
+        self.P = away @ away.T
+
+
+class Ensemble(Cloud):
+    """The ensemble Kalman filter, with perturbed measurements."""
+
+    def update(self, z: np.ndarray, now: Sample) -> Innovation:
+        self._scatter()
+        R = self.plant.problem.R
+        innovation, away = self._compare(z, self.plant.measure(self.X, now), R)
+        cross = ((self.X - (self.X @ self.weights)[:, None]) * self.weights) @ away.T
+        noise = root(R) @ self.random.standard_normal(away.shape)
+        self.X += innovation.gain(cross) @ (
+            innovation.known[:, None] - away + noise - noise.mean(axis=1, keepdims=True)
+        )
+        self._summarise()
+        return innovation
+
+
+class Particles(Cloud):
+    """A particle filter. With `guided`, each particle's noise is drawn knowing the measurement: the locally optimal
+    proposal, linearised at the mean. Otherwise it is the bootstrap filter. The weights are exact either way."""
+
+    def __init__(self, plant: Plant, guided: bool) -> None:
+        super().__init__(plant)
+        problem = plant.problem
+        if exact := [
+            name for name, variance in zip(problem.measured, problem.R.diagonal(), strict=True) if variance <= 0
+        ]:
+            raise GridloomError(
+                f"A particle filter needs noise on every channel, and {listing(exact)} has none. Give a sigma."
+            )
+        self._guided, self._warned = guided and not problem.process_densities, False
+        self._log_weights = np.zeros(len(self.weights))
+        self._whiteners: dict[bytes, np.ndarray] = {}
+        self.effective_size = float(len(self.weights))
+
+    def predict(self, start: Sample, end: Sample) -> None:
+        if self.effective_size < len(self.weights) / 2:
+            self.X = self.X[:, resample(self.weights, self.plant.problem.options.resampling, self.random)]
+            self._log_weights[:], self.weights = 0.0, np.full(len(self.weights), 1 / len(self.weights))
+            self.effective_size = float(len(self.weights))
+        super().predict(start, end)
+
+    def update(self, z: np.ndarray, now: Sample) -> Innovation:
+        innovation = self._guide(z, now) if self._guided and self.spread is not None else None
+        self._scatter()
+        readings = self.plant.measure(self.X, now)
+        innovation = innovation or self._compare(z, readings, self.plant.problem.R)[0]
+        self._log_weights += self._log_likelihood(self.wrap(z[:, None] - readings), innovation.used)
+        best = self._log_weights.max()
+        if not np.isfinite(best):
+            raise GridloomError(
+                f"At t = {now.t:.6g} s no particle can explain the measurement. Give gate=5, or more noise."
+            )
+        self._log_weights -= best
+        self.weights = np.exp(self._log_weights)
+        self.weights /= self.weights.sum()
+        self.effective_size = 1 / float(self.weights @ self.weights)
+        if self.effective_size < min(3, 0.1 * len(self.weights)) and not self._warned:
+            self._warned = True
+            advice = "Use more particles or more process noise" + ("." if self._guided else ', or method="pf".')
+            warn(f"At t = {now.t:.6g} s the particles collapsed to {self.effective_size:.1f} effective ones. {advice}")
+        self._summarise()
+        return innovation
+
+    def _guide(self, z: np.ndarray, now: Sample) -> Innovation:
+        """Add the process noise L·ε, with ε from its posterior under the linearised measurement."""
+        L, R = self.spread, self.plant.problem.R
+        assert L is not None
+        readings, seen = self.plant.measure(self.X, now), self.plant.sense(self.X @ self.weights, now)[1] @ L
+        innovation, away = self._compare(z, readings, seen @ seen.T + R)
+        W = self._whitener(innovation.used)
+        white = W @ seen
+        narrowing = whitener(np.eye(L.shape[1]) + white.T @ white)
+        draws = self.random.standard_normal((len(narrowing), self.X.shape[1]))
+        noise = narrowing.T @ (draws + (narrowing @ white.T @ W) @ (innovation.known[:, None] - away))
+        self._log_weights += (np.einsum("ij,ij->j", draws, draws) - np.einsum("ij,ij->j", noise, noise)) / 2
+        self.X, self.spread = self.X + L @ noise, None
+        return innovation
+
+    def _log_likelihood(self, misses: np.ndarray, used: np.ndarray) -> np.ndarray:
+        gaussian, total = used.copy(), np.zeros(misses.shape[1])
+        for channel, density in self.plant.problem.densities.items():
+            gaussian[channel] = False
+            total += density.logpdf(misses[channel]) if used[channel] else 0.0
+        misses[~gaussian] = 0.0
+        white = self._whitener(gaussian) @ misses
+        return total - np.einsum("ij,ij->j", white, white) / 2
+
+    def _whitener(self, used: np.ndarray) -> np.ndarray:
+        key = used.tobytes() + self.plant.problem.R.tobytes()
+        if key not in self._whiteners:
+            part = whitener(self.plant.problem.R[np.ix_(used, used)])
+            whole = np.zeros((len(part), len(used)))
+            whole[:, used] = part
+            self._whiteners = dict(list(self._whiteners.items())[-16:]) | {key: whole}
+        return self._whiteners[key]

@@ -1,0 +1,124 @@
+"""Estimation over a whole table, with defaults taken from the data."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridloom.blocks.diagram import Diagram
+from gridloom.compiler.model import Model, as_model
+from gridloom.errors import GridloomError, GridloomWarning
+from gridloom.estimation.data import Columns, as_columns, choose_channels, noise_from_data, stacked
+from gridloom.estimation.estimator import Estimator
+from gridloom.estimation.options import Options
+from gridloom.estimation.problem import by_scalar, sensor_outputs
+from gridloom.estimation.result import Estimate
+from gridloom.estimation.tracker import Tracker, pose
+from gridloom.simulation.results import Signals
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TRIAL_LEVELS = 10.0 ** np.arange(-6, 7)  # of the default variance
+
+
+def estimate(
+    network: Diagram | Model,
+    measurements: pd.DataFrame | Mapping[str, ArrayLike] | Signals,
+    *,
+    measured: Sequence[str] | None = None,
+    snr: float | Mapping[str, float] | None = None,
+    smooth: bool = False,
+    keep_covariance: bool = False,
+    **options: Any,
+) -> Estimate:
+    """Estimate the state of a `network` from `measurements`: a table whose columns are named after its variables.
+
+    `measured` names the columns to use. By default these are the inputs, the sensors and those that `sigma` names; if
+    that leaves no measurement, or one `sigma` is given for all, they are all columns. `snr` gives the noise in dB below
+    each column's RMS value. Where a column's noise is not given at all, it is taken from the data, and so is the process
+    noise of a linear model that has none. `smooth` and `keep_covariance` are as in `Estimator.run`, and the other
+    `options` as in `Estimator`.
+    """
+    model = as_model(network)
+    settings = Options.of(options)
+    if snr is not None and (settings.covariance is not None or not isinstance(settings.sigma, Mapping | None)):
+        raise GridloomError("snr and sigma or covariance say the same thing. Give only one.")
+    given = [each for each in (settings.sigma, snr, settings.covariance) if each is not None]
+    named = [name for each in given if isinstance(each, Mapping) for name in each]
+    if measured is None and isinstance(measurements, Signals) and named:
+        measured = list(dict.fromkeys([*as_columns(measurements, model)[1], *model._scalars(named)]))
+    channels = None if measured is None else model._scalars(measured)
+    times, columns = as_columns(measurements, model, channels)
+    if channels is None:
+        channels = choose_channels(model, columns, named if all(isinstance(each, Mapping) for each in given) else None)
+        channels = [name for name in channels if name not in settings.unknown]
+        model = without_idle_observers(model)
+        channels = [name for name in channels if model._knows(name)]
+    table = stacked(times, columns, channels)
+    if settings.covariance is None and isinstance(settings.sigma, Mapping | None):
+        options["sigma"] = _noise(model, dict(zip(channels, table.T, strict=True)), settings.sigma, snr)
+    estimator = Estimator(model, measured=channels, **options)
+    problem = estimator._tracker.problem
+    if problem.guessed_noise and problem.is_linear:
+        level = _likeliest_level(model, channels, options, times, table)
+        estimator = Estimator(
+            model, measured=channels, **options | {"process_covariance": level * problem.Q, "check": False}
+        )
+    return estimator.run(
+        {"time": times, **dict(zip(channels, table.T, strict=True))}, smooth=smooth, keep_covariance=keep_covariance
+    )
+
+
+def without_idle_observers(model: Model) -> Model:
+    """The model less the observers that only watch it: their states are not the network's."""
+    netlist = model._layout.netlist
+    busy = {source[0] for source, target in netlist.signals if netlist.blocks[target[0]]._role != "observer"}
+    for _ in netlist.signals if busy and any(netlist.blocks[path]._role == "observer" for path in busy) else ():
+        busy |= {source[0] for source, target in netlist.signals if target[0] in busy}
+    idle = [
+        path
+        for path, block in netlist.blocks.items()
+        if block._role == "observer" and path not in busy and "." not in path
+    ]
+    if not idle:
+        return model
+    diagram = model.diagram
+    for path in idle:
+        diagram.remove(path)
+    return as_model(diagram)
+
+
+def _noise(model: Model, columns: Columns, sigma: Mapping[str, Any] | None, snr: Any) -> dict[str, Any]:
+    measured = [name for name in columns if not model._layout.exogenous[model._slots(name)[0]]]
+    ratios = by_scalar(model, snr, list(columns) if isinstance(snr, Mapping) else measured, "snr")
+    noise = {name: np.sqrt(np.nanmean(columns[name] ** 2)) * 10 ** (-ratio / 20) for name, ratio in ratios.items()}
+    noise |= by_scalar(model, sigma, list(columns), "sigma")
+    sensors = {model._slots(name)[0] for name in sensor_outputs(model)}
+    unknown = [name for name in measured if name not in noise and model._slots(name)[0] not in sensors]
+    return noise | {name: noise_from_data(columns[name]) for name in unknown}
+
+
+def _likeliest_level(
+    model: Model, channels: list[str], options: dict[str, Any], times: np.ndarray, table: np.ndarray
+) -> float:
+    """The multiple of the default process noise under which the Kalman filter's innovations are likeliest."""
+    shared = ("sigma", "covariance", "start", "start_sigma", "unknown", "events", "interpolate", "backend")
+    problem = pose(model, channels, Options.of({key: options[key] for key in shared if key in options}))
+    default, costs = problem.Q, []
+    for level in _TRIAL_LEVELS:
+        problem.Q = level * default
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", GridloomWarning)
+            records = Tracker(problem, len(channels)).run(times, table)
+        spreads = (np.where(np.isnan(each.innovation), 1.0, np.maximum(each.spread, 1e-150)) for each in records)
+        misses = [
+            (np.nan_to_num(each.innovation) / spread) ** 2 + 2 * np.log(spread)
+            for each, spread in zip(records, spreads, strict=True)
+        ]
+        costs.append(sum(each.sum() for each in misses))
+    return float(_TRIAL_LEVELS[np.argmin(costs)])

@@ -1,0 +1,154 @@
+"""The estimator object."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridloom.blocks.diagram import Diagram
+from gridloom.compiler.model import Model, as_model
+from gridloom.errors import GridloomError, listing, suggest
+from gridloom.estimation.data import as_columns, stacked
+from gridloom.estimation.integral import DEFAULT_SAMPLES, window_kernels
+from gridloom.estimation.observability import require_observable
+from gridloom.estimation.options import Options
+from gridloom.estimation.plant import LinearPlant
+from gridloom.estimation.problem import sensor_outputs
+from gridloom.estimation.result import Estimate
+from gridloom.estimation.tracker import Tracker, pose
+from gridloom.simulation.events import checked_number
+from gridloom.simulation.results import OperatingPoint
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SMOOTHERS = ("kf", "steady-kf", "ekf", "ukf")
+
+
+class Estimator:
+    """Estimates the state of a `network` from the `measured` variables, which by default are its sensors' outputs.
+
+    A measured unwired input is taken as given and held until its next sample. The `options`, all optional:
+
+    - `method`: "kf", "steady-kf", "kalman-bucy", "steady-kalman-bucy", "luenberger" and "integral" use the model's
+      linearisation at the start; "ekf", "ukf", "enkf", "pf" and "bootstrap-pf" use the model itself. "auto" is "kf" for
+      a linear model and "ekf" otherwise.
+    - `sigma`: the noise of each sample, in place of the sensors' own. One deviation for all measurements, or by name:
+      a deviation, a SciPy distribution, or a shaping filter for coloured noise. Naming an input makes it a noisy one.
+    - `covariance`: that noise as a matrix.
+    - `process_sigma`: white noise in the states' rates, as the deviation that it builds up in a second; one number, or
+      by state. It adds to the model's shaping filters. `process_covariance` is its spectral density as a matrix.
+    - `start` and `start_sigma`: the first estimate, as in `simulate`, and its deviation.
+    - `unknown`: parameters or inputs to estimate. A list, or a mapping from each to its drift in a second or to a
+      shaping filter for its departure from the model's value.
+    - `events`: known events, which change the model at their times.
+    - `gate`: a sample more than this many deviations from the prediction is left out as bad data.
+    - `interpolate`: join the inputs' samples by straight lines, for inputs that are waveforms.
+    - `integration`: "auto", "implicit", or "euler" for one forward Euler step a sample.
+    - `check`: False skips the test for observability.
+    - `particles` (500) and `resampling` ("systematic", "stratified", "residual"), for the filters with a cloud, and
+      their `seed`; `iterations` for "ekf"; `poles` for "luenberger"; `window` in seconds and `weighted` for "integral".
+    - `backend`: as in `simulate`.
+    """
+
+    def __init__(self, network: Diagram | Model, *, measured: Sequence[str] | None = None, **options: Any) -> None:
+        model = as_model(network)
+        self.measured = tuple(sensor_outputs(model) if measured is None else model._scalars(measured))
+        """The scalar channels, in the order that `step` takes them."""
+        problem = pose(model, self.measured, Options.of(options))
+        if not problem.n_states:
+            raise GridloomError(f'"{model.name}" has no states to estimate. Name what is unknown: unknown=[...].')
+        if problem.options.check:
+            require_observable(problem, strict=False)
+        self._tracker = Tracker(problem, len(self.measured))
+
+    @property
+    def method(self) -> str:
+        return self._tracker.problem.options.method
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The model's states, and those added for unknowns and coloured noise."""
+        return tuple(self._tracker.problem.states)
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The latest estimate of the states."""
+        return self._tracker.filter.x[: len(self.states)].copy()
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """The covariance of the latest estimate."""
+        return self._tracker.filter.P[: len(self.states), : len(self.states)].copy()
+
+    def step(self, time: float, values: Mapping[str, complex] | ArrayLike) -> OperatingPoint:
+        """Take in the `values` at one `time`, by name or in the order of `measured`, and return all variables.
+
+        A value that is NaN or left out is missing.
+        """
+        model = self._tracker.problem.model
+        if isinstance(values, Mapping):
+            _, columns = as_columns({"time": [0.0], **{name: [value] for name, value in values.items()}}, model)
+            for name in columns.keys() - self.measured:
+                raise GridloomError(f'This estimator does not measure "{name}". {suggest(name, self.measured)}')
+            values = [columns[name][0] if name in columns else np.nan for name in self.measured]
+        row = np.array(values, dtype=float, ndmin=2)
+        if row.shape != (1, len(self.measured)) or np.isinf(row).any():
+            raise GridloomError(f"A step needs a finite value or NaN for each of {listing(self.measured)}.")
+        times = np.array([time], float)
+        self._require_later(times)
+        return OperatingPoint(model, self._tracker.run(times, row)[0].samples().row(0))
+
+    def run(
+        self,
+        measurements: pd.DataFrame | Mapping[str, ArrayLike],
+        *,
+        smooth: bool = False,
+        keep_covariance: bool = False,
+    ) -> Estimate:
+        """Go on through a table of `measurements`, whose times are its index or its column "time".
+
+        With `smooth`, each estimate also uses the later rows, up to the next event. `keep_covariance` keeps the full
+        matrices, for NEES and for the deviations of variables that are not states.
+        """
+        if smooth and self.method not in SMOOTHERS:
+            raise GridloomError(f'The method "{self.method}" has no smoother. Use one of {listing(SMOOTHERS)}.')
+        model = self._tracker.problem.model
+        times, columns = as_columns(measurements, model, self.measured)
+        table = stacked(times, columns, self.measured)
+        self._require_later(times)
+        return Estimate(
+            model,
+            self._tracker.run(times, table, keep_covariance, smooth),
+            dict(zip(self.measured, table.T, strict=True)),
+        )
+
+    def kernels(self, dt: float) -> tuple[np.ndarray, np.ndarray]:
+        """The integral observer's G1 and G2 for samples `dt` apart, each with a matrix for each sample of the window.
+
+        In deviations from the operating point, the state at the window's end is Σ (G1[j]·y[j] + G2[j]·u[j])·dt.
+        """
+        plant, problem = self._tracker.filter.plant, self._tracker.problem
+        if self.method != "integral" or not isinstance(plant, LinearPlant):
+            raise GridloomError('Only the integral observer has kernels. Give method="integral".')
+        dt, n = checked_number(dt, "dt", positive=True), problem.n_states
+        count = int(np.ceil(problem.options.window / dt - 1e-6)) if problem.options.window else DEFAULT_SAMPLES
+        found = window_kernels(plant, [dt] * count, np.ones((count + 1, len(problem.measured)), bool))
+        if found is None:
+            raise GridloomError("This window cannot tell all the states. Make it longer, or measure more.")
+        step = plant.step(dt)
+        G2 = found.drives @ step.slope[:n] - found.readings @ plant.D[:, plant.driven]
+        G2[:-1] += found.drives[1:] @ (step.held[:n, plant.driven] - step.slope[:n])
+        return found.readings / dt, G2 / dt
+
+    def __repr__(self) -> str:
+        return f"<Estimator {self.method}: {len(self.states)} states from {listing(self.measured, 4)}>"
+
+    def _require_later(self, times: np.ndarray) -> None:
+        last = self._tracker.last
+        if not np.isfinite(times[0]) or (last is not None and times[0] <= last.t):
+            reached = "" if last is None else f", and the estimator is already at {last.t:g} s"
+            raise GridloomError(f"The time is {times[0]:g} s{reached}. Give a later one, or make a new estimator.")

@@ -1,0 +1,93 @@
+"""What every filter has in common: it predicts, then updates, and knows its mean and covariance."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from gridloom.estimation.plant import Plant, Sample
+
+
+class Innovation(NamedTuple):
+    value: np.ndarray
+    spread: np.ndarray
+    used: np.ndarray
+    whiten: np.ndarray
+    """W with W·S·Wᵀ = I on the channels in use, and zero columns for the others."""
+
+    @property
+    def known(self) -> np.ndarray:
+        return np.where(self.used, self.value, 0.0)
+
+    @property
+    def nis(self) -> float:
+        white = self.whiten @ self.known
+        return float(white @ white)
+
+    def gain(self, cross: np.ndarray) -> np.ndarray:
+        """cross·S⁻¹."""
+        return (cross @ self.whiten.T) @ self.whiten
+
+
+class Filter:
+    cross: np.ndarray | None = None
+    """The covariance of the last estimate with the prediction made from it, where the filter can tell. For smoothing."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.x, self.P = plant.problem.prior()
+
+    def predict(self, start: Sample, end: Sample) -> None:
+        raise NotImplementedError
+
+    def update(self, z: np.ndarray, now: Sample) -> Innovation:
+        raise NotImplementedError
+
+    def switch(self, plant: Plant, carry: Callable[[np.ndarray], np.ndarray], slope: np.ndarray) -> None:
+        """Go on with another model. `carry` takes an estimate across, and `slope` is its derivative."""
+        self.plant, self.x, self.P = plant, carry(self.x), slope @ self.P @ slope.T
+
+    def adopt(self, x: np.ndarray, P: np.ndarray) -> None:
+        """Take on another mean and covariance."""
+        self.x, self.P = x, P
+
+    def wrap(self, differences: np.ndarray) -> np.ndarray:
+        """Bring differences of angles, a row for each channel, within half a turn."""
+        angles = self.plant.problem.is_angle
+        if angles.any():
+            differences[angles] -= 2 * np.pi * np.rint(differences[angles] / (2 * np.pi))
+        return differences
+
+    def innovation(self, z: np.ndarray, expected: np.ndarray, S: np.ndarray) -> Innovation:
+        """Compare a measurement with what was expected, and leave out what is missing or beyond the gate."""
+        value, spread = self.wrap(z - expected), np.sqrt(np.maximum(S.diagonal(), 0.0))
+        gate = self.plant.problem.options.gate
+        used = ~np.isnan(value) if gate is None else abs(value) <= gate * spread
+        if used.all():
+            return Innovation(value, spread, used, whitener(S))
+        part = whitener(S[np.ix_(used, used)])
+        whiten = np.zeros((len(part), len(z)))
+        whiten[:, used] = part
+        return Innovation(value, spread, used, whiten)
+
+
+def whitener(S: np.ndarray) -> np.ndarray:
+    """W with W·S·Wᵀ = I. Directions in which S is zero are left out."""
+    if not S.size:
+        return S
+    factor, failed = lapack.dpotrf(S, lower=1)
+    if not failed and (factor.diagonal() ** 2 > 1e-13 * S.diagonal()).all():
+        return lapack.dtrtri(factor, lower=1)[0]
+    scale = np.sqrt(np.maximum(S.diagonal(), 1e-300))
+    values, vectors = np.linalg.eigh(np.clip(S / np.outer(scale, scale), -1, 1))
+    kept = (values > 1e-13) & ((S.diagonal() > 0) @ abs(vectors) > 0.5)
+    return (vectors[:, kept] / np.sqrt(values[kept])).T / scale * (S.diagonal() > 0)
+
+
+def joseph(P: np.ndarray, gain: np.ndarray, H: np.ndarray, R: np.ndarray) -> np.ndarray:
+    """The covariance after an update with any gain. It stays positive semi-definite."""
+    left = -gain @ H
+    left.flat[:: len(left) + 1] += 1.0
+    P = left @ P @ left.T + gain @ R @ gain.T
+    return (P + P.T) / 2

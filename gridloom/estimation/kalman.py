@@ -1,0 +1,96 @@
+"""The linear Kalman filter over many rows at once, in compiled code."""
+
+import numpy as np
+
+from gridloom.estimation.design import steady_prior
+from gridloom.estimation.filter import joseph, whitener
+from gridloom.estimation.gaussian import Extended
+from gridloom.estimation.plant import LinearPlant, Plant, Sample, interval_key
+from gridloom.estimation.record import Record
+from gridloom.numerics import kalman, native
+
+_ROWS_AT_ONCE = 8192  # keeps the intermediate tables in the cache
+_INTERVALS_AT_ONCE = 128
+
+
+class Kalman(Extended):
+    """With `steady`, it starts at the covariance that it would settle at, and so has a constant gain until a sample
+    is missing or late."""
+
+    def __init__(self, plant: Plant, steady: bool) -> None:
+        super().__init__(plant)
+        self._steady = steady
+
+    def predict(self, start: Sample, end: Sample) -> None:
+        self.settle(end.t - start.t)
+        super().predict(start, end)
+
+    def settle(self, h: float, *, updated: bool = True) -> None:
+        """Take on the steady covariance for the interval h, if that is still to do."""
+        if self._steady:
+            plant, R = self.plant, self.plant.problem.R
+            assert isinstance(plant, LinearPlant)
+            self._steady, self.P = False, steady_prior(plant, h)
+            if updated:
+                white = whitener(plant.H @ self.P @ plant.H.T + R)
+                self.P = joseph(self.P, self.P @ plant.H.T @ white.T @ white, plant.H, R)
+
+    def run(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record) -> None:
+        if last is not None or len(times) > 1:
+            gaps = np.diff(times[:101], prepend=times[:0] if last is None else last.t)
+            self.settle(float(np.median(gaps)) or 1.0, updated=last is not None)
+        first, count = 0, _ROWS_AT_ONCE
+        while first < len(times):
+            rows = slice(first, first + count)
+            if self._run_rows(last, times[rows], Z[rows], U[rows], record.rows(rows)):
+                first = min(first + count, len(times))
+                last = Sample(times[first - 1], U[first - 1])
+            else:
+                count = _INTERVALS_AT_ONCE
+
+    def _run_rows(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record) -> bool:
+        plant, problem = self.plant, self.plant.problem
+        assert isinstance(plant, LinearPlant)
+        before = last or Sample(times[0], U[0])
+        times, U = np.append(before.t, times), np.vstack([before.u, U])
+        lengths = np.diff(times)
+        moving, interval = lengths > 0, np.full(len(lengths), -1)
+        if not moving.any() or np.ptp(lengths[moving]) < 5e-8 * lengths.max():
+            kinds, interval[moving] = [lengths.max()] * int(moving.any()), 0
+        else:
+            _, firsts, interval[moving] = np.unique(
+                interval_key(lengths[moving]), return_index=True, return_inverse=True
+            )
+            kinds = list(lengths[moving][firsts])
+        if len(kinds) > _INTERVALS_AT_ONCE:
+            return False
+        sources = self._sources(plant, times, U)
+        steps, drive = [plant.step(h) for h in kinds], np.zeros((len(lengths), problem.size))
+        for index, step in enumerate(steps):
+            chosen = slice(None) if len(steps) == 1 else interval == index
+            drive[chosen] = sources[:-1][chosen] @ step.held.T
+            if problem.options.interpolate:
+                drive[chosen] += np.diff(U, axis=0)[chosen] @ step.slope.T
+        shape = len(steps), problem.size, problem.size
+        transitions, noises = (np.array([step[k] for step in steps]).reshape(shape) for k in (0, 1))
+        self.x, self.P = np.array(self.x), np.array(self.P, order="C")
+        gate, scratch = float(problem.options.gate or np.inf), kalman.scratch(*plant.H.shape[::-1])
+        arrays = kalman.Filter(
+            transitions, noises, plant.H, problem.R, problem.is_angle, gate, self.x, self.P, *scratch
+        )
+        measured = np.ascontiguousarray(Z - sources[1:] @ plant.D.T if plant.D.any() else Z)
+        out = kalman.Record(record.mean, record.std, record.innovation, record.spread, record.nis, record.covariance)
+        with np.errstate(invalid="ignore"):
+            native.run(kalman.run_filter, problem.options.backend, arrays, interval, drive, measured, out)
+        if record.algebraic.size:
+            record.algebraic[:] = plant.algebraic_rows(record.mean, sources[1:])
+        return True
+
+    @staticmethod
+    def _sources(plant: LinearPlant, times: np.ndarray, U: np.ndarray) -> np.ndarray:
+        problem = plant.problem
+        if plant.sources[-1] > problem.dynamics.one:
+            return problem.samples(times, problem.input_places, U).read(problem.dynamics.columns[plant.sources]).T
+        sources = np.repeat(problem.v[None, plant.sources], len(times), axis=0)
+        sources[:, plant.driven] = U
+        return sources

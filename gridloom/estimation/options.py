@@ -1,0 +1,82 @@
+"""What a user can say about an estimation problem."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any
+
+from gridloom.errors import GridloomError, suggest
+from gridloom.numerics.native import check_backend
+from gridloom.simulation.events import Event, checked_number
+from gridloom.simulation.simulate import Start
+
+LINEAR = ("kf", "steady-kf", "kalman-bucy", "steady-kalman-bucy", "luenberger", "integral")
+METHODS = ("auto", *LINEAR, "ekf", "ukf", "enkf", "pf", "bootstrap-pf")
+_CHOICES = {
+    "method": METHODS,
+    "integration": ("auto", "implicit", "euler"),
+    "resampling": ("systematic", "stratified", "residual"),
+}
+_ONLY_FOR = {
+    "particles": ("enkf", "pf", "bootstrap-pf"),
+    "resampling": ("pf", "bootstrap-pf"),
+    "iterations": ("ekf",),
+    "poles": ("luenberger",),
+    "window": ("integral",),
+    "weighted": ("integral",),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `Estimator`, which documents each."""
+
+    method: str = "auto"
+    sigma: Any = None
+    covariance: Any = None
+    process_sigma: Any = None
+    process_covariance: Any = None
+    start: Start = "steady"
+    start_sigma: Any = None
+    unknown: Sequence[str] | Mapping[str, Any] = ()
+    events: Iterable[Event] = ()
+    gate: float | None = None
+    interpolate: bool = False
+    integration: str = "auto"
+    check: bool = True
+    particles: int = 500
+    resampling: str = "systematic"
+    iterations: int = 1
+    poles: Sequence[complex] | None = None
+    window: float | None = None
+    weighted: bool = True
+    seed: int | None = None
+    backend: str = "numba"
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
+        known = [field.name for field in fields(cls)]
+        for key in given.keys() - known:
+            raise GridloomError(f'An estimator has no option "{key}". {suggest(key, known, "It takes")}')
+        return cls(**given)
+
+    def __post_init__(self) -> None:
+        for key, choices in _CHOICES.items():
+            if (value := getattr(self, key)) not in choices:
+                raise GridloomError(f'There is no {key} "{value}". {suggest(value, choices)}')
+        for key, methods in _ONLY_FOR.items():
+            value, default = getattr(self, key), getattr(Options, key)
+            if self.method not in methods and (value is not None if default is None else value != default):
+                raise GridloomError(
+                    f'{key} has no meaning for the method "{self.method}". It is for {", ".join(methods)}.'
+                )
+        for key, least in (("particles", 2), ("iterations", 1), ("seed", 0)):
+            if (value := getattr(self, key)) is not None and (not isinstance(value, Integral) or value < least):
+                raise GridloomError(f"{key} is {value!r}. Give a whole number of {least} or more.")
+        for key in ("gate", "window"):
+            if getattr(self, key) is not None:
+                checked_number(getattr(self, key), key, positive=True)
+        for first, second in (("sigma", "covariance"), ("process_sigma", "process_covariance")):
+            if getattr(self, first) is not None and getattr(self, second) is not None:
+                raise GridloomError(f"{first} and {second} say the same thing. Give only one.")
+        check_backend(self.backend)

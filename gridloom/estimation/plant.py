@@ -1,0 +1,176 @@
+"""What a filter needs of a model. A set of estimates is an array with a column for each."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gridloom.errors import warn
+from gridloom.estimation.problem import Problem
+from gridloom.numerics.dae import update_terms
+from gridloom.numerics.exact import discretise
+from gridloom.simulation.affine import affine
+from gridloom.simulation.restart import solve_consistency
+
+_KEPT_INTERVALS = 256
+
+
+class Sample(NamedTuple):
+    """A time, and the values of the inputs then."""
+
+    t: float
+    u: np.ndarray
+
+
+class Plant(Protocol):
+    problem: Problem
+
+    def advance(self, X: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
+        """Each column at the next sample, without noise."""
+
+    def transition(self, x: np.ndarray, start: Sample, end: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """The derivative of `advance` at x, and the covariance of the noise on the way."""
+
+    def noise(self, x: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
+        """That covariance alone."""
+
+    def measure(self, X: np.ndarray, now: Sample) -> np.ndarray:
+        """The readings of each column, without noise."""
+
+    def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """The readings of x, and their derivative."""
+
+    def algebraic(self, x: np.ndarray, now: Sample) -> np.ndarray:
+        """The algebraic unknowns that go with x."""
+
+
+class Step(NamedTuple):
+    """x ← transition·x + held·e + slope·(the change in e), where e is the sources, plus noise."""
+
+    transition: np.ndarray
+    noise: np.ndarray
+    held: np.ndarray
+    slope: np.ndarray
+
+
+def interval_key(h: float | np.ndarray) -> np.ndarray:
+    """Equal for intervals that differ only by the rounding of their time stamps."""
+    return np.rint(np.log(h) * 2e7).astype(np.int64)
+
+
+def warn_if_euler_is_unstable(A: np.ndarray, h: float) -> None:
+    values = np.linalg.eigvals(A)
+    radius = abs(1 + h * values).max(initial=0.0)
+    if values.real.max(initial=0.0) < 1e-9 * abs(values).max(initial=0.0) and radius > 1 + 1e-9:
+        warn(
+            f"Forward Euler at {h:g} s makes this stable model unstable: its spectral radius is {radius:.3g}. "
+            'Leave integration="auto".'
+        )
+
+
+class LinearPlant:
+    """A linear model, or a nonlinear one's tangent at the start. `F` is the matrix of [x; e], and z = H·x + D·e."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, dynamics = problem, problem.dynamics
+        n, algebraic = problem.n_states, slice(problem.n_states, dynamics.n)
+        if problem.is_linear:
+            system = affine(dynamics, np.concatenate([dynamics.outputs.indices, problem.input_places, [dynamics.one]]))
+            reads, matrix, unknowns = system.reads, system.matrix, system.algebraic
+            readings = dynamics.outputs[:, reads].toarray() + dynamics.outputs[:, algebraic] @ unknowns
+        else:
+            reads, matrix, unknowns, readings = _tangent(problem)
+        self.sources = reads[n:]
+        self.driven = np.searchsorted(self.sources, problem.input_places)
+        # An input's error acts just like the input.
+        order = np.concatenate([np.arange(n), n + self.driven[problem.noisy], np.arange(n, len(reads))])
+        self.F, self._unknowns = matrix[np.ix_(order, order)], unknowns[:, order]
+        self.H, self.D = (np.ascontiguousarray(each) for each in np.hsplit(readings[:, order], [problem.size]))
+        self._v, self._kernels = problem.v.copy(), dynamics.kernels("numpy")
+        self._steps: dict[int, Step] = {}
+        self._is_euler = problem.options.integration == "euler" or is_discrete(problem)
+
+    def step(self, h: float) -> Step:
+        key = int(interval_key(h))
+        if key not in self._steps:
+            if len(self._steps) >= _KEPT_INTERVALS:
+                del self._steps[next(iter(self._steps))]
+            self._steps[key] = self._discretise(h)
+        return self._steps[key]
+
+    def source_values(self, now: Sample) -> np.ndarray:
+        self._v[self.problem.input_places] = now.u
+        if self.sources[-1] > self.problem.dynamics.one:
+            update_terms(self._kernels, now.t, self._v)
+        return self._v[self.sources]
+
+    def drive(self, start: Sample, end: Sample) -> np.ndarray:
+        step = self.step(end.t - start.t)
+        return step.held @ self.source_values(start) + step.slope @ (end.u - start.u)
+
+    def advance(self, X: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
+        return self.step(end.t - start.t).transition @ X + self.drive(start, end)[:, None]
+
+    def transition(self, x: np.ndarray, start: Sample, end: Sample) -> tuple[np.ndarray, np.ndarray]:
+        return self.step(end.t - start.t).transition, self.noise(x, start, end)
+
+    def noise(self, x: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
+        return self.step(end.t - start.t).noise
+
+    def measure(self, X: np.ndarray, now: Sample) -> np.ndarray:
+        return self.H @ X + (self.D @ self.source_values(now))[:, None]
+
+    def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        return self.measure(x[:, None], now)[:, 0], self.H
+
+    def algebraic(self, x: np.ndarray, now: Sample) -> np.ndarray:
+        return self.algebraic_rows(x, self.source_values(now))
+
+    def algebraic_rows(self, x: np.ndarray, e: np.ndarray) -> np.ndarray:
+        return x @ self._unknowns[:, : self.problem.size].T + e @ self._unknowns[:, self.problem.size :].T
+
+    def _discretise(self, h: float) -> Step:
+        problem, count = self.problem, len(self.F)
+        n, size, ramps = problem.n_states, problem.size, len(self.driven) * problem.options.interpolate
+        matrix = np.pad(self.F, (0, ramps))
+        matrix[size + self.driven[:ramps], count + np.arange(ramps)] = 1 / h
+        if self._is_euler:
+            if not self._steps and not is_discrete(problem):
+                warn_if_euler_is_unstable(problem.A, h)
+            whole, noise = np.eye(len(matrix)) + matrix * h, problem.intensity * h
+        else:
+            whole, noise = discretise(matrix, h)[0], discretise(problem.A, h, problem.intensity)[1]
+        top = np.pad(whole[:n], ((0, size - n), (0, len(self.driven) - ramps)))
+        return Step(top[:, :size].copy(), with_input_noise(problem, noise), top[:, size:count], top[:, count:])
+
+
+def with_input_noise(problem: Problem, noise: np.ndarray) -> np.ndarray:
+    if not len(problem.M):
+        return noise
+    whole = np.zeros((problem.size, problem.size))
+    whole[: len(noise), : len(noise)], whole[len(noise) :, len(noise) :] = noise, problem.M
+    return whole
+
+
+def is_discrete(problem: Problem) -> bool:
+    """Whether all states follow difference equations, which one Euler step a period reproduces exactly."""
+    layout, periods = problem.model._layout, problem.model._system.periods
+    latched = {
+        layout.slot(block, pair[0]) for block in periods for pair in layout.group_of[block].trace.latches.values()
+    }
+    return problem.n_states > 0 and latched.issuperset(problem.dynamics.columns[: problem.n_states].tolist())
+
+
+def _tangent(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    dynamics, v, n = problem.dynamics, problem.v.copy(), problem.n_states
+    reads = np.concatenate([np.arange(n), np.unique([*problem.input_places, dynamics.one])]).astype(int)
+    force, through = dynamics.force(problem.t, v), dynamics.sensitivity(problem.t, v)
+    jacobian, outputs = dynamics.rhs @ through, dynamics.outputs @ through
+    right = np.column_stack([jacobian[:, reads[:-1]].toarray(), force - jacobian[:, reads[:-1]] @ v[reads[:-1]]])
+    solved = solve_consistency(dynamics, jacobian, right)
+    direct = outputs[:, reads[:-1]].toarray()
+    readings = (
+        np.column_stack([direct, dynamics.outputs @ v - direct @ v[reads[:-1]]])
+        + outputs[:, n : dynamics.n] @ solved[n:]
+    )
+    solved[n:, -1] += v[n : dynamics.n]
+    return reads, np.pad(solved[:n], ((0, len(reads) - n), (0, 0))), solved[n:], readings

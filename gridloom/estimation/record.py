@@ -1,0 +1,46 @@
+"""What a filter leaves behind, row by row, for one stretch between events."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from gridloom.compiler.readout import Samples
+from gridloom.estimation.problem import Problem
+
+
+@dataclass(frozen=True)
+class Record:
+    problem: Problem
+    time: np.ndarray
+    inputs: np.ndarray
+    mean: np.ndarray
+    std: np.ndarray
+    algebraic: np.ndarray
+    innovation: np.ndarray
+    spread: np.ndarray
+    nis: np.ndarray
+    effective_size: np.ndarray
+    covariance: np.ndarray
+    """Has no rows unless it is kept."""
+
+    @classmethod
+    def empty(cls, problem: Problem, time: np.ndarray, inputs: np.ndarray, covariance: bool) -> Self:
+        count, n, m = len(time), problem.size, len(problem.measured)
+        tables = (np.empty((count, width)) for width in (n, n, problem.dynamics.n - problem.n_states, m, m))
+        mean, std, algebraic, innovation, spread = tables
+        sizes = np.empty(count * problem.options.method.endswith("pf"))
+        kept = np.empty((count * covariance, n, n))
+        return cls(problem, time, inputs, mean, std, algebraic, innovation, spread, np.empty(count), sizes, kept)
+
+    def rows(self, chosen: slice) -> Self:
+        return replace(self, **{each.name: getattr(self, each.name)[chosen] for each in fields(self)[1:]})
+
+    def samples(self) -> Samples:
+        problem, n, inputs = self.problem, self.problem.n_states, self.inputs
+        if len(problem.noisy):
+            inputs = inputs.copy()
+            inputs[:, problem.noisy] += self.mean[:, n:]
+        places = np.concatenate([np.arange(problem.dynamics.n), problem.input_places])
+        table = self.mean if len(places) == problem.size == n else np.hstack([self.mean[:, :n], self.algebraic, inputs])
+        return problem.samples(self.time, places, table)

@@ -1,0 +1,193 @@
+"""The result of an estimation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridloom.compiler.model import Model
+from gridloom.errors import GridloomError, listing
+from gridloom.estimation.filter import whitener
+from gridloom.estimation.record import Record
+from gridloom.files import PathLike
+from gridloom.simulation.results import Signals
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Deviations(Mapping[str, np.ndarray]):
+    """The standard deviation of each state's estimate and, if the covariance was kept, of any variable's."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self._estimate = estimate
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        slots = self._estimate.model._slots(name)
+        if len(slots) == 2:
+            raise GridloomError(f'{name} has two parts. Ask for the deviation of "{name}_d" or "{name}_q".')
+        return np.concatenate([self._in(record, name, slots[0]) for record in self._estimate._records])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._estimate.states
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._estimate.states)
+
+    def __len__(self) -> int:
+        return len(self._estimate.states)
+
+    @staticmethod
+    def _in(record: Record, name: str, slot: int) -> np.ndarray:
+        problem = record.problem
+        dynamics, row = problem.dynamics, problem.dynamics.expansion[[slot]]
+        carried = dynamics.columns[problem.carried].tolist()
+        if row.nnz == 1 and row.indices[0] in carried:
+            return abs(row.data[0]) * record.std[:, carried.index(row.indices[0])]
+        if dynamics.system.stopped[slot]:
+            return np.zeros(len(record.time))
+        if not len(record.covariance):
+            if name in problem.model.states or slot in dynamics.constrained:
+                return np.full(len(record.time), np.nan)
+            raise GridloomError(f"{name} is not a state. For its deviation, estimate with keep_covariance=True.")
+        return _propagated(record, slot)
+
+
+def _propagated(record: Record, slot: int) -> np.ndarray:
+    from gridloom.simulation.linearize import tangent
+
+    problem, samples = record.problem, record.samples()
+    dynamics = problem.model._dynamics(wanted=[slot])
+    slots = dynamics.columns[: dynamics.one]
+    places, values = dynamics.place[problem.dynamics.columns[problem.carried]], samples.read(slots)
+    constant = dynamics.is_linear and (dynamics.outputs.indices <= dynamics.one).all()
+    slopes = []
+    for k in range(1 if constant else len(record.time)):
+        v = np.concatenate([values[:, k], [1.0], np.zeros(len(dynamics.columns) - dynamics.one - 1)])
+        slopes.append(tangent(dynamics, record.time[k], v)[1][0, places])
+    rows = np.broadcast_to(slopes, record.mean.shape)
+    return np.sqrt(np.maximum(np.einsum("ka,kab,kb->k", rows, record.covariance, rows), 0.0))
+
+
+class Estimate(Signals):
+    """Estimates by name, like a run's values. `truth`, where a method takes it, is a run or a table."""
+
+    def __init__(self, model: Model, records: Sequence[Record], measurements: Mapping[str, np.ndarray]) -> None:
+        super().__init__(model, [record.samples() for record in records])
+        self._records, self._measurements, problem = records, measurements, records[0].problem
+        self.method: str = problem.options.method
+        self.states: tuple[str, ...] = tuple(dict.fromkeys(name for each in records for name in each.problem.states))
+        self.measured: tuple[str, ...] = tuple(problem.measured)
+        self.std = Deviations(self)
+
+    @cached_property
+    def innovations(self) -> pd.DataFrame:
+        """Each measurement less its prediction. NaN where it was missing."""
+        return self._frame(self._joined("innovation"), self.measured)
+
+    @property
+    def nis(self) -> np.ndarray:
+        """The normalised innovation squared. For a consistent filter it averages the number of channels in use."""
+        return self._joined("nis")
+
+    @property
+    def rejected(self) -> pd.DataFrame:
+        """The samples that the gate left out: `time`, `channel`, `value`, and how many `deviations` off each was."""
+        import pandas as pd
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            off = self._joined("innovation") / self._joined("spread")
+        rows, channels = np.nonzero(abs(off) > (self._records[0].problem.options.gate or np.inf))
+        names = [self.measured[channel] for channel in channels]
+        values = [self._measurements[name][row] for name, row in zip(names, rows, strict=True)]
+        return pd.DataFrame(
+            {"time": self.time[rows], "channel": names, "value": values, "deviations": off[rows, channels]}
+        )
+
+    @property
+    def effective_size(self) -> np.ndarray:
+        """A particle filter's effective sample size after each update."""
+        if not self.method.endswith("pf"):
+            raise GridloomError(f'The method "{self.method}" has no particles, and so no effective sample size.')
+        return self._joined("effective_size")
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """The covariance of the states at each time."""
+        if not len(self._records[0].covariance):
+            raise GridloomError("The covariances were not kept. Estimate with keep_covariance=True.")
+        whole, first = np.zeros((len(self.time), len(self.states), len(self.states))), 0
+        for record in self._records:
+            places, n = [self.states.index(name) for name in record.problem.states], record.problem.n_states
+            whole[np.ix_(np.arange(first, first + len(record.time)), places, places)] = record.covariance[:, :n, :n]
+            first += len(record.time)
+        return whole
+
+    def errors(self, truth: Any, *names: str) -> pd.DataFrame:
+        """The estimate less the `truth`, for the variables `names` or else the states that the truth has."""
+        chosen = self._shared(truth, names)
+        columns = [self[name] - self._true(truth, name) for name in chosen]
+        for name, column in zip(chosen, columns, strict=True):
+            if self.model._unit(name) == "rad":
+                column -= 2 * np.pi * np.rint(column / (2 * np.pi))
+        return self._frame(np.column_stack(columns), chosen)
+
+    def rmse(self, truth: Any, *names: str, after: float = -np.inf) -> pd.Series:
+        """The root-mean-square error of the variables `names`, or of the states, over the rows from `after` on."""
+        return (self.errors(truth, *names).loc[after:] ** 2).mean() ** 0.5
+
+    def percent_error(self, truth: Any, *names: str, after: float = -np.inf) -> pd.Series:
+        """`rmse` as a percentage of the RMS value of the `truth`, for `names` and from `after` on."""
+        errors = self.rmse(truth, *names, after=after)
+        return (
+            100 * errors / [np.sqrt(np.mean(self._true(truth, name)[self.time >= after] ** 2)) for name in errors.index]
+        )
+
+    def nees(self, truth: Any) -> np.ndarray:
+        """The normalised estimation error squared against the `truth`. It should average the number of states."""
+        errors = self.errors(truth)
+        places = [self.states.index(name) for name in errors.columns]
+        pairs = zip(self.covariance[:, places][:, :, places], errors.to_numpy(), strict=True)
+        return np.array([np.square(whitener(P) @ error).sum() for P, error in pairs])
+
+    def to_pandas(self, *names: str) -> pd.DataFrame:
+        """The variables `names` or, by default, each state and then each `<state>.std`."""
+        if names:
+            return super().to_pandas(*names)
+        values = np.column_stack(
+            [*self._read([self.model._slots(name)[0] for name in self.states]), *self.std.values()]
+        )
+        return self._frame(values, [*self.states, *(f"{name}.std" for name in self.states)])
+
+    def plot(self, *names: str, truth: Any = None, path: PathLike | None = None) -> Figure:
+        """Plot the variables `names`, or the states, with a band of two deviations, the measurements and the `truth`.
+
+        With a `path`, the figure is saved there.
+        """
+        from gridloom.views.plots import plot_estimate
+
+        return plot_estimate(self, names, truth, path)
+
+    def _shared(self, truth: Any, names: Sequence[str]) -> list[str]:
+        chosen = self.model._scalars(names) if names else [name for name in self.states if name in truth]
+        if not chosen or any(name not in truth for name in chosen):
+            raise GridloomError(
+                f"The truth lacks {listing(name for name in chosen or self.states if name not in truth)}."
+            )
+        return chosen
+
+    def _true(self, truth: Any, name: str) -> np.ndarray:
+        time = truth.time if isinstance(truth, Signals) else truth["time"] if "time" in truth else truth.index
+        return np.interp(self.time, time, truth[name], left=np.nan, right=np.nan)
+
+    def _joined(self, field: str) -> np.ndarray:
+        return np.concatenate([getattr(record, field) for record in self._records])
+
+    def _frame(self, values: np.ndarray, columns: Sequence[str]) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(values, index=pd.Index(self.time, name="time"), columns=list(columns))

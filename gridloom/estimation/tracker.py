@@ -1,0 +1,204 @@
+"""A filter together with its model, taken through rows of data and through known events."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gridloom.blocks.block import Block
+from gridloom.compiler.model import Model
+from gridloom.errors import GridloomError
+from gridloom.estimation.augment import augment
+from gridloom.estimation.bucy import Bucy
+from gridloom.estimation.ensemble import Ensemble, Particles
+from gridloom.estimation.filter import Filter, whitener
+from gridloom.estimation.gaussian import Extended, Luenberger, Unscented
+from gridloom.estimation.integral import Integral
+from gridloom.estimation.kalman import Kalman
+from gridloom.estimation.nonlinear import NonlinearPlant
+from gridloom.estimation.options import LINEAR, Options
+from gridloom.estimation.plant import LinearPlant, Plant, Sample
+from gridloom.estimation.problem import Problem, by_scalar, start_slots
+from gridloom.estimation.record import Record
+from gridloom.simulation.clocks import schedules
+from gridloom.simulation.events import timeline
+from gridloom.simulation.restart import all_slots, restart, under
+
+_FILTERS = {
+    "kf": lambda plant: Kalman(plant, steady=False),
+    "steady-kf": lambda plant: Kalman(plant, steady=True),
+    "kalman-bucy": lambda plant: Bucy(plant, steady=False),
+    "steady-kalman-bucy": lambda plant: Bucy(plant, steady=True),
+    "luenberger": Luenberger,
+    "integral": Integral,
+    "ekf": Extended,
+    "ukf": Unscented,
+    "enkf": Ensemble,
+    "pf": lambda plant: Particles(plant, guided=True),
+    "bootstrap-pf": lambda plant: Particles(plant, guided=False),
+}
+_SAME_TIME = 1e-9
+
+
+def pose(model: Model, channels: Sequence[str], options: Options) -> Problem:
+    """The problem for the data's `channels`. Scheduled sources that the data lacks become further inputs."""
+    noise = by_scalar(model, options.sigma, channels, "sigma") if isinstance(options.sigma, Mapping) else {}
+    model = augment(model, options.unknown, {name: each for name, each in noise.items() if isinstance(each, Block)})
+    given = {model._slots(name)[0] for name in channels}
+    if len(given) < len(channels):
+        raise GridloomError(f"Two of the channels {', '.join(channels)} are the same variable. Keep one.")
+    planned = [
+        model._layout.name(slot)
+        for each in schedules(model._system, 0.0, None)
+        for slot in each[0]
+        if slot not in given
+    ]
+    problem = Problem(model, [*channels, *planned], options, start_slots(model, options.start, options.backend))
+    if options.method == "auto":
+        problem.options = dataclasses.replace(options, method="kf" if problem.is_linear else "ekf")
+    return problem
+
+
+def plant_for(problem: Problem) -> Plant:
+    return LinearPlant(problem) if problem.is_linear or problem.options.method in LINEAR else NonlinearPlant(problem)
+
+
+class Tracker:
+    """The data has a column for each of the problem's first `width` channels."""
+
+    def __init__(self, problem: Problem, width: int) -> None:
+        self.filter: Filter = _FILTERS[problem.options.method](plant_for(problem))
+        self.last: Sample | None = None
+        self._events = timeline(problem.model, problem.options.events, _SAME_TIME)
+        self._measured = [problem.channels.index(name) for name in problem.measured]
+        self._given = [index for index in map(problem.channels.index, problem.inputs) if index < width]
+
+    @property
+    def problem(self) -> Problem:
+        return self.filter.plant.problem
+
+    def run(self, times: np.ndarray, table: np.ndarray, covariance: bool = False, smooth: bool = False) -> list[Record]:
+        """Take in rows whose times rise, and return a record for each stretch between events."""
+        records, first = [], 0
+        while first < len(times):
+            while self._events and self._events[0][0] <= times[first] + _SAME_TIME:
+                time, model = self._events.pop(0)
+                self.change(model, min(time, times[first]))
+            end = int(np.searchsorted(times, self._events[0][0] - _SAME_TIME)) if self._events else len(times)
+            records.append(self._run_stretch(times[first:end], table[first:end], covariance or smooth, smooth))
+            first = end
+        return records
+
+    def change(self, model: Model, time: float) -> None:
+        """Go on from `time` with another model."""
+        old, plant = self.problem, self.filter.plant
+        if self.last is not None and time > self.last.t + _SAME_TIME:
+            self._run_stretch(np.array([time]), np.full((1, len(old.channels)), np.nan), False, False)
+        now = self.last or Sample(time, old.v[old.input_places])
+
+        def slots_at(x: np.ndarray) -> np.ndarray:
+            v = old.v.copy()
+            v[: old.n_states], v[old.n_states : old.dynamics.n] = x[: old.n_states], plant.algebraic(x, now)
+            v[old.input_places] = now.u
+            return all_slots(old.dynamics, now.t, v)
+
+        new = Problem(model, old.channels, _for_states(old, model), slots_at(self.filter.x), now.t)
+
+        def carry(x: np.ndarray) -> np.ndarray:
+            return np.append(
+                restart(new.dynamics, now.t, under(model._system, slots_at(x)))[: new.n_states], x[old.n_states :]
+            )
+
+        slope = np.eye(old.size)
+        if new.states != old.states:
+            x, nudges = self.filter.x, 1e-6 * (abs(self.filter.x) + 1)
+            slope = np.column_stack(
+                [(carry(x + step) - carry(x - step)) / (2 * step.sum()) for step in np.diag(nudges)]
+            )
+        self.filter.switch(plant_for(new), carry, slope)
+        if self.last is not None:
+            # An input that the event has set takes its new value, until the data says otherwise.
+            slots = old.dynamics.columns[old.input_places]
+            before, after = old.model._system.initial[slots], model._system.initial[slots]
+            self.last = Sample(now.t, np.where(after != before, after, now.u))
+
+    def inputs(self, times: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """The inputs at each time. Where the data has none, the last value holds."""
+        problem = self.problem
+        U = np.empty((len(times), len(problem.inputs)))
+        U[:] = problem.v[problem.input_places] if self.last is None else self.last.u
+        if self._given:
+            given = table[:, self._given]
+            if (gaps := np.isnan(given)).any():
+                latest = np.maximum.accumulate(np.where(gaps, 0, np.arange(1, len(times) + 1)[:, None]))
+                given = np.take_along_axis(np.vstack([U[:1, : len(self._given)], given]), latest, axis=0)
+            U[:, : len(self._given)] = given
+        if len(problem.inputs) > len(self._given):
+            columns = {int(problem.dynamics.columns[place]): k for k, place in enumerate(problem.input_places)}
+            for slots, changes, values in schedules(problem.model._system, times[-1], None):
+                row = np.searchsorted(changes, times + _SAME_TIME) - 1
+                for slot, column in zip(slots, values.T, strict=True):
+                    if columns[slot] >= len(self._given):
+                        U[row >= 0, columns[slot]] = column[row[row >= 0]]
+        return U
+
+    def _run_stretch(self, times: np.ndarray, table: np.ndarray, covariance: bool, smooth: bool) -> Record:
+        filter, U = self.filter, self.inputs(times, table)
+        Z = table if self._measured == list(range(table.shape[1])) else table[:, self._measured]
+        record = Record.empty(self.problem, times, U, covariance)
+        if self.last is not None and abs(times[0] - self.last.t) <= _SAME_TIME:
+            self.last = Sample(times[0], self.last.u)
+        if isinstance(filter, Kalman) and not smooth and len(times) > 1:
+            filter.run(self.last, times, Z, U, record)
+        else:
+            trail = [self._take(k, Sample(times[k], U[k]), Z[k], record, smooth) for k in range(len(times))]
+            if smooth:
+                self._smooth(record, trail)
+        self.last = Sample(float(times[-1]), U[-1].copy())
+        if not np.isfinite(record.mean[-1]).all():
+            row, column = np.argwhere(~np.isfinite(record.mean))[0]
+            raise GridloomError(
+                f"The estimate diverged at t = {times[row]:.6g} s, first in {self.problem.dynamics.names([self.problem.carried[column]])[0]}. "
+                "Check the noise levels, the start and the data's units."
+            )
+        return record
+
+    def _take(self, k: int, now: Sample, z: np.ndarray, record: Record, smooth: bool) -> tuple | None:
+        filter = self.filter
+        if self.last is not None and now.t > self.last.t:
+            filter.predict(self.last, now)
+        predicted = (filter.x, filter.P, filter.cross) if smooth else None
+        innovation, self.last = filter.update(z, now), now
+        record.mean[k], record.std[k] = filter.x, np.sqrt(np.maximum(filter.P.diagonal(), 0.0))
+        record.innovation[k], record.spread[k], record.nis[k] = innovation.value, innovation.spread, innovation.nis
+        if record.algebraic.size:
+            record.algebraic[k] = filter.plant.algebraic(filter.x, now)
+        if len(record.covariance):
+            record.covariance[k] = filter.P
+        if isinstance(filter, Particles):
+            record.effective_size[k] = filter.effective_size
+        return predicted
+
+    def _smooth(self, record: Record, trail: list) -> None:
+        """Rauch, Tung and Striebel's backward pass."""
+        for k in range(len(trail) - 2, -1, -1):
+            x, P, cross = trail[k + 1]
+            white = whitener(P)
+            gain = cross @ white.T @ white
+            record.mean[k] += gain @ (record.mean[k + 1] - x)
+            record.covariance[k] += gain @ (record.covariance[k + 1] - P) @ gain.T
+            record.std[k] = np.sqrt(np.maximum(record.covariance[k].diagonal(), 0.0))
+            record.algebraic[k] = self.filter.plant.algebraic(record.mean[k], Sample(record.time[k], record.inputs[k]))
+
+
+def _for_states(old: Problem, model: Model) -> Options:
+    """The options, with the process noise that the old problem had, for the states that the model has now."""
+    states = model._dynamics().names(range(model._dynamics().n_states))
+    shared = np.array([[name == other for other in old.states] for name in states], float).reshape(
+        len(states), len(old.states)
+    )
+    if old.process_densities and states == old.states:
+        return old.options
+    return dataclasses.replace(
+        old.options, process_sigma=None, process_covariance=shared @ old.Q @ shared.T, start_sigma=None
+    )
