@@ -15,10 +15,12 @@ _HOMES = {
     "blocks.declarations": ["Input", "Noise", "Output", "Parameter", "Period", "Terminal", "Variable"],
     "blocks.diagram": ["Diagram", "Subsystem"],
     "blocks.equations": ["Eq", "ahead", "der"],
+    "blocks.injection": ["Injection"],
     "compiler.model": ["Model", "compile"],
     "simulation.events": ["Fault", "Set", "Trip"],
     "simulation.linear": ["LinearModel"],
     "simulation.linearize": ["linearize"],
+    "simulation.powerflow": ["powerflow"],
     "simulation.results": ["OperatingPoint", "Run"],
     "simulation.simulate": ["simulate"],
     "simulation.steady": ["steady_state"],
@@ -28,6 +30,7 @@ _HOMES = {
     "estimation.result": ["Estimate"],
     "library.local": ["local_observer"],
     "io.measurements": ["read_measurements"],
+    "io.networks": ["load"],
     "views.diagram": ["draw"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

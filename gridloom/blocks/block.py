@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from gridloom.blocks.declarations import Declaration, Input, Output, Parameter, Signal, Terminal
 from gridloom.blocks.equations import TIME, Eq
 from gridloom.blocks.frame import KINDS, Frame
+from gridloom.blocks.injection import Injection
 from gridloom.errors import GridloomError, suggest
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ class Block:
     frames: ClassVar[tuple[str, ...]] = KINDS
     """The frames in which the equations hold."""
 
-    _role: ClassVar[str] = "block"  # or "bus", "ground", "source", "sensor", "observer"
+    _role: ClassVar[str] = "block"  # or bus, ground, switch, source, generator, load, shunt, sensor, observer
     _declared: dict[str, Declaration] = {}  # noqa: RUF012 - `declare` copies it before any change
     _symbols: dict[str, Any] | None = None
     _frame: Frame | None = None
@@ -102,6 +103,21 @@ class Block:
 
     def check(self, values: Mapping[str, Any]) -> None:
         """Override this to raise a `GridloomError` for parameter values that do not go together."""
+
+    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
+        """Override this in a one-terminal block of the phasor frame, to say what it delivers at the voltage `vm`.
+
+        A linear block needs none: the power flow takes its admittance from its equations.
+        """
+        return None
+
+    def initialize(self, values: Mapping[str, Any], v: complex, i: complex) -> Mapping[str, complex]:
+        """Override this to start from a power flow in which the block delivers the current `i` at the voltage `v`.
+
+        Return values by name: for the states, and for the parameters and inputs that must take them. Where such an
+        input is wired, a `SetPoint` that leads to it is adjusted instead.
+        """
+        return {}
 
     def declare(self, name: str, declaration: Declaration) -> None:
         """Add a member to this block alone, from `__init__`, when its ports depend on its arguments."""

@@ -61,8 +61,8 @@ class Sheet:
     def connect(self, first: End, *others: End) -> None:
         """Join terminals, or send the signal `first` to the inputs `others`.
 
-        An end is a port, a name such as "lcl.grid", or a block that has only one port which fits. A signal can come from
-        any variable, and by its name even from one inside a subsystem.
+        An end is a port, a name such as "lcl.grid", or a block that has only one port which fits. A signal can come
+        from any variable, and by its name even from one inside a subsystem.
         """
         if not others:
             raise GridloomError(f"connect needs two ends or more, but got only {first!r}.")

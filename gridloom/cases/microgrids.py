@@ -39,16 +39,17 @@ def pogaku() -> Diagram:
             net.add(lib.GridFormingInverter(f"inv{k}", voltage=381, omega_set=omega)), net.add(lib.Bus(f"bus{k}"))
         )
     for k, z in ((1, 0.23 + 0.10j), (2, 0.35 + 0.58j)):
-        join(net, lib.Line(f"line{k}", R=z.real, L=z.imag / omega), k, k + 1)
+        join(net, lib.Line(f"line{k}", R=z.real, L=z.imag / omega), f"bus{k}", f"bus{k + 1}")
     for k, resistance in ((1, 25), (3, 20)):
         net.connect(f"bus{k}", net.add(lib.Load(f"load{k}", R=resistance)))
     return net
 
 
-def join(net: Diagram, line: lib.Line, a: int, b: int) -> None:
-    net.add(line)
-    net.connect(f"bus{a}", line.a)
-    net.connect(f"bus{b}", line.b)
+def join(net: Diagram, line: lib.Line, a: str, b: str) -> lib.Line:
+    """Add a line between two blocks."""
+    net.connect(a, net.add(line).a)
+    net.connect(b, line.b)
+    return line
 
 
 def _microgrid(
@@ -63,7 +64,7 @@ def _microgrid(
             f"bus{bus}", net.add(lib.DroopInverter(f"dg{k}", L=(0.401 if k == 1 else 0.423) / _OMEGA, **_DROOP))
         )
     for k, (a, b, reactance) in enumerate(lines, start=1):
-        join(net, lib.Line(f"line{k}", R=series, L=reactance / _OMEGA), a, b)
+        join(net, lib.Line(f"line{k}", R=series, L=reactance / _OMEGA), f"bus{a}", f"bus{b}")
     for k, (bus, z) in enumerate(loads.items(), start=1):
         net.connect(f"bus{bus}", net.add(lib.Load(f"load{k}", R=z.real, L=z.imag / _OMEGA)))
     return net

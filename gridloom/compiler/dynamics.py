@@ -56,7 +56,7 @@ class Dynamics:
         kernels = self.kernels("numpy")
         kernels.arg[:] = self.arguments @ v
         call_kernels(kernels, 1, t, kernels.slope)
-        return self._through_terms(kernels.slope)
+        return self.through_terms(kernels.slope)
 
     def consistency_matrix(self, jacobian: sparse.csr_array) -> sparse.csc_array:
         """The matrix of the equations for the states' rates and the algebraic unknowns. Regular means index 1."""
@@ -140,7 +140,7 @@ class Dynamics:
     def _arrays(self) -> tuple[Rows, Rows, Jacobian]:
         return Rows.of(self.mass), Rows.of(self.rhs), self.terms.jacobian(self.mass, self.rhs, self.arguments)
 
-    def _through_terms(self, slope: np.ndarray) -> sparse.csr_array:
+    def through_terms(self, slope: np.ndarray) -> sparse.csr_array:
         chain = self.terms.chain(slope, (len(self.columns), self.arguments.shape[0]))
         return sparse.csr_array(sparse.eye_array(len(self.columns), self.one) + chain @ self.arguments[:, : self.one])
 
@@ -181,7 +181,7 @@ class Dynamics:
         self.mismatch = matrix_of([row | {state: -1.0} for state, row in elimination.constraints.items()], n)
         self.kicks = equations[:, 2 * n + self.constrained]
         generic = np.random.default_rng(0).uniform(1, 2, self.terms.n_slopes)
-        matrix = self.consistency_matrix(self.rhs @ self._through_terms(generic))
+        matrix = self.consistency_matrix(self.rhs @ self.through_terms(generic))
         return [self._kept[row] for row in diagnose.dependent_rows(matrix)]
 
     def _pin_floating(self, elimination: Elimination) -> list[int]:

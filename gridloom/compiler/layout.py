@@ -19,7 +19,7 @@ EXOGENOUS = (Kind.INPUT, Kind.NOISE, Kind.SCHEDULED)
 _BOOKKEEPING = ("_name", "_values", "_placed", "_declared", "_arguments")
 
 
-@dataclass
+@dataclass(eq=False)
 class Group:
     """The blocks that share one trace. Each is a column of `slots`, and of the arrays that its kernel works on."""
 
@@ -70,6 +70,15 @@ class Layout:
     def local(self, slot: int) -> Local:
         """What the slot is to the block that owns it."""
         return self.group_of[self.owner[slot]].trace.locals[self._position[slot]]
+
+    def is_own(self, group: Group, position: int) -> np.ndarray:
+        """For each block of the group, whether that local has a slot of its own, and so is not wired to another."""
+        slots = group.slots[position]
+        return (self.owner[slots] == group.members) & (self._position[slots] == position)
+
+    def is_wired(self, block: int, position: int) -> bool:
+        slot = self.slot(block, position)
+        return bool(self.owner[slot] != block or self._position[slot] != position)
 
     def name(self, slot: int) -> str:
         return self.netlist.name(self.paths[self.owner[slot]], self.local(slot).name)

@@ -48,7 +48,8 @@ class Model:
 
     def __init__(self, diagram: Diagram, system: System, reductions: dict[Any, Dynamics]) -> None:
         self._diagram, self._system, self._layout, self._reductions = diagram, system, system.layout, reductions
-        self._steady: Samples | None = None
+        self._steady: tuple[Model, Samples] | None = None
+        """The steady state once it is known, with the model that a power flow has initialised for it."""
 
     @property
     def name(self) -> str:
@@ -113,7 +114,7 @@ class Model:
 
     def replace(self, values: Mapping[str, complex]) -> Model:
         """A model with other `values` for some parameters or inputs, as in `{"load.R": 4}`. Nothing is recompiled."""
-        return self._changed(values, None)
+        return self._changed(values, None)._with(initialized=False)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.states)} states, {len(self.inputs)} inputs>"
@@ -211,8 +212,7 @@ class Model:
             for position, local in enumerate(layout.group_of[index].trace.locals):
                 if local.kind in (Kind.VARIABLE, Kind.NOISE, Kind.SCHEDULED, Kind.INPUT):
                     declaration = block._declared[local.member]
-                    wired = local.kind is Kind.INPUT and layout.local(layout.slot(index, position)) is not local
-                    wired |= local.kind is Kind.INPUT and layout.owner[layout.slot(index, position)] != index
+                    wired = local.kind is Kind.INPUT and layout.is_wired(index, position)
                     if not wired and not getattr(declaration, "internal", False):
                         members[layout.netlist.name(path, local.name)] = local, declaration
         return members

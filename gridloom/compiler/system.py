@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from gridloom.blocks.matrix import MatrixBlock
+from gridloom.compiler.kernel import Kernel
 from gridloom.compiler.layout import Group, Layout
-from gridloom.compiler.split import ONE, RATE, TERM
+from gridloom.compiler.split import ONE, RATE, TERM, VALUE
 from gridloom.compiler.trace import Kind
 from gridloom.errors import GridloomError
 
@@ -28,6 +29,8 @@ class Setting:
     shunts: tuple[tuple[int, int, float], ...] = ()
     """Faults, as conductances: (the node whose current flows, the node whose voltage drives it, the value)."""
     tripped: frozenset[int] = frozenset()
+    initialized: bool = False
+    """Whether a power flow has set the blocks' set points."""
 
 
 class System:
@@ -72,16 +75,14 @@ class System:
             for position, local in enumerate(group.trace.locals):
                 if local.kind not in (Kind.VARIABLE, Kind.SCHEDULED, Kind.INPUT):
                     continue
-                for member, slot in zip(group.members, group.slots[position].tolist(), strict=True):
-                    given = (
-                        local.member
-                        if local.kind is Kind.INPUT
-                        else layout.blocks[member]._declared[local.member].initial
-                    )  # type: ignore[attr-defined]
-                    if given != 0 and (local.kind is not Kind.INPUT or layout.owner[slot] == member):
+                slots = group.slots[position]
+                # A wired input is another block's slot, and takes that block's value.
+                own = layout.is_own(group, position) if local.kind is Kind.INPUT else np.ones(len(slots), bool)
+                for member, slot in zip(np.array(group.members)[own].tolist(), slots[own].tolist(), strict=True):
+                    given = getattr(layout.blocks[member]._declared[local.member], "initial", local.member)
+                    if given != 0:
                         value = complex(self.values(member).get(given, 0.0) if isinstance(given, str) else given)
-                        if local.kind is not Kind.INPUT or layout.local(slot) is local:
-                            initial[slot] = value.imag if local.part else value.real
+                        initial[slot] = value.imag if local.part else value.real
         return initial
 
     @cached_property
@@ -142,16 +143,25 @@ class System:
                 )
         return columns
 
+    def local_matrices(self, group: Group, lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For some blocks of a group: the coefficients of their locals and of a one, and which rows have more."""
+        assert group.kernel is not None
+        numbers = _coefficients(group.kernel, self.parameters[self.layout.groups.index(group)][:, lanes])
+        dense = np.zeros((len(lanes), group.trace.size, len(group.trace.locals) + 1))
+        more = np.zeros(dense.shape[:2])
+        for (row, kind, index), values in zip(group.kernel.entries.tolist(), numbers, strict=True):
+            if kind in (VALUE, ONE):
+                dense[:, row, -1 if kind == ONE else index] = values
+            else:
+                more[:, row] += abs(values)
+        return dense, more
+
     def _block_entries(self, group: Group, parameters: np.ndarray) -> Entries:
         if group.kernel is None:
             return self._matrix_entries(group)
         entries = group.kernel.entries
-        numbers = np.empty((len(entries), len(group.members)))
-        with np.errstate(all="ignore"):
-            for row, value in enumerate(group.kernel.coefficients(parameters)):
-                numbers[row] = value
         rows = entries[:, :1] + self.layout.first_row[group.members]
-        return rows.ravel(), self.columns(group, entries).ravel(), numbers.ravel()
+        return rows.ravel(), self.columns(group, entries).ravel(), _coefficients(group.kernel, parameters).ravel()
 
     def _matrix_entries(self, group: Group) -> Entries:
         layout, (member,) = self.layout, group.members
@@ -173,3 +183,11 @@ class System:
         columns = np.concatenate([states, inputs, [layout.one], upcoming, outputs, states + layout.n_columns])
         rows, used = np.nonzero(dense)
         return rows + layout.first_row[member], columns[used], dense[rows, used]
+
+
+def _coefficients(kernel: Kernel, parameters: np.ndarray) -> np.ndarray:
+    numbers = np.empty((len(kernel.entries), parameters.shape[1]))
+    with np.errstate(all="ignore"):
+        for row, value in enumerate(kernel.coefficients(parameters)):
+            numbers[row] = value
+    return numbers

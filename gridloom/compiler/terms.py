@@ -18,7 +18,7 @@ class PackedTerms:
         self.table: list[tuple[Kernel, int, int, int, int, int]] = []
         self.argument_rows: list[Row] = []
         self.timed_guards = False
-        columns, parameters, frequencies, slopes, guards = [], [], [], [], []
+        columns, parameters, frequencies, slopes, guards, owning = [], [], [], [], [], []
         n_outputs = n_parameters = self.n_slopes = 0
         for group, values in zip(system.layout.groups, system.parameters, strict=True):
             outputs = group.output_columns()
@@ -43,6 +43,7 @@ class PackedTerms:
                     [n_parameters + (len(values) + k) * count],
                 ]
                 guards.append(np.array(starts) + lanes[needed[owners].any(axis=0)])
+                owning.append(np.array(group.members)[live][needed[owners].any(axis=0)])
             squared = np.full(needed.shape, np.nan)
             for term, value in enumerate(kernel.squared_frequencies(values)):
                 squared[term] = value
@@ -58,6 +59,7 @@ class PackedTerms:
         self.parameters = np.concatenate([[], *parameters])
         self.squared_frequencies = np.concatenate([[], *frequencies])
         self.slope_output, self.slope_argument, self.slope_source = np.hstack([np.zeros((3, 0), int), *slopes])
+        self.guard_owners = np.concatenate([np.zeros(0, int), *owning])
         self.guards, self.modes = np.hstack([np.zeros((2, 0), int), *guards]).astype(INDEX)
 
     def chain(self, slope: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:

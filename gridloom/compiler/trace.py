@@ -88,6 +88,10 @@ class Trace:
     def position(self) -> dict[str, int]:
         return {local.name: index for index, local in enumerate(self.locals)}
 
+    @cached_property
+    def terminals(self) -> list[str]:
+        return [local.member for local in self.locals if local.kind is Kind.VOLTAGE and local.part == 0]
+
     @property
     def size(self) -> int:
         """The number of equations, which is also that of the block's own unknowns."""

@@ -29,7 +29,7 @@ class Unknown(Block):
         yield Eq(der(self.y), self.drift * self.w)
 
 
-class Offset(Block):
+class Added(Block):
     """A signal plus a shaping filter's output."""
 
     base = Input()
@@ -66,7 +66,7 @@ def augment(model: Model, unknown: Sequence[str] | Mapping[str, Any], coloured: 
     def offset(label: str, shaping: Block, **base: float) -> str:
         if "y" not in shaping._declared or any(port.is_input or port.is_terminal for port in shaping._ports()):
             raise GridloomError(f"{shaping!r} is no shaping filter. Give one such as lib.FirstOrderNoise.")
-        source, total = add(shaping.name, shaping.copy()), add(label, Offset("offset", **base))
+        source, total = add(shaping.name, shaping.copy()), add(label, Added("offset", **base))
         netlist.signals.append(((source, "y"), (total, "u")))
         return total
 

@@ -9,6 +9,7 @@ from gridloom.errors import GridloomError, listing
 from gridloom.estimation.filter import whitener
 from gridloom.estimation.plant import LinearPlant
 from gridloom.estimation.problem import Problem
+from gridloom.numerics.exact import discretise
 from gridloom.numerics.riccati import RiccatiMap, riccati_flow, settle
 
 
@@ -45,38 +46,56 @@ def steady_continuous(problem: Problem, sample_time: float) -> tuple[np.ndarray,
 
 
 def placed_gain(plant: LinearPlant, h: float | None) -> np.ndarray:
-    """The gain that gives the error the chosen poles: in continuous time, or for an update every h."""
+    """The gain that gives the error the chosen poles: in continuous time, or for an update every h.
+
+    With fewer poles than states, they replace the slowest modes. By default, each mode that takes more than twenty
+    samples to decay is brought to that pace; in continuous time, the slowest one is made three times as fast.
+    """
     from scipy import signal
 
-    problem, n = plant.problem, plant.problem.n_states
-    poles = _default_poles(problem.A) if problem.options.poles is None else np.array(problem.options.poles, complex)
-    if poles.shape != (n,) or not (poles.real < 0).all():
-        raise GridloomError(
-            f"poles needs {n} values with negative real parts, one for each of {listing(problem.states)}."
-        )
-    A = problem.A if h is None else plant.step(h).transition[:n, :n]
-    C = problem.C if h is None else problem.C @ A
-    A, (scale, _) = linalg.matrix_balance(A, permute=False, separate=True)
+    problem, moving = plant.problem, np.flatnonzero(~plant.problem.is_fixed)
+    A, (scale, _) = linalg.matrix_balance(problem.A[np.ix_(moving, moving)], permute=False, separate=True)
+    poles, boundary = _poles(problem, np.linalg.eigvals(A), h)
+    T, Z, count = linalg.schur(A, sort=lambda real, imaginary: real > boundary)
+    gain = np.zeros((problem.n_states if h is None else problem.size, len(problem.measured)))
+    if not count:
+        return gain
+    slow, basis = T[:count, :count] if h is None else discretise(T[:count, :count], h)[0], scale[:, None] * Z[:, :count]
+    C = problem.C[:, moving] @ basis @ (np.eye(count) if h is None else slow)
     # Channels that repeat each other are merged, since the placement needs independent ones.
-    U, sizes, Vt = np.linalg.svd(C * scale, full_matrices=False)
-    kept = sizes > 1e-10 * sizes[0]
+    U, sizes, Vt = np.linalg.svd(C, full_matrices=False)
+    kept, wanted = sizes > 1e-10 * sizes[0], poles if h is None else np.exp(poles * h)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # that the conditioning could be better still
-            placed = signal.place_poles(A.T, Vt[kept].T, poles if h is None else np.exp(poles * h)).gain_matrix.T
+            result = signal.place_poles(slow.T, Vt[kept].T, wanted)
+        if abs(result.computed_poles[:, None] - wanted).min(axis=0).max() > 1e-3 * abs(wanted - (h is not None)).max():
+            raise ValueError("the sensors hardly see one of the modes")
     except ValueError as error:
-        raise GridloomError(f'These poles cannot be placed: {error}. Move them apart, or use method="kf".') from None
-    gain = scale[:, None] * placed @ (U[:, kept] / sizes[kept]).T
-    return gain if h is None else np.pad(gain, ((0, problem.size - n), (0, 0)))
+        raise GridloomError(f'The poles cannot be placed: {error}. Give fewer or others, or use method="kf".') from None
+    gain[moving] = basis @ result.gain_matrix.T @ (U[:, kept] / sizes[kept]).T
+    return gain
 
 
-def _default_poles(A: np.ndarray) -> np.ndarray:
-    """The model's own, moved left far enough that each decays."""
-    values = np.linalg.eigvals(A)
-    moving = abs(values)[abs(values) > 1e-6]
-    shift = moving.min() if len(moving) else 1.0
-    apart = 1 + 0.1 * np.cumsum(values.imag == 0) / len(values) * (values.imag == 0)
-    return (-abs(values.real) - shift) * apart + 1j * values.imag
+def _poles(problem: Problem, modes: np.ndarray, h: float | None) -> tuple[np.ndarray, float]:
+    """The new poles, and the real part above which a mode gives way to one."""
+    modes = modes[np.argsort(-modes.real, kind="stable")]
+    if problem.options.poles is None:
+        pace = 1 / (20 * h) if h else 3 * min(abs(modes[abs(modes) > 1e-6]), default=1.0)
+        slow = modes[modes.real > -pace]
+        # Real poles must differ, and the members of a pair must stay a pair.
+        return -pace * (
+            1
+            + 0.5 * np.searchsorted(np.sort(abs(slow)), abs(slow)) / len(modes)
+            + 0.01 * np.cumsum(slow.imag == 0) * (slow.imag == 0)
+        ) + 1j * slow.imag, -pace
+    poles = np.array(problem.options.poles, complex, ndmin=1)
+    count = len(poles)
+    if not 0 < count <= len(modes) or not (poles.real < 0).all():
+        raise GridloomError(f"poles takes up to {len(modes)} values, all with negative real parts.")
+    if count < len(modes) and (modes[count].real >= 0 or np.isclose(modes[count].real, modes[count - 1].real)):
+        raise GridloomError(f"{count} poles would leave the mode at {modes[count]:.4g} behind. Give more of them.")
+    return poles, (modes[count - 1].real + modes[count].real) / 2 if count < len(modes) else -np.inf
 
 
 def _settled(flow: RiccatiMap, problem: Problem) -> np.ndarray:

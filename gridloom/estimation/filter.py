@@ -32,7 +32,7 @@ class Innovation(NamedTuple):
 
 class Filter:
     cross: np.ndarray | None = None
-    """The covariance of the last estimate with the prediction made from it, where the filter can tell. For smoothing."""
+    """The covariance of the last estimate with the prediction made from it, for smoothing."""
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
@@ -79,7 +79,9 @@ def whitener(S: np.ndarray) -> np.ndarray:
     factor, failed = lapack.dpotrf(S, lower=1)
     if not failed and (factor.diagonal() ** 2 > 1e-13 * S.diagonal()).all():
         return lapack.dtrtri(factor, lower=1)[0]
-    scale = np.sqrt(np.maximum(S.diagonal(), 1e-300))
+    if not np.isfinite(S).all():
+        raise np.linalg.LinAlgError("a covariance is not finite")
+    scale = np.sqrt(np.maximum(S.diagonal(), 1e-150))
     values, vectors = np.linalg.eigh(np.clip(S / np.outer(scale, scale), -1, 1))
     kept = (values > 1e-13) & ((S.diagonal() > 0) @ abs(vectors) > 0.5)
     return (vectors[:, kept] / np.sqrt(values[kept])).T / scale * (S.diagonal() > 0)

@@ -29,7 +29,7 @@ def has_own_sources(problem: Problem, channels: Sequence[str]) -> bool:
 
 
 def fixed_gain(problem: Problem, period: float, results: Sequence[str]) -> FixedGain:
-    """The observer from the problem's channels to the `results`. A continuous one leaves the states out of its outputs."""
+    """The observer from the problem's channels to the `results`. A continuous one's states are no outputs."""
     plant, n, size = LinearPlant(problem), problem.n_states, problem.size
     signals = np.eye(len(problem.channels) + 1)
     measured, inputs = (

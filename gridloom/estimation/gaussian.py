@@ -53,7 +53,7 @@ class Luenberger(Extended):
 
     def _gain(self, innovation: Innovation, cross: np.ndarray) -> np.ndarray:
         # The placed gain needs all its channels. With some missing, the optimal gain makes use of the rest.
-        complete = innovation.used.all() and self._placed.shape == cross.shape and self._placed.any()
+        complete = innovation.used.all() and self._placed.shape == cross.shape and bool(self._gains)
         return self._placed if complete else innovation.gain(cross)
 
 

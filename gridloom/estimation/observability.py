@@ -8,10 +8,11 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.model import Model, as_model
+from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.estimation.options import Options
 from gridloom.estimation.problem import Problem, sensor_outputs, start_slots
+from gridloom.simulation.steady import ready
 
 _FAINT = 1e-11
 _MOST_STATES = 300  # beyond this, only the structure is checked
@@ -42,9 +43,9 @@ class Observability:
 
 def observability(network: Diagram | Model, *, measured: Sequence[str] | None = None) -> Observability:
     """Report which states of a `network` the `measured` variables, or its sensors, can tell at its steady state."""
-    model = as_model(network)
+    model = ready(network)
     channels = sensor_outputs(model) if measured is None else model._scalars(measured)
-    return examine(Problem(model, channels, Options(sigma=1.0), start_slots(model, "steady", "numba")))
+    return examine(Problem(model, channels, Options(sigma=1.0), start_slots(model, model, "steady", "numba")))
 
 
 def examine(problem: Problem) -> Observability:
@@ -88,7 +89,7 @@ def _reached(A: np.ndarray, C: np.ndarray) -> np.ndarray:
 
 
 def _hidden_modes(A: np.ndarray, C: np.ndarray) -> list[tuple[complex, np.ndarray]]:
-    """Hautus's test, mode by mode: powers of a stiff A would lose the slow ones. Gives the states of each hidden mode."""
+    """The states of each hidden mode, by Hautus's test: powers of a stiff A would lose the slow modes."""
     A, (scale, _) = linalg.matrix_balance(A, permute=False, separate=True)
     C = C * scale
     C = C / np.maximum(np.linalg.norm(C, axis=1, keepdims=True), 1e-300)

@@ -1,6 +1,5 @@
 """An estimation problem in numbers: which slots are measured and which are given, and how uncertain each is."""
 
-import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,7 +17,7 @@ from gridloom.simulation.events import checked_number
 from gridloom.simulation.linearize import tangent
 from gridloom.simulation.restart import restart, under
 from gridloom.simulation.simulate import first_slots
-from gridloom.simulation.steady import with_values
+from gridloom.simulation.steady import steady_state, with_values
 
 START_SHARE, UNKNOWN_SHARE = 0.01, 0.3
 """By default the start is uncertain by this share of each state's size, and an unknown by this share of its own."""
@@ -46,14 +45,20 @@ def by_scalar(model: Model, given: Any, names: Sequence[str], what: str, strict:
     return found
 
 
-def start_slots(model: Model, start: Any, backend: str) -> np.ndarray:
-    """As in a simulation, except that what is not named, or has no steady state, takes the next best value."""
-    if not isinstance(start, str | dict) or start not in ("steady", start if isinstance(start, dict) else None):
+def start_slots(model: Model, plain: Model, start: Any, backend: str) -> np.ndarray:
+    """As in a simulation, except that what is not named takes its steady value, or its initial one if there is none.
+
+    `plain` is the model before its unknowns became states.
+    """
+    if not isinstance(start, dict) and not (isinstance(start, str) and start == "steady"):
         return first_slots(model, start, backend)
-    slots = first_slots(model, {}, backend)
-    with contextlib.suppress(GridloomError):
-        slots = first_slots(model, "steady", backend)
-    return with_values(model, slots, start) if isinstance(start, dict) else slots
+    try:
+        slots = first_slots(model, steady_state(plain, backend=backend), backend)
+    except GridloomError:
+        slots = first_slots(model, {}, backend)
+    if isinstance(start, dict):
+        slots = with_values(model, slots, start)
+    return slots
 
 
 class Problem:

@@ -23,6 +23,7 @@ from gridloom.estimation.record import Record
 from gridloom.simulation.clocks import schedules
 from gridloom.simulation.events import timeline
 from gridloom.simulation.restart import all_slots, restart, under
+from gridloom.simulation.steady import ready
 
 _FILTERS = {
     "kf": lambda plant: Kalman(plant, steady=False),
@@ -43,7 +44,8 @@ _SAME_TIME = 1e-9
 def pose(model: Model, channels: Sequence[str], options: Options) -> Problem:
     """The problem for the data's `channels`. Scheduled sources that the data lacks become further inputs."""
     noise = by_scalar(model, options.sigma, channels, "sigma") if isinstance(options.sigma, Mapping) else {}
-    model = augment(model, options.unknown, {name: each for name, each in noise.items() if isinstance(each, Block)})
+    plain = ready(model, options.backend)
+    model = augment(plain, options.unknown, {name: each for name, each in noise.items() if isinstance(each, Block)})
     given = {model._slots(name)[0] for name in channels}
     if len(given) < len(channels):
         raise GridloomError(f"Two of the channels {', '.join(channels)} are the same variable. Keep one.")
@@ -53,7 +55,7 @@ def pose(model: Model, channels: Sequence[str], options: Options) -> Problem:
         for slot in each[0]
         if slot not in given
     ]
-    problem = Problem(model, [*channels, *planned], options, start_slots(model, options.start, options.backend))
+    problem = Problem(model, [*channels, *planned], options, start_slots(model, plain, options.start, options.backend))
     if options.method == "auto":
         problem.options = dataclasses.replace(options, method="kf" if problem.is_linear else "ekf")
     return problem
@@ -151,17 +153,27 @@ class Tracker:
         if isinstance(filter, Kalman) and not smooth and len(times) > 1:
             filter.run(self.last, times, Z, U, record)
         else:
-            trail = [self._take(k, Sample(times[k], U[k]), Z[k], record, smooth) for k in range(len(times))]
+            trail = []
+            try:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    for k, t in enumerate(times.tolist()):
+                        trail.append(self._take(k, Sample(t, U[k]), Z[k], record, smooth))
+            except np.linalg.LinAlgError:
+                raise self._diverged(times[len(trail)], filter.P.diagonal()) from None
             if smooth:
                 self._smooth(record, trail)
         self.last = Sample(float(times[-1]), U[-1].copy())
         if not np.isfinite(record.mean[-1]).all():
-            row, column = np.argwhere(~np.isfinite(record.mean))[0]
-            raise GridloomError(
-                f"The estimate diverged at t = {times[row]:.6g} s, first in {self.problem.dynamics.names([self.problem.carried[column]])[0]}. "
-                "Check the noise levels, the start and the data's units."
-            )
+            row = np.argwhere(~np.isfinite(record.mean))[0, 0]
+            raise self._diverged(times[row], record.mean[row])
         return record
+
+    def _diverged(self, t: float, sizes: np.ndarray) -> GridloomError:
+        worst = self.problem.carried[np.nan_to_num(abs(sizes), nan=np.inf).argmax()]
+        return GridloomError(
+            f"The estimate diverged at t = {t:.6g} s, in {self.problem.dynamics.names([worst])[0]}. "
+            "Check the noise levels, the start and the data's units."
+        )
 
     def _take(self, k: int, now: Sample, z: np.ndarray, record: Record, smooth: bool) -> tuple | None:
         filter = self.filter

@@ -38,6 +38,17 @@ class Gain(EitherKind):
         yield Eq(self.y, self.k * self.u)
 
 
+class Offset(Block):
+    """y = u + offset."""
+
+    u = Input()
+    y = Output()
+    offset = Parameter(doc="what is added")
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(self.y, self.u + self.offset)
+
+
 class Sum(EitherKind):
     """Adds the inputs `u1`, `u2`, ..., each with its sign from `signs`."""
 

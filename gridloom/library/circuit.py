@@ -10,6 +10,7 @@ from gridloom.blocks.block import Block
 from gridloom.blocks.declarations import Output, Parameter, Terminal, Variable
 from gridloom.blocks.equations import Eq, der
 from gridloom.blocks.frame import COMPLEX
+from gridloom.blocks.injection import Injection
 from gridloom.errors import GridloomError
 
 
@@ -22,6 +23,9 @@ class Ground(Block):
     def equations(self) -> Iterator[Eq]:
         yield Eq(self.terminal.v, 0)
 
+    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection:
+        return Injection(V=0.0, angle=0.0)
+
 
 class Bus(Block):
     """A named junction, with an optional resistance and capacitance to ground."""
@@ -33,6 +37,8 @@ class Bus(Block):
     va = Output(unit="rad", frames=COMPLEX, doc="voltage angle")
     R = Parameter(math.inf, unit="Ω", above=0, doc="resistance to ground, such as a virtual resistor")
     C = Parameter(0.0, unit="F", at_least=0, doc="capacitance to ground")
+    vm_start = Parameter(1.0, frames=("phasor",), above=0, doc="magnitude at which a power flow begins")
+    va_start = Parameter(0.0, unit="rad", frames=("phasor",), doc="angle at which a power flow begins")
 
     def equations(self) -> Iterator[Eq]:
         yield Eq(self.v, self.terminal.v)
@@ -142,6 +148,19 @@ class Transformer(Line):
 
     def _turns(self) -> Any:
         return self.ratio * sympy.exp(sympy.I * self.shift) if self.frame.is_complex else self.ratio
+
+
+class Shunt(Block):
+    """An admittance G + jB to ground, the same at every frequency. A capacitor bank has a positive B."""
+
+    frames = COMPLEX
+    _role = "shunt"
+    terminal = Terminal()
+    G = Parameter(0.0, unit="S", doc="conductance")
+    B = Parameter(0.0, unit="S", doc="susceptance")
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(self.terminal.i, (self.G + sympy.I * self.B) * self.terminal.v)
 
 
 class LCLFilter(Block):

@@ -19,6 +19,8 @@ Limit = float | str | None
 class Limited(Block):
     """A block with optional limits `low` and `high`. Each is a number, or "wired" for an input of that name."""
 
+    _role = "limiter"
+
     def __init__(self, name: str, /, *, low: Limit = None, high: Limit = None, **values: Any) -> None:
         for key, limit in (("low", low), ("high", high)):
             if limit == "wired":

@@ -1,6 +1,7 @@
 """Loads between a terminal and ground."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import sympy
 
@@ -8,6 +9,8 @@ from gridloom.blocks.block import Block
 from gridloom.blocks.declarations import Input, Output, Parameter, Terminal
 from gridloom.blocks.equations import Eq, der
 from gridloom.blocks.frame import COMPLEX
+from gridloom.blocks.injection import Injection
+from gridloom.errors import GridloomError
 
 
 class Load(Block):
@@ -49,3 +52,50 @@ class ConstantPowerLoad(Block):
         # The lag belongs to a controller, so it acts on d and q apart and has no jω term.
         for part in (sympy.re, sympy.im) if self.frame.is_complex else (sympy.re,):
             yield Eq(self.T * der(part(self.i)), part(wanted - self.i))
+
+    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
+        return Injection(P=-values["P"], Q=-values["Q"]) if "P" in values else None
+
+
+class ZIPLoad(Block):
+    """A load of constant power, constant current and constant impedance, in per unit.
+
+    In a power flow it draws (P + jQ) + (P_current + jQ_current)·|v| + (P_impedance + jQ_impedance)·|v|². In a run, what
+    that comes to at the power flow's voltage `v0` is split anew: `power_share` of it stays constant power,
+    `current_share` constant current, and the rest, by default all, is an impedance. Below `v_min` all of it is.
+    """
+
+    frames = ("phasor",)
+    _role = "load"
+    terminal = Terminal()
+    P = Parameter(0.0, unit="W", doc="constant active power")
+    Q = Parameter(0.0, unit="var", doc="constant reactive power")
+    P_current = Parameter(0.0, unit="W", doc="active power of the constant current, at 1 pu")
+    Q_current = Parameter(0.0, unit="var", doc="reactive power of the constant current, at 1 pu")
+    P_impedance = Parameter(0.0, unit="W", doc="active power of the constant impedance, at 1 pu")
+    Q_impedance = Parameter(0.0, unit="var", doc="reactive power of the constant impedance, at 1 pu")
+    power_share = Parameter(0.0, at_least=0, at_most=1, doc="share of constant power in a run")
+    current_share = Parameter(0.0, at_least=0, at_most=1, doc="share of constant current in a run")
+    v_min = Parameter(0.7, above=0, doc="voltage below which it is an impedance")
+    v0 = Parameter(1.0, above=0, doc="voltage in the power flow, which sets it")
+
+    def check(self, values: Mapping[str, Any]) -> None:
+        if values["power_share"] + values["current_share"] > 1 + 1e-12:
+            raise GridloomError(f"The shares of {self._title()} add up to more than 1. Lower one of them.")
+
+    def equations(self) -> Iterator[Eq]:
+        v, v0 = self.terminal.v, self.v0
+        active = self.P + self.P_current * v0 + self.P_impedance * v0**2
+        reactive = self.Q + self.Q_current * v0 + self.Q_impedance * v0**2
+        squared = sympy.Max(sympy.re(v) ** 2 + sympy.im(v) ** 2, self.v_min**2)
+        steady = (1 - self.power_share - self.current_share) / v0**2 * v
+        varying = self.power_share * v / squared + self.current_share / v0 * v / sympy.sqrt(squared)
+        yield Eq(self.terminal.i, (active - sympy.I * reactive) * (steady + varying))
+
+    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection:
+        per_volt = -complex(values["P_current"], values["Q_current"])
+        admittance = complex(values["P_impedance"], -values["Q_impedance"])
+        return Injection(P=-values["P"], Q=-values["Q"], per_volt=per_volt, admittance=admittance)
+
+    def initialize(self, values: Mapping[str, Any], v: complex, i: complex) -> Mapping[str, complex]:
+        return {"v0": abs(v), "v_min": min(values["v_min"], abs(v))}

@@ -1,15 +1,15 @@
 """Local observers: a part of a network, with a virtual disturbance in place of the rest."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from gridloom.blocks.block import Block, Port
-from gridloom.blocks.declarations import Input, Noise, Output, Parameter
+from gridloom.blocks.declarations import Input, Noise
 from gridloom.blocks.diagram import Diagram
-from gridloom.blocks.equations import Eq
 from gridloom.compiler.model import Model, as_model
 from gridloom.errors import GridloomError, listing, suggest
 from gridloom.estimation.observability import observability
+from gridloom.library.arithmetic import Offset
 from gridloom.library.observers import Observer
 from gridloom.library.supplies import CurrentSink, Inverter
 from gridloom.simulation.results import OperatingPoint
@@ -22,17 +22,6 @@ class FrameSpeed(Block):
     """Stands for a frame's reference that lies outside the local model."""
 
     omega = Input(unit="rad/s")
-
-
-class Offset(Block):
-    """y = base + u."""
-
-    u = Input()
-    y = Output()
-    base = Parameter()
-
-    def equations(self) -> Iterator[Eq]:
-        yield Eq(self.y, self.base + self.u)
 
 
 def local_observer(
@@ -165,7 +154,7 @@ def _recentre(
                 -sum(point[f"{end}.i{part}"] for end in ends) if coupling == "current" else point[f"{ends[0]}.v{part}"]
             )
             local.graph.remove_edge(source.block.name, target.block.name)
-            total = local.add(Offset(f"{source.block.name}_total", base=value))
+            total = local.add(Offset(f"{source.block.name}_total", offset=value))
             local.connect(source, total.u)
             local.connect(total.y, target)
     for name in as_model(local).inputs:

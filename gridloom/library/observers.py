@@ -9,7 +9,7 @@ import numpy as np
 from gridloom.blocks.declarations import Declaration, Input, Output, Parameter, Period, Variable
 from gridloom.blocks.diagram import Diagram
 from gridloom.blocks.matrix import HostedBlock, Matrices
-from gridloom.compiler.model import Model, as_model
+from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError
 from gridloom.estimation.fixed_gain import FIXED_GAIN, FixedGain, fixed_gain, has_own_sources
 from gridloom.estimation.observability import require_observable
@@ -17,6 +17,7 @@ from gridloom.estimation.options import Options
 from gridloom.estimation.plant import Sample
 from gridloom.estimation.problem import Problem, sensor_outputs
 from gridloom.estimation.tracker import Tracker, pose
+from gridloom.simulation.steady import ready
 
 
 class Observer(HostedBlock):
@@ -46,7 +47,7 @@ class Observer(HostedBlock):
         **options: Any,
     ) -> None:
         super().__init__(name, period=period)
-        self._given = given = as_model(model)
+        self._given = given = ready(model)
         self._options = Options.of(options | {"method": method or ("steady-kf" if period else "steady-kalman-bucy")})
         chosen = sensor_outputs(given) if measured is None else given._scalars(measured)
         unknown = {slot for each in self._options.unknown if given._knows(each) for slot in given._slots(each)}
@@ -131,7 +132,8 @@ class Observer(HostedBlock):
 
     def _with(self, model: Model, values: Mapping[str, Any]) -> Model:
         original = self._given.parameters
-        return model.replace({key: values[key] for key in original if values.get(key, original[key]) != original[key]})
+        changes = {key: values[key] for key in original if values[key] != original[key]}
+        return model._changed(changes, None) if changes else model
 
     def _design(self, values: Mapping[str, Any]) -> FixedGain:
         key = tuple(value for name, value in values.items() if not isinstance(self._declared[name], Input))

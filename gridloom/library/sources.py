@@ -36,6 +36,17 @@ class Constant(EitherKind):
         yield Eq(self.y, self.value)
 
 
+class SetPoint(Block):
+    """A controller's set point. After a power flow it takes the value at which the machine that it leads to rests."""
+
+    _role = "set point"
+    value = Input(0.0, doc="the set point")
+    y = Output()
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(self.y, self.value)
+
+
 class Sine(Block):
     """offset + amplitude·sin(2π·frequency·t + phase). The phase stays continuous when the frequency is changed."""
 

@@ -1,5 +1,6 @@
 """Ideal electrical sources."""
 
+import cmath
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import sympy
 from gridloom.blocks.block import Block
 from gridloom.blocks.declarations import Input, Output, Parameter, Terminal, Variable
 from gridloom.blocks.equations import Eq, der
+from gridloom.blocks.injection import Injection
 from gridloom.library.sources import phase_after_retuning
 
 
@@ -21,6 +23,11 @@ class Inverter(Block):
     def equations(self) -> Iterator[Eq]:
         yield Eq(self.terminal.v, self.voltage)
         yield Eq(self.i, -self.terminal.i)
+
+    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
+        return (
+            Injection(V=abs(values["voltage"]), angle=cmath.phase(values["voltage"])) if "voltage" in values else None
+        )
 
 
 class CurrentSource(Block):
@@ -74,6 +81,15 @@ class Grid(Block):
         wave = sympy.exp(sympy.I * (angle + self.phase)) if self.frame.is_complex else sympy.cos(angle + self.phase)
         yield Eq(self.L * der(self.i), self.voltage * wave - self.R * self.i - self.terminal.v)
         yield Eq(self.terminal.i, -self.i)
+
+    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
+        if "voltage" not in values:
+            return None
+        if impedance := complex(values["R"], values["L"]):
+            return Injection(
+                current=cmath.rect(values["voltage"], values["phase"]) / impedance, admittance=1 / impedance
+            )
+        return Injection(V=values["voltage"], angle=values["phase"])
 
     def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
         # In a frame that follows a reference the angle is a state, and so continuous already.

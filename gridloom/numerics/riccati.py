@@ -32,7 +32,7 @@ def root(covariance: np.ndarray) -> np.ndarray:
     factor, failed = lapack.dpotrf(covariance, lower=1) if covariance.size else (covariance, 0)
     if not failed:
         return factor
-    scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    scale = np.sqrt(np.maximum(np.diag(covariance), 1e-150))
     values, vectors = np.linalg.eigh(np.clip(covariance / np.outer(scale, scale), -1, 1))
     return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
 

@@ -7,14 +7,14 @@ import numpy as np
 from gridloom.blocks.declarations import Parameter
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.dynamics import Dynamics
-from gridloom.compiler.model import Model, as_model
+from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.simulation.linear import LinearModel
 from gridloom.simulation.periodic import oscillating
 from gridloom.simulation.restart import jump_matrix, solve_consistency
 from gridloom.simulation.results import OperatingPoint
 from gridloom.simulation.simulate import first_slots
-from gridloom.simulation.steady import steady_state
+from gridloom.simulation.steady import ready, steady_state
 
 _MOST_STATES = 20_000
 
@@ -33,7 +33,7 @@ def linearize(
     any variables; by default they are the model's outputs. With `symbolic`, the matrices are SymPy's, in the
     parameters, and for a nonlinear model in the variables too.
     """
-    model = as_model(network)
+    model = ready(network)
     inputs = model.inputs if inputs is None else [inputs] if isinstance(inputs, str) else list(map(str, inputs))
     plain, model = model, model._promoted([name for name in inputs if _is_parameter(model, name)])
     inputs, outputs = model._scalars(inputs), model._scalars(model.outputs if outputs is None else outputs)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.dynamics import Dynamics
-from gridloom.compiler.model import Model, as_model
+from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.simulation.clocks import Randomness, multiples
 from gridloom.simulation.engines import Solver, Stopped
@@ -19,7 +19,7 @@ from gridloom.simulation.progress import progress_bar
 from gridloom.simulation.restart import all_slots, restart, under
 from gridloom.simulation.results import OperatingPoint, Run
 from gridloom.simulation.runner import Runner
-from gridloom.simulation.steady import steady_state, with_values
+from gridloom.simulation.steady import ready, steady_state, with_values
 
 Start = str | Mapping[str, complex]
 _MOST_ROWS = 500_000_000
@@ -56,7 +56,7 @@ def simulate(
 
     If the run diverges or is interrupted, the exception's `run` holds the rows so far.
     """
-    model, solver = as_model(network), Solver(method, step, rtol, atol, backend)
+    model, solver = ready(network, backend), Solver(method, step, rtol, atol, backend)
     grid, dt = _grid(until, dt, times)
     if seed is not None and (not isinstance(seed, Integral) or seed < 0):
         raise GridloomError(f"The seed is {seed!r}. Give a whole number of 0 or more.")
@@ -89,12 +89,20 @@ def first_slots(model: Model, start: Start, backend: str) -> np.ndarray:
         return steady_state(model, backend=backend)._slots()
     if isinstance(start, OperatingPoint) and start._model._layout is model._layout:
         return start._slots()
-    dynamics, slots = model._dynamics(), model._system.initial.copy()
+    dynamics = model._dynamics()
+    # A transmission grid has no meaning far from its power flow, so what is not given comes from there.
+    slots = (
+        OperatingPoint(*model._steady)._slots()
+        if model._steady and model._system.setting.initialized
+        else model._system.initial.copy()
+    )
     if isinstance(start, OperatingPoint):
-        shared = (name for name in model.variables if start._model._layout.find(name) is not None)
-        slots = with_values(model, slots, {name: start[name] for name in shared})
+        there = np.array([start._model._layout.find(model._layout.name(slot)) for slot in range(len(slots))], object)
+        shared = np.not_equal(there, None)  # type: ignore[call-overload]
+        slots[shared] = start._slots()[there[shared].astype(int)]
+        slots = under(model._system, slots)
     elif isinstance(start, Mapping):
-        slots = _given(model, dynamics, start)
+        slots = _given(model, dynamics, slots, start)
     elif start == "zero":
         slots[dynamics.columns[: dynamics.n_states]] = slots[dynamics.constrained] = 0.0
     else:
@@ -106,8 +114,8 @@ def first_slots(model: Model, start: Start, backend: str) -> np.ndarray:
     return slots
 
 
-def _given(model: Model, dynamics: Dynamics, values: Mapping[str, complex]) -> np.ndarray:
-    slots = with_values(model, model._system.initial, values)
+def _given(model: Model, dynamics: Dynamics, slots: np.ndarray, values: Mapping[str, complex]) -> np.ndarray:
+    slots = with_values(model, slots, values)
     states = {*dynamics.columns[: dynamics.n_states].tolist(), *dynamics.constrained.tolist()}
     if others := [name for name in values if not states.issuperset(model._slots(name))]:
         raise GridloomError(

@@ -10,6 +10,7 @@ from gridloom.compiler.readout import Samples
 from gridloom.errors import GridloomError
 from gridloom.numerics.native import check_backend
 from gridloom.simulation.equilibrium import find_equilibrium
+from gridloom.simulation.initialize import initialize, needs_power_flow
 from gridloom.simulation.periodic import oscillating, shoot, solve_phasors
 from gridloom.simulation.restart import restart, under
 from gridloom.simulation.results import OperatingPoint
@@ -20,14 +21,17 @@ def steady_state(
 ) -> OperatingPoint:
     """The values at which a `network` rests, without noise. With sinusoidal sources, its periodic state at time zero.
 
-    `guess` gives first values by name, to choose among several steady states. `backend` is as in `simulate`.
+    A phasor network with machines gets a power flow first, from which each block initialises itself. `guess`
+    gives first values by name, to choose among several steady states. `backend` is as in `simulate`.
     """
     check_backend(backend)
     model = as_model(network)
     if guess is None and model._steady is not None:
-        return OperatingPoint(model, model._steady)
+        return OperatingPoint(*model._steady)
+    given = model
+    model, slots = initialize(model) if needs_power_flow(model) else (model, model._system.initial)
     dynamics = model._dynamics()
-    v = restart(dynamics, 0.0, with_values(model, model._system.initial, guess or {}))
+    v = restart(dynamics, 0.0, with_values(model, slots, guess or {}))
     if not dynamics.n or not len(oscillating(dynamics)):
         find_equilibrium(dynamics, v)
     elif dynamics.is_linear:
@@ -36,8 +40,14 @@ def steady_state(
         shoot(dynamics, v, backend)
     samples = Samples.at(dynamics, 0.0, v)
     if guess is None:
-        model._steady = samples
+        given._steady = model._steady = model, samples
     return OperatingPoint(model, samples)
+
+
+def ready(network: Diagram | Model, backend: str = "numba") -> Model:
+    """The model with the set points that its power flow gives it, if it has any to take."""
+    model = as_model(network)
+    return steady_state(model, backend=backend)._model if needs_power_flow(model) else model
 
 
 def with_values(model: Model, slots: np.ndarray, values: Mapping[str, complex]) -> np.ndarray:

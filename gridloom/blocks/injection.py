@@ -1,0 +1,26 @@
+"""How a block takes part in a power flow."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Injection:
+    """What a block delivers at its terminal, in per unit. A load's `P` and `Q` are negative.
+
+    With `V` the block holds that voltage magnitude, and its Q is whatever it takes, between `Q_min` and `Q_max` if
+    limits are on. With an `angle` too it is a slack. `per_volt` is further power for each unit of |v|. `current` is a
+    fixed current phasor, and `admittance` one to ground. If the block's P or Q depends on the voltage in any other way,
+    `varies` has the power flow ask again until they agree.
+    """
+
+    P: float = 0.0
+    Q: float = 0.0
+    V: float | None = None
+    angle: float | None = None
+    Q_min: float = -math.inf
+    Q_max: float = math.inf
+    per_volt: complex = 0j
+    current: complex = 0j
+    admittance: complex = 0j
+    varies: bool = False

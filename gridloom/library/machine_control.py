@@ -1,0 +1,145 @@
+"""Exciters and governors, composed from the control blocks. The arguments have their usual PSS/E names.
+
+Each has a set point, which the power flow adjusts and events can change: `v_ref` or `P_ref`. The other arguments go to
+inner blocks, where events reach them.
+"""
+
+from collections.abc import Iterator
+
+import sympy
+
+from gridloom.blocks.block import Block, Port
+from gridloom.blocks.declarations import Input, Output, Parameter
+from gridloom.blocks.diagram import Subsystem
+from gridloom.blocks.equations import Eq, der
+from gridloom.errors import GridloomError
+from gridloom.library.arithmetic import Gain, Offset, Product, Sum
+from gridloom.library.control import Lag, LeadLag, Washout
+from gridloom.library.machines import saturation_curve
+from gridloom.library.sources import SetPoint
+
+
+class DCExciterField(Block):
+    """TE·y' = u − KE·y − B·(y − A)², where the last term acts above the knee A."""
+
+    u = Input()
+    y = Output()
+    KE = Parameter(doc="field constant")
+    TE = Parameter(unit="s", at_least=0, doc="time constant")
+    A = Parameter(0.0, doc="knee of the saturation")
+    B = Parameter(0.0, at_least=0, doc="steepness of the saturation")
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(self.TE * der(self.y), self.u - self.KE * self.y - self.B * sympy.Max(self.y - self.A, 0) ** 2)
+
+
+class Controller(Subsystem):
+    def _chain(self, first: Port | Block, *blocks: Block) -> Port:
+        """Add the blocks, wire them in a row after `first`, and return the last output."""
+        for block in blocks:
+            self.connect(first, self.add(block).u)
+            first = block.y
+        assert isinstance(first, Port)
+        return first
+
+    def _error(self, set_point: str, signs: str) -> Sum:
+        """A sum whose first input is a set point."""
+        source, error = self.add(SetPoint("set_point")), self.add(Sum("error", signs=signs))
+        self.connect(source, error.u1)
+        self.expose(set_point, source.value)
+        return error
+
+
+class SEXS(Controller):
+    """The simplified exciter: a lead-lag and a limited lag, from the terminal voltage `vm` to `Efd`."""
+
+    def __init__(self, name: str, /, *, TA_TB: float, TB: float, K: float, TE: float, EMIN: float, EMAX: float) -> None:
+        super().__init__(name)
+        error = self._error("v_ref", "+-")
+        lead_lag = LeadLag("lead_lag", T_lead=TA_TB * TB, T_lag=TB)
+        self.expose("vm", error.u2)
+        self.expose("Efd", self._chain(error, lead_lag, Lag("amplifier", k=K, T=TE, low=EMIN, high=EMAX)))
+
+
+class DCExciter(Controller):
+    """A regulator with rate feedback on a DC exciter that saturates by SE1 at E1 and by SE2 at E2."""
+
+    _limits_follow_voltage: bool
+
+    def __init__(
+        self,
+        name: str,
+        /,
+        *,
+        KA: float,
+        TA: float,
+        VRMAX: float,
+        VRMIN: float,
+        KE: float,
+        TE: float,
+        KF: float,
+        TF: float,
+        TR: float = 0.0,
+        TB: float = 0.0,
+        TC: float = 0.0,
+        E1: float = 0.0,
+        SE1: float = 0.0,
+        E2: float = 0.0,
+        SE2: float = 0.0,
+    ) -> None:
+        super().__init__(name)
+        (x1, s1), (x2, s2) = sorted([(E1, SE1), (E2, SE2)])
+        if min(x1, s1, s2) < 0 or (x1 * s1 > 0 and (x1 == x2 or x1 * s1 >= x2 * s2)):
+            raise GridloomError(
+                f"The saturation of {self._title()} must grow with the voltage. Check E1, SE1, E2 and SE2."
+            )
+        knee, steepness = saturation_curve(x1, s1, x2, s2)
+        error, sensor = self._error("v_ref", "+--"), self.add(Lag("sensor", T=TR))
+        self.connect(sensor, error.u2)
+        low, high = ("wired", "wired") if self._limits_follow_voltage else (VRMIN, VRMAX)
+        amplifier = Lag("amplifier", k=KA, T=TA, low=low, high=high)
+        field = DCExciterField("field", KE=KE, TE=TE, A=knee, B=steepness)
+        output = self._chain(error, LeadLag("lead_lag", T_lead=TC, T_lag=TB), amplifier, field)
+        self.connect(self._chain(output, Washout("feedback", k=KF, T=TF if KF else TF or 1.0)), error.u3)
+        if self._limits_follow_voltage:
+            floor, ceiling = self.add(Gain("floor", k=VRMIN)), self.add(Gain("ceiling", k=VRMAX))
+            self.connect(floor, amplifier.low)
+            self.connect(ceiling, amplifier.high)
+            self.expose("vm", sensor.u, floor.u, ceiling.u)
+        else:
+            shaft = self.add(Product("shaft"))
+            self.connect(output, shaft.u1)
+            self.expose("vm", sensor.u)
+            self.expose("omega", shaft.u2)
+            output = shaft.y
+        self.expose("Efd", output)
+
+
+class EXDC2(DCExciter):
+    """A DC exciter on the machine's shaft: from `vm` to `Efd`, which is proportional to the speed `omega`."""
+
+    _limits_follow_voltage = False
+
+
+class IEEEX1(DCExciter):
+    """A DC exciter, from `vm` to `Efd`, whose regulator's limits are proportional to `vm`."""
+
+    _limits_follow_voltage = True
+
+
+class TGOV1(Controller):
+    """The simple steam governor, from the speed `omega` to `Pm`: droop R, a limited valve and a reheater."""
+
+    def __init__(
+        self, name: str, /, *, R: float, T1: float, VMAX: float, VMIN: float, T2: float, T3: float, Dt: float = 0.0
+    ) -> None:
+        super().__init__(name)
+        if not R > 0:
+            raise GridloomError(f"{self._title()} has a droop R of {R!r}. Give a value above 0.")
+        deviation, error = self.add(Offset("deviation", offset=-1.0)), self._error("P_ref", "+-")
+        self.connect(self._chain(deviation, Gain("droop", k=1 / R)), error.u2)
+        valve, total = Lag("valve", T=T1, low=VMIN, high=VMAX), self.add(Sum("total", signs="+-"))
+        self.connect(self._chain(error, valve, LeadLag("reheater", T_lead=T2, T_lag=T3)), total.u1)
+        self.connect(self._chain(deviation, Gain("damping", k=Dt)), total.u2)
+        self.expose("omega", deviation.u)
+        self.expose("Pm", total.y)
