@@ -66,6 +66,11 @@ class Block:
         for name in cls._declared:
             _refuse_reserved(cls.__name__, name)
 
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        block = super().__new__(cls)
+        block._arguments = arguments[1:], options  # so that a file can build the block again
+        return block
+
     def __init__(self, name: str, /, **values: Any) -> None:
         if not isinstance(name, str) or not name.strip() or "." in name or not name.isprintable():
             raise GridloomError(

@@ -29,8 +29,8 @@ class Sheet:
 
     name: str
     graph: nx.MultiDiGraph
-    """A node for each block, with the attribute `block`. An edge for each wire, with `kind` ("signal" or
-    "electrical"), `source_port` and `target_port`."""
+    """A node for each block, with the attribute `block` and, once placed, a `position` (x, y). An edge for each
+    wire, with `kind` ("signal" or "electrical"), `source_port` and `target_port`."""
 
     @property
     def blocks(self) -> dict[str, Block]:
@@ -194,12 +194,14 @@ class Diagram(Sheet):
     ) -> None:
         self.name = str(name)
         self.frame = Frame(frame, frequency, reference, scaling)
+        self.events: list[Any] = []
+        """The events that `simulate` uses unless it is given others. They are saved with the diagram."""
         self.graph = nx.MultiDiGraph()
 
     def copy(self) -> Self:
         """A copy whose blocks and wires can change without touching this diagram."""
         twin = copy.copy(self)
-        twin.graph = self._copy_graph()
+        twin.graph, twin.events = self._copy_graph(), list(self.events)
         return twin
 
     def __getitem__(self, path: str) -> Any:

@@ -45,17 +45,27 @@ def steady_continuous(problem: Problem, sample_time: float) -> tuple[np.ndarray,
     return P, np.linalg.solve(R, problem.C @ P).T + coupling
 
 
-def placed_gain(plant: LinearPlant, h: float | None) -> np.ndarray:
+def constant_gain(plant: LinearPlant, h: float | None) -> np.ndarray:
+    """The gain for an update every h, or in continuous time: for the given poles, or else the steady Kalman gain."""
+    if plant.problem.options.poles is not None:
+        return _placed_gain(plant, h)
+    if h is None:
+        return steady_continuous(plant.problem, 1.0)[1]
+    P = steady_prior(plant, h)
+    white = whitener(plant.H @ P @ plant.H.T + plant.problem.R)
+    return P @ plant.H.T @ white.T @ white
+
+
+def _placed_gain(plant: LinearPlant, h: float | None) -> np.ndarray:
     """The gain that gives the error the chosen poles: in continuous time, or for an update every h.
 
-    With fewer poles than states, they replace the slowest modes. By default, each mode that takes more than twenty
-    samples to decay is brought to that pace; in continuous time, the slowest one is made three times as fast.
+    With fewer poles than states, they replace the slowest modes.
     """
     from scipy import signal
 
     problem, moving = plant.problem, np.flatnonzero(~plant.problem.is_fixed)
     A, (scale, _) = linalg.matrix_balance(problem.A[np.ix_(moving, moving)], permute=False, separate=True)
-    poles, boundary = _poles(problem, np.linalg.eigvals(A), h)
+    poles, boundary = _poles(problem, np.linalg.eigvals(A))
     T, Z, count = linalg.schur(A, sort=lambda real, imaginary: real > boundary)
     gain = np.zeros((problem.n_states if h is None else problem.size, len(problem.measured)))
     if not count:
@@ -77,18 +87,9 @@ def placed_gain(plant: LinearPlant, h: float | None) -> np.ndarray:
     return gain
 
 
-def _poles(problem: Problem, modes: np.ndarray, h: float | None) -> tuple[np.ndarray, float]:
+def _poles(problem: Problem, modes: np.ndarray) -> tuple[np.ndarray, float]:
     """The new poles, and the real part above which a mode gives way to one."""
     modes = modes[np.argsort(-modes.real, kind="stable")]
-    if problem.options.poles is None:
-        pace = 1 / (20 * h) if h else 3 * min(abs(modes[abs(modes) > 1e-6]), default=1.0)
-        slow = modes[modes.real > -pace]
-        # Real poles must differ, and the members of a pair must stay a pair.
-        return -pace * (
-            1
-            + 0.5 * np.searchsorted(np.sort(abs(slow)), abs(slow)) / len(modes)
-            + 0.01 * np.cumsum(slow.imag == 0) * (slow.imag == 0)
-        ) + 1j * slow.imag, -pace
     poles = np.array(problem.options.poles, complex, ndmin=1)
     count = len(poles)
     if not 0 < count <= len(modes) or not (poles.real < 0).all():

@@ -50,7 +50,8 @@ class Estimator:
     - `integration`: "auto", "implicit", or "euler" for one forward Euler step a sample.
     - `check`: False skips the test for observability.
     - `particles` (500) and `resampling` ("systematic", "stratified", "residual"), for the filters with a cloud, and
-      their `seed`; `iterations` for "ekf"; `poles` for "luenberger"; `window` in seconds and `weighted` for "integral".
+      their `seed`; `iterations` for "ekf"; `poles` for "luenberger", which replace the slowest modes (without them it
+      takes the steady Kalman filter's); `window` in seconds and `weighted` for "integral".
     - `backend`: as in `simulate`.
     """
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.blocks.matrix import Matrices
-from gridloom.estimation.design import placed_gain, steady_continuous, steady_prior
-from gridloom.estimation.filter import whitener
+from gridloom.estimation.design import constant_gain
 from gridloom.estimation.options import Options
 from gridloom.estimation.plant import LinearPlant
 from gridloom.estimation.problem import Problem
@@ -37,18 +36,11 @@ def fixed_gain(problem: Problem, period: float, results: Sequence[str]) -> Fixed
     )
     sources = _sources(plant, inputs, signals[-1])
     C, D = _readout(problem, results[n:], inputs, signals[-1])
-    placed = problem.options.method == "luenberger"
+    gain = constant_gain(plant, period or None)
     if not period:
-        gain = placed_gain(plant, None) if placed else steady_continuous(problem, 1.0)[1]
         B = plant.F[:n, size:] @ sources + gain @ (measured - plant.D @ sources)
         return FixedGain(gain, Matrices(plant.F[:n, :n] - gain @ plant.H[:, :n], B, C, D))
     step = plant.step(period)
-    if placed:
-        gain = placed_gain(plant, period)
-    else:
-        P = steady_prior(plant, period)
-        white = whitener(plant.H @ P @ plant.H.T + problem.R)
-        gain = P @ plant.H.T @ white.T @ white
     # The block's state is the prediction, less what an interpolated input's new sample adds to it.
     keep = np.eye(size) - gain @ plant.H
     direct = keep @ step.slope @ inputs + gain @ (measured - plant.D @ sources)

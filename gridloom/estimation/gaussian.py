@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridloom.estimation.design import placed_gain
+from gridloom.estimation.design import constant_gain
 from gridloom.estimation.filter import Filter, Innovation, joseph
 from gridloom.estimation.plant import LinearPlant, Plant, Sample, interval_key
 from gridloom.numerics.riccati import root
@@ -48,7 +48,7 @@ class Luenberger(Extended):
         assert isinstance(self.plant, LinearPlant)
         key = id(self.plant), int(interval_key(end.t - start.t))
         if key not in self._gains:
-            self._gains = dict(list(self._gains.items())[-64:]) | {key: placed_gain(self.plant, end.t - start.t)}
+            self._gains = dict(list(self._gains.items())[-64:]) | {key: constant_gain(self.plant, end.t - start.t)}
         self._placed = self._gains[key]
 
     def _gain(self, innovation: Innovation, cross: np.ndarray) -> np.ndarray:

@@ -121,7 +121,8 @@ class GENROU(Machine):
         flux_d = share_d * self.Eq1 + (1 - share_d) * self.psi_kd
         flux_q = share_q * self.Ed1 + (1 - share_q) * self.psi_kq
         flux = sympy.sqrt(flux_d**2 + flux_q**2)
-        knee, steepness = saturation_curve(1, self.S10, sympy.Rational(6, 5), self.S12, sympy.sqrt, _when_positive)
+        curve = saturation_curve(1, self.S10, 1.2, self.S12)
+        knee, steepness = (sympy.Piecewise((each, self.S10 > 0), (0, True)) for each in curve)
         saturation = steepness * sympy.Piecewise(((flux - knee) ** 2 / flux, flux > knee), (0, True))
         rotor_d = share_d * i_d + (1 - share_d) / leak_d * (self.Eq1 - self.psi_kd)
         rotor_q = (1 - share_q) / leak_q * (self.Ed1 - self.psi_kq) - share_q * i_q
@@ -156,26 +157,12 @@ class GENROU(Machine):
         }
 
 
-def _when_positive(test: Any, value: Any) -> Any:
-    return sympy.Piecewise((value(), test > 0), (0, True))
-
-
-def saturation_curve(
-    x1: Any,
-    s1: Any,
-    x2: Any,
-    s2: Any,
-    root: Any = math.sqrt,
-    guard: Any = lambda test, value: value() if test > 0 else 0.0,
-) -> tuple[Any, Any]:
-    """A and B of S(x) = B·(x − A)²/x through two points, or zeros if the first is zero, as in PSS/E data.
-
-    `root` and `guard` make it work on symbols.
-    """
-    low, high = root(x1 * s1), root(x2 * s2)
-    return guard(x1 * s1, lambda: (x1 * high - x2 * low) / (high - low)), guard(
-        x2 * s2, lambda: ((high - low) / (x2 - x1)) ** 2
-    )
+def saturation_curve(x1: Any, s1: Any, x2: Any, s2: Any) -> tuple[Any, Any]:
+    """A and B of S(x) = B·(x − A)²/x through two points. As in PSS/E data, a first point of zero means none."""
+    if x1 * s1 == 0:
+        return 0.0, 0.0
+    low, high = (x1 * s1) ** 0.5, (x2 * s2) ** 0.5
+    return (x1 * high - x2 * low) / (high - low), ((high - low) / (x2 - x1)) ** 2
 
 
 def _angle_near(phasor: complex, near: complex) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fnmatch
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -90,8 +91,8 @@ class Signals:
         raise AssertionError
 
     def to_pandas(self, *names: str) -> pd.DataFrame:
-        """The variables `names`, or all of them, with the time as the index."""
-        return self._table(self.model._scalars(names or self.model.variables))
+        """The variables `names`, or all of them, with the time as the index. `*` in a name matches any text."""
+        return self._table(self._matching(names) if names else list(self.model.variables))
 
     def three_phase(self, name: str) -> pd.DataFrame:
         """The phase waveforms `<name>_a`, `_b` and `_c` of the dq or phasor quantity `name`."""
@@ -111,6 +112,13 @@ class Signals:
     def __repr__(self) -> str:
         span = f" from {self.time[0]:g} to {self.time[-1]:g} s" if len(self.time) else ""
         return f"<{type(self).__name__} of {self.model.name!r}: {len(self.time)} rows{span}>"
+
+    def _matching(self, patterns: Sequence[str]) -> list[str]:
+        found = []
+        for name in map(str, patterns):
+            matches = [name] if name in self or "*" not in name else fnmatch.filter(self.model.variables, name)
+            found += self.model._scalars(matches or [name])
+        return list(dict.fromkeys(found))
 
     def _table(self, names: list[str]) -> pd.DataFrame:
         import pandas as pd

@@ -31,7 +31,7 @@ def simulate(
     until: float | None = None,
     dt: float | None = None,
     times: ArrayLike | None = None,
-    events: Iterable[Event] = (),
+    events: Iterable[Event] | None = None,
     start: Start = "steady",
     seed: int | None = None,
     noise: bool = True,
@@ -45,7 +45,7 @@ def simulate(
     """Simulate a `network` from time zero.
 
     The run has a row every `dt` (a thousandth of the run by default) up to `until`, or one at each of `times`. A row at
-    the time of one of the `events` shows the values after it.
+    the time of one of the `events` shows the values after it. They are the diagram's own by default.
 
     `start` is "steady", "zero", an operating point, or values by name, where the other states take their blocks'
     initial values. `seed` makes the noise repeatable, and `noise=False` leaves it out.
@@ -62,7 +62,7 @@ def simulate(
         raise GridloomError(f"The seed is {seed!r}. Give a whole number of 0 or more.")
     seed = secrets.randbits(63) if seed is None else int(seed)
     runner, end = Runner(grid, dt, solver, Randomness(seed) if noise else None), float(grid[-1])
-    stages = timeline(model, events, runner.resolution)
+    stages = timeline(model, model._diagram.events if events is None else events, runner.resolution)
     if late := [f"{time:g} s" for time, _ in stages if time > end + runner.resolution]:
         warn(f"The run ends at {end:g} s, before the events at {listing(late)}.")
     stages = [(0.0, model), *((min(time, end), each) for time, each in stages[: len(stages) - len(late)])]

@@ -1,0 +1,5 @@
+"""`python -m gridloom`."""
+
+from gridloom.cli import main
+
+main()

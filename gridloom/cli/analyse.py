@@ -1,0 +1,41 @@
+"""Commands for the operating point and the modes."""
+
+from typing import Annotated
+
+import typer
+
+from gridloom.cli.common import Dyr, Network, Out, Plot, open_network, put
+
+
+def powerflow(
+    network: Network,
+    out: Out = None,
+    limits: Annotated[bool, typer.Option("--limits", help="Hold generators within their reactive limits.")] = False,
+    flat_start: Annotated[
+        bool, typer.Option("--flat-start", help="Begin at 1 pu, not at the file's voltages.")
+    ] = False,
+    dyr: Dyr = None,
+) -> None:
+    """Solve a power flow: bus, vm_pu, va_deg."""
+    import gridloom as gl
+
+    diagram = open_network(network, dyr)
+    flow = gl.powerflow(diagram, limits=limits, flat_start=flat_start)
+    table = flow.buses[["vm_pu", "va_deg"]].rename(index=lambda name: name.removeprefix("bus_"))
+    put(table, out, f"{diagram.name}: {flow.iterations} iterations")
+
+
+def modes(network: Network, out: Out = None, plot: Plot = None, dyr: Dyr = None) -> None:
+    """List the modes at the steady state: real, imag, frequency_hz, damping, and the dominant states.
+
+    Observers that only watch the network are left out.
+    """
+    import gridloom as gl
+    from gridloom.compiler.model import as_model
+    from gridloom.estimation.estimate import without_idle_observers
+
+    model = without_idle_observers(as_model(open_network(network, dyr)))
+    found = gl.linearize(model, inputs=[], outputs=[]).modes()
+    if plot is not None:
+        found.plot(path=plot)
+    put(found.to_pandas(), out, model.name)

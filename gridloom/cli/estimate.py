@@ -1,0 +1,98 @@
+"""The estimate command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gridloom.cli.common import Backend, Dyr, Events, Network, Out, Plot, Seed, number, open_network, pairs, put
+from gridloom.errors import GridloomError, listing, warn
+
+
+def estimate(
+    network: Network,
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A CSV, Excel or COMTRADE file of measurements.")],
+    method: Annotated[
+        str, typer.Option(help="kf, ekf, ukf, enkf, pf, integral, or another method. auto is kf or ekf.")
+    ] = "auto",
+    sigma: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="S", help="The columns' noise: one deviation for all, or NAME=S for each. By default, the sensors'."
+        ),
+    ] = None,
+    out: Out = None,
+    map_: Annotated[
+        list[str] | None,
+        typer.Option("--map", metavar="NAME=COLUMN", help="Read a variable from this column or formula. Repeatable."),
+    ] = None,
+    measured: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Use only these columns. Repeatable.")
+    ] = None,
+    process_sigma: Annotated[
+        list[str] | None,
+        typer.Option(metavar="S", help="The process noise in a second: one deviation, or STATE=S for each."),
+    ] = None,
+    unknown: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A parameter or input to estimate. Repeatable.")
+    ] = None,
+    event: Events = None,
+    gate: Annotated[
+        float | None, typer.Option(help="Leave out samples this many deviations from the prediction.")
+    ] = None,
+    smooth: Annotated[bool, typer.Option("--smooth", help="Use later rows too.")] = False,
+    particles: Annotated[int | None, typer.Option(help="For enkf and pf. By default, 500.")] = None,
+    window: Annotated[float | None, typer.Option(help="For integral, in seconds. By default, 50 samples.")] = None,
+    seed: Seed = None,
+    plot: Plot = None,
+    time: Annotated[str | None, typer.Option(metavar="COLUMN", help="DATA's time column, if it is not found.")] = None,
+    frequency: Annotated[float | None, typer.Option(help="The nominal frequency of DATA's waveforms.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="DATA's sheet, if it has several.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="DATA's encoding, if it is not detected.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="DATA's decimal mark, if its numbers do not show it.")] = None,
+    dayfirst: Annotated[bool | None, typer.Option("--dayfirst/--monthfirst", help="The order of DATA's dates.")] = None,
+    backend: Backend = "numba",
+    dyr: Dyr = None,
+) -> None:
+    """Estimate a network's state from measurements: time, each state, and each <state>.std."""
+    import gridloom as gl
+    from gridloom.io.events import parse_event
+
+    diagram = open_network(network, dyr)
+    reading = {"time": time, "sheet": sheet, "encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
+    columns = pairs(map_, "--map", "bus1.v=VA") or None
+    table = gl.read_measurements(data, columns=columns, frequency=frequency, **reading)
+    options: dict[str, Any] = {
+        "sigma": _levels(sigma, "--sigma"),
+        "process_sigma": _levels(process_sigma, "--process-sigma"),
+        "measured": measured or (list(table) if columns else None),
+        "unknown": unknown,
+        "gate": gate,
+        "particles": particles,
+        "window": window,
+        "seed": seed,
+    }
+    options = {key: value for key, value in options.items() if value is not None}
+    events = [parse_event(text) for text in event or ()]
+    result = gl.estimate(diagram, table, method=method, events=events, smooth=smooth, backend=backend, **options)
+    print(f"{result.method}: {len(result.states)} states from {listing(result.measured, 6)}")
+    if gate and len(bad := result.rejected):
+        warn(
+            f"Left out {len(bad)} samples: {listing((f'{row.channel} at {row.time:g} s' for row in bad.itertuples()), 5)}."
+        )
+    if plot is not None:
+        result.plot(path=plot)
+    estimates = result.to_pandas()
+    last = estimates.iloc[-1].to_numpy().reshape(2, -1).T
+    summary = type(estimates)(last, list(result.states), ["estimate", "std"]).rename_axis("state")
+    put(estimates, out, f"At {result.time[-1]:g} s", summary)
+
+
+def _levels(texts: list[str] | None, flag: str) -> float | dict[str, float] | None:
+    if not texts:
+        return None
+    if all("=" in text for text in texts):
+        return {name: number(value, flag) for name, value in pairs(texts, flag, "bus1.v=0.5").items()}
+    if len(texts) > 1:
+        raise GridloomError(f"Give {flag} once for all, or as NAME=S for each.")
+    return number(texts[0], flag)

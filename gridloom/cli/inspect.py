@@ -1,0 +1,61 @@
+"""Commands that look at a network."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridloom.cli.common import Dyr, Network, built_in, open_network
+from gridloom.errors import GridloomError, listing, warn
+
+_MOST_STATES_FOR_MODES = 1500
+
+
+def cases() -> None:
+    """List the built-in cases."""
+    for name, build in built_in().items():
+        print(f"{name:<12} {(build.__doc__ or '').partition(chr(10))[0]}")
+
+
+def check(network: Network, dyr: Dyr = None) -> None:
+    """Show a network's size, and all that is wrong with it."""
+    import gridloom as gl
+    from gridloom.simulation.events import timeline
+
+    diagram = open_network(network, dyr)
+    kinds = Counter(type(block).__name__ for block in diagram.blocks.values())
+    print(f"{diagram.name}: {kinds.total()} blocks in the {diagram.frame.kind} frame")
+    print(listing((f"{count} {kind}" for kind, count in kinds.most_common()), 30))
+    model = gl.compile(diagram)
+    print(f"{len(model.states)} states, {len(model.inputs)} inputs, {len(model.variables)} variables")
+    problems = []
+    try:
+        timeline(model, diagram.events, 0.0)
+    except GridloomError as error:
+        problems.append(str(error))
+    try:
+        gl.steady_state(model)
+        if len(model.states) <= _MOST_STATES_FOR_MODES:
+            modes = gl.linearize(model, inputs=[], outputs=[]).modes().to_pandas()
+            for mode in modes[(modes.real > 1e-5) & (modes.imag >= 0)].head(5).itertuples():
+                warn(f"A mode grows at {mode.real:.3g} 1/s and {mode.frequency_hz:.3g} Hz, mostly in {mode.states}.")
+    except GridloomError as error:
+        problems.append(str(error))
+    if problems:
+        raise GridloomError("\n".join(problems))
+    print("It compiles and has a steady state.")
+
+
+def draw(
+    network: Network,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The .svg, .png, .pdf or .dot file to write.")],
+    style: Annotated[str, typer.Option(help="block, one-line or auto.")] = "auto",
+    depth: Annotated[int | None, typer.Option(help="How many levels of subsystems to open. By default, all.")] = None,
+    dyr: Dyr = None,
+) -> None:
+    """Draw a network."""
+    import gridloom as gl
+
+    gl.draw(open_network(network, dyr), out, style=style, depth=depth)
+    print(f"Wrote {out}.")

@@ -1,0 +1,152 @@
+"""Plots of runs, estimates and modes."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gridloom.errors import GridloomError, listing, warn
+from gridloom.files import PathLike, replacing
+from gridloom.views.graph_style import BLUE, INK, MUTED, RUST
+
+if TYPE_CHECKING:
+    from gridloom.estimation.result import Estimate
+    from gridloom.simulation.modes import Modes
+    from gridloom.simulation.results import Signals
+
+_MOST_PANELS, _MOST_LABELS, _MOST_POINTS = 12, 12, 4000
+
+
+def panels(rows: int, columns: int = 1, *, on_screen: bool, height: float = 1.9) -> tuple[Figure, np.ndarray]:
+    """A figure of axes that share the time. Only one meant for the screen involves pyplot and its windows."""
+    options: dict[str, Any] = {"figsize": (3.5 + 4 * columns, 0.9 + height * rows), "layout": "constrained"}
+    if on_screen:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(**options)
+    else:
+        figure = Figure(**options)
+    axes = figure.subplots(rows, columns, sharex=True, squeeze=False)
+    for each in axes.flat:
+        each.grid(alpha=0.25)
+        each.margins(x=0)
+        each.spines[["top", "right"]].set_visible(False)
+    for each in axes[-1]:
+        each.set_xlabel("time (s)")
+    return figure, axes
+
+
+def finish(figure: Figure, title: str, path: PathLike | None) -> Figure:
+    figure.suptitle(_text(title), fontsize="medium")
+    if path is not None:
+        formats = figure.canvas.get_supported_filetypes()
+        if Path(path).suffix.lower()[1:] not in formats:
+            raise GridloomError(f"Cannot tell which kind of picture {path} is. End it in .png, .svg or .pdf.")
+        with replacing(path) as scratch:
+            figure.savefig(scratch, dpi=130)
+    return figure
+
+
+def thinned(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Few enough points to draw quickly, keeping the lowest and highest of each stretch."""
+    size = len(time) // (_MOST_POINTS // 2)
+    if size < 3:
+        return time, values
+    whole = len(time) // size * size
+    stretches = np.nan_to_num(values[:whole]).reshape(-1, size)
+    ends = np.column_stack([stretches.argmin(axis=1), stretches.argmax(axis=1)]) + np.arange(0, whole, size)[:, None]
+    kept = np.unique([0, *ends.ravel(), *range(whole, len(time)), len(time) - 1])
+    return time[kept], values[kept]
+
+
+def plot_run(run: Signals, names: Sequence[str], path: PathLike | None) -> Figure:
+    by_unit = defaultdict(list)
+    for name in _chosen(run, names, run.model.states or run.model.outputs):
+        by_unit[run.model._unit(name)].append(name)
+    figure, axes = panels(len(by_unit), on_screen=path is None, height=2.6 if len(by_unit) < 3 else 1.9)
+    for panel, (unit, members) in zip(axes.flat, by_unit.items(), strict=True):
+        table = run.to_pandas(*members)
+        lines = [panel.plot(*thinned(run.time, table[name].to_numpy()), linewidth=1.2)[0] for name in members]
+        panel.set_ylabel(_text(unit))
+        if len(members) <= _MOST_LABELS:
+            panel.legend(
+                lines, map(_text, members), fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
+            )
+    return finish(figure, run.model.name, path)
+
+
+def plot_estimate(estimate: Estimate, names: Sequence[str], truth: Any, path: PathLike | None) -> Figure:
+    chosen = _chosen(estimate, names, estimate.states[:_MOST_PANELS])
+    if len(chosen) > _MOST_PANELS:
+        warn(f"Only {_MOST_PANELS} variables fit in one figure, so {listing(chosen[_MOST_PANELS:])} are left out.")
+    chosen = chosen[:_MOST_PANELS]
+    columns = 1 + (len(chosen) > 4)
+    figure, axes = panels(
+        -(-len(chosen) // columns), columns, on_screen=path is None, height=1.7 if columns > 1 else 2.1
+    )
+    time, every, handles = estimate.time, slice(None, None, len(estimate.time) // _MOST_POINTS + 1), {}
+    for panel, name in zip(axes.flat, chosen, strict=False):
+        values, unit = estimate[name], estimate.model._unit(name)
+        for channel in _readings_of(estimate, name):
+            points = time[every], estimate._measurements[channel][every]
+            (handles["measurement"],) = panel.plot(*points, ".", color=MUTED, alpha=0.35, markersize=2.5)
+        if truth is not None and name in truth:
+            (handles["truth"],) = panel.plot(*thinned(time, estimate._true(truth, name)), color=INK, linewidth=1.4)
+        (handles["estimate"],) = panel.plot(*thinned(time, values), color=RUST, linewidth=1.0)
+        if name in estimate.states or len(estimate._records[0].covariance):
+            band, limits = 2 * estimate.std[name][every], panel.get_ylim()
+            edges = values[every] - band, values[every] + band
+            handles["±2σ"] = panel.fill_between(time[every], *edges, color=RUST, alpha=0.2, linewidth=0)  # type: ignore[assignment]
+            # The first, wide deviations would flatten all the rest.
+            margin = np.nanmedian(band) if np.isfinite(band).any() else 0.0
+            panel.set_ylim(limits[0] - margin, limits[1] + margin)
+        panel.set_ylabel(_text(f"{name} ({unit})" if unit else name), fontsize="small")
+    for spare in axes.flat[len(chosen) :]:
+        spare.set_visible(False)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=4, frameon=False, markerscale=3)
+    return finish(figure, f"{estimate.model.name}: {estimate.method}", path)
+
+
+def plot_modes(modes: Modes, path: PathLike | None) -> Figure:
+    figure, axes = panels(1, on_screen=path is None, height=4.2)
+    panel, values = axes[0, 0], modes.eigenvalues
+    for part, colour, label in ((values.real <= 0, BLUE, "stable"), (values.real > 0, RUST, "growing")):
+        if part.any():
+            panel.plot(values.real[part], values.imag[part], "x", color=colour, label=label)
+    panel.axvline(0, color=MUTED, linewidth=0.8)
+    sizes = abs(values[values != 0])
+    if len(sizes) and sizes.max() > 100 * sizes.min():
+        linear = 10 ** np.floor(np.log10(max(sizes.min(), 1e-9 * sizes.max())))
+        panel.set_xscale("symlog", linthresh=linear)
+        panel.set_yscale("symlog", linthresh=10 * linear)
+    panel.margins(0.06)
+    panel.set(xlabel="real part (1/s)", ylabel="imaginary part (rad/s)")
+    if (values.real > 0).any():
+        panel.legend(frameon=False)
+    return finish(figure, "modes", path)
+
+
+def _chosen(signals: Signals, names: Sequence[str], default: Sequence[str]) -> list[str]:
+    chosen = signals._matching(names)
+    if not chosen and not default:
+        raise GridloomError("This model has no states or outputs. Name the variables to plot.")
+    return list(dict.fromkeys(chosen or default))
+
+
+def _readings_of(estimate: Estimate, name: str) -> list[str]:
+    """The channels that measure a variable: itself, or a sensor on it."""
+    model, dynamics = estimate.model, estimate._records[0].problem.dynamics
+    noises = [model._slots(each)[0] for each in model.noises]
+    rows = dynamics.expansion[[model._slots(each)[0] for each in (name, *estimate.measured)]].tolil()
+    rows[:, noises] = 0.0
+    return [channel for k, channel in enumerate(estimate.measured, 1) if abs(rows[[k]] - rows[[0]]).sum() < 1e-12]
+
+
+def _text(words: str) -> str:
+    """Keep a dollar sign in a name from starting mathematics."""
+    return words.replace("$", r"\$")
