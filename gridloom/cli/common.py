@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Network = Annotated[str, typer.Argument(metavar="NETWORK", help="A network file, or the name of a built-in case.")]
 Dyr = Annotated[Path | None, typer.Option(metavar="FILE", help="PSS/E dynamic data for the network.")]
 Out = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="The .csv or .xlsx file to write. Without it, a summary is shown.")
+    Path | None, typer.Option(metavar="FILE", help="The .csv or .xlsx file to write, in place of a summary.")
 ]
 Events = Annotated[
     list[str] | None,

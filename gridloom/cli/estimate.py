@@ -77,9 +77,8 @@ def estimate(
     result = gl.estimate(diagram, table, method=method, events=events, smooth=smooth, backend=backend, **options)
     print(f"{result.method}: {len(result.states)} states from {listing(result.measured, 6)}")
     if gate and len(bad := result.rejected):
-        warn(
-            f"Left out {len(bad)} samples: {listing((f'{row.channel} at {row.time:g} s' for row in bad.itertuples()), 5)}."
-        )
+        where = (f"{row.channel} at {row.time:g} s" for row in bad.itertuples())
+        warn(f"Left out {len(bad)} samples: {listing(where, 5)}.")
     if plot is not None:
         result.plot(path=plot)
     estimates = result.to_pandas()

@@ -5,12 +5,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+Progress = bool | Callable[[float], None] | None
 _PATIENCE = 1.0
 
 
 @contextmanager
-def progress_bar(title: str, total: float, shown: bool | None) -> Iterator[Callable[[float], None]]:
+def progress_bar(title: str, total: float, shown: Progress) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes how much is done. With `shown` None, the bar shows in terminals and notebooks."""
+    if callable(shown):
+        yield shown
+        return
     wanted = (sys.stderr.isatty() or "ipykernel" in sys.modules) if shown is None else shown
     due, bars = time.monotonic() + (0.0 if shown else _PATIENCE), []
 
@@ -18,9 +22,9 @@ def progress_bar(title: str, total: float, shown: bool | None) -> Iterator[Calla
         if wanted and not bars and time.monotonic() >= due:
             from rich.console import Console
             from rich.markup import escape
-            from rich.progress import Progress
+            from rich.progress import Progress as Bar
 
-            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=not shown))
+            bar = stack.enter_context(Bar(console=Console(stderr=True), transient=not shown))
             bars.append((bar, bar.add_task(escape(title), total=total)))
         for bar, task in bars:
             bar.update(task, completed=done)

@@ -15,7 +15,7 @@ from gridloom.errors import GridloomError, listing, warn
 from gridloom.simulation.clocks import Randomness, multiples
 from gridloom.simulation.engines import Solver, Stopped
 from gridloom.simulation.events import Event, checked_number, timeline
-from gridloom.simulation.progress import progress_bar
+from gridloom.simulation.progress import Progress, progress_bar
 from gridloom.simulation.restart import all_slots, restart, under
 from gridloom.simulation.results import OperatingPoint, Run
 from gridloom.simulation.runner import Runner
@@ -40,7 +40,7 @@ def simulate(
     rtol: float = 1e-6,
     atol: float = 1e-8,
     backend: str = "numba",
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> Run:
     """Simulate a `network` from time zero.
 
@@ -52,7 +52,8 @@ def simulate(
 
     `method` "auto" is "exact" for a linear model and "radau" otherwise, which adapts its steps to `rtol` and `atol`
     unless it is given a fixed `step`. "trapezoidal" and "backward-euler" take fixed steps, of `dt` by default.
-    `backend="numpy"` runs the same code uncompiled. `progress` shows or hides the bar that long runs get in a terminal.
+    `backend="numpy"` runs the same code uncompiled. `progress` shows or hides the bar that long runs get in a
+    terminal; a function in its place is called with the time reached.
 
     If the run diverges or is interrupted, the exception's `run` holds the rows so far.
     """
