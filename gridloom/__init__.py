@@ -30,7 +30,7 @@ _HOMES = {
     "estimation.result": ["Estimate"],
     "library.local": ["local_observer"],
     "io.measurements": ["read_measurements"],
-    "io.networks": ["load"],
+    "io.networks": ["load", "save"],
     "views.diagram": ["draw"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
