@@ -4,7 +4,11 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 class GridloomError(Exception):
@@ -15,8 +19,22 @@ class GridloomWarning(UserWarning):
     """The work went ahead, but with something that the user should know about."""
 
 
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list. `warnings.catch_warnings` would take other threads' too."""
+    notes: list[str] = []
+    previous = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(previous)
+
+
 def warn(message: str) -> None:
     """Issue a `GridloomWarning` that points at the caller's line, not at ours."""
+    if (notes := _notes.get()) is not None:
+        notes.append(message)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
