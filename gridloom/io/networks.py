@@ -1,5 +1,6 @@
 """Open and save a network, whatever its format."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -11,6 +12,9 @@ from gridloom.files import PathLike
 from gridloom.io.native import read_json, write_json
 from gridloom.io.native.writer import diagram_of
 
+_GRIDS = (".m", ".raw")
+_TABLES = (".csv", ".xlsx", "")
+
 
 def load(
     path: PathLike,
@@ -20,17 +24,66 @@ def load(
     frequency: float | None = None,
     encoding: str | None = None,
 ) -> Diagram:
-    """Read the network at `path`: Gridloom's `.json`, a MATPOWER `.m` or a PSS/E `.raw` file.
+    """Read the network at `path`: `.json`, tables (`.csv`, `.xlsx` or a folder), MATPOWER `.m` or PSS/E `.raw`.
 
-    `blocks` lists the classes of your own that the file uses.
-    `dyr` is a PSS/E file of dynamic data for it. `frequency`, in Hz, replaces the file's, or 60 where it has none.
-    `encoding` is that of text with no byte-order mark, if it is not to be detected.
+    `blocks` lists the block classes of your own that a `.json` file uses. For `.m` and `.raw`, `dyr` is a PSS/E file
+    of dynamic data, and `frequency`, in Hz, replaces the file's, or 60 where it has none. `encoding` is that of text
+    with no byte-order mark, if it is not to be detected.
     """
-    suffix = Path(path).suffix.lower()
+    suffix = _suffix(path)
+    if suffix in _GRIDS:
+        return _import_grid(path, suffix, dyr, frequency, encoding)
+    if suffix not in (".json", ".tsv", ".txt", *_TABLES):
+        raise GridloomError(
+            f"{path} is not a kind of network file that Gridloom reads. Give a .json, .csv, .xlsx, .m or .raw file."
+        )
+    for option, value in (("dyr", dyr), ("frequency", frequency)):
+        if value is not None:
+            raise GridloomError(
+                f"{path} holds its own dynamic data and frequency. Drop {option}: it is for .m and .raw."
+            )
     if suffix == ".json":
         return read_json(Path(path), blocks, encoding)
-    if suffix not in (".m", ".raw"):
-        raise GridloomError(f"{path} is not a kind of network file that Gridloom reads. Give a .json, .m or .raw file.")
+    from gridloom.io.tables.reader import read_tables
+
+    return read_tables(Path(path), encoding)
+
+
+def save(network: Diagram | Model, path: PathLike) -> None:
+    """Write a `network` to `path`: `.json`, `.csv`, `.xlsx` or, with no extension, a folder of CSV files.
+
+    JSON holds everything. If tables cannot hold the network, the refusal lists why, and nothing is written.
+    """
+    diagram = diagram_of(network)
+    if not is_table(path):
+        write_json(diagram, Path(path))
+        return
+    from gridloom.io.tables.output import write_sheets
+    from gridloom.io.tables.writer import to_sheets
+
+    write_sheets(to_sheets(diagram, Path(path)), Path(path))
+
+
+def is_table(path: PathLike) -> bool:
+    """Whether a network written to `path` is tables, as opposed to JSON. Any other format is refused."""
+    suffix = _suffix(path)
+    if suffix not in (".json", *_TABLES):
+        cause = f"reads {suffix} files, but does not write them" if suffix in _GRIDS else f"has no format {suffix}"
+        raise GridloomError(f"Cannot write {path}: Gridloom {cause}. End the name in .json, .csv or .xlsx.")
+    return suffix != ".json"
+
+
+def _suffix(path: PathLike) -> str:
+    """The extension, or "" for a folder of tables."""
+    if not isinstance(path, str | os.PathLike) or not str(path):
+        raise GridloomError(f'The path is {path!r}. Give a file\'s name, such as "net.json".')
+    suffix = Path(path).suffix.lower()
+    return "" if os.path.isdir(path) and suffix not in (".json", *_TABLES, *_GRIDS) else suffix
+
+
+def _import_grid(
+    path: PathLike, suffix: str, dyr: PathLike | None, frequency: float | None, encoding: str | None
+) -> Diagram:
     from gridloom.io.grids import build, matpower, psse
     from gridloom.io.grids.dyr import read_dyr
 
@@ -39,10 +92,3 @@ def load(
         grid.dynamics, unsupported = read_dyr(dyr, grid, encoding=encoding)
         grid.unsupported += unsupported
     return build.build(grid, frequency)
-
-
-def save(network: Diagram | Model, path: PathLike) -> None:
-    """Write a `network` to `path`, a `.json` file."""
-    if Path(path).suffix.lower() != ".json":
-        raise GridloomError(f"{path} is not a kind of network file that Gridloom writes. Give a .json file.")
-    write_json(diagram_of(network), Path(path))

@@ -111,7 +111,7 @@ class Decoder:
         expect_keys(parts, "an $array", ("type", "data"), ("shape",))
         if parts["type"] not in _DTYPES:
             raise GridloomError(f"an $array has no type {shown(parts['type'])}. {suggest(parts['type'], _DTYPES)}")
-        array = np.array(self.value(parts["data"], deeper(depth)), dtype=_DTYPES[parts["type"]])
+        array: np.ndarray = np.array(self.value(parts["data"], deeper(depth)), dtype=_DTYPES[parts["type"]])
         return array.reshape(parts.get("shape", array.shape))
 
     def _labelled(self, kind: str, keys: tuple[str, ...], parts: Any, depth: int) -> Any:

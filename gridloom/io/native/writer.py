@@ -74,7 +74,9 @@ class _Writer(Encoder):
                 f'another block has a different class that is also named "{kind.__name__}". Rename one.'
             )
         arguments, options = block._arguments
-        values = block._values
+        values = {
+            key: each if each.imag or isinstance(each, bool) else each.real for key, each in block._values.items()
+        }
         passed = constructor_values(kind, values)
         options = {key: each for key, each in options.items() if key not in passed}
         if not name.startswith(USER):  # say each number once
