@@ -45,7 +45,7 @@ def open_network(network: str, dyr: Path | None) -> Diagram:
         if dyr is not None:
             raise GridloomError(f'"{network}" is a built-in case, and has its own dynamic data. Drop --dyr.')
         return known[network]()
-    if not Path(network).suffix:
+    if not Path(network).suffix and not Path(network).is_dir():
         raise GridloomError(f'"{network}" is neither a network file nor a built-in case. {suggest(network, known)}')
     from gridloom.io.networks import load
 

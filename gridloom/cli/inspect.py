@@ -21,9 +21,13 @@ def cases() -> None:
 def check(network: Network, dyr: Dyr = None) -> None:
     """Show a network's size, and all that is wrong with it."""
     import gridloom as gl
+    from gridloom.io.tables.faults import TableFaults
     from gridloom.simulation.events import timeline
 
-    diagram = open_network(network, dyr)
+    try:
+        diagram = open_network(network, dyr)
+    except TableFaults as error:
+        raise GridloomError(error.report()) from None
     kinds = Counter(type(block).__name__ for block in diagram.blocks.values())
     print(f"{diagram.name}: {kinds.total()} blocks in the {diagram.frame.kind} frame")
     print(listing((f"{count} {kind}" for kind, count in kinds.most_common()), 30))
