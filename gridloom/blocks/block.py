@@ -68,7 +68,7 @@ class Block:
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         block = super().__new__(cls)
-        block._arguments = arguments[1:], options  # so that a file can build the block again
+        block._arguments = _snapshot((arguments[1:], options))  # so that a file can build the block again
         return block
 
     def __init__(self, name: str, /, **values: Any) -> None:
@@ -218,6 +218,15 @@ class Block:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The times at which the `Scheduled` outputs change, and a row of their values for each time."""
         raise NotImplementedError
+
+
+def _snapshot(value: Any) -> Any:
+    """A copy of lists, dictionaries and arrays, which the caller may go on to change."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_snapshot, value))
+    if type(value) is dict:
+        return {key: each if type(each) is float else _snapshot(each) for key, each in value.items()}
+    return copy.copy(value) if hasattr(type(value), "__array__") else value
 
 
 def _refuse_reserved(owner: str, name: str) -> None:
