@@ -28,7 +28,9 @@ def from_document(document: Any, blocks: Iterable[type[Block]] = ()) -> Diagram:
     reader = _Reader(Registry(blocks))
     if not isinstance(document, dict) or document.get("format") != schema.FORMAT:
         raise GridloomError(f'this is no Gridloom network, which is an object with "format": "{schema.FORMAT}".')
-    schema.check_version(expect(document.get("version"), int, '"version"'), schema.VERSION)
+    version = document.get("version")
+    version = int(version) if isinstance(version, float) and version.is_integer() else version
+    schema.check_version(expect(version, int, '"version"'), schema.VERSION)
     return reader.network({key: each for key, each in document.items() if key not in ("format", "version")}, 0)
 
 

@@ -48,7 +48,7 @@ class Registry:
             return self._known[name]
         if not name.startswith(USER):
             known = [each for each in self._known if each not in _INNER]
-            raise GridloomError(f"the library has no block type {quoted(name)}. {suggest(name, known)}")
+            raise GridloomError(f"the library has no block type {name[:60]!r}. {suggest(name, known)}")
         for entry in entry_points(group=GROUP, name=name.removeprefix(USER)):
             return self._known.setdefault(name, _installed(entry))
         raise GridloomError(

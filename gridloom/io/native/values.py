@@ -79,7 +79,7 @@ class Decoder:
             "$float": _special_float,
             "$complex": self._complex,
             "$tuple": lambda items, depth: tuple(self.value(expect(items, list, "$tuple"), depth)),
-            "$mapping": lambda pairs, depth: dict(self.value(expect(pairs, list, "$mapping"), depth)),
+            "$mapping": self._mapping,
             "$array": self._array,
             "$series": lambda parts, depth: self._labelled("Series", ("index", "data"), parts, depth),
             "$table": lambda parts, depth: self._labelled("DataFrame", ("index", "columns", "data"), parts, depth),
@@ -104,8 +104,11 @@ class Decoder:
             return self._tags[tag](expect_keys(value, f"a {tag}", [tag])[tag], depth)
 
     def _complex(self, parts: Any, depth: int) -> complex:
-        real, imaginary = self.value(expect(parts, list, "$complex"), depth)
+        real, imaginary = (self.value(part, depth) for part in expect(parts, list, "$complex"))
         return complex(real, imaginary)
+
+    def _mapping(self, pairs: Any, depth: int) -> dict[Any, Any]:
+        return dict(self.value(expect(pair, list, "a pair"), depth) for pair in expect(pairs, list, "$mapping"))
 
     def _array(self, parts: Any, depth: int) -> np.ndarray:
         expect_keys(parts, "an $array", ("type", "data"), ("shape",))

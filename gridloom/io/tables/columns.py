@@ -30,7 +30,7 @@ class Column(NamedTuple):
 def split_header(header: object) -> tuple[str, str]:
     text = unicodedata.normalize("NFKC", str(header))
     found = re.fullmatch(r"([^(\[]+)[(\[]([^()\[\]]*)[)\]]", text)
-    return (found[1].strip(), found[2].strip()) if found else (text, "")
+    return (found[1].strip(), found[2].replace(" ", "")) if found else (text, "")
 
 
 def model_unit(unit: str, frame: str) -> str:

@@ -51,7 +51,7 @@ def build(sections: dict[str, Section], path: Path, faults: Faults) -> Diagram:
     _add_blocks(diagram, entries, faults)
     _connect(diagram, entries, faults)
     names = {entry.name for entry in entries}
-    if frame.reference is not None and frame.reference.partition(".")[0] not in names:
+    if "reference" in settings.values and frame.reference and frame.reference.partition(".")[0] not in names:
         message = f"the reference {quoted(frame.reference)} is no block. Name a generator."
         faults.add(settings.places["reference"], message)
     for place, event in read_events(sections["events"], frame, faults) if "events" in sections else ():

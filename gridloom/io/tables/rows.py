@@ -18,6 +18,7 @@ from gridloom.io.text import quoted
 from gridloom.simulation.events import Event, Fault, Set, Trip
 
 _TYPE_NAMES = {plain(name): name for name in (*TYPES, JUNCTION)}
+_TOTALS = ("total", "totals", "sum", "summe")
 _POSITION = {key: Parameter(0.0) for key in POSITION}
 _EVENTS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
     "set": (Set, ("value", "at"), ()),
@@ -65,6 +66,11 @@ class BlockTable:
             if "name" in self._roles and "name" not in fixed:
                 self._fault(entry, f"the cell under {quoted(section.header[self._roles['name']])} is empty. Name it.")
                 entry.name = f"in row {row}"
+            if "type" not in fixed and plain(cells[0]) in _TOTALS:
+                self._faults.add(
+                    entry.place, "this looks like a row of totals. Delete it or, for a block, give its type."
+                )
+                continue
             entry.buses = [block_name(fixed[role], "buses") for role in ("bus", "from", "to") if role in fixed]
             entry.signal = str(fixed.get("signal", ""))
             if kind := self._type(entry, fixed.get("type", "")):

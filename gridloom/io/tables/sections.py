@@ -15,6 +15,7 @@ from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.io import numerals
 from gridloom.io.native.schema import MAX_BLOCKS, MAX_BYTES
 from gridloom.io.sheets import SPACES, Row, is_workbook, text_rows, workbook_rows
+from gridloom.io.tables.columns import split_header
 from gridloom.io.tables.faults import Faults, Place
 from gridloom.io.tables.vocabulary import TITLES, plain, role_of, title_of
 from gridloom.io.text import quoted, read_bytes, to_utf8, unescape_formula
@@ -173,7 +174,13 @@ class Finder:
         for row, cells in body[:first]:
             if 2 * sum(map(numerals.is_number, cells)) > width:
                 self._faults.add(section.at(row), "this row of values is above the header. Move it below.")
-        for row, cells in body[first + 1 :]:
+        below = body[first + 1 :]
+        if below and _is_units(below[0][1], section):
+            for at, unit in enumerate(below.pop(0)[1][:width]):
+                # Two different units make a header that is refused.
+                if not is_blank(unit) and (unit := str(unit).strip("()[]")) != split_header(section.header[at])[1]:
+                    section.header[at] = f"{section.header[at]} ({unit})"
+        for row, cells in below:
             if any(cell != "" for cell in cells[width:]):
                 message = f"the row has more cells than the header's {width}. Name every column."
                 self._faults.add(section.at(row), message)
@@ -198,6 +205,14 @@ def _is_header(cells: Row, title: str) -> bool:
         return "target" in map(plain, cells)
     roles = {role_of(cell, title) for cell in cells}
     return bool(roles & ({"name"} if title == "buses" else {"bus", "from", "to", "signal"}))
+
+
+def _is_units(cells: Row, section: Section) -> bool:
+    """Whether a row has only words, and only under parameters."""
+    filled = [(header, cell) for header, cell in zip(section.header, cells, strict=False) if not is_blank(cell)]
+    return section.title != "events" and not any(
+        role_of(header, section.title) or numerals.is_number(cell) for header, cell in filled
+    )
 
 
 def _separator(text: bytes) -> str:

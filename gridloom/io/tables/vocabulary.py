@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import unicodedata
 
 from gridloom.blocks.block import Block
 from gridloom.blocks.declarations import Input, Parameter, Terminal
@@ -52,7 +53,7 @@ _ASSEMBLED_UNITS = {
 
 def plain(cell: object) -> str:
     """A word without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", str(cell).lower())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(cell)).lower())
 
 
 def title_of(cell: object) -> str | None:
@@ -62,9 +63,8 @@ def title_of(cell: object) -> str | None:
 
 def role_of(header: object, title: str) -> str | None:
     """What a column is, if it is no parameter. One named after its table, as "DG" among generators, holds names."""
-    if title_of(header) == title or title_of(plain(header).removesuffix("name")) == title:
-        return "name"
-    return _ROLES.get(plain(header))
+    word = plain(re.split(r"[(\[]", str(header))[0])  # "B (uS)" is no bus
+    return "name" if title_of(word.removesuffix("name")) == title else _ROLES.get(word)
 
 
 def terminals(kind: type[Block]) -> tuple[str, ...]:
