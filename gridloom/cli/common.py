@@ -17,15 +17,13 @@ if TYPE_CHECKING:
 
 Network = Annotated[str, typer.Argument(metavar="NETWORK", help="A network file, or the name of a built-in case.")]
 Dyr = Annotated[Path | None, typer.Option(metavar="FILE", help="PSS/E dynamic data for the network.")]
-Out = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="The .csv or .xlsx file to write, in place of a summary.")
-]
+Out = Annotated[Path | None, typer.Option(metavar="FILE", help="A .csv or .xlsx file, in place of a summary.")]
 Events = Annotated[
     list[str] | None,
     typer.Option(
         "--event",
         metavar="EVENT",
-        help='Such as "set load1.R=4 at=0.5", "trip line_7_8_1 at=2" or "fault bus_8 at=1 clear=1.1 x=0.05". Repeatable.',
+        help='Such as "set load1.R=4 at=0.5", "trip line_7_8_1 at=2" or "fault bus_8 at=1 clear=1.1 x=0.05".',
     ),
 ]
 Seed = Annotated[int | None, typer.Option(help="Makes the random numbers repeatable.")]
@@ -68,6 +66,12 @@ def number(text: str, flag: str) -> float:
         return float(text)
     except ValueError:
         raise GridloomError(f'{flag} needs a number, but got "{text}".') from None
+
+
+def part_count(text: str) -> int | str:
+    if text != "auto" and not text.isdecimal():
+        raise GridloomError(f'--parts needs a whole number or auto, but got "{text}".')
+    return text if text == "auto" else int(text)
 
 
 def put(table: pd.DataFrame, out: Path | None, title: str, summary: pd.DataFrame | None = None) -> None:

@@ -5,7 +5,20 @@ from typing import Annotated, Any
 
 import typer
 
-from gridloom.cli.common import Backend, Dyr, Events, Network, Out, Plot, Seed, number, open_network, pairs, put
+from gridloom.cli.common import (
+    Backend,
+    Dyr,
+    Events,
+    Network,
+    Out,
+    Plot,
+    Seed,
+    number,
+    open_network,
+    pairs,
+    part_count,
+    put,
+)
 from gridloom.errors import GridloomError, listing, warn
 
 
@@ -36,6 +49,7 @@ def estimate(
     unknown: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A parameter or input to estimate. Repeatable.")
     ] = None,
+    parts: Annotated[str | None, typer.Option(metavar="K", help="Run a filter in each of K parts, or auto.")] = None,
     event: Events = None,
     gate: Annotated[
         float | None, typer.Option(help="Leave out samples this many deviations from the prediction.")
@@ -71,6 +85,7 @@ def estimate(
         "particles": particles,
         "window": window,
         "seed": seed,
+        "parts": parts and part_count(parts),
     }
     options = {key: value for key, value in options.items() if value is not None}
     events = [parse_event(text) for text in event or ()]

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Dyr, Network, built_in, open_network
+from gridloom.cli.common import Dyr, Network, built_in, open_network, part_count
 from gridloom.errors import GridloomError, listing, warn
 
 _MOST_STATES_FOR_MODES = 1500
@@ -56,10 +56,13 @@ def draw(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The .svg, .png, .pdf or .dot file to write.")],
     style: Annotated[str, typer.Option(help="block, one-line or auto.")] = "auto",
     depth: Annotated[int | None, typer.Option(help="How many levels of subsystems to open. By default, all.")] = None,
+    parts: Annotated[str | None, typer.Option(metavar="K", help="Draw a distributed estimator in K parts.")] = None,
     dyr: Dyr = None,
 ) -> None:
     """Draw a network."""
     import gridloom as gl
 
-    gl.draw(open_network(network, dyr), out, style=style, depth=depth)
+    diagram = open_network(network, dyr)
+    shown = diagram if parts is None else gl.partition(diagram, parts=part_count(parts), overlap=True)
+    gl.draw(shown, out, style=style, depth=depth)
     print(f"Wrote {out}.")

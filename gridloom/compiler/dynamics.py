@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gridloom.compiler import diagnose
-from gridloom.compiler.eliminate import ALGEBRAIC, EXOGENOUS, STATE, Elimination, Row
+from gridloom.compiler.eliminate import ALGEBRAIC, EXOGENOUS, STATE, Elimination
 from gridloom.compiler.reduction import SPARSE_GROWTH, eliminate, equation_rows, matrix_of, rows_of
 from gridloom.compiler.sampling import SampledRow, sampled_rows
 from gridloom.compiler.system import System
@@ -29,7 +29,7 @@ class Dynamics:
         self.samples: list[SampledRow] = sampled_rows(system) if sampled else []
         self.ordering: Ordering | None = None
         """The elimination order for sparse factors, kept once a run has worked it out."""
-        self.held = self.layout.exogenous | system.stopped
+        self.held = system.given | system.stopped
         self.held[[each.target for each in self.samples]] = True
         numbers = equation_rows(system, [each.number for each in self.samples])
         # Constraints hidden in a large resistive network only come out if the elimination goes all the way.
@@ -99,12 +99,11 @@ class Dynamics:
     def expansion(self) -> sparse.csr_array:
         """Every column of the system in terms of the slots in v, the one and the terms."""
         n = self.layout.n_columns
-        rows: list[Row] = [{column: 1.0} for column in range(n)]
-        for column, definition in self._definitions:
-            rows[column] = definition
-        matrix = matrix_of(rows, 3 * n)[:, :n]
         gone = np.zeros(n, bool)
-        gone[[column for column, _ in self._definitions]] = True
+        gone[defined := [column for column, _ in self._definitions]] = True
+        own = ~gone & np.append(self.system.present, np.ones(n - self.layout.n_slots, bool))
+        spread = sparse.csr_array((np.ones(len(defined)), (defined, np.arange(len(defined)))), shape=(n, len(defined)))
+        matrix = spread @ matrix_of([row for _, row in self._definitions], 3 * n)[:, :n] + sparse.diags_array(1.0 * own)
         while gone[matrix.indices].any():
             matrix = matrix @ matrix
         return matrix

@@ -11,7 +11,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
 Row = dict[int, float]
-ALGEBRAIC, STATE, EXOGENOUS, TERM = range(4)
+ALGEBRAIC, STATE, EXOGENOUS, TERM, ABSENT = range(5)
 
 _CANCELLED = 2e-14  # a sum this small beside its parts is rounding error
 _PIVOT = 0.01  # the least share of its row's largest algebraic entry that a pivot may have
@@ -100,7 +100,7 @@ class Elimination:
 
     def _peel(self) -> None:
         """Take out the equations that only report a value, and with them the terms that nothing else needs."""
-        readers = Counter(slot for column, slots in self.reads.items() if self._where.get(column) for slot in slots)
+        readers = Counter(slot for column in self._where if column in self.reads for slot in self.reads[column])
         waiting = [column for column, role in enumerate(self.role) if role == ALGEBRAIC]
         while waiting:
             column = waiting.pop()

@@ -88,6 +88,21 @@ class Layout:
         """Which slots no equation determines: unwired inputs, noise and scheduled values."""
         return self.of_kind(*EXOGENOUS)
 
+    @cached_property
+    def term_structure(self) -> tuple[dict[int, list[int]], dict[int, int]]:
+        """The slots that each term reads, and the column of each timed term's rate. A rate's own is -1: unknown."""
+        reads: dict[int, list[int]] = {}
+        rates: dict[int, int] = {}
+        for group in self.groups:
+            if kernel := group.kernel:
+                columns, arguments = group.output_columns().tolist(), group.slots[kernel.arguments]
+                for output, used in enumerate(kernel.reads):
+                    reads.update(zip(columns[output], arguments[used].T.tolist(), strict=True))
+                for rate, term in enumerate(kernel.timed, start=kernel.n_terms):
+                    rates.update(zip(columns[term], columns[rate], strict=True))
+                    rates.update(dict.fromkeys(columns[rate], -1))
+        return reads, rates
+
     def of_kind(self, *kinds: Kind) -> np.ndarray:
         return np.isin(self._kind, [kind.value for kind in kinds])
 

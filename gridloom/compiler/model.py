@@ -14,7 +14,7 @@ from gridloom.blocks.declarations import Input, Noise, Output, Parameter
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.dynamics import Dynamics
 from gridloom.compiler.layout import Layout
-from gridloom.compiler.netlist import End, flatten
+from gridloom.compiler.netlist import End, Netlist, flatten
 from gridloom.compiler.readout import Samples
 from gridloom.compiler.system import Setting, System
 from gridloom.compiler.trace import Kind, Local
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from gridloom.compiler.symbolic import Equations
 
 _KEPT_REDUCTIONS = 12
+_SAME_ROWS = ("parameters", "matrix", "dependence")
+_LISTED = (Kind.VARIABLE, Kind.NOISE, Kind.SCHEDULED, Kind.INPUT)
 
 
 def compile(network: Diagram | Model) -> Model:
@@ -43,6 +45,10 @@ def as_model(network: Diagram | Model) -> Model:
     return Model(snapshot, System(Layout(flatten(snapshot)), Setting()), {})
 
 
+def _rebuild(diagram: Diagram, netlist: Netlist, promoted: frozenset[End], setting: Setting) -> Model:
+    return Model(diagram, System(Layout(netlist, promoted), setting), {})
+
+
 class Model:
     """A diagram's equations, ready to simulate, linearise and estimate. `gl.compile` makes one; it never changes."""
 
@@ -53,11 +59,14 @@ class Model:
 
     @property
     def name(self) -> str:
-        return self._diagram.name
+        scope = self._system.setting.scope
+        return self._diagram.name if scope is None else f"{self._diagram.name}, {scope.name}"
 
     @property
     def diagram(self) -> Diagram:
         """A copy of the diagram, with this model's parameter values."""
+        if self._system.setting.scope is not None:
+            raise GridloomError(f'"{self.name}" is a part, and has no diagram of its own. Draw the partition.')
         diagram = self._diagram.copy()
         for block, values in self._system.setting.values.items():
             diagram[self._layout.paths[block]]._values = dict(values)
@@ -72,7 +81,7 @@ class Model:
     @cached_property
     def inputs(self) -> tuple[str, ...]:
         """The inputs that no wire drives. Each holds a value, which events can change."""
-        return tuple(map(self._layout.name, np.flatnonzero(self._layout.of_kind(Kind.INPUT))))
+        return tuple(map(self._layout.name, np.flatnonzero(self._system.inputs)))
 
     @cached_property
     def outputs(self) -> tuple[str, ...]:
@@ -88,13 +97,13 @@ class Model:
     def variables(self) -> tuple[str, ...]:
         """The inputs, outputs and inner variables. A terminal's `.v` and `.i` are not listed, but can be asked for."""
         listed = [name for name, (_, declaration) in self._members.items() if not isinstance(declaration, Noise)]
-        return (*listed, *(name for name in self.states if name not in self._members))
+        return (*listed, *(name for name in (*self.states, *self.inputs) if name not in self._members))
 
     @property
     def parameters(self) -> dict[str, float]:
         """The values of all parameters, by name."""
         layout = self._layout
-        values = ((block, each) for block in range(len(layout.paths)) for each in self._system.values(block).items())
+        values = ((block, each) for block in self._blocks for each in self._system.values(block).items())
         return {
             f"{layout.paths[block]}.{key}": value
             for block, (key, value) in values
@@ -119,6 +128,10 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.states)} states, {len(self.inputs)} inputs>"
 
+    def __reduce__(self) -> tuple:
+        # Generated and compiled code cannot be pickled, but the cache makes it quick to get again.
+        return _rebuild, (self._diagram, self._layout.netlist, self._layout.promoted, self._system.setting)
+
     def _dynamics(self, sampled: bool = False, wanted: Sequence[int] = ()) -> Dynamics:
         key = self._system.key, sampled and bool(self._system.periods), tuple(wanted)
         found = self._reductions.pop(key, None) or Dynamics(self._system, sampled, wanted)
@@ -129,7 +142,10 @@ class Model:
 
     def _with(self, **changes: Any) -> Model:
         setting = dataclasses.replace(self._system.setting, **changes)
-        return Model(self._diagram, System(self._layout, setting), self._reductions)
+        system = System(self._layout, setting)
+        if system.key == self._system.key:
+            vars(system).update({key: vars(self._system)[key] for key in _SAME_ROWS if key in vars(self._system)})
+        return Model(self._diagram, system, self._reductions)
 
     def _promoted(self, names: Sequence[str]) -> Model:
         """The model with these parameters as inputs."""
@@ -141,7 +157,13 @@ class Model:
     def _changed(self, values: Mapping[str, complex], time: float | None) -> Model:
         """The model with new values. With a `time`, the change comes during a run."""
         layout, changed, touched = self._layout, dict(self._system.setting.values), set()
+        scope = self._system.setting.scope
         for name, value in values.items():
+            if scope and self._knows(name) and (parts := list(map(layout.name, self._slots(name))))[0] in scope.forcing:
+                number = complex(Input(ac=len(parts) == 2).checked(value, name))
+                forcing = dict(zip(parts, (number.real, number.imag), strict=False))
+                scope = dataclasses.replace(scope, forcing={**scope.forcing, **forcing})
+                continue
             path, key = self._settable(name)
             index = layout.index_of[path]
             block, old = copy.copy(layout.blocks[index]), changed.get(index) or self._system.values(index)
@@ -158,7 +180,7 @@ class Model:
             touched.add(index)
         for index in touched:
             layout.blocks[index].check(changed[index])
-        return self._with(values=changed)
+        return self._with(values=changed, scope=scope)
 
     def _settable(self, name: str) -> End:
         """The block and key of a parameter or an unwired input."""
@@ -183,18 +205,31 @@ class Model:
         """The slot of a scalar, or those of an AC quantity's d and q parts."""
         name = str(name)
         for candidates in ([name], [f"{name}_d", f"{name}_q"]):
-            slots = [slot for slot in map(self._layout.find, candidates) if slot is not None]
+            slots = [slot for slot in map(self._find, candidates) if slot is not None]
             if len(slots) == len(candidates):
                 return slots
         raise GridloomError(f'"{self.name}" has no variable "{name}". {suggest(name, self._members, "It has")}')
 
+    def _find(self, name: str) -> int | None:
+        slot = self._layout.find(name)
+        return slot if slot is not None and self._system.present[slot] else None
+
     def _knows(self, name: object) -> bool:
-        return any(self._layout.find(f"{name}{part}") is not None for part in ("", "_d"))
+        return any(self._find(f"{name}{part}") is not None for part in ("", "_d"))
 
     def _scalars(self, names: str | Sequence[str]) -> list[str]:
         """The names, with each whole AC quantity split in two."""
         listed = [names] if isinstance(names, str) else map(str, names)
         return [part for name in listed for part in self._layout.frame.parts(name, len(self._slots(name)) == 2)]
+
+    def _readings_of(self, name: str, channels: Sequence[str]) -> dict[str, float]:
+        """The channels that are a variable itself or a sensor on it, each with that sensor's deviation."""
+        known = [each for each in channels if self._knows(each)]
+        rows = self._dynamics().expansion[[self._slots(each)[0] for each in (name, *known)]]
+        noise = np.append(self._layout.of_kind(Kind.NOISE), np.zeros(rows.shape[1] - self._layout.n_slots, bool))
+        apart = abs(rows[1:] - rows[[0] * len(known)])
+        same, spread = apart @ ~noise < 1e-12, apart @ noise
+        return {each: float(spread[k]) for k, each in enumerate(known) if same[k]}
 
     def _unit(self, name: str) -> str:
         slot = self._slots(name)[0]
@@ -205,12 +240,22 @@ class Model:
         return "pu" if self._layout.frame.kind == "phasor" and unit in ("V", "A", "W", "var") else unit
 
     @cached_property
+    def _blocks(self) -> list[int]:
+        """The blocks that have an equation or a slot here: all of them, unless this is a part."""
+        layout = self._layout
+        if self._system.setting.scope is None:
+            return list(range(len(layout.paths)))
+        rows = np.searchsorted(layout.first_row, self._system.rows, side="right") - 1
+        return np.union1d(rows[rows < len(layout.paths)], layout.owner[self._system.present]).tolist()
+
+    @cached_property
     def _members(self) -> dict[str, tuple[Local, Any]]:
         """Each block's own signals, with their declarations. A wired input goes by its source's name."""
         layout, members = self._layout, {}
-        for index, (path, block) in enumerate(layout.netlist.blocks.items()):
+        for index in self._blocks:
+            path, block = layout.paths[index], layout.blocks[index]
             for position, local in enumerate(layout.group_of[index].trace.locals):
-                if local.kind in (Kind.VARIABLE, Kind.NOISE, Kind.SCHEDULED, Kind.INPUT):
+                if local.kind in _LISTED and self._system.present[layout.slot(index, position)]:
                     declaration = block._declared[local.member]
                     wired = local.kind is Kind.INPUT and layout.is_wired(index, position)
                     if not wired and not getattr(declaration, "internal", False):

@@ -7,8 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from gridloom.compiler.eliminate import ALGEBRAIC, EXOGENOUS, STATE, TERM, Elimination, Row
-from gridloom.compiler.layout import Layout
+from gridloom.compiler.eliminate import ABSENT, ALGEBRAIC, EXOGENOUS, STATE, TERM, Elimination, Row
 from gridloom.compiler.system import System
 
 SPARSE_GROWTH = 2
@@ -27,26 +26,8 @@ def matrix_of(rows: Sequence[Row], width: int) -> sparse.csr_array:
     return sparse.csr_array((values, columns, starts), shape=(len(rows), width))
 
 
-def term_structure(layout: Layout) -> tuple[dict[int, list[int]], dict[int, int]]:
-    """The slots that each term reads, and the column of each timed term's rate. A rate's own rate is -1: unknown."""
-    reads: dict[int, list[int]] = {}
-    rates: dict[int, int] = {}
-    for group in layout.groups:
-        if kernel := group.kernel:
-            columns, arguments = group.output_columns().tolist(), group.slots[kernel.arguments]
-            for output, used in enumerate(kernel.reads):
-                reads.update(zip(columns[output], arguments[used].T.tolist(), strict=True))
-            for rate, term in enumerate(kernel.timed, start=kernel.n_terms):
-                rates.update(zip(columns[term], columns[rate], strict=True))
-                rates.update(dict.fromkeys(columns[rate], -1))
-    return reads, rates
-
-
 def equation_rows(system: System, left_out: Collection[int] = ()) -> list[int]:
-    """The rows that are equations: not those of tripped blocks, and not those `left_out`."""
-    first = system.layout.first_row
-    gone = {*left_out, *(row for block in system.setting.tripped for row in range(first[block], first[block + 1]))}
-    return [row for row in range(system.layout.n_rows) if row not in gone]
+    return system.rows[~np.isin(system.rows, list(left_out))].tolist()
 
 
 def eliminate(
@@ -59,6 +40,7 @@ def eliminate(
     role[: layout.n_slots] = ALGEBRAIC
     role[[column - n for row in rows for column in row if n <= column < 2 * n]] = STATE
     role[: layout.n_slots][held] = role[layout.one] = EXOGENOUS
-    elimination = Elimination(rows, passive, role.tolist(), *term_structure(layout))
+    role[: layout.n_slots][~system.present] = ABSENT
+    elimination = Elimination(rows, passive, role.tolist(), *layout.term_structure)
     elimination.run(growth)
     return elimination

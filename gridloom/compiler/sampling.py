@@ -51,7 +51,7 @@ def sampled_rows(system: System) -> list[SampledRow]:
             value = rows[row] | {target: rows[row].get(target, 0.0) + 1.0}
             value = {column: each for column, each in value.items() if each}
             found.append(SampledRow(block, first + row, target, value, NEXT if position in upcoming else OUTPUT))
-    return found
+    return [each for each in found if system.present[each.target] and not system.given[each.target]]
 
 
 def hosted_places(dynamics: Dynamics) -> dict[int, tuple[list[int], list[int]]]:

@@ -115,7 +115,7 @@ class _Flat:
         return _Tracked(float(expression.xreplace(self.values)), expression)
 
     def solved(self, rows: list[Row], passive: list[Row]) -> Elimination:
-        held = self.layout.exogenous | self.system.stopped
+        held = self.system.given | self.system.stopped
         elimination = eliminate(self.system, [rows[k] for k in equation_rows(self.system)], passive, held)
         for column in elimination.unconstrained():
             elimination.pin(column)

@@ -20,6 +20,20 @@ from gridloom.errors import GridloomError
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """The rows of a part of the model. Blocks added after the first `n_blocks` belong to it too."""
+
+    name: str
+    block_rows: np.ndarray
+    node_rows: np.ndarray
+    n_blocks: int
+    forcing: Mapping[str, float]
+    """The other parts' variables that are inputs here, with their values."""
+    point: np.ndarray
+    """The whole model's slots at its steady state."""
+
+
 @dataclass(frozen=True)
 class Setting:
     """How a model differs from the diagram that it was compiled from."""
@@ -29,6 +43,7 @@ class Setting:
     shunts: tuple[tuple[int, int, float], ...] = ()
     """Faults, as conductances: (the node whose current flows, the node whose voltage drives it, the value)."""
     tripped: frozenset[int] = frozenset()
+    scope: Scope | None = None
     initialized: bool = False
     """Whether a power flow has set the blocks' set points."""
 
@@ -68,7 +83,7 @@ class System:
     def initial(self) -> np.ndarray:
         """Each slot's declared first value. For an input it is the value that it holds."""
         layout = self.layout
-        initial = np.zeros(layout.n_slots)
+        initial, scope = np.zeros(layout.n_slots), self.setting.scope
         if layout.frame.kind == "phasor":
             initial[layout.nodes[::2]] = 1.0
         for group in layout.groups:
@@ -83,14 +98,71 @@ class System:
                     if given != 0:
                         value = complex(self.values(member).get(given, 0.0) if isinstance(given, str) else given)
                         initial[slot] = value.imag if local.part else value.real
+        if scope is not None:
+            if len(scope.point) == len(initial):
+                initial = np.where(layout.of_kind(Kind.INPUT), initial, scope.point)
+            initial[self._forcing] = list(scope.forcing.values())
         return initial
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The rows that are equations: those in scope, less those of tripped blocks."""
+        layout, scope = self.layout, self.setting.scope
+        first, rows = layout.first_row, np.arange(layout.n_rows)
+        if scope is not None:
+            added = np.arange(first[scope.n_blocks], first[-1])
+            rows = np.concatenate([scope.block_rows, added, first[-1] + scope.node_rows])
+        return rows[~np.isin(np.searchsorted(first, rows, side="right") - 1, list(self.setting.tripped))]
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        """Which slots the model has. Only a part lacks any."""
+        layout, scope = self.layout, self.setting.scope
+        present = np.full(layout.n_slots, scope is None)
+        if scope is not None:
+            present[self.dependence[self.rows].indices % layout.n_slots] = present[self._forcing] = True
+            present |= self.stopped & np.isin(
+                layout.owner, np.searchsorted(layout.first_row, scope.block_rows, "right") - 1
+            )
+            present[layout.owner >= scope.n_blocks] = True
+            scheduled = layout.of_kind(Kind.SCHEDULED)  # a schedule writes all its block's slots at once
+            present |= scheduled & np.isin(layout.owner, layout.owner[scheduled & present])
+        return present
+
+    @cached_property
+    def inputs(self) -> np.ndarray:
+        """Which slots hold a value that events can set: unwired inputs, and a part's forcing terms."""
+        inputs = self.layout.of_kind(Kind.INPUT) & self.present
+        inputs[self._forcing] = True
+        return inputs
+
+    @cached_property
+    def given(self) -> np.ndarray:
+        """Which slots no equation determines: the inputs, noises and scheduled values."""
+        return self.inputs | (self.layout.exogenous & self.present)
+
+    @cached_property
+    def dependence(self) -> sparse.csr_array:
+        """Which slots each row holds, directly or through its terms, and then whose derivatives it holds."""
+        layout, n = self.layout, self.layout.n_slots
+        reads = layout.term_structure[0]
+        terms = np.repeat(list(reads), [len(slots) for slots in reads.values()])
+        sources = np.concatenate([np.arange(n), layout.n_columns + np.arange(n), terms]).astype(int)
+        targets = np.concatenate([np.arange(2 * n), [slot for slots in reads.values() for slot in slots]]).astype(int)
+        spread = sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(2 * layout.n_columns, 2 * n))
+        return abs(self.matrix) @ spread
+
+    @property
+    def _forcing(self) -> list[int]:
+        return [self.layout.find(name) or 0 for name in self.setting.scope.forcing] if self.setting.scope else []
 
     @cached_property
     def periods(self) -> dict[int, float]:
         """The blocks that are sampled, with their periods."""
         groups = [group for group in self.layout.groups if group.trace.period]
         periods = {member: self.values(member)[str(each.trace.period)] for each in groups for member in each.members}
-        return {member: period for member, period in periods.items() if period and member not in self.setting.tripped}
+        running = set((np.searchsorted(self.layout.first_row, self.rows, side="right") - 1).tolist()) if periods else ()
+        return {member: period for member, period in periods.items() if period and member in running}
 
     @cached_property
     def matrix(self) -> sparse.csr_array:

@@ -52,7 +52,7 @@ def augment(model: Model, unknown: Sequence[str] | Mapping[str, Any], coloured: 
     )
     if not given and not coloured:
         return model
-    old = model._layout
+    old, scope = model._layout, model._system.setting.scope
     netlist = dataclasses.replace(old.netlist, blocks=dict(old.netlist.blocks), signals=list(old.netlist.signals))
     netlist.aliases, promoted = dict(netlist.aliases), set(old.promoted)
 
@@ -70,7 +70,20 @@ def augment(model: Model, unknown: Sequence[str] | Mapping[str, Any], coloured: 
         netlist.signals.append(((source, "y"), (total, "u")))
         return total
 
+    def source_for(name: str, dynamics: Any, value: float, size: float) -> str:
+        if isinstance(dynamics, Block):
+            return offset(name, dynamics, base=value)
+        drift = DRIFT * (size or 1.0) if dynamics is None else checked_number(dynamics, f"The drift of {name}")
+        return add(name, Unknown("unknown", value=value, drift=drift))
+
     for name, dynamics in given.items():
+        if scope and model._knows(name) and (parts := list(map(old.name, model._slots(name))))[0] in scope.forcing:
+            for part in parts:
+                # The new block's output is the forcing term's own slot, which so gets an equation.
+                source = source_for(part, dynamics, scope.forcing[part], abs(scope.forcing[part]))
+                netlist.signals.append((old.netlist.locate(part) or ("", ""), (source, "y")))
+            scope = dataclasses.replace(scope, forcing={k: x for k, x in scope.forcing.items() if k not in parts})
+            continue
         path, key = model._settable(name)
         declaration = netlist.blocks[path]._declaration(key)
         value = complex(model._system.values(old.index_of[path])[declaration.name])
@@ -79,22 +92,16 @@ def augment(model: Model, unknown: Sequence[str] | Mapping[str, Any], coloured: 
             own = (
                 value.imag if part.endswith("_q") and isinstance(declaration, Input) and declaration.ac else value.real
             )
-            if isinstance(dynamics, Block):
-                source = offset(part, dynamics, base=own)
-            else:
-                drift = (
-                    DRIFT * (abs(value) or 1.0)
-                    if dynamics is None
-                    else checked_number(dynamics, f"The drift of {name}")
-                )
-                source = add(part, Unknown("unknown", value=own, drift=drift))
+            source = source_for(part, dynamics, own, abs(value))
             netlist.aliases[source, "y"] = part
             netlist.signals.append(((source, "y"), (path, key + part.removeprefix(name))))
     for name, shaping in coloured.items():
         end = netlist.locate(name)
         assert end is not None
         netlist.signals.append((end, (offset(f"{name}:reading", shaping), "base")))
-    return Model(model._diagram, System(Layout(netlist, promoted), model._system.setting), {})
+    return Model(
+        model._diagram, System(Layout(netlist, promoted), dataclasses.replace(model._system.setting, scope=scope)), {}
+    )
 
 
 def reading_of(name: str) -> str:

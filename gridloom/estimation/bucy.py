@@ -61,9 +61,7 @@ class Bucy(Filter):
         F = np.eye(size) + growth[:size, :size]
         self.x = whole[:size] + growth[:size] @ whole
         self.P = symmetric(Q[:size, :size] + F @ inverse @ self.P @ F.T)
-        n = problem.n_states
-        self.x[n:], self.P[n:], self.P[:, n:] = 0.0, 0.0, 0.0
-        self.P[n:, n:] = problem.M
+        self.renew_inputs()
 
     def _solve(self, plant: LinearPlant, h: float, used: np.ndarray) -> RiccatiMap:
         problem, count, m, ramps = plant.problem, len(plant.F), len(used), len(plant.driven)

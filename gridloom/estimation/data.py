@@ -17,7 +17,7 @@ def as_columns(data: Any, model: Model, wanted: Sequence[str] | None = None) -> 
     """The times, and the columns with each complex one split in two. A run gives what is `wanted`, or else its
     sensors and inputs."""
     if isinstance(data, Signals):
-        planned = [model._layout.name(slot) for slot in np.flatnonzero(model._layout.exogenous)]
+        planned = [model._layout.name(slot) for slot in np.flatnonzero(model._system.given)]
         names = wanted or [*sensor_outputs(model), *(name for name in planned if name in model.variables)]
         return data.time, {name: data[name] for name in names if name in data}
     if not isinstance(data, Mapping) and not hasattr(data, "columns"):
@@ -77,7 +77,7 @@ def choose_channels(model: Model, columns: Columns, noise_of: Sequence[str] | No
 
     A table that `simulate` wrote has the true states beside the sensors' readings. Those must not count as measured.
     """
-    layout, by_slot = model._layout, {}
+    by_slot: dict[int, str] = {}
     for name in columns:
         if model._knows(name):
             by_slot.setdefault(model._slots(name)[0], name)
@@ -94,7 +94,7 @@ def choose_channels(model: Model, columns: Columns, noise_of: Sequence[str] | No
     return [
         name
         for slot, name in by_slot.items()
-        if slot not in noises and (everything or slot in named or layout.exogenous[slot])
+        if slot not in noises and (everything or slot in named or model._system.given[slot])
     ]
 
 

@@ -50,8 +50,13 @@ class Cloud(Filter):
     def adopt(self, x: np.ndarray, P: np.ndarray) -> None:
         """Shift the cloud to the mean, and scale it to the variances."""
         stretch = np.sqrt(np.maximum(P.diagonal(), 0.0) / np.maximum(self.P.diagonal(), 1e-300))
-        self.X = x[:, None] + np.minimum(stretch, 10.0)[:, None] * (self.X - self.x[:, None])
+        self.X = x[:, None] + np.minimum(stretch, 1.5)[:, None] * (self.X - self.x[:, None])
         self._summarise()
+
+    def renew_inputs(self) -> None:
+        super().renew_inputs()
+        errors = self.X[self.plant.problem.n_states :]
+        errors[:] = np.sqrt(self.plant.problem.M.diagonal())[:, None] * self.random.standard_normal(errors.shape)
 
     def _scatter(self) -> None:
         if self.spread is not None:
@@ -104,7 +109,7 @@ class Particles(Cloud):
                 f"A particle filter needs noise on every channel, and {listing(exact)} has none. Give a sigma."
             )
         self._guided, self._warned = guided and not problem.process_densities, False
-        self._log_weights = np.zeros(len(self.weights))
+        self._log_weights, self._last_noise = np.zeros(len(self.weights)), self.P
         self._whiteners: dict[bytes, np.ndarray] = {}
         self.effective_size = float(len(self.weights))
 
@@ -116,6 +121,7 @@ class Particles(Cloud):
         super().predict(start, end)
 
     def update(self, z: np.ndarray, now: Sample) -> Innovation:
+        self._last_noise = self._last_noise if self.spread is None else self.spread @ self.spread.T
         innovation = self._guide(z, now) if self._guided and self.spread is not None else None
         self._scatter()
         readings = self.plant.measure(self.X, now)
@@ -136,6 +142,11 @@ class Particles(Cloud):
             warn(f"At t = {now.t:.6g} s the particles collapsed to {self.effective_size:.1f} effective ones. {advice}")
         self._summarise()
         return innovation
+
+    def _summarise(self) -> None:
+        super()._summarise()
+        # A cloud that has collapsed shows no spread, yet is no surer than the last noise that it was drawn from.
+        self.P += self._last_noise * self.weights.max() ** 2
 
     def _guide(self, z: np.ndarray, now: Sample) -> Innovation:
         """Add the process noise L·ε, with ε from its posterior under the linearised measurement."""

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
-from gridloom.errors import GridloomError, GridloomWarning
+from gridloom.errors import GridloomError, GridloomWarning, listing
 from gridloom.estimation.data import Columns, as_columns, choose_channels, noise_from_data, stacked
+from gridloom.estimation.distributed import Sharing, estimate_in_parts
 from gridloom.estimation.estimator import Estimator
 from gridloom.estimation.options import Options
-from gridloom.estimation.problem import by_scalar, sensor_outputs
+from gridloom.estimation.partition import Partition, partition
+from gridloom.estimation.problem import by_scalar, sensor_outputs, without_idle_observers
 from gridloom.estimation.result import Estimate
 from gridloom.estimation.tracker import Tracker, pose
 from gridloom.simulation.results import Signals
@@ -34,6 +36,7 @@ def estimate(
     snr: float | Mapping[str, float] | None = None,
     smooth: bool = False,
     keep_covariance: bool = False,
+    parts: int | str | Partition | None = None,
     **options: Any,
 ) -> Estimate:
     """Estimate the state of a `network` from `measurements`: a table whose columns are named after its variables.
@@ -43,8 +46,20 @@ def estimate(
     each column's RMS value. Where a column's noise is not given at all, it is taken from the data, and so is the
     process noise of a linear model that has none. `smooth` and `keep_covariance` are as in `Estimator.run`, and the
     other `options` as in `Estimator`.
+
+    With `parts`, a number or a partition, each part runs its own filter. These further options then apply:
+
+    - `forcing`: a forcing term is "borrowed" from the neighbour's estimate, "measured" at the boundary, or "learned" as
+      a virtual disturbance. One way for all, or by name, where a drift or a shaping filter also means learned.
+    - `fusion`: shared states are merged by covariance "intersection", "inverse-covariance", or `rounds` of "consensus".
+    - `loss`: the share of messages that are lost. `delay`: how late they come, in seconds or as a range.
+    - `outages`: by part, the times (from, to) between which it is down.
+    - `client`: a Dask client, on whose workers the parts then run.
     """
-    model = as_model(network)
+    sharing = {key: options.pop(key) for key in list(options) if key in vars(Sharing())}
+    if sharing and parts is None:
+        raise GridloomError(f"{listing(sharing)} is for a distributed estimator. Give parts=... too.")
+    model = parts.model if isinstance(parts, Partition) else as_model(network)
     settings = Options.of(options)
     if snr is not None and (settings.covariance is not None or not isinstance(settings.sigma, Mapping | None)):
         raise GridloomError("snr and sigma or covariance say the same thing. Give only one.")
@@ -62,6 +77,13 @@ def estimate(
     table = stacked(times, columns, channels)
     if settings.covariance is None and isinstance(settings.sigma, Mapping | None):
         options["sigma"] = _noise(model, dict(zip(channels, table.T, strict=True)), settings.sigma, snr)
+    if parts is not None:
+        if smooth:
+            raise GridloomError("A distributed estimator has no smoother. Drop smooth or parts.")
+        if not isinstance(parts, Partition):
+            parts = partition(model, parts=parts, measured=channels, overlap=True, check=settings.check)
+        data = dict(zip(channels, table.T, strict=True))
+        return estimate_in_parts(parts, times, data, Options.of(options), Sharing(**sharing), keep_covariance)
     estimator = Estimator(model, measured=channels, **options)
     problem = estimator._tracker.problem
     if problem.guessed_noise and problem.is_linear:
@@ -74,27 +96,8 @@ def estimate(
     )
 
 
-def without_idle_observers(model: Model) -> Model:
-    """The model less the observers that only watch it: their states are not the network's."""
-    netlist = model._layout.netlist
-    busy = {source[0] for source, target in netlist.signals if netlist.blocks[target[0]]._role != "observer"}
-    for _ in netlist.signals if busy and any(netlist.blocks[path]._role == "observer" for path in busy) else ():
-        busy |= {source[0] for source, target in netlist.signals if target[0] in busy}
-    idle = [
-        path
-        for path, block in netlist.blocks.items()
-        if block._role == "observer" and path not in busy and "." not in path
-    ]
-    if not idle:
-        return model
-    diagram = model.diagram
-    for path in idle:
-        diagram.remove(path)
-    return as_model(diagram)
-
-
 def _noise(model: Model, columns: Columns, sigma: Mapping[str, Any] | None, snr: Any) -> dict[str, Any]:
-    measured = [name for name in columns if not model._layout.exogenous[model._slots(name)[0]]]
+    measured = [name for name in columns if not model._system.given[model._slots(name)[0]]]
     ratios = by_scalar(model, snr, list(columns) if isinstance(snr, Mapping) else measured, "snr")
     noise = {name: np.sqrt(np.nanmean(columns[name] ** 2)) * 10 ** (-ratio / 20) for name, ratio in ratios.items()}
     noise |= by_scalar(model, sigma, list(columns), "sigma")

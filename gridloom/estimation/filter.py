@@ -52,6 +52,13 @@ class Filter:
         """Take on another mean and covariance."""
         self.x, self.P = x, P
 
+    def renew_inputs(self) -> None:
+        """Forget what the measurements said about the inputs' errors, since better values have come."""
+        problem = self.plant.problem
+        n = problem.n_states
+        self.x[n:], self.P[n:], self.P[:, n:] = 0.0, 0.0, 0.0
+        self.P[n:, n:] = problem.M
+
     def wrap(self, differences: np.ndarray) -> np.ndarray:
         """Bring differences of angles, a row for each channel, within half a turn."""
         angles = self.plant.problem.is_angle

@@ -43,7 +43,7 @@ class NonlinearPlant:
             if not self._age and not is_discrete(problem):
                 warn_if_euler_is_unstable(problem.A, h)
             self._age = 1
-            rates = self._evaluate(X, during)[len(problem.measured) :]
+            rates = self._evaluate(X, during)[-problem.n_states :]
             out[: problem.n_states] = X[: problem.n_states] + h * rates
             return out
         steps = self._explicit_steps(X, during, h)
@@ -85,7 +85,12 @@ class NonlinearPlant:
         return self._evaluate(X, now)[: len(self.problem.measured)]
 
     def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
-        return self._differentiate(x, now), self._directions.Z[:, : self.problem.size].copy()
+        m = len(self.problem.measured)
+        return self._differentiate(x, now)[:m], self._directions.Z[:m, : self.problem.size].copy()
+
+    def report(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        m = len(self.problem.measured)
+        return self._differentiate(x, now)[m:], self._directions.Z[m:, : self.problem.size].copy()
 
     def algebraic(self, x: np.ndarray, now: Sample) -> np.ndarray:
         if self.problem.dynamics.n > self.problem.n_states:
@@ -111,7 +116,7 @@ class NonlinearPlant:
 
     def _evaluate(self, X: np.ndarray, now: Sample) -> np.ndarray:
         """The readings of each column, and below them its rates."""
-        out = np.empty((len(self.problem.measured) + self.problem.n_states, X.shape[1]))
+        out = np.empty((len(self._directions.Z) + self.problem.n_states, X.shape[1]))
         if not self._sweep(X, now, out, 0.0, 0, lanes.MEASURE):
             if X.shape[1] == 1:
                 raise self._unsolvable(now)
@@ -132,7 +137,7 @@ class NonlinearPlant:
         )
 
     def _differentiate(self, x: np.ndarray, now: Sample) -> np.ndarray:
-        values = np.empty(len(self.problem.measured))
+        values = np.empty(len(self._directions.Z))
         if not self._call(lanes.differentiate, self._directions, self._load(x, now), values, float(now.t)):
             raise self._unsolvable(now)
         return values

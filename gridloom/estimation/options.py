@@ -52,10 +52,12 @@ class Options:
     weighted: bool = True
     seed: int | None = None
     backend: str = "numba"
+    reported: Sequence[str] = ()
+    """Variables whose estimates a part sends to others. Not for users."""
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
-        known = [field.name for field in fields(cls)]
+        known = [field.name for field in fields(cls) if field.name != "reported"]
         for key in given.keys() - known:
             raise GridloomError(f'An estimator has no option "{key}". {suggest(key, known, "It takes")}')
         return cls(**given)

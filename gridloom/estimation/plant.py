@@ -39,6 +39,9 @@ class Plant(Protocol):
     def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         """The readings of x, and their derivative."""
 
+    def report(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """The same for the variables that are reported."""
+
     def algebraic(self, x: np.ndarray, now: Sample) -> np.ndarray:
         """The algebraic unknowns that go with x."""
 
@@ -84,6 +87,7 @@ class LinearPlant:
         # An input's error acts just like the input.
         order = np.concatenate([np.arange(n), n + self.driven[problem.noisy], np.arange(n, len(reads))])
         self.F, self._unknowns = matrix[np.ix_(order, order)], unknowns[:, order]
+        readings, self._reported = readings[: len(problem.measured)], readings[len(problem.measured) :, order]
         self.H, self.D = (np.ascontiguousarray(each) for each in np.hsplit(readings[:, order], [problem.size]))
         self._v, self._kernels = problem.v.copy(), dynamics.kernels("numpy")
         self._steps: dict[int, Step] = {}
@@ -114,13 +118,17 @@ class LinearPlant:
         return self.step(end.t - start.t).transition, self.noise(x, start, end)
 
     def noise(self, x: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
-        return self.step(end.t - start.t).noise
+        noise, n = self.step(end.t - start.t).noise, self.problem.n_states
+        return with_input_noise(self.problem, noise[:n, :n])
 
     def measure(self, X: np.ndarray, now: Sample) -> np.ndarray:
         return self.H @ X + (self.D @ self.source_values(now))[:, None]
 
     def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         return self.measure(x[:, None], now)[:, 0], self.H
+
+    def report(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        return self._reported @ np.append(x, self.source_values(now)), self._reported[:, : len(x)]
 
     def algebraic(self, x: np.ndarray, now: Sample) -> np.ndarray:
         return self.algebraic_rows(x, self.source_values(now))

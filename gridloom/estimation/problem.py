@@ -1,12 +1,13 @@
 """An estimation problem in numbers: which slots are measured and which are given, and how uncertain each is."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gridloom.blocks.block import Block
-from gridloom.compiler.model import Model
+from gridloom.compiler.model import Model, as_model
 from gridloom.compiler.readout import Samples
 from gridloom.compiler.trace import Kind
 from gridloom.errors import GridloomError, listing, suggest
@@ -15,7 +16,7 @@ from gridloom.estimation.options import Options
 from gridloom.numerics.exact import discretise
 from gridloom.simulation.events import checked_number
 from gridloom.simulation.linearize import tangent
-from gridloom.simulation.restart import restart, under
+from gridloom.simulation.restart import all_slots, restart, under
 from gridloom.simulation.simulate import first_slots
 from gridloom.simulation.steady import steady_state, with_values
 
@@ -28,6 +29,21 @@ def sensor_outputs(model: Model) -> list[str]:
     netlist = model._layout.netlist
     ends = ((name, netlist.locate(name)) for name in model.outputs)
     return [name for name, end in ends if end and netlist.blocks[end[0]]._role == "sensor"]
+
+
+def without_idle_observers(model: Model) -> Model:
+    """The model less the observers that only watch it: their states are not the network's."""
+    netlist = model._layout.netlist
+    observers = {path for path, block in netlist.blocks.items() if block._role == "observer" and "." not in path}
+    if not observers or model._system.setting.scope:
+        return model
+    idle = observers
+    while busy := {source[0] for source, target in netlist.signals if source[0] in idle and target[0] not in idle}:
+        idle = idle - busy
+    diagram = model.diagram
+    for path in idle:
+        diagram.remove(path)
+    return as_model(diagram) if idle else model
 
 
 def by_scalar(model: Model, given: Any, names: Sequence[str], what: str, strict: bool = True) -> dict[str, Any]:
@@ -72,13 +88,15 @@ class Problem:
         self, model: Model, channels: Sequence[str], options: Options, slots: np.ndarray, t: float = 0.0
     ) -> None:
         self.model, self.options, self.channels, layout = model, options, list(channels), model._layout
-        self.inputs = [name for name in channels if layout.exogenous[model._slots(name)[0]]]
+        self.inputs = [name for name in channels if model._system.given[model._slots(name)[0]]]
         self.measured = [name for name in channels if name not in self.inputs]
         noise = by_scalar(
             model, options.sigma, channels if isinstance(options.sigma, Mapping) else self.measured, "sigma"
         )
         read = [reading_of(name) if isinstance(noise.get(name), Block) else name for name in self.measured]
-        self.dynamics = dynamics = model._dynamics(wanted=[model._slots(name)[0] for name in read])
+        self.dynamics = dynamics = model._dynamics(
+            wanted=[model._slots(name)[0] for name in (*read, *options.reported)]
+        )
         self.states, self.n_states = dynamics.names(range(dynamics.n_states)), dynamics.n_states
         self.v = restart(dynamics, t, under(model._system, slots))
         self.input_places = dynamics.place[[model._slots(name)[0] for name in self.inputs]]
@@ -95,6 +113,7 @@ class Problem:
         }
 
         self.rates, self.readings = tangent(dynamics, t, self.v)
+        self.readings = self.readings[: len(read)]
         self.A, self.C = self.rates[:, : self.n_states], self.readings[:, : self.n_states]
         known = dynamics.columns[dynamics.n : dynamics.one]
         self.white, sampled = [], []
@@ -104,7 +123,10 @@ class Problem:
         self.R = self._measurement_noise(noise, self.readings[:, sampled])
         self._read_process_noise()
 
-    @property
+    def __reduce__(self) -> tuple:
+        return Problem, (self.model, self.channels, self.options, all_slots(self.dynamics, self.t, self.v), self.t)
+
+    @cached_property
     def is_linear(self) -> bool:
         dynamics = self.dynamics
         read = np.unique(dynamics.outputs.indices)
@@ -142,19 +164,22 @@ class Problem:
     def samples(self, time: np.ndarray, places: np.ndarray, table: np.ndarray) -> Samples:
         return Samples(self.dynamics, time, self.v, places, table)
 
-    @property
+    @cached_property
     def _is_unknown(self) -> np.ndarray:
         layout = self.model._layout
-        return np.array(
-            [isinstance(layout.blocks[layout.owner[slot]], Unknown) for slot in self.dynamics.columns[: self.n_states]],
-            bool,
-        )
+        walks = [
+            group.slots[group.trace.position["y"]]
+            for group in layout.groups
+            if isinstance(layout.blocks[group.members[0]], Unknown)
+        ]
+        return np.isin(self.dynamics.columns[: self.n_states], np.concatenate([[], *walks]))
 
-    @property
+    @cached_property
     def _sizes(self) -> np.ndarray:
         """A typical size for each state: its value, but not much less than that of others in the same unit."""
         values, units = abs(self.v[: self.n_states]), np.array([self.model._unit(name) for name in self.states])
-        peers = np.array([values[units == unit].max() if unit else 0.0 for unit in units])
+        largest = {unit: values[units == unit].max() if unit else 0.0 for unit in set(units)}
+        peers = np.array([largest[unit] for unit in units])
         sizes = np.where(self._is_unknown, values, np.maximum(values, 0.1 * peers))
         return np.where(sizes > 1e-9, sizes, 1.0)
 

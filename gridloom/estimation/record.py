@@ -33,6 +33,11 @@ class Record:
         kept = np.empty((count * covariance, n, n))
         return cls(problem, time, inputs, mean, std, algebraic, innovation, spread, np.empty(count), sizes, kept)
 
+    @classmethod
+    def joined(cls, records: list[Self]) -> Self:
+        tables = (np.concatenate([getattr(record, each.name) for record in records]) for each in fields(cls)[1:])
+        return cls(records[0].problem, *tables)
+
     def rows(self, chosen: slice) -> Self:
         return replace(self, **{each.name: getattr(self, each.name)[chosen] for each in fields(self)[1:]})
 

@@ -51,8 +51,9 @@ class Deviations(Mapping[str, np.ndarray]):
         if dynamics.system.stopped[slot]:
             return np.zeros(len(record.time))
         if not len(record.covariance):
-            if name in problem.model.states or slot in dynamics.constrained:
-                return np.full(len(record.time), np.nan)
+            if slot in dynamics.constrained:
+                # Without the correlations, the sum of its parts' deviations is a safe bound.
+                return record.std @ abs(row[:, carried].toarray()[0])
             raise GridloomError(f"{name} is not a state. For its deviation, estimate with keep_covariance=True.")
         return _propagated(record, slot)
 
@@ -158,9 +159,7 @@ class Estimate(Signals):
         """The variables `names` or, by default, each state and then each `<state>.std`."""
         if names:
             return super().to_pandas(*names)
-        values = np.column_stack(
-            [*self._read([self.model._slots(name)[0] for name in self.states]), *self.std.values()]
-        )
+        values = np.column_stack([self._table(list(self.states)), *self.std.values()])
         return self._frame(values, [*self.states, *(f"{name}.std" for name in self.states)])
 
     def plot(self, *names: str, truth: Any = None, path: PathLike | None = None) -> Figure:

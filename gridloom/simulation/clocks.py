@@ -47,7 +47,7 @@ def schedules(
     for group in layout.groups:
         positions = [k for k, local in enumerate(group.trace.locals) if local.kind is Kind.SCHEDULED]
         for lane, member in enumerate(group.members if positions else ()):
-            if member not in system.setting.tripped:
+            if member not in system.setting.tripped and system.present[group.slots[positions[0], lane]]:
                 stream = random.fresh(layout.paths[member]) if random else None
                 times, values = layout.blocks[member]._schedule(system.values(member), until, stream)
                 found.append((group.slots[positions, lane], times, values))
@@ -69,7 +69,9 @@ class Clocks:
         heard[system.matrix.indices] = True
         for group in layout.groups:
             heard[group.slots[group.kernel.arguments if group.kernel else []]] = True
-        for slot in np.flatnonzero(layout.of_kind(Kind.NOISE) & heard[: layout.n_slots]) if random else ():
+        for slot in (
+            np.flatnonzero(layout.of_kind(Kind.NOISE) & system.present & heard[: layout.n_slots]) if random else ()
+        ):
             self._noises[system.periods.get(layout.owner[slot], dt)].append(slot)
         self._schedules = schedules(system, until, random) if scheduled else []
         self.shortest = min(self._noises, default=math.inf)

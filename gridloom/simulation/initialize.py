@@ -18,7 +18,7 @@ _ENDLESS = 1e9
 
 def needs_power_flow(model: Model) -> bool:
     layout = model._layout
-    if layout.frame.kind != "phasor" or model._system.setting.initialized:
+    if layout.frame.kind != "phasor" or model._system.setting.initialized or model._system.setting.scope:
         return False
     return any(type(layout.blocks[group.members[0]]).initialize is not Block.initialize for group in layout.groups)
 

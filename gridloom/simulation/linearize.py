@@ -39,7 +39,7 @@ def linearize(
     inputs, outputs = model._scalars(inputs), model._scalars(model.outputs if outputs is None else outputs)
     layout = model._layout
     driving, wanted = ([model._slots(name)[0] for name in names] for names in (inputs, outputs))
-    if others := [name for name, slot in zip(inputs, driving, strict=True) if not layout.exogenous[slot]]:
+    if others := [name for name, slot in zip(inputs, driving, strict=True) if not model._system.given[slot]]:
         raise GridloomError(
             f"The model's equations determine {listing(others)}, so it cannot be an input. "
             f"Choose a parameter or one of: {listing(model.inputs + model.noises)}."

@@ -37,6 +37,8 @@ def powerflow(
         raise GridloomError(
             f'A power flow needs the phasor frame, which "{model.name}" is not in. Use its steady state.'
         )
+    if model._system.setting.scope:
+        raise GridloomError(f'"{model.name}" is a part. Solve the power flow of the whole network.')
     if model not in _NETWORKS:
         _NETWORKS[model] = _Network(model)
     return _NETWORKS[model].solve(model, limits, flat_start, checked_number(tolerance, "tolerance", positive=True))

@@ -20,7 +20,7 @@ def all_slots(dynamics: Dynamics, t: float, v: np.ndarray) -> np.ndarray:
 def under(system: System, slots: np.ndarray) -> np.ndarray:
     """The slots with the inputs that the system has now, and with nothing flowing in its tripped blocks."""
     layout = system.layout
-    slots = np.where(layout.of_kind(Kind.INPUT), system.initial, slots)
+    slots = np.where(system.inputs, system.initial, slots)
     for slot in np.flatnonzero(system.stopped):
         local = layout.local(slot)
         declaration = layout.blocks[layout.owner[slot]]._declared.get(local.member)

@@ -19,12 +19,17 @@ MOST_BLOCKS_WITHOUT_WARNING = 1000
 def draw(
     network: Any, path: PathLike | None = None, *, style: str = "auto", depth: int | None = None
 ) -> Picture | None:
-    """Draw a `network`: a diagram, a subsystem or a compiled model.
+    """Draw a `network`: a diagram, a subsystem, a compiled model, a partition or a distributed estimate.
 
     The extension of `path` gives the format: .svg, .png, .pdf or .dot. With no path, the result shows inline in
     Jupyter. `style` is "block", "one-line" or "auto", which takes one-line for phasor grids and large networks.
     `depth` is the number of subsystem levels to open: 0 collapses them all, and None opens them all.
     """
+    parts = getattr(network, "partition", network) if not isinstance(network, Sheet) else network
+    if hasattr(type(parts), "costs"):
+        from gridloom.views.parts import parts_diagram
+
+        return _put(parts_diagram(parts, getattr(network, "method", None)), path)
     sheet = network if isinstance(network, Sheet) else getattr(network, "diagram", None)
     if not isinstance(sheet, Sheet):
         raise GridloomError(
@@ -36,7 +41,10 @@ def draw(
         raise GridloomError(f"depth is {depth!r}. Give the number of subsystem levels to open, or None for all.")
     if path is not None:
         format_of(path)  # refuse before the layout, which can take a while
-    source = _source(sheet, style, math.inf if depth is None else depth)
+    return _put(_source(sheet, style, math.inf if depth is None else depth), path)
+
+
+def _put(source: str, path: PathLike | None) -> Picture | None:
     if path is None:
         return Picture(source)
     write(source, path)

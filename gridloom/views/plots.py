@@ -66,7 +66,9 @@ def thinned(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def plot_run(run: Signals, names: Sequence[str], path: PathLike | None) -> Figure:
     by_unit = defaultdict(list)
-    for name in _chosen(run, names, run.model.states or run.model.outputs):
+    netlist = run.model._layout.netlist
+    own = [name for name in run.model.states if netlist.blocks[(netlist.locate(name) or name)[0]]._role != "observer"]
+    for name in _chosen(run, names, own or run.model.states or run.model.outputs):
         by_unit[run.model._unit(name)].append(name)
     figure, axes = panels(len(by_unit), on_screen=path is None, height=2.6 if len(by_unit) < 3 else 1.9)
     for panel, (unit, members) in zip(axes.flat, by_unit.items(), strict=True):
@@ -92,7 +94,7 @@ def plot_estimate(estimate: Estimate, names: Sequence[str], truth: Any, path: Pa
     time, every, handles = estimate.time, slice(None, None, len(estimate.time) // _MOST_POINTS + 1), {}
     for panel, name in zip(axes.flat, chosen, strict=False):
         values, unit = estimate[name], estimate.model._unit(name)
-        for channel in _readings_of(estimate, name):
+        for channel in estimate.model._readings_of(name, estimate.measured) if name in estimate else ():
             points = time[every], estimate._measurements[channel][every]
             (handles["measurement"],) = panel.plot(*points, ".", color=MUTED, alpha=0.35, markersize=2.5)
         if truth is not None and name in truth:
@@ -136,15 +138,6 @@ def _chosen(signals: Signals, names: Sequence[str], default: Sequence[str]) -> l
     if not chosen and not default:
         raise GridloomError("This model has no states or outputs. Name the variables to plot.")
     return list(dict.fromkeys(chosen or default))
-
-
-def _readings_of(estimate: Estimate, name: str) -> list[str]:
-    """The channels that measure a variable: itself, or a sensor on it."""
-    model, dynamics = estimate.model, estimate._records[0].problem.dynamics
-    noises = [model._slots(each)[0] for each in model.noises]
-    rows = dynamics.expansion[[model._slots(each)[0] for each in (name, *estimate.measured)]].tolil()
-    rows[:, noises] = 0.0
-    return [channel for k, channel in enumerate(estimate.measured, 1) if abs(rows[[k]] - rows[[0]]).sum() < 1e-12]
 
 
 def _text(words: str) -> str:

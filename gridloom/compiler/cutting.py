@@ -1,0 +1,179 @@
+"""Cut a model's equations into parts, and find what each part needs from the others."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from gridloom.compiler.causality import Causality
+from gridloom.compiler.model import Model
+from gridloom.compiler.sites import Sites
+from gridloom.errors import GridloomError, listing, suggest
+from gridloom.numerics.cuts import split
+
+
+class Claim(NamedTuple):
+    """What a part is given: some sites, some states, and the blocks that were named for it."""
+
+    sites: set[int]
+    states: set[int]
+    named: frozenset[int] = frozenset()
+
+
+class Piece(NamedTuple):
+    rows: np.ndarray
+    states: np.ndarray
+    forcing: np.ndarray
+    measured: list[int]
+
+
+class Cutter:
+    def __init__(self, model: Model, measured: Sequence[int]) -> None:
+        self.model, self.system, self.layout, self.measured = model, model._system, model._layout, list(measured)
+        self.causality, self.sites = Causality(self.system), Sites(self.system)
+        self.states = np.flatnonzero(self.causality.is_state)
+        self.owner_of_row = np.searchsorted(self.layout.first_row, np.arange(self.layout.n_rows), side="right") - 1
+
+    def automatic(self, count: int) -> list[Claim]:
+        sites, states = self.sites, self.states
+        weights = np.bincount(sites.of_slot[states], minlength=len(sites.graph))
+        if count > len(states):
+            raise GridloomError(
+                f'"{self.model.name}" has {len(states)} states, too few for {count} parts. Ask for fewer.'
+            )
+        if count > np.count_nonzero(weights):
+            return self._by_states(count)
+        graph = nx.to_scipy_sparse_array(sites.graph, range(len(sites.graph)))
+        labels = split(graph, weights, np.bincount(sites.of_slot[self.measured], minlength=len(weights)), count)
+        order = list(dict.fromkeys(labels[sites.of_slot[states]]))
+        return [
+            Claim(set(np.flatnonzero(labels == k).tolist()), set(states[labels[sites.of_slot[states]] == k].tolist()))
+            for k in order
+        ]
+
+    def grouped(self, groups: Sequence[Sequence[str]]) -> list[Claim]:
+        """The sites that no group names go with the nearest group."""
+        layout, claims = self.layout, []
+        for group in groups:
+            blocks, states = set(), set()
+            for name in group:
+                if named := {k for k, path in enumerate(layout.paths) if path == name or path.startswith(f"{name}.")}:
+                    blocks |= named
+                    states |= set(self.states[np.isin(layout.owner[self.states], list(named))].tolist())
+                elif self.model._knows(name) and self.causality.is_state[self.model._slots(name)].all():
+                    states |= set(self.model._slots(name))
+                else:
+                    known = [*layout.paths, *map(layout.name, self.states)]
+                    raise GridloomError(f'"{name}" is neither a block nor a state. {suggest(name, known, "There are")}')
+            sites = {*self.sites.of_block[list(blocks)].tolist(), *self.sites.of_slot[list(states)].tolist()}
+            claims.append(Claim(sites, states, frozenset(blocks)))
+        nearest = {site: k for k, claim in reversed(list(enumerate(claims))) for site in claim.sites}
+        for site, path in nx.multi_source_dijkstra_path(self.sites.graph, sorted(nearest)).items() if nearest else ():
+            claims[nearest[path[0]]].sites.add(site)
+        return claims
+
+    def couples_through_network(self, claims: Sequence[Claim]) -> bool:
+        """Whether nodes of different parts can only be solved for together."""
+        if not self.causality.complete:
+            return True
+        nodes, loops = self.layout.nodes, self.causality.loops()
+        for claim in claims:
+            own = np.isin(self.sites.of_slot[nodes], list(claim.sites))
+            if np.intersect1d(loops[nodes[own]], loops[nodes[~own]]).size:
+                return True
+        return False
+
+    def cut_at_states(self, claims: Sequence[Claim], overlap: bool) -> list[Piece]:
+        """Each part takes all the algebraic equations between its own states and the others'."""
+        causality, n = self.causality, self.causality.n
+        if not causality.complete:
+            raise GridloomError(
+                'Constraints tie this circuit\'s states together. Use coupling="voltages", or give each Bus an R.'
+            )
+        if missing := set(self.states.tolist()).difference(*(claim.states for claim in claims)):
+            raise GridloomError(
+                f"No group has {listing(map(self.layout.name, sorted(missing)))}. Put each state in one."
+            )
+        shares: list[list[int]] = [[] for _ in claims]
+        for slot in self.measured:
+            read = set(causality.states_behind([slot]).tolist())
+            fits = [
+                (self.layout.owner[slot] in each.named, len(read & each.states), self.sites.of_slot[slot] in each.sites)
+                for each in claims
+            ]
+            shares[fits.index(max(fits))].append(slot)
+        pieces = []
+        for claim, measured in zip(claims, shares, strict=True):
+            states = np.array(
+                sorted(claim.states | set(causality.states_behind(measured).tolist() if overlap else ())), int
+            )
+            needed = causality.needed_by([*(n + states), *measured])
+            forcing = np.setdiff1d(np.flatnonzero(needed[:n] & causality.is_state), states)
+            # The part's other variables come along, as far as they need nothing more.
+            beyond = causality.needing(
+                [*np.setdiff1d(self.states, [*states, *forcing]), *(n + np.setdiff1d(self.states, states))]
+            )
+            own = np.isin(self.sites.of_slot, list(claim.sites)) & ~beyond[:n]
+            rows = causality.row[needed | causality.needed_by(np.flatnonzero(own))]
+            pieces.append(Piece(np.unique(rows[rows >= 0]), states, forcing, measured))
+        return pieces
+
+    def cut_at_nodes(self, claims: Sequence[Claim]) -> list[Piece]:
+        """Each part takes its nodes and every branch at them, and is given the voltages at the branches' far ends."""
+        layout, sites, causality, n = self.layout, self.sites, self.causality, self.layout.n_slots
+        width, is_node = 1 + layout.frame.is_complex, np.isin(np.arange(n), layout.nodes)
+        electrical = causality.needing(
+            [
+                *layout.nodes[~causality.is_state[layout.nodes]],
+                *layout.node_currents[~causality.is_state[layout.node_currents]],
+            ]
+        )[:n]
+        branches = set(sites.of_block[list(sites.junctions_of)].tolist()) - set(sites.of_junction.tolist())
+        grounds = [k for k in sites.junctions_of if layout.blocks[k]._role == "ground"]
+        pieces, waiting = [], list(self.measured)
+        for claim in claims:
+            own = claim.sites - branches
+            own |= {site for site in branches if not own.isdisjoint(sites.graph[site])}
+            nodes = np.isin(sites.of_junction, list(own)) & ~sites.grounded
+            blocks = np.isin(sites.of_block, list(own))
+            blocks[grounds] = True
+            rows = np.append(blocks, False)[self.owner_of_row]
+            rows[layout.first_row[-1] :] = np.repeat(nodes, width)
+            mine = blocks[layout.owner] & ~is_node
+            mine[layout.nodes] = np.repeat(nodes | sites.grounded, width)
+            outside = self._held_by(rows) & ~mine & ~self.system.given
+            # A signal from elsewhere is traced back to states, unless that leads into the network.
+            traced = causality.needed_by(np.flatnonzero(outside & ~electrical))
+            rows[causality.row[traced & (causality.row >= 0)]] = True
+            forcing = np.flatnonzero((outside & electrical) | (traced[:n] & causality.is_state & ~mine))
+            measured = [slot for slot in waiting if mine[slot]]
+            waiting = [slot for slot in waiting if not mine[slot]]
+            pieces.append(
+                Piece(
+                    np.intersect1d(np.flatnonzero(rows), self.system.rows),
+                    np.flatnonzero(mine & causality.is_state),
+                    forcing,
+                    measured,
+                )
+            )
+        if lost := np.setdiff1d(self.states, np.concatenate([piece.states for piece in pieces])).tolist():
+            raise GridloomError(
+                f"No group reaches {listing(map(layout.name, lost))}. Put a block of that island in one."
+            )
+        return pieces
+
+    def _held_by(self, rows: np.ndarray) -> np.ndarray:
+        held = np.zeros(self.layout.n_slots, bool)
+        held[self.system.dependence[np.flatnonzero(rows)].indices % self.layout.n_slots] = True
+        return held
+
+    def _by_states(self, count: int) -> list[Claim]:
+        """Split inside the blocks, by which states read which."""
+        n, states = self.causality.n, self.states.tolist()
+        graph = nx.Graph((a, b) for a in states for b in self.causality.states_behind([n + a]).tolist() if a != b)
+        graph.add_nodes_from(states)
+        watched = np.isin(states, self.causality.states_behind(self.measured))
+        labels = split(nx.to_scipy_sparse_array(graph, states), np.ones(len(states)), watched, count)
+        chosen = (self.states[labels == k] for k in dict.fromkeys(labels))
+        return [Claim(set(self.sites.of_slot[each].tolist()), set(each.tolist())) for each in chosen]

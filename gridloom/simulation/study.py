@@ -1,0 +1,96 @@
+"""Monte Carlo studies and parameter sweeps."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridloom.errors import GridloomError, GridloomWarning, warn
+from gridloom.simulation.progress import Progress, progress_bar
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Outcome = tuple[int, dict[str, Any], list[str]]
+
+
+def study(
+    function: Callable[..., Any],
+    *,
+    runs: int = 1,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Progress = None,
+) -> pd.DataFrame:
+    """Call `function(seed=..., **values)` for a number of `runs` at each combination of the values in `over`.
+
+    It returns a number or a mapping of results, and the table has a row for each call. A run's seed follows from the
+    study's `seed` and the run's number, so all combinations see the same noise, wherever they are computed: in
+    `workers` processes (by default one for each core, and 1 means this process) or on a Dask `client`.
+
+    A call that raises a `GridloomError` leaves it in the column "error", so that the others are not lost. `progress` is
+    as in `simulate`, with the number of calls done.
+    """
+    import pandas as pd
+
+    for name, value, least in (("runs", runs, 1), ("seed", seed, 0), ("workers", 1 if workers is None else workers, 1)):
+        if not isinstance(value, Integral) or value < least:
+            raise GridloomError(f"{name} is {value!r}. Give a whole number of {least} or more.")
+    over = dict(over or {})
+    if {"run", "seed"} & over.keys() or any(
+        isinstance(each, str) or not isinstance(each, Iterable) for each in over.values()
+    ):
+        raise GridloomError('over maps names other than "run" and "seed" to lists of values, as in {"R": [4, 5]}.')
+    seeds = [int(np.random.SeedSequence([seed, run]).generate_state(1)[0]) for run in range(runs)]
+    combinations = [dict(zip(over, values, strict=True)) for values in itertools.product(*over.values())]
+    rows = [{**values, "run": run, "seed": each} for values in combinations for run, each in enumerate(seeds)]
+    jobs = [(index, {key: value for key, value in row.items() if key != "run"}) for index, row in enumerate(rows)]
+    notes: dict[str, None] = {}
+    with progress_bar("study", len(jobs), progress) as report:
+        for done, (index, results, said) in enumerate(_outcomes(function, jobs, workers, client), start=1):
+            rows[index] |= results
+            notes |= dict.fromkeys(said)
+            report(done)
+    if errors := [row["error"] for row in rows if isinstance(row.get("error"), GridloomError)]:
+        if len(errors) == len(rows):
+            raise errors[0]
+        warn(f"{len(errors)} of {len(rows)} calls failed, the first with: {errors[0]}")
+    if notes:
+        warn(f"The calls gave {len(notes)} different warnings, such as: {min(notes)}")
+    return pd.DataFrame(rows)
+
+
+def _outcomes(
+    function: Callable[..., Any], jobs: list[tuple[int, dict]], workers: int | None, client: Any
+) -> Iterator[Outcome]:
+    if client is not None:
+        from distributed import as_completed
+
+        # The scheduler runs a lost worker's calls again elsewhere.
+        futures = [client.submit(_call, function, *job, pure=False) for job in jobs]
+        yield from (result for _, result in as_completed(futures, with_results=True, loop=client.loop))
+    elif workers == 1 or len(jobs) == 1:
+        yield from (_call(function, *job) for job in jobs)
+    else:
+        from joblib import Parallel, delayed
+
+        yield from Parallel(workers or -1, return_as="generator_unordered")(
+            delayed(_call)(function, *job) for job in jobs
+        )
+
+
+def _call(function: Callable[..., Any], index: int, arguments: dict[str, Any]) -> Outcome:
+    with warnings.catch_warnings(record=True, category=GridloomWarning, action="always") as caught:
+        try:
+            result = function(**arguments)
+        except GridloomError as error:
+            result = {"error": GridloomError(str(error))}
+    results = dict(result.items()) if hasattr(result, "items") else {"value": result}
+    return index, results, [str(each.message) for each in caught or ()]
