@@ -1,0 +1,54 @@
+"""The edit command."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridloom.cli.common import Dyr, built_in, open_network
+from gridloom.errors import GridloomError
+
+_EXTRA = ("bottle", "cheroot", "plotly")
+
+
+def edit(
+    network: Annotated[
+        str, typer.Argument(metavar="[NETWORK]", help="A network file under this folder, or a built-in case.")
+    ] = "",
+    blocks: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A Python file whose blocks join the palette. It is run. Repeatable."),
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="By default 8642, or any free one if that is taken.")
+    ] = None,
+    browser: Annotated[bool, typer.Option(help="Whether to open the browser.")] = True,
+    dyr: Dyr = None,
+) -> None:
+    """Open the drag-and-drop editor. It reads and writes files under the current folder only."""
+    import webbrowser
+
+    try:
+        from gridloom.editor.server import serving
+    except ModuleNotFoundError as error:
+        if error.name not in _EXTRA:
+            raise
+        raise GridloomError(f"The editor needs more packages. Run: pip install {' '.join(_EXTRA)}") from None
+    from gridloom.editor.catalogue import blocks_in
+    from gridloom.editor.workspace import Workspace
+
+    if dyr is not None and not network:
+        raise GridloomError("--dyr goes with a network. Give its file too.")
+    if network and not Path(network).suffix and not Path(network).is_dir():
+        open_network(network, dyr)  # refuses an unknown case as the other commands do
+    own = [kind for path in blocks or () for kind in blocks_in(path)]
+    workspace = Workspace(Path.cwd(), built_in(), own, network, None if dyr is None else str(dyr))
+    workspace.check_first()
+    with serving(workspace, port) as address, suppress(KeyboardInterrupt):
+        print(f"The editor is at {address}\nPress Ctrl+C to stop it.", flush=True)
+        if browser:
+            webbrowser.open(address)
+        while True:
+            time.sleep(3600)

@@ -1,0 +1,93 @@
+"""A change to one field of a block's form, checked by the block itself."""
+
+import copy
+from typing import Any
+
+from gridloom.blocks.block import Block
+from gridloom.blocks.diagram import Subsystem
+from gridloom.editor.catalogue import Catalogue, Entry, contents_of
+from gridloom.editor.literals import parse_formula, parse_literal, parse_number
+from gridloom.editor.shapes import completed, describe, to_constructor
+from gridloom.errors import GridloomError
+from gridloom.io.native.schema import PlacedError
+from gridloom.io.native.values import Encoder
+
+
+def set_field(catalogue: Catalogue, entry: Entry, name: str, text: str) -> dict[str, Any]:
+    """The entry with `text` in the field `name`. An empty text brings back the default."""
+    kind = catalogue.kind(entry)
+    field = next((each for each in describe(catalogue, entry)["fields"] if each["name"] == name), None)
+    if field is None:
+        raise GridloomError(f'"{entry["name"]}" has no field "{name}".')
+    changed = copy.deepcopy(entry)
+    options, values = changed.get("options", {}), changed.get("values", {})
+    options.pop(name, None)
+    values.pop(name, None)
+    if field.get("place") is not None:
+        arguments = changed.setdefault("arguments", [])
+        arguments += [None] * (field["place"] + 1 - len(arguments))
+        arguments[field["place"]] = _option(field, text)
+    elif text.strip() and field.get("option"):
+        options[name] = _option(field, text)
+    elif text.strip():
+        values[name] = _value(catalogue, entry, field, text)
+    changed = to_constructor(kind, changed, options, values)
+    return {"entry": _rebuilt(catalogue, entry, changed) if field.get("option") else changed}
+
+
+def _option(field: dict[str, Any], text: str) -> Any:
+    if field["kind"] == "text":
+        return text.strip()
+    if field.get("unit"):
+        return Encoder().value(parse_number(text, field["unit"]), 0)
+    return Encoder().value(parse_formula(text) if field["kind"] == "formula" else parse_literal(text), 0)
+
+
+def _value(catalogue: Catalogue, entry: Entry, field: dict[str, Any], text: str) -> Any:
+    """Values that must go together are left to the check of the whole, or one could not be changed before another."""
+    kind, name = catalogue.kind(entry), field["name"]
+    declaration = kind._declared.get(name) if kind.__init__ is Block.__init__ else None
+    declaration = declaration or _built(catalogue, entry | {"values": {}})._declared[name]
+    return Encoder().value(declaration.checked(parse_number(text, field["unit"]), f"{entry['name']}.{name}"), 0)
+
+
+def _built(catalogue: Catalogue, entry: Entry) -> Block:
+    try:
+        return catalogue.block(completed(catalogue.kind(entry), entry))
+    except PlacedError as error:
+        raise GridloomError(error.cause) from None
+
+
+def _rebuilt(catalogue: Catalogue, old: Entry, new: Entry) -> Entry:
+    """Bring the rest of an entry in line with its new options."""
+    kind = catalogue.kind(new)
+    try:
+        block = _built(catalogue, new | {"values": {}})
+    except GridloomError as error:
+        # While other arguments are missing, the fault may lie with their stand-ins.
+        if len(completed(kind, new).get("options", {})) > len(new.get("options", {})) and issubclass(kind, Subsystem):
+            return new
+        # Matrices must fit one another, so they cannot change one at a time without passing through a misfit.
+        if sum(isinstance(each, list | dict) for each in new.get("options", {}).values()) > 1:
+            return new
+        raise error
+    values = {key: each for key, each in new.get("values", {}).items() if key in block._declared}
+    new = to_constructor(kind, new, new.get("options", {}), values)
+    if "contents" in new and isinstance(block, Subsystem):
+        before = _built(catalogue, old)
+        assert isinstance(before, Subsystem)
+        new["contents"] = _merged(new["contents"], contents_of(before), contents_of(block))
+    return new
+
+
+def _merged(edited: dict[str, Any], before: dict[str, Any], after: dict[str, Any]) -> dict[str, Any]:
+    """Stored contents override a subsystem's arguments, so a change of argument is carried into them."""
+    mine = {each["name"]: each for each in edited["blocks"]}
+    if [each["name"] for each in before["blocks"]] != [each["name"] for each in after["blocks"]]:
+        return after
+    for was, now in zip(before["blocks"], after["blocks"], strict=True):
+        for part in ("options", "values") if now["name"] in mine else ():
+            changes = {key: each for key, each in now.get(part, {}).items() if was.get(part, {}).get(key) != each}
+            if changes:
+                mine[now["name"]].setdefault(part, {}).update(changes)
+    return edited

@@ -1,0 +1,156 @@
+"""A Python script that rebuilds a diagram. Users' text reaches it only as string literals."""
+
+import inspect
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import gridloom as gl
+from gridloom.blocks.block import Block
+from gridloom.blocks.diagram import Subsystem
+from gridloom.editor.catalogue import Catalogue, Entry, contents_of
+from gridloom.editor.script_values import Source, call, is_name, text
+from gridloom.io.native import to_document
+from gridloom.io.native.registry import LIBRARY, USER
+from gridloom.io.native.values import Encoder
+from gridloom.io.native.writer import constructor_values
+
+_PLACE = '''def place(sheet, positions):
+    """Say where the editor draws each block."""
+    for name, position in positions.items():
+        sheet.graph.nodes[name]["position"] = position'''
+_ENDING = 'if __name__ == "__main__":\n    print(gl.compile(build()))'
+
+
+def to_script(catalogue: Catalogue, document: Any) -> str:
+    script = _Script(catalogue)
+    script.network(to_document(catalogue.diagram(document)), "build")
+    imports = "\n".join(sorted(script.imports, key=lambda line: (not line.startswith("import"), line)))
+    head = f'"""A Gridloom network. `build()` returns its diagram."""\n\n{imports}'
+    return "\n\n\n".join([head, *script.definitions, _ENDING]) + "\n"
+
+
+class _Script(Source):
+    def __init__(self, catalogue: Catalogue) -> None:
+        super().__init__()
+        self._catalogue, self._functions = catalogue, {"build"}
+        self.definitions: list[str] = []
+        self._files: dict[Path, str] = {}
+        self.imports.add("import gridloom as gl")
+        self.tags |= {
+            "$network": lambda entry: f"{self.network(entry, self._function_name(entry['name']))}()",
+            "$block": lambda entry: self._define(entry["name"], self._filled("block", entry), "block") + "()",
+            "$event": self._event,
+        }
+
+    def network(self, entry: dict[str, Any], function: str) -> str:
+        frame = dict(entry["frame"])
+        settings = {"frame": frame.pop("kind")} | {key: each for key, each in frame.items() if each != "amplitude"}
+        lines = [call("net = gl.Diagram", [text(entry["name"]), *self.keywords(settings)]), *self._sheet("net", entry)]
+        if entry["events"]:
+            lines += ["", "net.events = [", *(f"    {self._event(each)}," for each in entry["events"]), "]"]
+        return self._write(function, lines, "net")
+
+    def _function_name(self, name: str) -> str:
+        stem = function = "build_" + re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:40]
+        while function in self._functions:
+            function = f"{stem}_{len(self._functions)}" if function == stem else f"{function}_"
+        self._functions.add(function)
+        return function
+
+    def _define(self, name: str, lines: list[str], result: str) -> str:
+        return self._write(self._function_name(name), lines, result)
+
+    def _write(self, function: str, lines: list[str], result: str) -> str:
+        body = "\n".join([*lines, f"return {result}"]).split("\n")
+        self.definitions.append("\n".join([f"def {function}():", *(f"    {line}" if line else "" for line in body)]))
+        return function
+
+    def _sheet(self, sheet: str, entry: dict[str, Any]) -> list[str]:
+        lines = [""]
+        for block in entry["blocks"]:
+            first, *rest = self._filled("block", block)
+            made = (
+                f"{self._define(block['name'], [first, *rest], 'block')}()" if rest else first.removeprefix("block = ")
+            )
+            lines.append(call(f"{sheet}.add", [made]))
+        lines += [""] * bool(entry["wires"]) + [call(f"{sheet}.connect", map(text, wire)) for wire in entry["wires"]]
+        lines += [call(f"{sheet}.expose", map(text, port)) for port in entry.get("ports", ())]
+        return lines + self._positions(sheet, entry)
+
+    def _positions(self, sheet: str, entry: dict[str, Any]) -> list[str]:
+        placed = [block for block in entry["blocks"] if "position" in block]
+        if not placed:
+            return []
+        self.definitions[:0] = [] if _PLACE in self.definitions else [_PLACE]
+        rows = (
+            f"    {text(block['name'])}: ({', '.join(repr(each).removesuffix('.0') for each in block['position'])}),"
+            for block in placed
+        )
+        return ["", "positions = {", *rows, "}", f"place({sheet}, positions)"]
+
+    def _filled(self, variable: str, entry: Entry) -> list[str]:
+        """The lines that leave the block in `variable`."""
+        kind, contents = self._catalogue.kind(entry), entry.get("contents")
+        passed = constructor_values(kind, entry.get("values", {}))
+        bare = {key: each for key, each in entry.items() if key != "contents"} | {"values": passed}
+        fresh = self._catalogue.block(bare)
+        changes = _inner_changes(contents_of(fresh), contents) if contents and isinstance(fresh, Subsystem) else {}
+        if contents and (changes is None or kind is Subsystem):
+            return [f"{variable} = gl.Subsystem({text(entry['name'])})", *self._sheet(variable, contents)]
+        own = Encoder().value(fresh._values, 0)
+        changes = (changes or {}) | {key: each for key, each in entry.get("values", {}).items() if own.get(key) != each}
+        defaults = Encoder().value({key: getattr(kind._declared[key], "default", None) for key in passed}, 0)
+        options = self._options(entry) | {key: each for key, each in passed.items() if each != defaults[key]}
+        arguments = [text(entry["name"]), *map(self.value, entry.get("arguments", ())), *self.keywords(options)]
+        return [
+            f"{variable} = {call(self._class(entry['type'], kind), arguments)}",
+            *(f"{variable}[{text(key)}] = {self.value(each)}" for key, each in changes.items()),
+            *(self._positions(variable, contents) if contents else ()),
+        ]
+
+    def _options(self, entry: Entry) -> dict[str, Any]:
+        """A file holds an observer's start as every value of a point, and the constructor takes the states."""
+        options = entry.get("options", {})
+        if not isinstance(options.get("start"), dict) or "$point" not in options["start"]:
+            return options
+        network = to_document(gl.Diagram()) | entry["arguments"][0]["$network"]
+        states = gl.compile(self._catalogue.diagram(network)).states
+        return options | {"start": {key: each for key, each in options["start"]["$point"].items() if key in states}}
+
+    def _class(self, name: str, kind: type[Block]) -> str:
+        if name in LIBRARY:
+            self.imports.add("from gridloom import library as lib")
+            return f"lib.{name}"
+        if all(map(is_name, kind.__module__.split("."))) and is_name(kind.__name__):
+            self.imports.add(f"from {kind.__module__} import {kind.__name__}")
+            return kind.__name__
+        self.imports.add("import runpy")
+        path = Path(inspect.getfile(sys.modules[kind.__module__])).resolve()
+        variable = self._files.setdefault(path, f"OWN_BLOCKS_{len(self._files) + 1}")
+        loading = f"{variable} = runpy.run_path({text(str(path))})"
+        self.definitions[:0] = [] if loading in self.definitions else [loading]
+        return f"{variable}[{text(name.removeprefix(USER))}]"
+
+    def _event(self, entry: dict[str, Any]) -> str:
+        fields = {key: each for key, each in entry.items() if key != "type" and (each or key not in ("r", "x"))}
+        leading = [self.value(fields.pop(key)) for key in ("name", "value", "block", "place") if key in fields]
+        return f"gl.{entry['type']}({', '.join([*leading, *self.keywords(fields)])})"
+
+
+def _inner_changes(fresh: dict[str, Any], contents: dict[str, Any]) -> dict[str, Any] | None:
+    """The values in which a subsystem differs from a new one, or None if it differs in more than values."""
+
+    def structure(sheet: dict[str, Any]) -> Any:
+        blocks = [{key: each[key] for key in each.keys() - {"position", "values"}} for each in sheet["blocks"]]
+        return blocks, sheet["wires"], sheet["ports"]
+
+    if structure(fresh) != structure(contents):
+        return None
+    return {
+        f"{now['name']}.{key}": each
+        for was, now in zip(fresh["blocks"], contents["blocks"], strict=True)
+        for key, each in now.get("values", {}).items()
+        if was.get("values", {}).get(key) != each
+    }

@@ -1,0 +1,96 @@
+"""The HTTP server: the page's files, and one JSON call for each function of the API."""
+
+import inspect
+import json
+import os
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import bottle
+import plotly
+from cheroot import wsgi
+
+from gridloom.editor.api import calls
+from gridloom.editor.folder import Forbidden
+from gridloom.editor.guard import Guard
+from gridloom.editor.workspace import Workspace
+from gridloom.errors import GridloomError, collected_warnings
+from gridloom.io.native.schema import MAX_BYTES
+
+# A browser keeps its copy of unsaved edits by port, so a restart should come back on the same one.
+USUAL_PORT = 8642
+_STATIC = Path(__file__).with_name("static")
+_PLOTLY = Path(plotly.__file__).with_name("package_data")
+# Windows takes these from its registry, where they are often wrong.
+_MEDIA = {".js": "text/javascript", ".css": "text/css", ".html": "text/html", ".svg": "image/svg+xml"}
+
+
+@contextmanager
+def serving(workspace: Workspace, port: int | None = None) -> Iterator[str]:
+    """Serve the editor on loopback, and yield its address. With no `port`, it is the usual one or any free one."""
+    guard = Guard(_application(calls(workspace)))
+    server = _listen(guard, [USUAL_PORT, 0] if port is None else [port])
+    thread = threading.Thread(target=server.serve, daemon=True)
+    thread.start()
+    try:
+        yield f"http://127.0.0.1:{server.bind_addr[1]}/{guard.token}/"
+    finally:
+        workspace.runs.stop()
+        server.stop()
+        thread.join()
+
+
+def _listen(guard: Guard, ports: list[int]) -> wsgi.Server:
+    os.environ.pop("LISTEN_PID", None)  # with it, the server would adopt a service manager's socket, on any address
+    for port in ports:
+        server = wsgi.Server(("127.0.0.1", port), guard, request_queue_size=64, shutdown_timeout=1)
+        server.max_request_body_size = MAX_BYTES
+        try:
+            server.prepare()
+        except OSError:
+            continue
+        return server
+    raise GridloomError(f"Cannot listen on port {ports[0]}: it is in use or reserved. Give another --port.")
+
+
+def _application(functions: Mapping[str, Callable[..., dict[str, Any]]]) -> bottle.Bottle:
+    application = bottle.Bottle()
+
+    @application.post("/api/<name>")
+    def call(name: str) -> bytes:
+        bottle.response.content_type = "application/json"
+        bottle.response.status, answer = _answer(functions.get(name), bottle.request.body.read())
+        return json.dumps(answer).encode()
+
+    @application.get("/")
+    @application.get("/<name:path>")
+    def page(name: str = "index.html") -> bottle.HTTPResponse:
+        root = _PLOTLY if name == "plotly.min.js" else _STATIC
+        media = _MEDIA.get(Path(name).suffix, "text/plain")
+        return bottle.static_file(name, root, mimetype=media, headers={"Cache-Control": "no-cache"})
+
+    return application
+
+
+def _answer(function: Callable[..., dict[str, Any]] | None, body: bytes) -> tuple[int, dict[str, Any]]:
+    if function is None:
+        return 404, {"error": "The editor has no such call."}
+    try:
+        arguments = json.loads(body)
+        inspect.signature(function).bind(**arguments)
+    except (TypeError, ValueError, RecursionError) as error:
+        return 400, {"error": f"The request is malformed: {error}."}
+    try:
+        with collected_warnings() as notes:
+            return 200, {"notes": notes} | function(**arguments)
+    except GridloomError as error:
+        return 403 if isinstance(error, Forbidden) else 422, {"error": str(error)}
+    except OSError as error:
+        return 422, {"error": f"Cannot use {error.filename or 'that file'}: {error.strerror or error}."}
+    except Exception as error:  # a user's block can raise anything, and the page must hear of it
+        traceback.print_exc()
+        return 500, {"error": f"{type(error).__name__}: {error}. The terminal has the traceback."}

@@ -1,0 +1,113 @@
+// Changes to a sheet of the document: a diagram, or the contents of a subsystem.
+
+import { memberOf, split, typeLabel } from "./shapes.js";
+
+const STEMS = { DroopInverter: "dg", GridFormingInverter: "inv", GridFollowingInverter: "inv", LCLFilter: "lcl" };
+
+export const wireKey = (wire) => wire.join("\n");
+export const blockOf = (end) => split(end)[0];
+export const stemOf = (entry) =>
+  Object.hasOwn(STEMS, entry.type) ? STEMS[entry.type] : typeLabel(entry).replace(/([a-z])([A-Z])/g, "$1_$2").toLowerCase();
+export const namesIn = (sheet) => new Set([...sheet.blocks.map((each) => each.name), ...(sheet.ports ?? []).map(([name]) => name)]);
+
+export function freeName(taken, stem) {
+  let number = 1;
+  while (taken.has(`${stem}${number}`)) number += 1;
+  return `${stem}${number}`;
+}
+
+export function add(sheet, template, position) {
+  const name = freeName(namesIn(sheet), stemOf(template));
+  sheet.blocks.push({ ...structuredClone(template), name, position });
+  return name;
+}
+
+/** Returns the names of the exposed ports that went with the blocks. */
+export function remove(sheet, names, wireKeys = new Set()) {
+  const stays = (end) => !names.has(blockOf(end));
+  sheet.blocks = sheet.blocks.filter((each) => !names.has(each.name));
+  sheet.wires = sheet.wires.filter((wire) => wire.every(stays) && !wireKeys.has(wireKey(wire)));
+  if (!sheet.ports) return [];
+  const ports = sheet.ports.map(([name, ...ends]) => [name, ...ends.filter(stays)]);
+  sheet.ports = ports.filter((port) => port.length > 1);
+  return ports.filter((port) => port.length === 1).map(([name]) => name);
+}
+
+/** The blocks with these names, and the wires between them. */
+export const excerpt = (sheet, names) =>
+  structuredClone({
+    blocks: sheet.blocks.filter((each) => names.has(each.name)),
+    wires: sheet.wires.filter((wire) => wire.every((end) => names.has(blockOf(end)))),
+  });
+
+/** Add an excerpt, moved by [dx, dy], and return its blocks' new names. */
+export function insert(sheet, { blocks, wires }, [dx, dy]) {
+  const taken = namesIn(sheet);
+  const renamed = new Map();
+  for (const entry of blocks) {
+    const name = taken.has(entry.name) ? freeName(taken, entry.name.replace(/\d+$/, "")) : entry.name;
+    taken.add(name);
+    renamed.set(entry.name, name);
+    sheet.blocks.push({ ...structuredClone(entry), name, position: [entry.position[0] + dx, entry.position[1] + dy] });
+  }
+  for (const wire of wires) sheet.wires.push(wire.map((end) => `${renamed.get(blockOf(end))}.${split(end)[1]}`));
+  return [...renamed.values()];
+}
+
+/** Make all that refers to `from`, in the sheet at `path` or from above it, refer to `to`. */
+export function redirect(document, path, from, to) {
+  const moved = (text, depth) => {
+    const [old, fresh] = [from, to].map((each) => [...path.slice(depth), each].join("."));
+    return text === old || text.startsWith(`${old}.`) ? fresh + text.slice(old.length) : text;
+  };
+  let sheet = document;
+  for (let depth = 0; depth <= path.length; depth += 1) {
+    sheet.wires = sheet.wires.map((wire) => wire.map((end) => moved(end, depth)));
+    sheet.ports &&= sheet.ports.map(([name, ...ends]) => [name, ...ends.map((end) => moved(end, depth))]);
+    sheet = sheet.blocks.find((each) => each.name === path[depth])?.contents;
+  }
+  if (document.frame.reference) document.frame.reference = moved(document.frame.reference, 0);
+  for (const event of document.events) {
+    for (const key of ["name", "block", "place"]) if (key in event) event[key] = moved(event[key], 0);
+  }
+}
+
+/** Put blocks into a new subsystem, which exposes a port for each wire that crosses its border. */
+export function group(document, path, sheet, names) {
+  const contents = { ...excerpt(sheet, names), ports: [] };
+  const name = freeName(namesIn(sheet), "subsystem");
+  const exposed = new Map();
+  const crossing = (end) => {
+    if (!names.has(blockOf(end))) return end;
+    if (!exposed.has(end)) {
+      const port = end.replaceAll(".", "_");
+      exposed.set(end, namesIn(contents).has(port) ? freeName(namesIn(contents), port) : port);
+      contents.ports.push([exposed.get(end), end]);
+    }
+    return `${name}.${exposed.get(end)}`;
+  };
+  const outside = sheet.wires.filter((wire) => !wire.every((end) => names.has(blockOf(end))));
+  sheet.wires = outside.map((wire) => wire.map(crossing));
+  sheet.ports &&= sheet.ports.map(([port, ...ends]) => [port, ...ends.map(crossing)]);
+  const middle = (axis) => contents.blocks.reduce((sum, each) => sum + each.position[axis], 0) / names.size;
+  const position = [0, 1].map((axis) => 20 * Math.round(middle(axis) / 20));
+  sheet.blocks = [...sheet.blocks.filter((each) => !names.has(each.name)), { name, type: "Subsystem", contents, position }];
+  for (const each of names) redirect(document, path, each, `${name}.${each}`);
+  return name;
+}
+
+/** Drop the wires at those ports of a block that its `old` entry had and its `fresh` one lacks. */
+export function dropLostWires(sheet, old, fresh) {
+  const isLost = (end) => {
+    const [block, port] = split(end);
+    return block === fresh.name && memberOf(old, port).kind !== "variable" && memberOf(fresh, port).kind === "variable";
+  };
+  sheet.wires = sheet.wires.filter((wire) => !wire.some(isLost));
+}
+
+/** Drop the wires and exposed ports that use these `ports` of the subsystem `name`. */
+export function unplug(sheet, name, ports) {
+  const stays = (end) => !ports.some((port) => ["", "_d", "_q"].some((part) => end === `${name}.${port}${part}`));
+  sheet.wires = sheet.wires.filter((wire) => wire.every(stays));
+  sheet.ports &&= sheet.ports.map(([port, ...ends]) => [port, ...ends.filter(stays)]).filter((port) => port.length > 1);
+}

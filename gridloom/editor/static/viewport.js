@@ -1,0 +1,75 @@
+// Pan and zoom.
+
+import { scene } from "./canvas.js";
+import { button, byId, fill, track } from "./dom.js";
+import { bounds } from "./geometry.js";
+
+const canvas = byId("canvas");
+const view = { x: 0, y: 0, scale: 1 };
+const percent = button("100%", () => zoomBy(1 / view.scale), { title: "Actual size" });
+
+function apply() {
+  const { x, y, scale } = view;
+  byId("world").setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
+  byId("world").classList.toggle("distant", scale < 0.4);
+  const pitch = 20 * scale * (scale < 0.5 ? 5 : 1);
+  canvas.style.backgroundSize = `${pitch}px ${pitch}px`;
+  canvas.style.backgroundPosition = `${x - pitch / 2}px ${y - pitch / 2}px`;
+  percent.textContent = `${Math.round(100 * scale)}%`;
+}
+
+/** The point of the diagram under a pointer event. */
+export function toWorld({ clientX, clientY }) {
+  const { left, top } = canvas.getBoundingClientRect();
+  return [(clientX - left - view.x) / view.scale, (clientY - top - view.y) / view.scale];
+}
+
+export function middle() {
+  const { left, top, width, height } = canvas.getBoundingClientRect();
+  return { clientX: left + width / 2, clientY: top + height / 2 };
+}
+
+export function zoomBy(factor, about = middle()) {
+  const [x, y] = toWorld(about);
+  const scale = Math.min(Math.max(view.scale * factor, 0.02), 4);
+  Object.assign(view, { x: view.x + x * (view.scale - scale), y: view.y + y * (view.scale - scale), scale });
+  apply();
+}
+
+export function fit(nodes = [...scene.nodes.values()]) {
+  const { width, height } = canvas.getBoundingClientRect();
+  const box = nodes.length ? bounds(nodes) : { left: 0, top: 0, right: width, bottom: height };
+  const room = Math.min((width - 70) / (box.right - box.left), (height - 90) / (box.bottom - box.top));
+  view.scale = nodes.length ? Math.min(Math.max(room, 0.02), 1.25) : 1;
+  view.x = (width - view.scale * (box.left + box.right)) / 2;
+  view.y = (height - view.scale * (box.top + box.bottom)) / 2 + (nodes.length ? 8 : 0);
+  apply();
+}
+
+/** Drag the view. A press that goes nowhere calls `clicked`. */
+export function pan(start, clicked) {
+  const { x, y } = view;
+  track(start, {
+    move(event) {
+      Object.assign(view, { x: x + event.clientX - start.clientX, y: y + event.clientY - start.clientY });
+      apply();
+    },
+    end: (event, moved) => moved || clicked?.(event),
+  });
+}
+
+function onWheel(event) {
+  event.preventDefault();
+  const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
+  // A pinch on a touchpad arrives as small steps with Ctrl held.
+  zoomBy(Math.exp(-pixels / (event.ctrlKey && Math.abs(pixels) < 50 ? 100 : 600)), event);
+}
+
+canvas.addEventListener("wheel", onWheel, { passive: false });
+fill(
+  byId("zoom"),
+  button("−", () => zoomBy(0.8), { title: "Zoom out" }),
+  percent,
+  button("+", () => zoomBy(1.25), { title: "Zoom in" }),
+  button("Fit", () => fit(), { title: "Fit to view (Space)" }),
+);

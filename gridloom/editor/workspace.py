@@ -1,0 +1,100 @@
+"""One launch of the editor: its folder, its block types and its latest run; opening, saving and exporting."""
+
+import base64
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import gridloom as gl
+from gridloom.blocks.block import Block
+from gridloom.blocks.diagram import Diagram
+from gridloom.editor.catalogue import Catalogue
+from gridloom.editor.drafts import Drafts
+from gridloom.editor.folder import Folder
+from gridloom.editor.runs import Runs
+from gridloom.editor.script import to_script
+from gridloom.errors import GridloomError, collected_warnings
+from gridloom.files import replacing
+from gridloom.io.native import to_document
+from gridloom.io.results import write_table
+
+READABLE = (".json", ".xlsx", ".csv", ".tsv", ".txt", ".m", ".raw")
+_EXPORTS = {
+    "spreadsheet": (".xlsx", ".csv"),
+    "script": (".py",),
+    "picture": (".svg", ".png"),
+    "results": (".csv", ".xlsx"),
+}
+
+
+class Workspace:
+    """`source` and `dyr` are what the page opens first. A source is a case's name, a path, or "" for a new network."""
+
+    def __init__(
+        self,
+        root: Path,
+        cases: Mapping[str, Callable[[], Diagram]],
+        blocks: Iterable[type[Block]] = (),
+        source: str = "",
+        dyr: str | None = None,
+    ) -> None:
+        self.folder, self.catalogue, self.runs = Folder(root), Catalogue(blocks), Runs()
+        self.drafts, self._cases = Drafts(self.folder), cases
+        if source and source not in cases:
+            source = self.folder.name_of(self.folder.readable(source, READABLE))
+        self._first: dict[str, Any] = {"source": source, "dyr": dyr}
+
+    def check_first(self) -> None:
+        """Refuse a network that cannot be opened. Its warnings are for the page, which opens it again."""
+        with collected_warnings():
+            self.open(**self._first)
+
+    def about(self) -> dict[str, Any]:
+        cases = {name: (build.__doc__ or "").partition("\n")[0] for name, build in self._cases.items()}
+        return {"folder": str(self.folder.root), "first": self._first, "cases": cases}
+
+    def open(self, source: str, dyr: str | None = None) -> dict[str, Any]:
+        """The network as it is stored, and the draft of any unsaved edits to it."""
+        draft = self.drafts.read(source)
+        if not source or source in self._cases:
+            diagram = self._cases[source]() if source else Diagram("untitled")
+            return {"document": to_document(diagram), "draft": draft, "stamp": None}
+        path = self.folder.readable(source, READABLE)
+        dynamics = None if dyr is None else self.folder.file(dyr, [".dyr"])
+        try:
+            document = to_document(gl.load(path, blocks=self.catalogue.own, dyr=dynamics))
+        except GridloomError as error:
+            if draft is None:
+                raise
+            return {"document": None, "draft": draft, "stamp": None, "notes": [str(error)]}
+        return {"document": document, "draft": draft, "stamp": _stamp(path)}
+
+    def save(self, document: Any, name: str, stamp: str | None = None, overwrite: bool = False) -> dict[str, Any]:
+        """Write the network, unless that would replace something other than the version with this `stamp`."""
+        path, diagram = self.folder.file(name, [".json"]), self.catalogue.diagram(document)
+        if not overwrite and _stamp(path) not in (None, stamp):
+            return {"exists": True}
+        gl.save(diagram, path)
+        return {"source": self.folder.name_of(path), "stamp": _stamp(path)}
+
+    def export(self, kind: str, name: str, content: Any = None, overwrite: bool = False) -> dict[str, Any]:
+        """`content` is the document, or a picture in Base64. The results are those of the latest run."""
+        if kind not in _EXPORTS:
+            raise GridloomError(f'There is no export "{kind}". Choose from: {", ".join(_EXPORTS)}.')
+        path = self.folder.file(name, _EXPORTS[kind])
+        if path.exists() and not overwrite:
+            return {"exists": True}
+        if kind == "spreadsheet":
+            gl.save(self.catalogue.diagram(content), path)
+        elif kind == "results":
+            write_table(self.runs.latest().to_pandas(), path)
+        else:
+            data = to_script(self.catalogue, content).encode() if kind == "script" else base64.b64decode(content)
+            with replacing(path) as scratch:
+                scratch.write_bytes(data)
+        return {"source": self.folder.name_of(path)}
+
+
+def _stamp(path: Path) -> str | None:
+    """Text, since JavaScript's numbers cannot hold nanoseconds."""
+    return f"{path.stat().st_mtime_ns}:{path.stat().st_size}" if path.exists() else None
