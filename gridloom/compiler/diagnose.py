@@ -43,7 +43,8 @@ def explain(layout: Layout, elimination: Elimination, numbers: list[int], bad: l
     owners = np.searchsorted(layout.first_row, sorted(sources), side="right") - 1
     blocks = list(dict.fromkeys(layout.paths[owner] for owner in owners if owner < len(layout.paths)))
     free = elimination.unconstrained()
-    if free and all(floats(layout, elimination, column) for column in free):
+    vacuous = not any(column < layout.n_columns for index in bad for column in elimination.rows[index])
+    if vacuous and free and all(floats(layout, elimination, column) for column in free):
         nodes = _moved_by(elimination, free[0]) & set(layout.nodes.tolist())
         ends = (
             ends

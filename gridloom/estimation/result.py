@@ -172,7 +172,7 @@ class Estimate(Signals):
         return plot_estimate(self, names, truth, path)
 
     def _shared(self, truth: Any, names: Sequence[str]) -> list[str]:
-        chosen = self.model._scalars(names) if names else [name for name in self.states if name in truth]
+        chosen = self._matching(names) if names else [name for name in self.states if name in truth]
         if not chosen or any(name not in truth for name in chosen):
             raise GridloomError(
                 f"The truth lacks {listing(name for name in chosen or self.states if name not in truth)}."

@@ -179,7 +179,7 @@ def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) ->
     t, fixed, exponent = status["t"], status["fixed"], -1.0 / (len(method.nodes) + 1)
     wanted = min(status["h"], status["longest"])
     if fixed:
-        wanted = (np.floor((t + status["resolution"]) / fixed) + 1.0) * fixed - t
+        wanted = min(status["h"], (np.floor((t + status["resolution"]) / fixed) + 1.0) * fixed - t)
         wanted = min(wanted, 0.1 * fixed) if status["damped"] else wanted
     if status["quick_switches"] >= _CHATTER and not fixed:
         wanted = min(wanted, 1e7 * status["resolution"])
@@ -214,7 +214,9 @@ def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) ->
     slow = status["iterations"] > 2 and status["contraction"] > 0.02
     status["jacobian_age"] = -1 if slow else status["jacobian_age"] + 1
     growth = min(1.0 if rejected else 8.0, 0.85 * max(error, 1e-12) ** exponent)
-    if rejected or h >= wanted or growth < 1.0:
+    if fixed:
+        status["h"] = 2.0 * h if rejected else min(8.0 * status["h"], 2.0 * fixed)
+    elif rejected or h >= wanted or growth < 1.0:
         # A small gain is not worth new factors.
         status["h"] = h if 0.93 < growth < 1.25 and not slow else h * growth
     else:

@@ -61,7 +61,7 @@ class Clocks:
         system, layout = dynamics.system, dynamics.layout
         self._dynamics, self._random = dynamics, random
         self._matters = np.zeros(len(dynamics.columns), bool)
-        for matrix in (dynamics.rhs, dynamics.arguments, dynamics.updates):
+        for matrix in (dynamics.rhs, dynamics.arguments, dynamics.updates, dynamics.mismatch[:, dynamics.columns]):
             self._matters[matrix.indices] = True
         self._sampling = sorted({system.periods[each.block] for each in dynamics.samples})
         self._noises: dict[float, list[int]] = defaultdict(list, {period: [] for period in self._sampling})

@@ -121,6 +121,9 @@ class ImplicitEngine:
             resolution,
         )
         status["h"], status["longest"] = 0.01 * dt, dt if dynamics.terms.timed_guards else np.inf
+        if fixed:
+            # An event may release a limit at once, which only short steps can place.
+            status["h"] = fixed * (1e-4 if len(dynamics.terms.guards) else 2.0)
 
     def advance(
         self,

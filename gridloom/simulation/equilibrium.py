@@ -36,7 +36,7 @@ class _Search:
         self.angles = np.array(
             [getattr(block._declared.get(local.member), "unit", "") == "rad" for block, local in owners], bool
         )
-        self.best = np.inf, np.zeros(dynamics.n), np.zeros(dynamics.n)
+        self.telling = np.zeros(dynamics.n), np.zeros(dynamics.n)
 
     def evaluate(self) -> float:
         """Renew the force and its Jacobian, and return the worst relative residual."""
@@ -75,9 +75,8 @@ class _Search:
             worst = self.evaluate()
             if worst < _TOLERANCE:
                 return self.polish(h)
-            # Short steps are where the search has been faithful to the dynamics, so they say most about a failure.
-            if worst <= self.best[0] or h <= 1.0:
-                self.best = (worst if h <= 1.0 else -1.0), self.relative, self.force
+            if h < 1e5:  # longer steps blow up what drifts, and then say little about a failure
+                self.telling = self.relative, self.force
             for count in range(6):  # noqa: B007 - the count sets the next step
                 size = self.iterate(h, origin, 0.7)
                 if size < 0.01 or size == np.inf or self.evaluate() == np.inf:
@@ -100,12 +99,12 @@ class _Search:
         return True
 
     def failure(self) -> GridloomError:
-        _, relative, force = self.best
+        relative, force = self.telling
         dynamics, frame = self.dynamics, self.dynamics.layout.frame
         rates = abs(dynamics.mass).max(axis=1).toarray().ravel()
         rows = [row for row in np.argsort(-relative)[:5] if relative[row] > 1e-4 * relative.max()]
         lines = [f"  {dynamics.equation_name(row)}: {abs(force[row]) / (rates[row] or 1.0):.3g}" for row in rows]
-        drifting = frame.kind == "dq" and frame.reference is None and self.angles.any()
+        drifting = frame.kind == "dq" and frame.reference is None and bool(self.angles.any())
         hint = ' If the frequency is not the nominal one, let the frame follow a source: reference="inv1".' * drifting
         return GridloomError(
             "\n".join(["No steady state was found. The largest residuals:", *lines])

@@ -10,6 +10,7 @@ from scipy.sparse import linalg
 from gridloom.compiler.dynamics import Dynamics
 from gridloom.errors import GridloomError, listing
 from gridloom.simulation.engines import Solver
+from gridloom.simulation.restart import jump_matrix
 from gridloom.simulation.runner import Runner
 
 
@@ -30,17 +31,18 @@ def solve_phasors(dynamics: Dynamics, v: np.ndarray) -> None:
         if omega[term]:
             phasors[term] -= 1j * v[rate] / omega[term]
             phasors[rate] = 1j * omega[term] * phasors[term]
-    total = np.zeros(n)
+    total, resting = np.zeros(n), v[:n].copy()
+    # A state that is free to rest anywhere keeps its guess, less the share that the sinusoids have in that.
+    resting[: dynamics.n_states] -= jump_matrix(dynamics, 0.0, v) @ np.where(omega > 0, v, 0.0)
     for each in np.unique([0.0, *omega[oscillating(dynamics)]]):
         drive = rhs @ np.where(omega == each, phasors, 0.0)
         matrix = 1j * each * dynamics.mass - rhs[:, :n]
         # A trace of damping lets an undriven mode at this very frequency stay at rest; refinement takes it out again.
         factors = linalg.splu(sparse.csc_array(matrix + 1e-9 * (each or 1.0) * dynamics.mass))
-        response = np.zeros(n, complex) if each else v[:n].astype(complex)
+        response = np.zeros(n, complex) if each else resting.astype(complex)
         for _ in range(4):
             response += factors.solve(drive - matrix @ response)
-        miss = abs(drive - matrix @ response) / (abs(drive) + 1e-6 * abs(matrix) @ abs(response) + 1e-300)
-        if miss.max() > 1e-3 and abs(factors.solve(drive - matrix @ response)).max() > 1e-3 * abs(response).max():
+        if abs(factors.solve(drive - matrix @ response)).max() > 1e-2 * max(abs(response).max(), abs(v[:n]).max()):
             growing = dynamics.names([abs(response).argmax()])[0]
             raise GridloomError(
                 f"No steady state: {growing} grows without end, driven at {each / 2 / math.pi:g} Hz with no damping. "

@@ -1,0 +1,112 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gridloom.cli import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments, status=0):
+        with pytest.raises(SystemExit) as caught:
+            main([word for each in arguments for word in ([each] if " at=" in each else each.split())])
+        output = capsys.readouterr()
+        assert caught.value.code == status, output.err
+        return output.out + output.err
+
+    return command
+
+
+def test_demo(run, tmp_path):
+    assert "8.7" in run("demo --out study")
+    assert sorted(path.suffix for path in (tmp_path / "study").iterdir()) == [".png", ".png", ".svg"]
+
+
+def test_cases_and_check(run):
+    assert "three-dg-dc" in run("cases")
+    assert "15 states" in run("check nine-bus")
+
+
+@pytest.mark.parametrize(
+    ("case", "event"),
+    [("three-dg-dc", "set inv1.voltage=440 at=0.05"), ("three-dg-ac", "set ref1.amplitude = 440 at=0.05")],
+)
+def test_estimate_recovers_the_states_from_a_noisy_run(run, case, event):
+    run(f"simulate {case} --until 0.1 --dt 1e-4 --seed 1 --out run.csv --event", event)
+    truth = pd.read_csv("run.csv", index_col="time")
+    truth.filter(regex=r"^(meter|inv\d.voltage|ref\d.amplitude)").to_csv("readings.csv")
+    assert "from meter1.y, meter2.y, meter3.y" in run(f"estimate {case} readings.csv --out est.csv --plot est.png")
+    estimate = pd.read_csv("est.csv", index_col="time")
+    states = list(estimate)[:12]
+    assert list(estimate)[12:] == [f"{name}.std" for name in states]
+    assert len(truth) == len(estimate) == 1001
+    assert (truth["meter1.y"] - truth["bus1.v"]).std() == pytest.approx(np.sqrt(0.3), rel=0.1)
+    assert np.sqrt(((estimate[states] - truth[states]).loc[0.02:] ** 2).mean()).max() < 0.05
+
+
+@pytest.mark.parametrize(
+    "options", [*(f"--method {each}" for each in ("kf", "ekf", "ukf", "enkf", "pf", "integral")), "--parts 2"]
+)
+def test_every_method_works_with_its_defaults(run, options):
+    fault = "set gen_2_1.Pm=1.5 at=0.1"
+    run("simulate nine-bus --until 1 --dt 0.02 --out run.csv --event", fault)
+    truth = pd.read_csv("run.csv", index_col="time")
+    data = truth.filter(regex=r"^bus_\d.v[ma]$")
+    (data + np.random.default_rng(0).normal(0, 0.002, data.shape)).to_csv("pmu.csv")
+    run(f"estimate nine-bus pmu.csv --sigma 0.002 --seed 0 {options} --out est.csv --event", fault)
+    error = (pd.read_csv("est.csv", index_col="time") - truth).loc[0.5:, "gen_2_1.delta"]
+    assert abs(error).max() < 0.1 * np.ptp(truth["gen_2_1.delta"])
+
+
+def test_columns_are_mapped_and_converted(run):
+    pd.DataFrame({"t (ms)": [0, 1, 2], "VA (kV)": [0.3648] * 3, "other": [1, 2, 3]}).to_csv("data.csv", index=False)
+    assert "from bus1.v" in run("estimate three-dg-dc data.csv --map bus1.v=VA --sigma 0.5 --out est.csv")
+    assert pd.read_csv("est.csv").iloc[-1][["time", "lcl1.i_s"]].tolist() == pytest.approx([0.002, 74.42], abs=0.05)
+
+
+def test_modes_powerflow_partition_and_draw(run, tmp_path):
+    run("modes three-dg-dc --out modes.csv")
+    modes = pd.read_csv("modes.csv")
+    assert list(modes) == ["real", "imag", "frequency_hz", "damping", "states"]
+    assert (len(modes), modes.real[0]) == pytest.approx((12, -84.722), abs=1e-3)
+    run("powerflow nine-bus --out pf.csv")
+    assert (tmp_path / "pf.csv").read_text().splitlines()[:2] == ["bus,vm_pu,va_deg", "1,1.04,0.0"]
+    run("partition ieee14 --parts 4 --out parts.json")
+    parts = json.loads((tmp_path / "parts.json").read_text())
+    assert sum(len(part["states"]) for part in parts) == 32
+    assert all(part["forcing"] and part["measurements"] and part["shared"] == [] for part in parts)
+    run("draw ieee14 --parts 4 --out parts.svg")
+    assert "S4" in (tmp_path / "parts.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["simulate three-dg --until 1"], 'Did you mean "three-dg-dc"'),
+        (["simulate missing.m --until 1"], "missing.m"),
+        (["simulate three-dg-dc --until 1 --event", "set load1.R at=1"], 'Write it like "set load1.R=4 at=0.5"'),
+        (["simulate three-dg-dc --until 1 --event", "open line12 at=1"], 'begins with "open"'),
+        (["simulate three-dg-dc --until 1 --event", "set load1.R=-4 at=0.5"], "negative"),
+        (["simulate three-dg-dc --until 1 --dyr x.dyr"], "Drop --dyr"),
+        (["estimate three-dg-dc nothing.csv"], "nothing.csv"),
+        (["powerflow pogaku"], "phasor frame"),
+        (["partition ieee5 --parts two"], "whole number"),
+    ],
+)
+def test_a_refusal_is_short_and_leaves_the_output_whole(run, tmp_path, arguments, message):
+    (tmp_path / "out.csv").write_text("before")
+    said = run(*arguments, "--out out.csv", status=1)
+    assert message in said
+    assert said.count("\n") == 1
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["before"]
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, gridloom.cli; print(sorted({'numpy', 'sympy', 'pandas'} & sys.modules.keys()))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
