@@ -97,7 +97,8 @@ class Ensemble(Cloud):
 
 class Particles(Cloud):
     """A particle filter. With `guided`, each particle's noise is drawn knowing the measurement: the locally optimal
-    proposal, linearised at the mean. Otherwise it is the bootstrap filter. The weights are exact either way."""
+    proposal, with the readings taken as linear over that noise. Otherwise, and whenever a noise is not Gaussian, it is
+    the bootstrap filter."""
 
     def __init__(self, plant: Plant, guided: bool) -> None:
         super().__init__(plant)
@@ -108,7 +109,7 @@ class Particles(Cloud):
             raise GridloomError(
                 f"A particle filter needs noise on every channel, and {listing(exact)} has none. Give a sigma."
             )
-        self._guided, self._warned = guided and not problem.process_densities, False
+        self._guided, self._warned = guided and not (problem.process_densities or problem.densities), False
         self._log_weights, self._last_noise = np.zeros(len(self.weights)), self.P
         self._whiteners: dict[bytes, np.ndarray] = {}
         self.effective_size = float(len(self.weights))
@@ -122,11 +123,8 @@ class Particles(Cloud):
 
     def update(self, z: np.ndarray, now: Sample) -> Innovation:
         self._last_noise = self._last_noise if self.spread is None else self.spread @ self.spread.T
-        innovation = self._guide(z, now) if self._guided and self.spread is not None else None
-        self._scatter()
-        readings = self.plant.measure(self.X, now)
-        innovation = innovation or self._compare(z, readings, self.plant.problem.R)[0]
-        self._log_weights += self._log_likelihood(self.wrap(z[:, None] - readings), innovation.used)
+        innovation, log_likelihood = self._guide(z, now) if self._guided else self._weigh(z, now)
+        self._log_weights += log_likelihood
         best = self._log_weights.max()
         if not np.isfinite(best):
             raise GridloomError(
@@ -148,29 +146,32 @@ class Particles(Cloud):
         # A cloud that has collapsed shows no spread, yet is no surer than the last noise that it was drawn from.
         self.P += self._last_noise * self.weights.max() ** 2
 
-    def _guide(self, z: np.ndarray, now: Sample) -> Innovation:
-        """Add the process noise L·ε, with ε from its posterior under the linearised measurement."""
-        L, R = self.spread, self.plant.problem.R
-        assert L is not None
+    def _guide(self, z: np.ndarray, now: Sample) -> tuple[Innovation, np.ndarray]:
+        """Add the process noise L·ε, with ε from its posterior. A particle weighs by how well it foresaw z."""
+        L = np.zeros((len(self.X), 0)) if self.spread is None else self.spread
         readings, seen = self.plant.measure(self.X, now), self.plant.sense(self.X @ self.weights, now)[1] @ L
-        innovation, away = self._compare(z, readings, seen @ seen.T + R)
+        innovation, away = self._compare(z, readings, seen @ seen.T + self.plant.problem.R)
         W = self._whitener(innovation.used)
-        white = W @ seen
+        white, misses = W @ seen, W @ (innovation.known[:, None] - away)
         narrowing = whitener(np.eye(L.shape[1]) + white.T @ white)
-        draws = self.random.standard_normal((len(narrowing), self.X.shape[1]))
-        noise = narrowing.T @ (draws + (narrowing @ white.T @ W) @ (innovation.known[:, None] - away))
-        self._log_weights += (np.einsum("ij,ij->j", draws, draws) - np.einsum("ij,ij->j", noise, noise)) / 2
-        self.X, self.spread = self.X + L @ noise, None
-        return innovation
+        explained = (narrowing @ white.T) @ misses
+        self.X, self.spread = (
+            self.X + (L @ narrowing.T) @ (explained + self.random.standard_normal(explained.shape)),
+            None,
+        )
+        return innovation, (np.einsum("ij,ij->j", explained, explained) - np.einsum("ij,ij->j", misses, misses)) / 2
 
-    def _log_likelihood(self, misses: np.ndarray, used: np.ndarray) -> np.ndarray:
-        gaussian, total = used.copy(), np.zeros(misses.shape[1])
+    def _weigh(self, z: np.ndarray, now: Sample) -> tuple[Innovation, np.ndarray]:
+        self._scatter()
+        readings = self.plant.measure(self.X, now)
+        innovation = self._compare(z, readings, self.plant.problem.R)[0]
+        misses, gaussian, total = self.wrap(z[:, None] - readings), innovation.used.copy(), np.zeros(len(self.weights))
         for channel, density in self.plant.problem.densities.items():
             gaussian[channel] = False
-            total += density.logpdf(misses[channel]) if used[channel] else 0.0
+            total += density.logpdf(misses[channel]) if innovation.used[channel] else 0.0
         misses[~gaussian] = 0.0
         white = self._whitener(gaussian) @ misses
-        return total - np.einsum("ij,ij->j", white, white) / 2
+        return innovation, total - np.einsum("ij,ij->j", white, white) / 2
 
     def _whitener(self, used: np.ndarray) -> np.ndarray:
         key = used.tobytes() + self.plant.problem.R.tobytes()

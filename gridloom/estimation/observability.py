@@ -14,7 +14,7 @@ from gridloom.estimation.options import Options
 from gridloom.estimation.problem import Problem, sensor_outputs, start_slots
 from gridloom.simulation.steady import ready
 
-_FAINT = 1e-11
+_FAINT, _STILL = 1e-11, 1e-7
 _MOST_STATES = 300  # beyond this, only the structure is checked
 
 
@@ -58,11 +58,13 @@ def examine(problem: Problem) -> Observability:
     )
     reached = _reached(A, C)
     hidden, lasting = ~reached, np.zeros(len(A), bool)
-    for part, sensors in ((reached, C), (~reached, C[:0])):
-        if 0 < part.sum() <= _MOST_STATES:
-            for value, share in _hidden_modes(A[np.ix_(part, part)], sensors[:, part]):
-                hidden[part] |= share
-                lasting[part] |= share & (value.real > -1e-7)
+    if 0 < reached.sum() <= _MOST_STATES:
+        for value, share in _hidden_modes(A[np.ix_(reached, reached)], C[:, reached]):
+            hidden[reached] |= share
+            lasting[reached] |= share & (value.real > -_STILL)
+    if not reached.all():
+        _, Z, count = linalg.schur(A[np.ix_(~reached, ~reached)], sort=lambda real, imaginary: real > -_STILL)
+        lasting[~reached] = abs(Z[:, :count]).sum(axis=1) > 1e-8
     seen = tuple(name for name in problem.states if name not in names[hidden])
     return Observability(seen, tuple(names[hidden]), tuple(names[lasting]), tuple(names[~reached]))
 

@@ -89,6 +89,8 @@ class Observer(HostedBlock):
             raise GridloomError(f"It must be sampled, since {cause}. Give it a period.")
         netlist = self._given._layout.netlist
         for key, value in self._given.parameters.items():
+            if key in self._results:  # an unknown parameter is an output
+                continue
             path, member = netlist.locate(key) or ("", "")
             # Each is a plain parameter here: a sensor's period must not become the observer's own.
             kept = ("above", "at_least", "at_most", "unit", "doc")
@@ -132,7 +134,7 @@ class Observer(HostedBlock):
 
     def _with(self, model: Model, values: Mapping[str, Any]) -> Model:
         original = self._given.parameters
-        changes = {key: values[key] for key in original if values[key] != original[key]}
+        changes = {key: values[key] for key in original if values.get(key, original[key]) != original[key]}
         return model._changed(changes, None) if changes else model
 
     def _design(self, values: Mapping[str, Any]) -> FixedGain:

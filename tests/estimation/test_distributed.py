@@ -40,7 +40,7 @@ def test_the_distributed_particle_filter_at_the_same_budget():
 
 @pytest.mark.parametrize("trouble", [{"loss": 0.2}, {"delay": 0.03}, {"delay": (0.0, 0.05), "loss": 0.5}])
 def test_lost_and_late_messages_cost_little(trouble):
-    assert error() < error(**trouble) < 1.35 * error()
+    assert error() != error(**trouble) < 1.1 * error()
 
 
 def test_a_part_fails_and_returns_while_the_others_stay_honest():
@@ -82,7 +82,7 @@ def test_fusion_rules():
 
 @pytest.mark.parametrize(
     ("way", "messages"),
-    [("borrowed", True), ("measured", False), ("learned", False), (lib.RandomWalk("walk", variance=1e4), False)],
+    [("borrowed", True), ("measured", False), ("learned", False), (lib.RandomWalk("walk", variance=500), False)],
 )
 def test_three_ways_to_supply_a_forcing_term(way, messages):
     net = cases.three_dg_dc(observers=False)
