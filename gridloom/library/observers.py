@@ -164,7 +164,7 @@ class Observer(HostedBlock):
         own = self._options
         options = dataclasses.replace(own, seed=seed if own.seed is None else own.seed, backend=backend)
         count, slots = len(self._channels), self._slots
-        tracker, seen = Tracker(pose(self._given, self._channels, options), count), [None]
+        tracker, seen = Tracker(pose(self._given, self._channels, options), count, self.period), [None]
         given = [self._channels.index(name) for name in tracker.problem.inputs if name in self._channels]
 
         def step(t: float, read: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
