@@ -15,7 +15,6 @@ Links = list[tuple[int, int]]
 _MOST_FOR_FLOW = 150
 _MOST_FOR_STRESS = 1000
 _EFFORT = 25_000
-_GAP = (44, 44)
 _PITCH = 20
 _NEARBY = [step for step in itertools.product(range(-2, 3), repeat=2) if any(step)]
 
@@ -53,7 +52,9 @@ def _table(sizes: np.ndarray, links: Links) -> np.ndarray:
     turns = np.exp(1j * np.radians([0, 10, -10, 20, -20, 30, -30, 45, -45]))
     starts = [scale * turn * at for turn in turns for scale in (1, 1.25, 1.5)][: max(1, _EFFORT // len(sizes) ** 2)]
     cells = min((_settled(start, neighbours) for start in starts), key=lambda each: _untidiness(each, neighbours))
-    return np.column_stack([_centres([cell[axis] for cell in cells], sizes[:, axis] + _GAP[axis]) for axis in (0, 1)])
+    # The busiest bus decides how many wires must pass between rows and columns.
+    room = sizes + min(20 + 6 * max(4, *map(len, neighbours)), 80)
+    return np.column_stack([_centres([cell[axis] for cell in cells], room[:, axis]) for axis in (0, 1)])
 
 
 def _settled(at: np.ndarray, neighbours: list[list[int]]) -> list[Cell]:
@@ -66,7 +67,8 @@ def _settled(at: np.ndarray, neighbours: list[list[int]]) -> list[Cell]:
 
 def _untidiness(cells: list[Cell], neighbours: list[list[int]]) -> float:
     """The wires' cost, and the size at which the whole fits a window."""
-    return sum(_cost(k, cells, neighbours) for k in range(len(cells))) + 2 * float(np.ptp(cells, axis=0).max())
+    columns, rows = np.ptp(cells, axis=0).tolist()
+    return sum(_cost(k, cells, neighbours) for k in range(len(cells))) + 3 * max(columns, 1.7 * rows)
 
 
 def _cost(k: int | None, cells: list[Cell], neighbours: list[list[int]]) -> float:

@@ -40,9 +40,7 @@ class Workspace:
     ) -> None:
         self.folder, self.catalogue, self.runs = Folder(root), Catalogue(blocks), Runs()
         self.drafts, self._cases = Drafts(self.folder), cases
-        if source and source not in cases:
-            source = self.folder.name_of(self.folder.readable(source, READABLE))
-        self._first: dict[str, Any] = {"source": source, "dyr": dyr}
+        self._first: dict[str, Any] = {"source": self._plain(source), "dyr": dyr}
 
     def check_first(self) -> None:
         """Refuse a network that cannot be opened. Its warnings are for the page, which opens it again."""
@@ -55,19 +53,27 @@ class Workspace:
 
     def open(self, source: str, dyr: str | None = None) -> dict[str, Any]:
         """The network as it is stored, and the draft of any unsaved edits to it."""
+        source = self._plain(source)
         draft = self.drafts.read(source)
+        return {"source": source, "draft": draft} | self._stored(source, dyr, has_draft=draft is not None)
+
+    def _plain(self, source: str) -> str:
+        """The one spelling of a source, under which its draft is kept."""
+        return source if not source or source in self._cases else self.folder.name_of(self.folder.inside(source))
+
+    def _stored(self, source: str, dyr: str | None, *, has_draft: bool) -> dict[str, Any]:
         if not source or source in self._cases:
             diagram = self._cases[source]() if source else Diagram("untitled")
-            return {"document": to_document(diagram), "draft": draft, "stamp": None}
+            return {"document": to_document(diagram), "stamp": None}
         path = self.folder.readable(source, READABLE)
         dynamics = None if dyr is None else self.folder.file(dyr, [".dyr"])
         try:
             document = to_document(gl.load(path, blocks=self.catalogue.own, dyr=dynamics))
         except GridloomError as error:
-            if draft is None:
+            if not has_draft:
                 raise
-            return {"document": None, "draft": draft, "stamp": None, "notes": [str(error)]}
-        return {"document": document, "draft": draft, "stamp": _stamp(path)}
+            return {"document": None, "stamp": None, "notes": [str(error)]}
+        return {"document": document, "stamp": _stamp(path)}
 
     def save(self, document: Any, name: str, stamp: str | None = None, overwrite: bool = False) -> dict[str, Any]:
         """Write the network, unless that would replace something other than the version with this `stamp`."""

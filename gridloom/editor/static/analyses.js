@@ -40,7 +40,10 @@ function analysis(title, name, { controls, parameters = () => ({}), show, outdat
   };
 }
 
-const formula = (tree) => (Array.isArray(tree) ? math(tree[0], tree[0] === "mspace" ? { width: "0.2em" } : {}, tree.slice(1).map(formula)) : tree);
+const formula = (tree) =>
+  Array.isArray(tree)
+    ? math(tree[0], tree[0] === "mspace" ? { width: "0.2em" } : {}, tree.slice(1).map(formula))
+    : tree;
 const more = (total) => total > MOST_ROWS && message(`The first ${MOST_ROWS} of ${total}.`);
 
 function addEquationsTab() {
@@ -52,13 +55,19 @@ function addEquationsTab() {
     toast(`Copied the equations as ${label}.`);
   };
   const refresh = analysis("Equations", "equations", {
-    controls: [html("label", {}, numeric, "Parameters as numbers"), button("Copy LaTeX", copy("latex", "LaTeX")), button("Copy text", copy("text", "text"))],
+    controls: [
+      html("label", {}, numeric, "Parameters as numbers"),
+      button("Copy LaTeX", copy("latex", "LaTeX")),
+      button("Copy text", copy("text", "text")),
+    ],
     parameters: () => ({ numeric: numeric.checked }),
     outdated: () => (latest = null),
     show(body, answer) {
       latest = answer;
       const side = (...parts) => math("math", { displaystyle: "true" }, parts);
-      const rows = answer.equations.slice(0, MOST_ROWS).map(([left, right]) => [side(formula(left)), side(math("mo", {}, "="), formula(right))]);
+      const rows = answer.equations
+        .slice(0, MOST_ROWS)
+        .map(([left, right]) => [side(formula(left)), side(math("mo", {}, "="), formula(right))]);
       fill(body, html("div.scroll", {}, html("div.equations", {}, rows), more(answer.equations.length)));
     },
   });
@@ -70,16 +79,44 @@ function addModesTab() {
     show(body, { modes }) {
       if (!modes.length) return fill(body, message("The network has no states, and so no modes."));
       const upper = modes.filter((mode) => mode.imag >= 0);
-      const rows = upper.slice(0, MOST_ROWS).map((mode) => [
-        html(mode.real > 0 ? "span.growing" : "span", {}, rounded(mode.real, 5) + (mode.imag ? ` ± j${rounded(mode.imag, 5)}` : "")),
-        rounded(mode.frequency_hz),
-        rounded(100 * mode.damping, 3),
-        mode.states,
-      ]);
-      fill(body, html("div.scroll", {}, table(["Eigenvalue (1/s)", "Frequency (Hz)", "Damping (%)", "Dominant states"], rows), more(upper.length)), chart);
-      const marker = { symbol: "x-thin", size: 8, line: { width: 1.8, color: modes.map((mode) => (mode.real > 0 ? "#d1344b" : partColour(0))) } };
-      const trace = { x: modes.map((mode) => mode.real), y: modes.map((mode) => mode.imag), text: modes.map((mode) => plain(mode.states)), mode: "markers", marker };
-      return plot(chart, [trace], { xaxis: axis("real (1/s)", { rangemode: "tozero" }), yaxis: axis("imaginary (rad/s)") });
+      const rows = upper
+        .slice(0, MOST_ROWS)
+        .map((mode) => [
+          html(
+            mode.real > 0 ? "span.growing" : "span",
+            {},
+            rounded(mode.real, 5) + (mode.imag ? ` ± j${rounded(mode.imag, 5)}` : ""),
+          ),
+          rounded(mode.frequency_hz),
+          rounded(100 * mode.damping, 3),
+          mode.states,
+        ]);
+      fill(
+        body,
+        html(
+          "div.scroll",
+          {},
+          table(["Eigenvalue (1/s)", "Frequency (Hz)", "Damping (%)", "Dominant states"], rows),
+          more(upper.length),
+        ),
+        chart,
+      );
+      const marker = {
+        symbol: "x-thin",
+        size: 8,
+        line: { width: 1.8, color: modes.map((mode) => (mode.real > 0 ? "#d1344b" : partColour(0))) },
+      };
+      const trace = {
+        x: modes.map((mode) => mode.real),
+        y: modes.map((mode) => mode.imag),
+        text: modes.map((mode) => plain(mode.states)),
+        mode: "markers",
+        marker,
+      };
+      return plot(chart, [trace], {
+        xaxis: axis("real (1/s)", { rangemode: "tozero" }),
+        yaxis: axis("imaginary (rad/s)"),
+      });
     },
   });
 }
@@ -88,12 +125,26 @@ function partCard(part, index) {
   const line = (title, names) => [html("dt", {}, title), html("dd", {}, names.length ? names : "none")];
   const chips = (names) => names.map((name) => html("code", {}, name));
   const colourOf = (name) => partColour(state.parts.findIndex((each) => each.name === name));
-  const forcing = part.forcing.map(([term, from]) => html("code.forcing", { style: { "--part": colourOf(from) } }, term, html("small", {}, ` from ${from}`)));
+  const forcing = part.forcing.map(([term, from]) =>
+    html("code.forcing", { style: { "--part": colourOf(from) } }, term, html("small", {}, ` from ${from}`)),
+  );
   return html(
     "article.part",
     { style: { "--part": partColour(index) } },
-    html("h3", {}, part.name, html("small", {}, `${count(part.blocks.length, "block")} · ${count(part.states.length, "state")}`)),
-    html("dl", {}, line("Forcing terms", forcing), line("Shared states", chips(part.shared)), line("Measurements", chips(part.measurements)), line("States", chips(part.states))),
+    html(
+      "h3",
+      {},
+      part.name,
+      html("small", {}, `${count(part.blocks.length, "block")} · ${count(part.states.length, "state")}`),
+    ),
+    html(
+      "dl",
+      {},
+      line("Forcing terms", forcing),
+      line("Shared states", chips(part.shared)),
+      line("Measurements", chips(part.measurements)),
+      line("States", chips(part.states)),
+    ),
   );
 }
 
@@ -104,7 +155,11 @@ function addPartitionTab() {
   };
   const parts = html("input", { type: "number", min: 1, value: 2, "aria-label": "Parts", onchange: () => refresh() });
   const refresh = analysis("Partition", "partition", {
-    controls: [html("label", {}, "Parts", parts), button("Partition", () => refresh(true)), button("Hide colours", () => colour([]))],
+    controls: [
+      html("label", {}, "Parts", parts),
+      button("Partition", () => refresh(true)),
+      button("Hide colours", () => colour([])),
+    ],
     parameters: () => ({ parts: Number(parts.value) }),
     outdated: () => colour([]),
     show(body, answer) {

@@ -21,12 +21,27 @@ export function blockForm(entry) {
   const shape = shapeOf(entry);
   const fields = shape.fields.filter((each) => !each.fixed && (each.option || inFrame(each)));
   const rows = (wanted) => fields.filter(wanted).map((each) => parameterField(entry, each, place));
-  const [parameters, inputs] = [rows((each) => !each.input), rows((each) => each.input)];
-  const name = html("input.title", { type: "text", name: "block name", value: entry.name, "aria-label": "Block name", spellcheck: "false" });
-  checkChanges(name, (text) => rename(place, text.trim()), (message) => {
-    if (message) toast(message, "error");
-    name.value = place.name;
+  // An observer has a copy of each parameter of its model.
+  const isCopied = (each) => each.name.includes(".");
+  const [parameters, inputs] = [false, true].map((isInput) =>
+    rows((each) => !isCopied(each) && Boolean(each.input) === isInput),
+  );
+  const copied = rows(isCopied);
+  const name = html("input.title", {
+    type: "text",
+    name: "block name",
+    value: entry.name,
+    "aria-label": "Block name",
+    spellcheck: "false",
   });
+  checkChanges(
+    name,
+    (text) => rename(place, text.trim()),
+    (message) => {
+      if (message) toast(message, "error");
+      name.value = place.name;
+    },
+  );
   const sense = (event) => attachSensor(place.name, below(event.currentTarget));
   return [
     html("header", {}, icon(entry, membersOf(entry)), html("div", {}, name, html("span.type", {}, typeLabel(entry)))),
@@ -34,6 +49,7 @@ export function blockForm(entry) {
     html("div.problems"),
     parameters.length > 0 && section("Parameters", parameters),
     inputs.length > 0 && section("Inputs", inputs),
+    copied.length > 0 && html("details", {}, html("summary", {}, "Values in its model"), copied),
     state.path.length > 0 && section(`Ports of ${state.path.at(-1)}`, exposureFields(entry, place)),
     html(
       "div.actions",
@@ -48,8 +64,10 @@ const entryAt = ({ path, name }) => currentSheet({ path })?.blocks.find((each) =
 
 function rename(place, name) {
   if (name === place.name) return;
-  if (!name || /[.\p{C}\p{Zl}\p{Zp}]|(?! )\p{Zs}/u.test(name)) throw new Error("A name is printable text without a dot, since dots separate the parts of a path.");
-  if (namesIn(currentSheet({ path: place.path })).has(name)) throw new Error(`There is already a block or port named "${name}".`);
+  if (!name || /[.\p{C}\p{Zl}\p{Zp}]|(?! )\p{Zs}/u.test(name))
+    throw new Error("A name is printable text without a dot, since dots separate the parts of a path.");
+  if (namesIn(currentSheet({ path: place.path })).has(name))
+    throw new Error(`There is already a block or port named "${name}".`);
   const old = place.name;
   if (state.selected.delete(old)) state.selected.add(name);
   edit(() => {
@@ -64,13 +82,15 @@ function parameterField(entry, about, place) {
   const driver = about.input && currentSheet().wires.find(([, target]) => target === `${entry.name}.${name}`)?.[0];
   const fallback = option ? (about.default ?? "") : valueText(about.default);
   const given = option ? about.text : valueText(entry.values?.[name]);
-  const limits = Object.entries(about.bounds ?? {}).filter(([, limit]) => limit != null).map(([key, limit]) => `${BOUNDS[key]} ${limit}`);
+  const limits = Object.entries(about.bounds ?? {})
+    .filter(([, limit]) => limit != null)
+    .map(([key, limit]) => `${BOUNDS[key]}\u00a0${limit}`);
   const isSwitch = kind === "switch";
   return field({
     name,
     value: isSwitch ? /^(true|1)$/i.test(given || fallback) : driver ? "" : given,
     unit: unitOf(about.unit),
-    doc: [about.doc, ...limits, !isSwitch && fallback && `default ${fallback}`].filter(Boolean).join(" · "),
+    doc: [about.doc, ...limits, !isSwitch && fallback && `default\u00a0${fallback}`].filter(Boolean).join(" · "),
     placeholder: driver ? `← ${driver}` : required ? (about.input ? "value or wire" : "required") : fallback,
     disabled: Boolean(driver),
     missing: required && !given && !driver,
@@ -92,17 +112,27 @@ async function setField(place, name, text) {
 }
 
 function exposureFields(entry, place) {
-  return membersOf(entry).filter((member) => member.kind !== "variable").map((member) => {
-    const end = () => `${place.name}.${member.name}`;
-    const exposedAs = (sheet) => sheet.ports.find((port) => port.includes(end(), 1))?.[0];
-    const apply = (text) => edit((sheet) => expose(sheet, end(), exposedAs(sheet), text.trim(), place.path), place.path);
-    return field({ name: `expose ${member.name}`, label: member.name, value: exposedAs(currentSheet()) ?? "", placeholder: "not exposed", apply });
-  });
+  return membersOf(entry)
+    .filter((member) => member.kind !== "variable")
+    .map((member) => {
+      const end = () => `${place.name}.${member.name}`;
+      const exposedAs = (sheet) => sheet.ports.find((port) => port.includes(end(), 1))?.[0];
+      const apply = (text) =>
+        edit((sheet) => expose(sheet, end(), exposedAs(sheet), text.trim(), place.path), place.path);
+      return field({
+        name: `expose ${member.name}`,
+        label: member.name,
+        value: exposedAs(currentSheet()) ?? "",
+        placeholder: "not exposed",
+        apply,
+      });
+    });
 }
 
 function expose(sheet, end, old, name, path) {
   if (name === old) return;
-  if (name.includes(".") || namesIn(sheet).has(name)) throw new Error("Give a name without a dot that no other block or port here has.");
+  if (name.includes(".") || namesIn(sheet).has(name))
+    throw new Error("Give a name without a dot that no other block or port here has.");
   const port = sheet.ports.find((each) => each[0] === old);
   if (port && name) {
     port[0] = name;

@@ -5,6 +5,7 @@ import { drawNode, drawWire, nodeSignature } from "./drawing.js";
 import { measure } from "./geometry.js";
 import { currentSheet } from "./history.js";
 import { Router, dotsData } from "./routing.js";
+import { blockOf } from "./sheet.js";
 import { on, state } from "./store.js";
 
 export const PART_COLOURS = ["#2f7de1", "#e8833a", "#2aa876", "#a55bd6", "#d9486e", "#17a2b8", "#b59a12", "#7a8699"];
@@ -16,13 +17,44 @@ const drawnWires = new Map();
 
 export const elementOf = (name) => drawnNodes.get(name)?.element;
 
-/** During a drag, `hurried` leaves alone the wires whose ends have not moved. */
-export function render({ hurried = false } = {}) {
+export function render() {
   scene = measure(currentSheet());
-  renderNodes();
-  renderWires(hurried);
+  dropAllBut(drawnNodes, scene.nodes);
+  dropAllBut(drawnWires, new Set(scene.wires.map((wire) => wire.key)));
+  renderNodes(scene.nodes.values());
+  renderDots(renderWires(scene.nodes, scene.wires, { hurried: false }));
   byId("hint").hidden = scene.nodes.size > 0;
-  if (!hurried) decorate();
+  decorate();
+}
+
+/** The names of the blocks that are at most `hops` wires from those given. */
+function within(hops, names, wires) {
+  const found = new Set(names);
+  for (let hop = 0; hop < hops; hop += 1) {
+    const touching = wires.filter((ends) => ends.some((name) => found.has(name)));
+    for (const name of touching.flat()) found.add(name);
+  }
+  return found;
+}
+
+/**
+ * A function that redraws the surroundings of blocks that are being dragged, so that a frame costs the same in a network
+ * of any size. A move turns the next block's ports, and so shifts the taps on the bus beyond: two hops. Drawing those
+ * needs three hops more.
+ */
+export function dragRenderer(names) {
+  const sheet = currentSheet();
+  const links = sheet.wires.map((wire) => wire.map(blockOf));
+  const [changing, known] = [2, 5].map((hops) => within(hops, names, links));
+  const blocks = sheet.blocks.filter((entry) => known.has(entry.name));
+  const wires = sheet.wires.filter((wire, index) => links[index].every((name) => known.has(name)));
+  fill(byId("dots"));
+  return () => {
+    const part = measure({ ...sheet, blocks, wires });
+    const moving = part.wires.filter(({ from, to }) => changing.has(from.node.name) || changing.has(to.node.name));
+    renderNodes([...changing].map((name) => part.nodes.get(name)).filter(Boolean));
+    renderWires(part.nodes, moving, { hurried: true });
+  };
 }
 
 export function clearCanvas() {
@@ -45,9 +77,8 @@ function put(drawn, key, layer, record) {
   drawn.set(key, record);
 }
 
-function renderNodes() {
-  dropAllBut(drawnNodes, scene.nodes);
-  for (const node of scene.nodes.values()) {
+function renderNodes(nodes) {
+  for (const node of nodes) {
     const signature = nodeSignature(node);
     if (drawnNodes.get(node.name)?.signature !== signature) {
       put(drawnNodes, node.name, "nodes", { signature, element: drawNode(node) });
@@ -59,25 +90,32 @@ function renderNodes() {
   }
 }
 
-function renderWires(hurried) {
-  dropAllBut(drawnWires, new Set(scene.wires.map((wire) => wire.key)));
+/** Route those of `wires` that need it, and return the router. A `hurried` route is done again after the drag. */
+function renderWires(nodes, wires, { hurried }) {
   const signatureOf = ({ from, to, kind }) => [from.x, from.y, from.side, to.x, to.y, to.side, kind].join();
-  const router = new Router(scene.nodes.values());
+  const router = new Router(nodes.values());
   const stale = [];
-  for (const wire of scene.wires) {
+  for (const wire of wires) {
     const drawn = drawnWires.get(wire.key);
-    const holds = drawn?.signature === signatureOf(wire) && (hurried || !router.isBlocked(drawn.path));
+    const holds =
+      drawn?.signature === signatureOf(wire) && (hurried || !(drawn.hurried || router.isBlocked(drawn.path)));
     if (holds) router.take(drawn.path, wire.net);
     else stale.push(wire);
   }
   const length = ({ from, to }) => Math.abs(from.x - to.x) + Math.abs(from.y - to.y);
   for (const wire of stale.sort((a, b) => length(a) - length(b))) {
-    const path = router.route(wire.from, wire.to, wire.net);
+    const path = router.route(wire, hurried);
     router.take(path, wire.net);
-    put(drawnWires, wire.key, "wires", { signature: signatureOf(wire), path, element: drawWire(wire, path) });
+    put(drawnWires, wire.key, "wires", { signature: signatureOf(wire), hurried, path, element: drawWire(wire, path) });
   }
+  return router;
+}
+
+function renderDots(router) {
   const dots = ["electrical", "signal", "estimator"].map((kind) => {
-    const branching = scene.wires.filter((wire) => wire.kind === kind && wire.from.peers.length + wire.to.peers.length > 2);
+    const branching = scene.wires.filter(
+      (wire) => wire.kind === kind && wire.from.peers.length + wire.to.peers.length > 2,
+    );
     const points = branching.flatMap((wire) => router.junctions(drawnWires.get(wire.key).path, wire.net));
     return svg(`path.dots.${kind}`, { d: dotsData(points) });
   });
@@ -89,7 +127,9 @@ export function problemsByBlock() {
   const prefix = state.path.map((name) => `${name}.`).join("");
   const found = new Map();
   for (const { message, blocks } of [...state.problems, ...(state.runProblem ? [state.runProblem] : [])]) {
-    const names = blocks.filter((path) => path.startsWith(prefix)).map((path) => path.slice(prefix.length).split(".")[0]);
+    const names = blocks
+      .filter((path) => path.startsWith(prefix))
+      .map((path) => path.slice(prefix.length).split(".")[0]);
     for (const name of new Set(names)) found.set(name, [...(found.get(name) ?? []), message]);
   }
   return found;

@@ -37,7 +37,8 @@ export const canPaste = () => localStorage.getItem(CLIPBOARD) !== null;
 
 function putDown(copied, offset) {
   const taken = new Set(currentSheet().blocks.map((entry) => String(entry.position)));
-  const isCovering = () => copied.blocks.some(({ position: [x, y] }) => taken.has(String([x + offset[0], y + offset[1]])));
+  const isCovering = () =>
+    copied.blocks.some(({ position: [x, y] }) => taken.has(String([x + offset[0], y + offset[1]])));
   while (isCovering()) offset = offset.map((each) => each + 40);
   choose(edit((sheet) => insert(sheet, copied, offset)));
 }
@@ -56,7 +57,8 @@ export function duplicate() {
 export function nudge(dx, dy) {
   if (!state.selected.size) return;
   edit((sheet) => {
-    for (const entry of sheet.blocks) if (state.selected.has(entry.name)) entry.position = [entry.position[0] + dx, entry.position[1] + dy];
+    for (const entry of sheet.blocks)
+      if (state.selected.has(entry.name)) entry.position = [entry.position[0] + dx, entry.position[1] + dy];
   });
 }
 
@@ -74,7 +76,8 @@ export const leave = () => (state.path.length ? goTo(state.path.slice(0, -1), st
 export function clearSpot(x, y) {
   const boxes = [...scene.nodes.values()].map((node) => bounds([node]));
   const spot = [snap(x, 20), snap(y, 20)];
-  const covers = (box) => spot[0] > box.left - 50 && spot[0] < box.right + 50 && spot[1] > box.top - 60 && spot[1] < box.bottom + 40;
+  const covers = (box) =>
+    spot[0] > box.left - 50 && spot[0] < box.right + 50 && spot[1] > box.top - 60 && spot[1] < box.bottom + 40;
   while (boxes.some(covers)) spot[1] += 20;
   return spot;
 }
@@ -99,4 +102,5 @@ export function attachSensor(name, at) {
   menu(at, items);
 }
 
-export const measurable = (name) => withParts(membersOf(entryNamed(name)).filter((each) => ["output", "variable"].includes(each.kind)));
+export const measurable = (name) =>
+  withParts(membersOf(entryNamed(name)).filter((each) => ["output", "variable"].includes(each.kind)));

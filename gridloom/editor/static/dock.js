@@ -9,7 +9,10 @@ let current = null;
 /** Add a tab and return its panel. `shown` is called whenever it comes into view. */
 export function addTab(title, shown) {
   const badge = html("span.count");
-  const tab = button([title, badge], () => showTab(current === title ? null : title), { role: "tab", "data-tab": title });
+  const tab = button([title, badge], () => showTab(current === title ? null : title), {
+    role: "tab",
+    "data-tab": title,
+  });
   const panel = html("div.panel", { role: "tabpanel", "data-panel": title, hidden: true });
   tabs.set(title, { tab, panel, badge, shown });
   byId("tabs").append(tab);

@@ -26,7 +26,8 @@ export const math = (tag, attributes, ...children) =>
   build("http://www.w3.org/1998/Math/MathML", tag, attributes, children);
 export const byId = (id) => document.getElementById(id);
 
-export const button = (label, onclick, attributes = {}) => html("button", { type: "button", onclick, ...attributes }, label);
+export const button = (label, onclick, attributes = {}) =>
+  html("button", { type: "button", onclick, ...attributes }, label);
 
 /** A drop-down list. A choice is a value, or [value, label]. */
 export function select(choices, chosen, attributes = {}) {
@@ -36,14 +37,29 @@ export function select(choices, chosen, attributes = {}) {
 }
 
 export function table(headings, rows) {
-  const row = (tag, cells) => html("tr", {}, cells.map((cell) => html(tag, {}, cell)));
-  return html("table", {}, html("thead", {}, row("th", headings)), html("tbody", {}, rows.map((each) => row("td", each))));
+  const row = (tag, cells) =>
+    html(
+      "tr",
+      {},
+      cells.map((cell) => html(tag, {}, cell)),
+    );
+  return html(
+    "table",
+    {},
+    html("thead", {}, row("th", headings)),
+    html(
+      "tbody",
+      {},
+      rows.map((each) => row("td", each)),
+    ),
+  );
 }
 
 /** Follow the pointer until it is released. `move` is first called once it has gone a few pixels. */
 export function track(start, { move, end, cancel }) {
   const listening = new AbortController();
-  const listen = (type, listener) => window.addEventListener(type, listener, { signal: listening.signal, capture: true });
+  const listen = (type, listener) =>
+    window.addEventListener(type, listener, { signal: listening.signal, capture: true });
   let moved = false;
   const abandon = (event) => {
     event.stopPropagation();

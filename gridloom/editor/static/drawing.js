@@ -9,20 +9,42 @@ import { contentsOf, typeLabel } from "./shapes.js";
 
 const ANGLES = { e: 0, s: 90, w: 180, n: 270 };
 
-export const describeMember = ({ name, unit, doc }) => `${name}${unit ? ` (${unitOf(unit)})` : ""}${doc ? `: ${doc}` : ""}`;
+export const describeMember = ({ name, unit, doc }) =>
+  `${name}${unit ? ` (${unitOf(unit)})` : ""}${doc ? `: ${doc}` : ""}`;
 
 /** All that a node's drawing depends on, but for its position. */
 export const nodeSignature = (node) =>
   [
-    node.entry.type, node.width, node.height, node.upright, node.caption, node.labelSide, node.family, node.hasMore,
-    ...node.pins.map((pin) => [pin.member.name, pin.label, pin.side, pin.x - node.x, pin.y - node.y, pin.peers.length, pin.exposed]),
+    node.entry.type,
+    node.width,
+    node.height,
+    node.upright,
+    node.caption,
+    node.labelSide,
+    node.family,
+    node.hasMore,
+    ...node.pins.map((pin) => [
+      pin.member.name,
+      pin.label,
+      pin.side,
+      pin.x - node.x,
+      pin.y - node.y,
+      pin.peers.length,
+      pin.exposed,
+    ]),
   ].join("\n");
 
 export function drawNode(node) {
   const { width, height } = node;
-  const box = (margin) => ({ x: -width / 2 - margin, y: -height / 2 - margin, width: width + 2 * margin, height: height + 2 * margin });
+  const box = (margin) => ({
+    x: -width / 2 - margin,
+    y: -height / 2 - margin,
+    width: width + 2 * margin,
+    height: height + 2 * margin,
+  });
   const label = labelBox(node);
-  const line = (kind, text, y) => svg(`text.${kind}`, { x: label.x, y: label.y + y, "text-anchor": label.anchor }, text);
+  const line = (kind, text, y) =>
+    svg(`text.${kind}`, { x: label.x, y: label.y + y, "text-anchor": label.anchor }, text);
   return svg(
     `g.block.${node.family}${node.isBar ? ".bar" : ""}`,
     { "data-block": node.name },
@@ -35,7 +57,13 @@ export function drawNode(node) {
     node.pins.map((pin) => drawPin(node, pin)),
     node.isBar && barHandles(node),
     node.hasMore && moreHandle(node),
-    svg("g.badge", { transform: `translate(${-width / 2 - (node.isBar ? 8 : 0)} ${-height / 2})` }, svg("title"), svg("circle", { r: 7 }), svg("text", { y: 3.8 }, "!")),
+    svg(
+      "g.badge",
+      { transform: `translate(${-width / 2 - (node.isBar ? 8 : 0)} ${-height / 2})` },
+      svg("title"),
+      svg("circle", { r: 7 }),
+      svg("text", { y: 3.8 }, "!"),
+    ),
   );
 }
 
@@ -48,10 +76,20 @@ function drawPin(node, pin) {
     return svg(`text.${kind}`, { x: dx * distance, y: 3 + 1.5 * dy * distance, "text-anchor": anchor }, words);
   };
   const tag = exposed && text("exposed", `‹${exposed}›`, 11);
-  if (node.isBar) return svg("g", place, label && svg("text.pin", { x: 6 * (dx || 1), y: dy ? 4 + 12 * dy : -3, "text-anchor": dx < 0 ? "end" : "start" }, label), tag);
+  if (node.isBar)
+    return svg(
+      "g",
+      place,
+      label &&
+        svg("text.pin", { x: 6 * (dx || 1), y: dy ? 4 + 12 * dy : -3, "text-anchor": dx < 0 ? "end" : "start" }, label),
+      tag,
+    );
   const turn = { transform: `rotate(${ANGLES[side]})` };
   const isSink = member.kind === "input" && (!pin.sends || pin.peers.some((peer) => peer.sends));
-  const mark = member.kind === "terminal" ? svg("circle.mark", { r: 3.5 }) : svg("path.mark", { ...turn, d: isSink ? "M8-4L0 0L8 4z" : "M0-4L6 0L0 4z" });
+  const mark =
+    member.kind === "terminal"
+      ? svg("circle.mark", { r: 3.5 })
+      : svg("path.mark", { ...turn, d: isSink ? "M8-4L0 0L8 4z" : "M0-4L6 0L0 4z" });
   return svg(
     `g.port.${member.kind}${pin.peers.length ? ".wired" : ""}`,
     { ...place, "data-port": member.name },
@@ -60,7 +98,10 @@ function drawPin(node, pin) {
     mark,
     label && text("pin", label, -6),
     // Which end is which matters for the sign of a current, so the letters show on the selected block.
-    !label && node.terminals > 1 && member.kind === "terminal" && svg("text.pin.end", { x: dx ? 8 * dx : 8, y: dy ? 3 + 8 * dy : -6, "text-anchor": "middle" }, member.name),
+    !label &&
+      node.terminals > 1 &&
+      member.kind === "terminal" &&
+      svg("text.pin.end", { x: dx ? 8 * dx : 8, y: dy ? 3 + 8 * dy : -6, "text-anchor": "middle" }, member.name),
     tag,
   );
 }
@@ -77,11 +118,21 @@ function barHandles(node) {
 
 function moreHandle(node) {
   const [x, y] = [node.width / 2 + (node.isBar ? 11 : 0), -node.height / 2 - (node.isBar && !node.upright ? 11 : 0)];
-  const parts = [svg("title", {}, "Drag to wire any signal of this block"), svg("circle", { r: 6.5 }), svg("path", { d: "M-3 0h6M0-3l3 3-3 3" })];
+  const parts = [
+    svg("title", {}, "Drag to wire any signal of this block"),
+    svg("circle", { r: 6.5 }),
+    svg("path", { d: "M-3 0h6M0-3l3 3-3 3" }),
+  ];
   return svg("g.more.handle", { transform: `translate(${x} ${y})`, "data-more": true }, parts);
 }
 
 export function drawWire(wire, path) {
   const d = pathData(path);
-  return svg(`g.wire.${wire.kind}`, { "data-wire": wire.key }, svg("title", {}, wire.ends.join(" – ")), svg("path.reach", { d }), svg("path.line", { d }));
+  return svg(
+    `g.wire.${wire.kind}`,
+    { "data-wire": wire.key },
+    svg("title", {}, wire.ends.join(" – ")),
+    svg("path.reach", { d }),
+    svg("path.line", { d }),
+  );
 }

@@ -25,7 +25,9 @@ const NUMBERS = {
 
 export function eventText(event) {
   if (event.type === "Set") return `${event.name} = ${valueText(event.value)}`;
-  return event.type === "Trip" ? `trip ${event.block}` : `fault at ${event.place}${event.clear ? `, until ${event.clear} s` : ""}`;
+  return event.type === "Trip"
+    ? `trip ${event.block}`
+    : `fault at ${event.place}${event.clear ? `, until ${event.clear} s` : ""}`;
 }
 
 function targets(type, sheet, prefix = "") {
@@ -52,11 +54,23 @@ export function editEvent(index) {
     fill(
       details,
       field({ name: "target", label, value: old[target] ?? "", suggestions: "targets" }),
-      html("datalist", { id: "targets" }, known.map((value) => html("option", { value }))),
-      numbers.map((name) => field({ ...NUMBERS[name], name, unit: unitOf(NUMBERS[name].unit), value: valueText(old[name]) })),
+      html(
+        "datalist",
+        { id: "targets" },
+        known.map((value) => html("option", { value })),
+      ),
+      numbers.map((name) =>
+        field({ ...NUMBERS[name], name, unit: unitOf(NUMBERS[name].unit), value: valueText(old[name]) }),
+      ),
     );
   };
-  const kind = field({ name: "type", label: "event", value: old.type, choices: Object.entries(KINDS).map(([key, { title }]) => [key, title]), apply: show });
+  const kind = field({
+    name: "type",
+    label: "event",
+    value: old.type,
+    choices: Object.entries(KINDS).map(([key, { title }]) => [key, title]),
+    apply: show,
+  });
   show(old.type);
   return dialog(index === undefined ? "Add an event" : "Change the event", [kind, details], "Apply", async (form) => {
     const { target, label, numbers } = KINDS[form.type];

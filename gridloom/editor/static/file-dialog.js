@@ -12,7 +12,10 @@ export function chooseFile({ title, verb, name = "", suffixes, withDynamics = fa
   const dynamics = field({ name: "dyr", label: "dynamics", placeholder: "an optional .dyr file" });
   const input = path.querySelector("input");
   const browse = async (folder) => {
-    const { folders, files } = await call("list", { folder: folder.join("/") }).catch(() => ({ folders: [], files: [] }));
+    const { folders, files } = await call("list", { folder: folder.join("/") }).catch(() => ({
+      folders: [],
+      files: [],
+    }));
     const within = (each) => [...folder, each].join("/");
     const open = (next) => () => {
       input.value = [...next, input.value.split("/").at(-1)].join("/");
@@ -25,13 +28,15 @@ export function chooseFile({ title, verb, name = "", suffixes, withDynamics = fa
     const rows = [
       folder.length > 0 && button("..", open(folder.slice(0, -1)), { class: "folder" }),
       ...folders.map((each) => button(each, open([...folder, each]), { class: "folder" })),
-      ...files.filter((each) => !suffixes || suffixes.some((suffix) => each.toLowerCase().endsWith(suffix))).map(fileRow),
+      ...files
+        .filter((each) => !suffixes || suffixes.some((suffix) => each.toLowerCase().endsWith(suffix)))
+        .map(fileRow),
     ].filter(Boolean);
     fill(list, rows.length ? rows : html("p.empty", {}, "No such files here."));
   };
   browse(name.split("/").slice(0, -1));
   const done = dialog(title, [list, path, withDynamics && dynamics], verb, ({ file, dyr }) => {
-    const chosen = file.trim();
+    const chosen = file.trim().replace(/\/$/, ""); // a folder of tables is opened as a whole
     if (!chosen) throw new Error("Give a file's name.");
     return submit(suffixes && !/\.\w+$/.test(chosen) ? chosen + suffixes[0] : chosen, dyr?.trim() || null);
   });

@@ -34,16 +34,25 @@ export function openFirst() {
   });
 }
 
-export async function open(source, dyr = null) {
+export async function open(name, dyr = null) {
   await settled();
   await sendDrafts();
-  const stored = await call("open", { source, dyr });
+  const stored = await call("open", { source: name, dyr });
+  const { source } = stored;
   const draft = newestDraft(source, stored.draft);
   const { document, stamp } = draft ?? stored;
   if (!document) throw new Error(stored.notes[0]);
   dynamics = dyr;
   forgetHistory();
-  Object.assign(state, { document, stamp, source, saved: JSON.stringify(stored.document), path: [], selected: new Set(), selectedWires: new Set() });
+  Object.assign(state, {
+    document,
+    stamp,
+    source,
+    saved: JSON.stringify(stored.document),
+    path: [],
+    selected: new Set(),
+    selectedWires: new Set(),
+  });
   const discard = () => {
     banner("draft");
     state.stamp = stored.stamp;
@@ -69,7 +78,9 @@ export const openDialog = () => chooseFile({ title: "Open a network", verb: "Ope
 async function write(name, parameters, warning) {
   const answer = await call(name, parameters);
   if (!answer.exists) return answer;
-  return (await confirm("Replace the file?", warning, "Replace")) ? call(name, { ...parameters, overwrite: true }) : null;
+  return (await confirm("Replace the file?", warning, "Replace"))
+    ? call(name, { ...parameters, overwrite: true })
+    : null;
 }
 
 async function saveTo(name) {
@@ -77,7 +88,11 @@ async function saveTo(name) {
   const saved = JSON.stringify(state.document);
   const isSame = name === state.source;
   const warning = isSame ? `${name} has changed on disk since it was opened.` : `${name} already exists.`;
-  const answer = await write("save", { document: JSON.parse(saved), name, stamp: isSame ? state.stamp : null }, warning);
+  const answer = await write(
+    "save",
+    { document: JSON.parse(saved), name, stamp: isSame ? state.stamp : null },
+    warning,
+  );
   if (!answer) return false;
   keepDraft(state.source, null);
   Object.assign(state, { saved, source: answer.source, stamp: answer.stamp });
@@ -89,7 +104,8 @@ async function saveTo(name) {
   return true;
 }
 
-export const saveAs = () => chooseFile({ title: "Save the network", verb: "Save", name: `${stem()}.json`, suffixes: [".json"], submit: saveTo });
+export const saveAs = () =>
+  chooseFile({ title: "Save the network", verb: "Save", name: `${stem()}.json`, suffixes: [".json"], submit: saveTo });
 export const save = () => (/\.json$/i.test(state.source) ? saveTo(state.source) : saveAs());
 
 export function exportAs(kind) {
@@ -110,12 +126,14 @@ function download() {
 
 function rememberTab() {
   const { source, settings } = state;
-  if (state.document) sessionStorage.setItem(TAB, JSON.stringify({ address: location.pathname, source, dyr: dynamics, settings }));
+  if (state.document)
+    sessionStorage.setItem(TAB, JSON.stringify({ address: location.pathname, source, dyr: dynamics, settings }));
 }
 
 on("file", rememberTab);
 window.addEventListener("pagehide", rememberTab);
 on("connection", () => {
-  const message = "The server has stopped. Your edits are kept: run gridloom edit again in the same folder, and open this network.";
+  const message =
+    "The server has stopped. Your edits are kept: run gridloom edit again in the same folder, and open this network.";
   banner("connection", !state.online && message, { "Download a copy": download });
 });

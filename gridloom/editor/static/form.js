@@ -11,12 +11,26 @@ export const settled = () => queue;
  * `value` is text, or true or false for a tick box; `choices` makes a list. `apply` gets the new value, and throws to
  * refuse it. Without `apply`, the field is one of a dialog's and is read by its `name`.
  */
-export function field({ name, label = name, value = "", unit, doc, placeholder, choices, suggestions, disabled, missing, apply }) {
+export function field({
+  name,
+  label = name,
+  value = "",
+  unit,
+  doc,
+  placeholder,
+  choices,
+  suggestions,
+  disabled,
+  missing,
+  apply,
+}) {
   const complaint = html("small.complaint", { role: "alert" });
   const attributes = { name, disabled, "aria-label": label };
   const isSwitch = typeof value === "boolean";
   const typed = { type: "text", value, placeholder, spellcheck: "false", autocomplete: "off", list: suggestions };
-  const input = choices ? select(choices, value, attributes) : html("input", { ...attributes, ...(isSwitch ? { type: "checkbox", checked: value } : typed) });
+  const input = choices
+    ? select(choices, value, attributes)
+    : html("input", { ...attributes, ...(isSwitch ? { type: "checkbox", checked: value } : typed) });
   const row = html(
     `label.field${missing ? ".missing" : ""}`,
     {},
@@ -25,7 +39,10 @@ export function field({ name, label = name, value = "", unit, doc, placeholder, 
     doc && html("small.doc", {}, doc),
     complaint,
   );
-  if (apply) checkChanges(input, apply, (message) => row.classList.toggle("refused", Boolean(fill(complaint, message).textContent)));
+  if (apply)
+    checkChanges(input, apply, (message) =>
+      row.classList.toggle("refused", Boolean(fill(complaint, message).textContent)),
+    );
   return row;
 }
 
@@ -33,7 +50,12 @@ export function field({ name, label = name, value = "", unit, doc, placeholder, 
 export function checkChanges(input, apply, complain) {
   input.addEventListener("change", () => {
     const value = input.type === "checkbox" ? input.checked : input.value;
-    queue = queue.then(() => apply(value)).then(() => complain(""), (error) => complain(error.message));
+    queue = queue
+      .then(() => apply(value))
+      .then(
+        () => complain(""),
+        (error) => complain(error.message),
+      );
   });
 }
 

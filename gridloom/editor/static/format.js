@@ -20,7 +20,10 @@ export function valueText(value) {
 export function rounded(value, digits = 4) {
   if (value == null) return "–";
   const short = Number(value.toPrecision(digits));
-  return (short && (Math.abs(short) < 1e-3 || Math.abs(short) >= 1e7) ? short.toExponential() : String(short)).replace("-", "−");
+  return (short && (Math.abs(short) < 1e-3 || Math.abs(short) >= 1e7) ? short.toExponential() : String(short)).replace(
+    "-",
+    "−",
+  );
 }
 
 export function quantity(value, unit, digits = 4) {
@@ -29,7 +32,9 @@ export function quantity(value, unit, digits = 4) {
   const power = Math.floor(Math.log10(size) / 3);
   // Engineers write 0.2 Ω, but 350 µH.
   const prefix = PREFIXED.has(unit) && !(size >= 0.1 && size < 1) && PREFIXES[power];
-  return (prefix ? `${rounded(value / 1000 ** power, digits)} ${prefix}${unit}` : `${rounded(value, digits)} ${unit}`).trim();
+  return (
+    prefix ? `${rounded(value / 1000 ** power, digits)} ${prefix}${unit}` : `${rounded(value, digits)} ${unit}`
+  ).trim();
 }
 
 /** The first few values that are not defaults, for under a block's name. */

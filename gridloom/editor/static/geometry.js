@@ -70,13 +70,16 @@ function addIdlePins(node) {
   const isPlain = entry.type === "Subsystem";
   const signals = members.filter((each) => each.kind === "input" || each.kind === "output");
   const showsAll = isPlain || ((!node.terminals || node.family === "estimator") && signals.length <= MOST_IDLE_PORTS);
-  const isOpen = ({ name }) => entry.values?.[name] == null && shapeOf(entry).fields.some((each) => each.name === name && each.required);
+  const isOpen = ({ name }) =>
+    entry.values?.[name] == null && shapeOf(entry).fields.some((each) => each.name === name && each.required);
   for (const member of members) {
-    const shown = member.kind === "terminal" || (member.kind !== "variable" && (showsAll || (!node.terminals && isOpen(member))));
+    const shown =
+      member.kind === "terminal" || (member.kind !== "variable" && (showsAll || (!node.terminals && isOpen(member))));
     const isPinned = node.pins.some((pin) => ["", "_d", "_q"].some((part) => pin.member.name === member.name + part));
     if (shown && !isPinned) addPin(node, member);
   }
-  const order = (pin) => members.findIndex((each) => pin.member.name === each.name || pin.member.name.slice(0, -2) === each.name);
+  const order = (pin) =>
+    members.findIndex((each) => pin.member.name === each.name || pin.member.name.slice(0, -2) === each.name);
   node.pins.sort((a, b) => order(a) - order(b));
   node.hasMore = members.some((each) => each.kind !== "terminal" && !node.pins.some((pin) => pin.member === each));
 }
@@ -111,7 +114,8 @@ function chooseSides(node) {
 
 function pinLabel(node, { member }) {
   const { name, kind } = member;
-  if (node.entry.type === "Sum" && kind === "input") return (node.entry.options?.signs ?? "++")[name.slice(1) - 1]?.replace("-", "−") ?? name;
+  if (node.entry.type === "Sum" && kind === "input")
+    return (node.entry.options?.signs ?? "++")[name.slice(1) - 1]?.replace("-", "−") ?? name;
   if (node.entry.type === "Subsystem") return name;
   if (kind === "terminal") return name.length === 1 || node.terminals === 1 ? "" : name;
   const alike = node.members.filter((each) => each.kind === kind);
@@ -121,9 +125,10 @@ function pinLabel(node, { member }) {
 /** A lone terminal takes the middle of its side, so that blocks in a row have straight wires. */
 function spreadAlong(pins, pitch) {
   const terminals = pins.filter((pin) => pin.member.kind === "terminal");
-  const order = terminals.length === 1 ? pins.filter((pin) => pin !== terminals[0]) : pins;
-  const middle = terminals.length === 1 ? order.length >> 1 : (pins.length - 1) / 2;
-  if (terminals.length === 1) order.splice(middle, 0, terminals[0]);
+  const leadsBack = (pin) => toward(pin.node, pin)["we".includes(pin.side) ? 1 : 0] < 0;
+  const before = terminals.length === 1 ? pins.filter((pin) => pin !== terminals[0] && leadsBack(pin)) : [];
+  const order = terminals.length === 1 ? [...new Set([...before, ...terminals, ...pins])] : pins;
+  const middle = terminals.length === 1 ? before.length : (pins.length - 1) / 2;
   order.forEach((pin, index) => (pin.along = pitch * (index - middle)));
 }
 
@@ -166,7 +171,9 @@ function shapeBar(node) {
     pin.side = at[across] ? sides[+(at[across] > 0)] : ends[+(at[along] > 0)];
     pin.label = pin.member.kind === "terminal" ? "" : pin.member.name;
   }
-  const rows = [...sides].map((side) => node.pins.filter((pin) => pin.side === side).sort((a, b) => a.wanted - b.wanted));
+  const rows = [...sides].map((side) =>
+    node.pins.filter((pin) => pin.side === side).sort((a, b) => a.wanted - b.wanted),
+  );
   const reach = Math.max(PITCH, ...rows.map((row) => (PITCH * (row.length - 1)) / 2));
   for (const pin of node.pins) pin.along = (reach + 10) * Math.sign(pin.wanted);
   for (const row of rows) {
@@ -176,10 +183,15 @@ function shapeBar(node) {
       least = pin.along + PITCH;
     });
   }
-  for (const pin of node.pins) [pin.x, pin.y] = node.upright ? [node.x, node.y + pin.along] : [node.x + pin.along, node.y];
+  for (const pin of node.pins)
+    [pin.x, pin.y] = node.upright ? [node.x, node.y + pin.along] : [node.x + pin.along, node.y];
   [node.width, node.height] = node.upright ? [6, 2 * reach + 20] : [2 * reach + 20, 6];
   const isFree = (side) => !node.pins.some((pin) => pin.side === side);
-  Object.assign(node, { caption: "", hasMore: true, labelSide: [...(node.upright ? "ns" : "ew")].find(isFree) ?? "corner" });
+  Object.assign(node, {
+    caption: "",
+    hasMore: true,
+    labelSide: [...(node.upright ? "ns" : "ew")].find(isFree) ?? "corner",
+  });
 }
 
 /** Wires of one net may share a track. Those that meet only at a bus bar stay apart. */
@@ -216,7 +228,8 @@ export function bounds(nodes) {
   const box = { left: Infinity, top: Infinity, right: -Infinity, bottom: -Infinity };
   for (const node of nodes) {
     const label = labelBox(node);
-    const reach = node.width / 2 + Math.max(0, ...node.pins.map((pin) => (pin.exposed ? 20 + 6 * pin.exposed.length : 0)));
+    const reach =
+      node.width / 2 + Math.max(0, ...node.pins.map((pin) => (pin.exposed ? 20 + 6 * pin.exposed.length : 0)));
     box.left = Math.min(box.left, node.x - reach, node.x + label.left);
     box.right = Math.max(box.right, node.x + reach, node.x + label.left + label.width);
     box.top = Math.min(box.top, node.y - node.height / 2, node.y + label.y);

@@ -1,6 +1,6 @@
 // The pointer and the keyboard on the canvas.
 
-import { render, scene } from "./canvas.js";
+import { dragRenderer, render, scene } from "./canvas.js";
 import * as commands from "./commands.js";
 import { byId, fill, svg, track } from "./dom.js";
 import { openDialog, save, saveAs } from "./files.js";
@@ -43,26 +43,33 @@ function press(event) {
 
 /** Line a dragged block up with a block that it is wired to, when it comes close. */
 function aligned(node, target) {
-  const peers = node.pins.flatMap((pin) => pin.peers.map((peer) => peer.node)).filter((peer) => !state.selected.has(peer.name));
+  const peers = node.pins
+    .flatMap((pin) => pin.peers.map((peer) => peer.node))
+    .filter((peer) => !state.selected.has(peer.name));
   const guides = [];
   const place = ["x", "y"].map((axis, index) => {
     const peer = peers.find((each) => Math.abs(each[axis] - target[index]) <= GUIDE_REACH);
     if (peer) guides.push(peer);
     return peer ? peer[axis] : snap(target[index]);
   });
-  fill(byId("overlay"), guides.map((peer) => svg("path.guide", { d: `M${peer.x} ${peer.y}L${place.join(" ")}` })));
+  fill(
+    byId("overlay"),
+    guides.map((peer) => svg("path.guide", { d: `M${peer.x} ${peer.y}L${place.join(" ")}` })),
+  );
   return place;
 }
 
 function moveBlocks(start, node) {
   if (!state.selected.has(node.name)) choose([node.name]);
   const origin = toWorld(start);
-  let before, moving;
+  let before, moving, redraw;
   const begin = () => {
     before = snapshot();
     const sheet = currentSheet({ owned: true });
     if (start.ctrlKey || start.metaKey) choose(insert(sheet, excerpt(sheet, state.selected), [0, 0]));
     moving = sheet.blocks.filter((entry) => state.selected.has(entry.name)).map((entry) => [entry, entry.position]);
+    if (start.ctrlKey || start.metaKey) render();
+    redraw = dragRenderer(state.selected);
   };
   let shift = "0,0";
   track(start, {
@@ -74,12 +81,13 @@ function moveBlocks(start, node) {
       if (shift === String([dx, dy])) return;
       shift = String([dx, dy]);
       for (const [entry, [left, top]] of moving) entry.position = [left + dx, top + dy];
-      render({ hurried: true });
+      redraw();
     },
     end(event, moved) {
       fill(byId("overlay"));
-      if (moved) commit(before);
-      else if (state.selected.size > 1) choose([node.name]);
+      if (!moved) return choose([node.name]);
+      render();
+      return commit(before);
     },
     cancel() {
       fill(byId("overlay"));
@@ -101,7 +109,8 @@ function marquee(start) {
       fill(byId("overlay"));
       const { x, y, width, height } = span(event);
       const touches = (node) =>
-        Math.abs(node.x - x - width / 2) < (width + node.width) / 2 && Math.abs(node.y - y - height / 2) < (height + node.height) / 2;
+        Math.abs(node.x - x - width / 2) < (width + node.width) / 2 &&
+        Math.abs(node.y - y - height / 2) < (height + node.height) / 2;
       choose([...kept, ...(moved ? [...scene.nodes.values()].filter(touches).map((node) => node.name) : [])]);
     },
     cancel: () => fill(byId("overlay")),
@@ -125,7 +134,11 @@ function contextMenu(event, node, wire) {
   }
   return menu(event, [
     { label: "Open subsystem", disabled: !commands.canEnter(node.name), action: () => commands.enter(node.name) },
-    { label: "Attach sensor…", disabled: !commands.measurable(node.name).length, action: () => commands.attachSensor(node.name, event) },
+    {
+      label: "Attach sensor…",
+      disabled: !commands.measurable(node.name).length,
+      action: () => commands.attachSensor(node.name, event),
+    },
     { label: "Add observer…", disabled: state.path.length > 0, action: addObserver },
     { label: "Create subsystem", hint: "Ctrl+G", action: commands.makeSubsystem },
     null,
@@ -141,7 +154,9 @@ function doubleClick(event) {
   if (!node) return event.target === canvas && quickInsert(event);
   const isName = event.target.matches("text.name");
   if (!isName && commands.canEnter(node.name)) return commands.enter(node.name);
-  return byId("inspector").querySelector(isName ? "input" : ".field input[type=text]")?.select();
+  return byId("inspector")
+    .querySelector(isName ? "input" : ".field input[type=text]")
+    ?.select();
 }
 
 const ANYWHERE = { "Ctrl+s": save, "Ctrl+Shift+s": saveAs, "Ctrl+o": openDialog, "Ctrl+enter": startRun };
@@ -171,7 +186,8 @@ const OUTSIDE_FIELDS = {
 
 function keyDown(event) {
   const chord = `${event.ctrlKey || event.metaKey ? "Ctrl+" : ""}${event.shiftKey ? "Shift+" : ""}${event.key?.toLowerCase()}`;
-  const isTyping = event.target.matches("input, select, textarea") || (chord === "Ctrl+c" && !getSelection().isCollapsed);
+  const isTyping =
+    event.target.matches("input, select, textarea") || (chord === "Ctrl+c" && !getSelection().isCollapsed);
   if (chord === " " && !isTyping && !event.target.matches("button, summary")) space ??= { panned: false };
   const action = ANYWHERE[chord] ?? (isTyping ? null : OUTSIDE_FIELDS[chord]);
   if (!action || !state.document) return;

@@ -19,7 +19,9 @@ const GLYPHS = new Map(
     Line: { path: `M-22 0h3M-19-4h14v8h-14zM-5 0h4${"a3.3 5.5 0 0 1 6.6 0".repeat(3)}h3`, turns: true },
     Transformer: { path: `${ring(9, -5)}${ring(9, 5)}M-20 0h6M14 0h6`, turns: true },
     Breaker: { path: `M-18 0h7L9-10M11 0h7${ring(1.5, -10)}${ring(1.5, 10)}`, turns: true },
-    LCLFilter: { path: "M-19-6h2a3 4.5 0 0 1 6 0a3 4.5 0 0 1 6 0H5a3 4.5 0 0 1 6 0a3 4.5 0 0 1 6 0h2M0-6v8M-6 2H6M-6 6H6M0 6v6" },
+    LCLFilter: {
+      path: "M-19-6h2a3 4.5 0 0 1 6 0a3 4.5 0 0 1 6 0H5a3 4.5 0 0 1 6 0a3 4.5 0 0 1 6 0h2M0-6v8M-6 2H6M-6 6H6M0 6v6",
+    },
     Shunt: { path: "M0-13v8M-9-5H9M-9 0H9M0 0v7M-6 7H6M-3 11h6" },
     Inverter: { path: BRIDGE },
     DroopInverter: { path: BRIDGE },

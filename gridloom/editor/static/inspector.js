@@ -26,7 +26,10 @@ const selectionForm = () => [
 ];
 
 /** What a form is made of, whatever its fields hold. */
-const outline = (root) => [...root.querySelectorAll("[name], button")].map((each) => `${each.name}${each.disabled}${each.matches("button") ? each.textContent : ""}`).join("\n");
+const outline = (root) =>
+  [...root.querySelectorAll("[name], button")]
+    .map((each) => `${each.name}${each.disabled}${each.matches("button") ? each.textContent : ""}`)
+    .join("\n");
 
 /** Bring the values up to date in place, so that the focus, half-typed text and refusals stay. */
 function update(fresh) {
@@ -49,7 +52,13 @@ const shownValue = (input) => `${input.value} ${input.checked}`;
 function renderInspector() {
   const entry = state.selected.size === 1 && entryNamed([...state.selected][0]);
   const fresh = html("div", {}, entry ? blockForm(entry) : state.selected.size > 1 ? selectionForm() : networkForm());
-  const subject = JSON.stringify([state.source, state.path, [...state.selected], state.document.frame.kind, entry ? entry.type : state.document.blocks.length]);
+  const subject = JSON.stringify([
+    state.source,
+    state.path,
+    [...state.selected],
+    state.document.frame.kind,
+    entry ? entry.type : state.document.blocks.length,
+  ]);
   if (subject === shownSubject && outline(fresh) === outline(panel)) update(fresh);
   else replace(fresh);
   shownSubject = subject;
@@ -71,7 +80,11 @@ function replace(fresh) {
 
 function showProblems() {
   const place = panel.querySelector(".problems");
-  if (place) fill(place, (problemsByBlock().get([...state.selected][0]) ?? []).map((message) => html("p.problem", {}, message)));
+  if (place)
+    fill(
+      place,
+      (problemsByBlock().get([...state.selected][0]) ?? []).map((message) => html("p.problem", {}, message)),
+    );
 }
 
 panel.addEventListener("input", ({ target }) => (target.dataset.typing = "yes"));

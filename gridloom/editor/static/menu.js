@@ -37,7 +37,10 @@ export function menu(at, items) {
     };
     return button([html("span", {}, label), hint && html("small", {}, hint)], pick, { role: "menuitem", disabled });
   };
-  const close = popup(at, items.map((item) => (item ? row(item) : html("hr"))));
+  const close = popup(
+    at,
+    items.map((item) => (item ? row(item) : html("hr"))),
+  );
 }
 
 export function below(element) {
@@ -52,7 +55,12 @@ export function below(element) {
 export function dialog(title, content, verb, submit = () => {}) {
   const complaint = html("p.complaint", { role: "alert" });
   const accept = html("button.primary", {}, verb);
-  const footer = html("footer", {}, button("Cancel", () => element.close()), accept);
+  const footer = html(
+    "footer",
+    {},
+    button("Cancel", () => element.close()),
+    accept,
+  );
   const form = html("form", {}, html("h2", {}, title), content, complaint, footer);
   const element = html("dialog", { onkeydown: (event) => event.stopPropagation() }, form);
   form.addEventListener("submit", async (event) => {

@@ -18,7 +18,9 @@ async function automaticPositions(sheet) {
   const index = new Map([...nodes.keys()].map((name, place) => [name, place]));
   const sizes = [...nodes.values()].map((node) => {
     const label = labelBox(node);
-    return node.isBar ? [Math.max(label.width, 20), 60] : [Math.max(node.width, label.width), node.height + label.height];
+    return node.isBar
+      ? [Math.max(label.width, 20), 60]
+      : [Math.max(node.width, label.width), node.height + label.height];
   });
   const links = wires.map(({ from, to }) => [index.get(from.node.name), index.get(to.node.name)]);
   return (await call("layout", { sizes, links, grid: [...nodes.values()].some((node) => node.isBar) })).positions;
@@ -30,7 +32,9 @@ async function placeNewcomers(sheet) {
   if (!newcomers.length) return;
   const placed = measure({ blocks: sheet.blocks.filter((entry) => entry.position), wires: [] }).nodes;
   const box = bounds(placed.values());
-  const [left, top] = placed.size ? [box.left + 40, box.bottom + 100].map((each) => 20 * Math.round(each / 20)) : [0, 0];
+  const [left, top] = placed.size
+    ? [box.left + 40, box.bottom + 100].map((each) => 20 * Math.round(each / 20))
+    : [0, 0];
   const positions = await automaticPositions({ ...sheet, blocks: newcomers });
   const wasSaved = !isDirty();
   newcomers.forEach((entry, place) => (entry.position = [left + positions[place][0], top + positions[place][1]]));
@@ -85,6 +89,11 @@ export async function arrange() {
 on("document", showSheet);
 on("view", () => {
   const names = [state.document.name, ...state.path];
-  const steps = names.map((name, depth) => button(name, () => goTo(state.path.slice(0, depth), state.path.slice(depth, depth + 1))));
-  fill(byId("trail"), steps.map((step, depth) => [depth > 0 && html("span", {}, "›"), step]));
+  const steps = names.map((name, depth) =>
+    button(name, () => goTo(state.path.slice(0, depth), state.path.slice(depth, depth + 1))),
+  );
+  fill(
+    byId("trail"),
+    steps.map((step, depth) => [depth > 0 && html("span", {}, "›"), step]),
+  );
 });

@@ -8,16 +8,32 @@ import { count, valueText } from "./format.js";
 import { edit } from "./history.js";
 import { state } from "./store.js";
 
-const FRAMES = [["time", "time: DC or AC"], ["dq", "dq: rotating"], ["phasor", "phasor: per unit"]];
+const FRAMES = [
+  ["time", "time: DC or AC"],
+  ["dq", "dq: rotating"],
+  ["phasor", "phasor: per unit"],
+];
 const change = (action) => edit(action, []);
 
 export function networkForm() {
   const { name, frame, blocks, events } = state.document;
   const rename = (text) => change((document) => void (document.name = text.trim() || "untitled"));
   return [
-    html("header", {}, html("div", {}, html("h2", {}, "Network"), html("span.type", {}, count(blocks.length, "block")))),
+    html(
+      "header",
+      {},
+      html("div", {}, html("h2", {}, "Network"), html("span.type", {}, count(blocks.length, "block"))),
+    ),
     section("Frame", field({ name: "name", value: name, apply: rename }), frameFields(frame)),
-    section("Events", events.map(eventRow), html("div.actions", {}, button("Add event…", () => editEvent()))),
+    section(
+      "Events",
+      events.map(eventRow),
+      html(
+        "div.actions",
+        {},
+        button("Add event…", () => editEvent()),
+      ),
+    ),
     section("Run", runFields()),
   ];
 }
@@ -41,15 +57,23 @@ function frameFields({ kind, frequency, reference, scaling }) {
     field({ name: "frequency", value: valueText(frequency), unit: "Hz", placeholder: "none", apply: setFrequency }),
     kind === "dq" && [
       field({
-        name: "reference", value: reference ?? "", placeholder: "constant speed", suggestions: "references",
-        doc: "the block whose omega the frame follows", apply: (text) => set("reference", text.trim()),
+        name: "reference",
+        value: reference ?? "",
+        placeholder: "constant speed",
+        suggestions: "references",
+        doc: "the block whose omega the frame follows",
+        apply: (text) => set("reference", text.trim()),
       }),
       html("datalist", { id: "references" }, names),
     ],
-    kind !== "time" && field({
-      name: "scaling", value: scaling ?? "amplitude", choices: ["amplitude", "power"],
-      doc: "whether |v| is the phase peak or the line RMS value", apply: (value) => set("scaling", value),
-    }),
+    kind !== "time" &&
+      field({
+        name: "scaling",
+        value: scaling ?? "amplitude",
+        choices: ["amplitude", "power"],
+        doc: "whether |v| is the phase peak or the line RMS value",
+        apply: (value) => set("scaling", value),
+      }),
   ];
 }
 
@@ -58,16 +82,24 @@ function eventRow(event, index) {
   return html(
     "div.event",
     {},
-    button([html("b", {}, `${event.at} s`), html("span", {}, eventText(event))], () => editEvent(index), { title: "Edit this event" }),
+    button([html("b", {}, `${event.at} s`), html("span", {}, eventText(event))], () => editEvent(index), {
+      title: "Edit this event",
+    }),
     button("×", drop, { title: "Remove this event", "aria-label": "Remove this event" }),
   );
 }
 
 function runFields() {
-  const setting = (name, more) => field({ name, value: state.settings[name], apply: (value) => (state.settings[name] = value), ...more });
+  const setting = (name, more) =>
+    field({ name, value: state.settings[name], apply: (value) => (state.settings[name] = value), ...more });
   return [
     setting("dt", { label: "row every", unit: "s", placeholder: "stop time / 1000" }),
-    setting("start", { choices: [["steady", "steady state"], ["zero", "zero"]] }),
+    setting("start", {
+      choices: [
+        ["steady", "steady state"],
+        ["zero", "zero"],
+      ],
+    }),
     setting("seed", { placeholder: "random" }),
     setting("noise"),
   ];

@@ -22,18 +22,40 @@ export function addObserver(position) {
     fill(
       details,
       scope === "all"
-        ? field({ name: "inputs", label: "wire inputs", value: false, doc: "so that it sees events that set the network's inputs" })
+        ? field({
+            name: "inputs",
+            label: "wire inputs",
+            value: false,
+            doc: "so that it sees events that set the network's inputs",
+          })
         : [
             field({ name: "variance", value: "1000", doc: "of the current that the rest of the network draws" }),
-            field({ name: "correlation_time", label: "correlation", value: "0.1", unit: "s", doc: "how long that current persists" }),
+            field({
+              name: "correlation_time",
+              label: "correlation",
+              value: "0.1",
+              unit: "s",
+              doc: "how long that current persists",
+            }),
           ],
     );
-  const scopes = [["all", "the whole network"], ...(blocks.length > 1 ? [["local", `the ${count(blocks.length, "selected block")}`]] : [])];
+  const scopes = [
+    ["all", "the whole network"],
+    ...(blocks.length > 1 ? [["local", `the ${count(blocks.length, "selected block")}`]] : []),
+  ];
+  // Models in the dq and phasor frames are nearly always nonlinear.
+  const [method, period] = state.document.frame.kind === "time" ? ["", ""] : ["ekf", "1e-3"];
   const content = [
     html("p", {}, ABOUT),
     field({ name: "scope", label: "observes", value: scopes.at(-1)[0], choices: scopes, apply: show }),
-    field({ name: "method", value: "", choices: [["", "steady Kalman filter"], ...state.launch.methods] }),
-    field({ name: "period", unit: "s", placeholder: "continuous", doc: "most methods need a sample period" }),
+    field({ name: "method", value: method, choices: [["", "steady Kalman filter"], ...state.launch.methods] }),
+    field({
+      name: "period",
+      value: period,
+      unit: "s",
+      placeholder: "continuous",
+      doc: "most methods need a sample period",
+    }),
     details,
     field({ name: "options", placeholder: "process_sigma=1, gate=4", doc: "any other options of gl.Estimator" }),
   ];
@@ -45,7 +67,10 @@ export function addObserver(position) {
     const { entry, wires } = await call("observe", { document: state.document, settings });
     const box = bounds(scene.nodes.values());
     edit((document) => {
-      document.blocks.push({ ...entry, position: position ?? [snap((box.left + box.right) / 2, 20), snap(box.bottom + 60 + 10 * wires.length, 20)] });
+      document.blocks.push({
+        ...entry,
+        position: position ?? [snap((box.left + box.right) / 2, 20), snap(box.bottom + 60 + 10 * wires.length, 20)],
+      });
       document.wires.push(...wires);
     }, []);
     choose([name]);

@@ -27,9 +27,12 @@ function matching(query) {
   const words = query.toLowerCase().split(/\s+/).filter(Boolean);
   const rank = ({ entry }) => {
     const name = typeLabel(entry).toLowerCase();
-    return [name === words.join(""), name.startsWith(words.join("")), name.includes(words.join("")), true].indexOf(true);
+    return [name === words.join(""), name.startsWith(words.join("")), name.includes(words.join("")), true].indexOf(
+      true,
+    );
   };
-  const holds = ({ entry, shape, group }) => words.every((word) => `${entry.type} ${group} ${shape.doc}`.toLowerCase().includes(word));
+  const holds = ({ entry, shape, group }) =>
+    words.every((word) => `${entry.type} ${group} ${shape.doc}`.toLowerCase().includes(word));
   return state.launch.palette.filter(holds).sort((a, b) => rank(a) - rank(b));
 }
 
@@ -50,7 +53,8 @@ function dragOut(start, item) {
     },
     end(event, moved) {
       ghost.remove();
-      if (moved && document.elementFromPoint(event.clientX, event.clientY)?.closest("#canvas")) place(item, toWorld(event));
+      if (moved && document.elementFromPoint(event.clientX, event.clientY)?.closest("#canvas"))
+        place(item, toWorld(event));
     },
     cancel: () => ghost.remove(),
   });
@@ -68,7 +72,12 @@ function tile(item) {
     ondblclick: placeInView,
     onkeydown: (event) => event.key === "Enter" && placeInView(),
   };
-  return html(`div.tile${frames ? ".other-frame" : ""}`, attributes, icon(entry, shape.members), html("span", {}, spaced(entry)));
+  return html(
+    `div.tile${frames ? ".other-frame" : ""}`,
+    attributes,
+    icon(entry, shape.members),
+    html("span", {}, spaced(entry)),
+  );
 }
 
 function renderPalette() {
@@ -76,12 +85,20 @@ function renderPalette() {
   shownFrame = state.document.frame.kind;
   if (query) {
     const found = matching(query);
-    return fill(byId("blocks"), found.length ? html("div.tiles", {}, found.map(tile)) : html("p.empty", {}, "No block matches."));
+    return fill(
+      byId("blocks"),
+      found.length ? html("div.tiles", {}, found.map(tile)) : html("p.empty", {}, "No block matches."),
+    );
   }
   const sections = [...Map.groupBy(state.launch.palette, (item) => item.group)].map(([group, items]) => {
     const ontoggle = (event) => closedGroups[event.target.open ? "delete" : "add"](group);
     const usableFirst = items.toSorted((a, b) => inFrame(b.shape) - inFrame(a.shape));
-    return html("details", { open: !closedGroups.has(group), ontoggle }, html("summary", {}, group), html("div.tiles", {}, usableFirst.map(tile)));
+    return html(
+      "details",
+      { open: !closedGroups.has(group), ontoggle },
+      html("summary", {}, group),
+      html("div.tiles", {}, usableFirst.map(tile)),
+    );
   });
   return fill(byId("blocks"), sections);
 }
@@ -90,17 +107,28 @@ export function quickInsert(at) {
   const point = toWorld(at);
   const list = html("div");
   const suggest = () => {
-    const rows = matching(input.value).slice(0, MOST_SUGGESTIONS).map((item) => {
-      const pick = () => {
-        close();
-        place(item, point);
-      };
-      return button([icon(item.entry, item.shape.members), html("span", {}, spaced(item.entry)), html("small", {}, item.group)], pick);
-    });
+    const rows = matching(input.value)
+      .slice(0, MOST_SUGGESTIONS)
+      .map((item) => {
+        const pick = () => {
+          close();
+          place(item, point);
+        };
+        return button(
+          [icon(item.entry, item.shape.members), html("span", {}, spaced(item.entry)), html("small", {}, item.group)],
+          pick,
+        );
+      });
     fill(list, rows);
   };
   const onkeydown = (event) => event.key === "Enter" && list.firstChild?.click();
-  const input = html("input", { type: "text", placeholder: "Block name", "aria-label": "Block name", oninput: suggest, onkeydown });
+  const input = html("input", {
+    type: "text",
+    placeholder: "Block name",
+    "aria-label": "Block name",
+    oninput: suggest,
+    onkeydown,
+  });
   suggest();
   const close = popup(at, [input, list]);
 }

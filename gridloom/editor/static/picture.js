@@ -12,9 +12,17 @@ async function standalone() {
   for (const each of world.querySelectorAll(".handle, .halo, .reach, .badge, .end, #overlay")) each.remove();
   for (const each of world.querySelectorAll(".selected, .faulty")) each.classList.remove("selected", "faulty");
   const box = byId("world").getBBox();
-  const [x, y, width, height] = [box.x - MARGIN, box.y - MARGIN, box.width + 2 * MARGIN, box.height + 2 * MARGIN].map(Math.round);
+  const [x, y, width, height] = [box.x - MARGIN, box.y - MARGIN, box.width + 2 * MARGIN, box.height + 2 * MARGIN].map(
+    Math.round,
+  );
   const style = svg("style", {}, await (await fetch("diagram.css")).text());
-  const root = svg("svg", { viewBox: [x, y, width, height].join(" "), width, height }, style, svg("rect", { x, y, width, height, fill: "#fff" }), world);
+  const root = svg(
+    "svg",
+    { viewBox: [x, y, width, height].join(" "), width, height },
+    style,
+    svg("rect", { x, y, width, height, fill: "#fff" }),
+    world,
+  );
   return { width, height, blob: new Blob([new XMLSerializer().serializeToString(root)], { type: "image/svg+xml" }) };
 }
 

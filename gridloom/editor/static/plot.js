@@ -3,10 +3,18 @@
 import { html } from "./dom.js";
 
 let loading;
-const AXIS = { gridcolor: "#eceff3", linecolor: "#c9d0d9", zerolinecolor: "#c9d0d9", showline: true, automargin: true, exponentformat: "SI" };
+const AXIS = {
+  gridcolor: "#eceff3",
+  linecolor: "#c9d0d9",
+  zerolinecolor: "#c9d0d9",
+  showline: true,
+  automargin: true,
+  exponentformat: "SI",
+};
 
 /** Plotly reads a few HTML tags in its labels. */
-export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "&#37;{");
+export const plain = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "&#37;{");
 export const axis = (title, more) => ({ ...AXIS, title: { text: plain(title), standoff: 6 }, ...more });
 
 export function loadPlotly() {
@@ -24,7 +32,13 @@ export async function plot(element, traces, layout) {
   await loadPlotly();
   const isNew = !element.data;
   const font = { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#55606e" };
-  const config = { scrollZoom: true, displaylogo: false, showTips: false, doubleClick: "autosize", modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]] };
+  const config = {
+    scrollZoom: true,
+    displaylogo: false,
+    showTips: false,
+    doubleClick: "autosize",
+    modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
+  };
   await window.Plotly.react(element, traces, { font, margin: { l: 56, r: 16, t: 28, b: 36 }, ...layout }, config);
   if (isNew) new ResizeObserver(() => element.offsetParent && window.Plotly.Plots.resize(element)).observe(element);
   return isNew;

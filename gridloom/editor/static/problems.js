@@ -51,7 +51,8 @@ function list() {
   fill(panel, html("div.scroll", {}, rows.length ? rows : message("No problems.")));
   setCount("Problems", problems.length);
   const size = state.states === null ? "" : `Compiles · ${count(state.states, "state")}`;
-  fill(verdict, problems.length ? count(problems.length, "problem") : size).className = `verdict ${problems.length ? "bad" : size ? "good" : ""}`;
+  fill(verdict, problems.length ? count(problems.length, "problem") : size).className =
+    `verdict ${problems.length ? "bad" : size ? "good" : ""}`;
 }
 
 export function addProblemsTab() {

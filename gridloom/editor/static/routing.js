@@ -5,7 +5,13 @@ import { OUTWARD, labelBox } from "./geometry.js";
 const CELL = 10;
 const COST = { block: 60, label: 5, overlap: 25, crossing: 2, bend: 4, sharedStep: 0.9 };
 const DETOUR = 12;
-const MOST_TRACKS = 24;
+const STUBS = [
+  [2, 2],
+  [1, 1],
+  [3, 2],
+  [2, 3],
+  [4, 4],
+]; // how far a wire runs straight out of each pin
 const LONGEST_CHECKED = 1500;
 
 // Small whole numbers make fast keys. Cells 16,384 apart share one, which costs at worst a needless detour.
@@ -42,10 +48,10 @@ function simplified(points) {
 }
 
 /** Tracks between and around two coordinates, the most central first. */
-function tracks(a, b) {
+function tracks(a, b, most) {
   const middle = Math.round((a + b) / 2);
   const reach = Math.ceil(Math.abs(a - b) / 2) + DETOUR;
-  const stride = Math.ceil(reach / MOST_TRACKS);
+  const stride = Math.ceil(reach / most);
   const found = [middle, a, b];
   for (let offset = stride; offset <= reach; offset += stride) found.push(middle + offset, middle - offset);
   return found;
@@ -95,16 +101,23 @@ export class Router {
   }
 
   /** The cheapest course from one pin to another, of those with up to four bends. */
-  route(from, to, net) {
+  route({ from, to, net }, hurried) {
     const [start, end] = [from, to].map((pin) => [Math.round(pin.x / CELL), Math.round(pin.y / CELL)]);
     const out = (point, { side }, cells) => point.map((each, axis) => each + cells * OUTWARD[side][axis]);
     const distance = Math.abs(start[0] - end[0]) + Math.abs(start[1] - end[1]);
+    const most = hurried ? 8 : 24;
     let best = { cost: Infinity, path: [start, [end[0], start[1]], end] };
-    for (const [first, last] of [[2, 2], [1, 1], [3, 2], [2, 3], [4, 4]]) {
+    for (const [first, last] of hurried ? STUBS.slice(0, 1) : STUBS) {
       const [a, b] = [out(start, from, first), out(end, to, last)];
       const middles = [
-        ...tracks(a[0], b[0]).map((x) => [[x, a[1]], [x, b[1]]]),
-        ...tracks(a[1], b[1]).map((y) => [[a[0], y], [b[0], y]]),
+        ...tracks(a[0], b[0], most).map((x) => [
+          [x, a[1]],
+          [x, b[1]],
+        ]),
+        ...tracks(a[1], b[1], most).map((y) => [
+          [a[0], y],
+          [b[0], y],
+        ]),
       ];
       for (const middle of middles) {
         const path = simplified([start, a, ...middle, b, end]);

@@ -11,7 +11,12 @@ import { modelText, on, state } from "./store.js";
 
 const MOST_ROWS = 300;
 const panel = addTab("Scope", draw);
-const filter = html("input", { type: "search", placeholder: "Filter signals", "aria-label": "Filter signals", oninput: list });
+const filter = html("input", {
+  type: "search",
+  placeholder: "Filter signals",
+  "aria-label": "Filter signals",
+  oninput: list,
+});
 const rows = html("div.signals");
 const chart = html("div.chart");
 const stale = html("span.stale", { hidden: true }, "The network has changed since this run.");
@@ -29,8 +34,18 @@ function firstChoice() {
   const powers = all.filter((each) => each.state && each.name.endsWith(".P"));
   const speeds = all.filter((each) => each.state && each.name.endsWith(".omega"));
   const telling = estimates.filter((each) => each.name.endsWith(".P"));
-  const found = [telling, estimates.slice(0, 2), powers, speeds, all.filter((each) => each.state).slice(0, 3), all.slice(0, 3)];
-  return found.find((each) => each.length).slice(0, 6).map((each) => each.name);
+  const found = [
+    telling,
+    estimates.slice(0, 2),
+    powers,
+    speeds,
+    all.filter((each) => each.state).slice(0, 3),
+    all.slice(0, 3),
+  ];
+  return found
+    .find((each) => each.length)
+    .slice(0, 6)
+    .map((each) => each.name);
 }
 
 function row(variable) {
@@ -41,10 +56,21 @@ function row(variable) {
     list();
     draw();
   };
-  const tick = html("input", { type: "checkbox", checked: place >= 0, onchange, style: { "accent-color": partColour(Math.max(place, 0)) } });
+  const tick = html("input", {
+    type: "checkbox",
+    checked: place >= 0,
+    onchange,
+    style: { "accent-color": partColour(Math.max(place, 0)) },
+  });
   const reading = place >= 0 && name in finals ? quantity(finals[name], unit, 5) : unit;
   const title = truth ? `${name}: the estimate of ${truth}` : name;
-  return html("label", { "data-signal": name, title }, tick, html("span", {}, name), html("output", { title: "At the end of the run" }, reading));
+  return html(
+    "label",
+    { "data-signal": name, title },
+    tick,
+    html("span", {}, name),
+    html("output", { title: "At the end of the run" }, reading),
+  );
 }
 
 /** The ticked variables first, then those of the selected blocks. */
@@ -54,34 +80,53 @@ function list() {
   const rank = ({ name }) => (chosen.includes(name) ? 0 : prefixes.some((prefix) => name.startsWith(prefix)) ? 1 : 2);
   const found = [...variables.values()].filter(({ name }) => words.every((word) => name.toLowerCase().includes(word)));
   const shown = found.sort((a, b) => rank(a) - rank(b)).slice(0, MOST_ROWS);
-  fill(rows, shown.map(row), found.length > MOST_ROWS && message(`${found.length - MOST_ROWS} more. Filter to find them.`));
+  fill(
+    rows,
+    shown.map(row),
+    found.length > MOST_ROWS && message(`${found.length - MOST_ROWS} more. Filter to find them.`),
+  );
 }
 
 async function draw() {
   if (!run.results || !isShown("Scope")) return;
   const mine = (turn += 1);
   const picked = chosen.map((name) => variables.get(name));
-  const { curves } = await call("signals", { names: picked.flatMap(({ name, truth }) => (truth ? [name, truth] : [name])), span });
+  const { curves } = await call("signals", {
+    names: picked.flatMap(({ name, truth }) => (truth ? [name, truth] : [name])),
+    span,
+  });
   if (mine !== turn) return;
   finals = Object.fromEntries(Object.entries(curves).map(([name, curve]) => [name, curve.last]));
   list();
   const units = [...new Set(picked.map((each) => each.unit))];
   const traces = picked.flatMap(({ name, unit, truth }, index) => {
     const trace = (source, label, line, opacity) => ({
-      x: curves[source].time, y: curves[source].values, name: plain(label), mode: "lines", opacity,
-      line: { color: partColour(index), ...line }, yaxis: `y${units.indexOf(unit) + 1}`, yhoverformat: ".6~g",
+      x: curves[source].time,
+      y: curves[source].values,
+      name: plain(label),
+      mode: "lines",
+      opacity,
+      line: { color: partColour(index), ...line },
+      yaxis: `y${units.indexOf(unit) + 1}`,
+      yhoverformat: ".6~g",
     });
     if (!truth) return [trace(name, name, { width: 1.8 }, 1)];
     return [trace(truth, `${truth} (truth)`, { width: 5 }, 0.3), trace(name, `${name} (estimate)`, { width: 1.3 }, 1)];
   });
   const layout = {
-    uirevision: revision, hovermode: "x unified", showlegend: true, hoverlabel: { namelength: -1 },
+    uirevision: revision,
+    hovermode: "x unified",
+    showlegend: true,
+    hoverlabel: { namelength: -1 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     xaxis: axis("time (s)", { anchor: `y${units.length > 1 ? units.length : ""}`, exponentformat: "e" }),
   };
   units.forEach((unit, index) => {
     const domain = [1 - (index + 1) / units.length + (index < units.length - 1 ? 0.06 : 0), 1 - index / units.length];
-    layout[`yaxis${index ? index + 1 : ""}`] = axis(unit, { domain, ...flatRange(traces.filter((each) => each.yaxis === `y${index + 1}`)) });
+    layout[`yaxis${index ? index + 1 : ""}`] = axis(unit, {
+      domain,
+      ...flatRange(traces.filter((each) => each.yaxis === `y${index + 1}`)),
+    });
   });
   if (await plot(chart, traces, layout)) chart.on("plotly_relayout", zoomed);
 }

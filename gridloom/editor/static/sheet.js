@@ -7,8 +7,13 @@ const STEMS = { DroopInverter: "dg", GridFormingInverter: "inv", GridFollowingIn
 export const wireKey = (wire) => wire.join("\n");
 export const blockOf = (end) => split(end)[0];
 export const stemOf = (entry) =>
-  Object.hasOwn(STEMS, entry.type) ? STEMS[entry.type] : typeLabel(entry).replace(/([a-z])([A-Z])/g, "$1_$2").toLowerCase();
-export const namesIn = (sheet) => new Set([...sheet.blocks.map((each) => each.name), ...(sheet.ports ?? []).map(([name]) => name)]);
+  Object.hasOwn(STEMS, entry.type)
+    ? STEMS[entry.type]
+    : typeLabel(entry)
+        .replace(/([a-z])([A-Z])/g, "$1_$2")
+        .toLowerCase();
+export const namesIn = (sheet) =>
+  new Set([...sheet.blocks.map((each) => each.name), ...(sheet.ports ?? []).map(([name]) => name)]);
 
 export function freeName(taken, stem) {
   let number = 1;
@@ -91,7 +96,10 @@ export function group(document, path, sheet, names) {
   sheet.ports &&= sheet.ports.map(([port, ...ends]) => [port, ...ends.map(crossing)]);
   const middle = (axis) => contents.blocks.reduce((sum, each) => sum + each.position[axis], 0) / names.size;
   const position = [0, 1].map((axis) => 20 * Math.round(middle(axis) / 20));
-  sheet.blocks = [...sheet.blocks.filter((each) => !names.has(each.name)), { name, type: "Subsystem", contents, position }];
+  sheet.blocks = [
+    ...sheet.blocks.filter((each) => !names.has(each.name)),
+    { name, type: "Subsystem", contents, position },
+  ];
   for (const each of names) redirect(document, path, each, `${name}.${each}`);
   return name;
 }

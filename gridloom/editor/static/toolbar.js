@@ -23,7 +23,7 @@ const ICONS = {
   Run: "M5 3l8 5-8 5z",
   Stop: "M4 4h8v8H4z",
 };
-const COMPILING = "Compiling. The first run on a machine takes about 20 s.";
+const COMPILING = "Compiling. The first nonlinear run on a machine takes about 20 s.";
 
 function tool(label, action, title, attributes = {}) {
   const picture = svg("svg", { viewBox: "0 0 16 16", "aria-hidden": "true" }, svg("path", { d: ICONS[label] }));
@@ -31,7 +31,8 @@ function tool(label, action, title, attributes = {}) {
 }
 
 const dropDown = (items) => (event) => menu(below(event.currentTarget), items());
-const examples = () => Object.entries(state.launch.cases).map(([name, about]) => ({ label: name, hint: about, action: () => open(name) }));
+const examples = () =>
+  Object.entries(state.launch.cases).map(([name, about]) => ({ label: name, hint: about, action: () => open(name) }));
 const exports = () => [
   { label: "Save as…", hint: ".json", action: saveAs },
   null,
@@ -45,12 +46,17 @@ const undoing = tool("Undo", undo, "Undo (Ctrl+Z)", { class: "bare" });
 const redoing = tool("Redo", redo, "Redo (Ctrl+Y)", { class: "bare" });
 const starting = tool("Run", startRun, "Run (Ctrl+Enter)", { class: "go" });
 const stopping = tool("Stop", stopRun, "Stop the run", { class: "halt", hidden: true });
-const until = html("input", { type: "text", "aria-label": "Stop time", oninput: () => (state.settings.until = until.value) });
+const until = html("input", {
+  type: "text",
+  "aria-label": "Stop time",
+  oninput: () => (state.settings.until = until.value),
+});
 const file = html("span.file");
 const progress = html("progress", { "aria-label": "Progress of the run" });
 const stage = html("span");
 const running = html("div.running", { hidden: true }, stage, progress);
 
+byId("stage").append(running);
 until.addEventListener("keydown", (event) => event.key === "Enter" && startRun());
 fill(
   byId("toolbar"),
@@ -67,7 +73,6 @@ fill(
   tool("Arrange", arrange, "Lay the sheet out automatically"),
   tool("Observer", () => addObserver(), "Add an observer"),
   file,
-  running,
   html("label.until", {}, "Stop time", until, "s"),
   starting,
   stopping,

@@ -6,6 +6,7 @@ import { bounds } from "./geometry.js";
 
 const canvas = byId("canvas");
 const view = { x: 0, y: 0, scale: 1 };
+let size = { width: 0, height: 0 };
 const percent = button("100%", () => zoomBy(1 / view.scale), { title: "Actual size" });
 
 function apply() {
@@ -13,8 +14,8 @@ function apply() {
   byId("world").setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
   byId("world").classList.toggle("distant", scale < 0.4);
   const pitch = 20 * scale * (scale < 0.5 ? 5 : 1);
-  canvas.style.backgroundSize = `${pitch}px ${pitch}px`;
-  canvas.style.backgroundPosition = `${x - pitch / 2}px ${y - pitch / 2}px`;
+  byId("stage").style.backgroundSize = `${pitch}px ${pitch}px`;
+  byId("stage").style.backgroundPosition = `${x - pitch / 2}px ${y - pitch / 2}px`;
   percent.textContent = `${Math.round(100 * scale)}%`;
 }
 
@@ -65,6 +66,19 @@ function onWheel(event) {
   zoomBy(Math.exp(-pixels / (event.ctrlKey && Math.abs(pixels) < 50 ? 100 : 600)), event);
 }
 
+/** A diagram that was in full view stays so when the dock opens or the window shrinks. */
+function keepInView([{ contentRect }]) {
+  const box = bounds(scene.nodes.values());
+  const isWithin = ({ width, height }) =>
+    view.x + view.scale * box.left >= 0 &&
+    view.y + view.scale * box.top >= 0 &&
+    view.x + view.scale * box.right <= width &&
+    view.y + view.scale * box.bottom <= height;
+  if (isWithin(size) && !isWithin(contentRect)) fit();
+  size = contentRect;
+}
+
+new ResizeObserver(keepInView).observe(byId("stage"));
 canvas.addEventListener("wheel", onWheel, { passive: false });
 fill(
   byId("zoom"),

@@ -22,12 +22,18 @@ function candidates(node, port) {
 function misfit(source, target, wires) {
   if (source.end === target.end) return "A wire needs two different ports.";
   const terminals = [source, target].filter((each) => each.kind === "terminal");
-  if (terminals.length === 2) return wires.joined.has(wireKey([source.end, target.end])) ? "These are already joined." : null;
-  if (terminals.length) return `${terminals[0].end} is an electrical terminal, which takes no signal. Put a sensor or a source between them.`;
+  if (terminals.length === 2)
+    return wires.joined.has(wireKey([source.end, target.end])) ? "These are already joined." : null;
+  if (terminals.length)
+    return `${terminals[0].end} is an electrical terminal, which takes no signal. Put a sensor or a source between them.`;
   if (source.kind === "input" || target.kind !== "input") return "A signal runs from an output to an input.";
-  if (source.unit && target.unit && source.unit !== target.unit) return `${source.end} is in ${source.unit} and ${target.end} in ${target.unit}. Put a Gain between them.`;
-  if (hasParts(source) && !hasParts(target)) return `${source.end} has a d and a q part, and ${target.end} takes one number.`;
-  const overlapping = hasParts(target) ? ["", "_d", "_q"].map((part) => target.end + part) : [target.end, target.end.replace(/_[dq]$/, "")];
+  if (source.unit && target.unit && source.unit !== target.unit)
+    return `${source.end} is in ${source.unit} and ${target.end} in ${target.unit}. Put a Gain between them.`;
+  if (hasParts(source) && !hasParts(target))
+    return `${source.end} has a d and a q part, and ${target.end} takes one number.`;
+  const overlapping = hasParts(target)
+    ? ["", "_d", "_q"].map((part) => target.end + part)
+    : [target.end, target.end.replace(/_[dq]$/, "")];
   const driver = overlapping.map((end) => wires.drivers.get(end)).find(Boolean);
   return driver ? `${target.end} is already driven by ${driver}. Use a Sum, or delete that wire.` : null;
 }
@@ -47,14 +53,21 @@ function pairings(starts, ends, wires) {
 function finish(event, pairs, isPortToPort) {
   const fitting = pairs.filter((pair) => !pair.refusal);
   const connect = ({ source, target }) => edit((sheet) => void sheet.wires.push([source.end, target.end]));
-  if (!fitting.length) return toast(isPortToPort || pairs.length === 1 ? pairs[0].refusal : "That block has no free port that fits.", "error");
+  if (!fitting.length)
+    return toast(
+      isPortToPort || pairs.length === 1 ? pairs[0].refusal : "That block has no free port that fits.",
+      "error",
+    );
   if (fitting.length === 1 || (isPortToPort && !pairs[0].refusal)) return connect(fitting[0]);
   const pick = (role, options, next) => {
     const ends = [...new Map(options.map((pair) => [pair[role].end, pair[role]])).values()];
     const take = (end) => next(options.filter((pair) => pair[role].end === end));
     if (ends.length === 1) return take(ends[0].end);
     const hint = ({ doc, unit }) => [doc, unitOf(unit)].filter(Boolean).join(", ");
-    return menu(event, ends.map((each) => ({ label: each.end, hint: hint(each), action: () => take(each.end) })));
+    return menu(
+      event,
+      ends.map((each) => ({ label: each.end, hint: hint(each), action: () => take(each.end) })),
+    );
   };
   return pick("source", fitting, (left) => pick("target", left, ([pair]) => connect(pair)));
 }
@@ -85,8 +98,11 @@ export function startWire(start, node, port) {
       if (!byId("world").classList.contains("wiring")) light();
       const [x, y] = toWorld(event);
       const over = dropTarget(event, starts[0].kind === "terminal");
-      const verdict = !over || (over.node === node && over.port == null) ? "" : fits(over.node, over.port) ? ".accepted" : ".refused";
-      const d = "ns".includes(pin?.side ?? "-") ? `M${x0} ${y0}V${(y0 + y) / 2}H${x}V${y}` : `M${x0} ${y0}H${(x0 + x) / 2}V${y}H${x}`;
+      const verdict =
+        !over || (over.node === node && over.port == null) ? "" : fits(over.node, over.port) ? ".accepted" : ".refused";
+      const d = "ns".includes(pin?.side ?? "-")
+        ? `M${x0} ${y0}V${(y0 + y) / 2}H${x}V${y}`
+        : `M${x0} ${y0}H${(x0 + x) / 2}V${y}H${x}`;
       fill(byId("overlay"), svg(`path.draft${verdict}`, { d }));
     },
     end(event, moved) {
