@@ -31,6 +31,7 @@ _HOMES = {
     "estimation.partition": ["partition"],
     "estimation.result": ["Estimate"],
     "library.local": ["local_observer"],
+    "io.export": ["export"],
     "io.measurements": ["read_measurements"],
     "io.networks": ["load", "save"],
     "views.diagram": ["draw"],

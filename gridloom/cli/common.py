@@ -68,6 +68,17 @@ def number(text: str, flag: str) -> float:
         raise GridloomError(f'{flag} needs a number, but got "{text}".') from None
 
 
+def levels(texts: list[str] | None, flag: str) -> float | dict[str, float] | None:
+    """One number for all, or one for each name."""
+    if not texts:
+        return None
+    if all("=" in text for text in texts):
+        return {name: number(value, flag) for name, value in pairs(texts, flag, "bus1.v=0.5").items()}
+    if len(texts) > 1:
+        raise GridloomError(f"Give {flag} once for all, or as NAME=S for each.")
+    return number(texts[0], flag)
+
+
 def part_count(text: str) -> int | str:
     if text != "auto" and not text.isdecimal():
         raise GridloomError(f'--parts needs a whole number or auto, but got "{text}".')

@@ -36,7 +36,7 @@ def demo(
             lib.SinusoidalNoise("disturbance", frequency=50, variance=0.5, correlation_time=1),
         ),
     }
-    errors = {}
+    errors: dict[str, dict[str, float]] = {}
     for kind, (build, stepped, earlier) in studies.items():
         events = [gl.Set(stepped, 402 * size, at=0.5 + 0.1 * k) for k, size in enumerate(_STEPS)]
         figure, axes = plots.panels(3, on_screen=False)

@@ -13,13 +13,13 @@ from gridloom.cli.common import (
     Out,
     Plot,
     Seed,
-    number,
+    levels,
     open_network,
     pairs,
     part_count,
     put,
 )
-from gridloom.errors import GridloomError, listing, warn
+from gridloom.errors import listing, warn
 
 
 def estimate(
@@ -77,8 +77,8 @@ def estimate(
     columns = pairs(map_, "--map", "bus1.v=VA") or None
     table = gl.read_measurements(data, columns=columns, frequency=frequency, **reading)
     options: dict[str, Any] = {
-        "sigma": _levels(sigma, "--sigma"),
-        "process_sigma": _levels(process_sigma, "--process-sigma"),
+        "sigma": levels(sigma, "--sigma"),
+        "process_sigma": levels(process_sigma, "--process-sigma"),
         "measured": measured or (list(table) if columns else None),
         "unknown": unknown,
         "gate": gate,
@@ -100,13 +100,3 @@ def estimate(
     last = estimates.iloc[-1].to_numpy().reshape(2, -1).T
     summary = type(estimates)(last, list(result.states), ["estimate", "std"]).rename_axis("state")
     put(estimates, out, f"At {result.time[-1]:g} s", summary)
-
-
-def _levels(texts: list[str] | None, flag: str) -> float | dict[str, float] | None:
-    if not texts:
-        return None
-    if all("=" in text for text in texts):
-        return {name: number(value, flag) for name, value in pairs(texts, flag, "bus1.v=0.5").items()}
-    if len(texts) > 1:
-        raise GridloomError(f"Give {flag} once for all, or as NAME=S for each.")
-    return number(texts[0], flag)

@@ -26,7 +26,7 @@ STRUCTURE = {structure}
 _PARTIAL = (sympy.log, sympy.asin, sympy.acos, sympy.acosh, sympy.atanh)
 
 
-class _Printer(NumPyPrinter):
+class Printer(NumPyPrinter):
     def _print_select(self, expression: select) -> str:
         guard, above, below = (self._print(each.evalf(17) if each.is_Integer else each) for each in expression.args)
         return f"where({guard} > 0, {above}, {below})"
@@ -48,7 +48,7 @@ def generate(trace: Trace) -> str:
     reads = [[k for k, index in enumerate(arguments) if term.has(values[index])] for term in parts.terms]
     timed = [k for k, term in enumerate(parts.terms) if term.has(TIME)]
     guards = _guards(parts.terms, {TIME, *values})
-    slopes = {(k, a): _slope(term, values[arguments[a]]) for k, term in enumerate(parts.terms) for a in reads[k]}
+    slopes = {(k, a): slope_of(term, values[arguments[a]]) for k, term in enumerate(parts.terms) for a in reads[k]}
     slopes = {key: slope for key, slope in slopes.items() if slope != 0}
     structure = {
         "entries": list(parts.entries),
@@ -60,7 +60,7 @@ def generate(trace: Trace) -> str:
         "slopes": list(slopes),
     }
     modes = {guard: parameter_symbol(len(trace.parameters) + k) for k, guard in enumerate(guards)}
-    outputs = [*parts.terms, *(_slope(parts.terms[k], TIME) for k in timed), *guards]
+    outputs = [*parts.terms, *(slope_of(parts.terms[k], TIME) for k in timed), *guards]
     writer = _Writer(trace, arguments, len(guards))
     functions = [
         writer.listing("coefficients", list(parts.entries.values())),
@@ -72,7 +72,7 @@ def generate(trace: Trace) -> str:
     return "\n\n".join([header, *functions])
 
 
-def _slope(term: Expr, symbol: sympy.Symbol) -> Expr:
+def slope_of(term: Expr, symbol: sympy.Symbol) -> Expr:
     # Mod is x - m*floor(x/m), and floor is flat wherever it has a slope.
     term = term.replace(sympy.Mod, lambda x, m: x - m * sympy.floor(x / m))
     steps = {each: sympy.Dummy(real=True) for each in term.atoms(sympy.floor, sympy.ceiling)}
@@ -141,7 +141,7 @@ class _Writer:
         ]
 
     def _code(self, expression: Expr) -> str:
-        printer = _Printer({"strict": True})
+        printer = Printer({"strict": True})
         try:
             code = printer.doprint(expression)
         except (NotImplementedError, ValueError):

@@ -78,7 +78,7 @@ class Dynamics:
     def term_reads(self) -> sparse.csr_array:
         """A row for each place in v, with a one at each place that it reads if it is a term."""
         slots = (self._reads.get(column, ()) for column in self.columns.tolist())
-        rows = [{each: 1.0 for slot in read for each in self._argument_of.get(slot, ())} for read in slots]
+        rows = [{each: 1.0 for slot in read for each in self.argument_of.get(slot, ())} for read in slots]
         return matrix_of(rows, self.layout.n_columns)[:, self.columns]
 
     def names(self, places: Sequence[int] | np.ndarray) -> list[str]:
@@ -150,7 +150,7 @@ class Dynamics:
         layout, n = self.layout, self.layout.n_columns
         self._definitions, self._kept = elimination.definitions, sorted(elimination.equations)
         self._reads, self._rates = elimination.reads, elimination.rates
-        self._argument_of = {
+        self.argument_of = {
             slot: {k: x for k, x in row.items() if k < n} for slot, row in elimination.arguments.items()
         }
         role = np.array(elimination.role)
@@ -164,7 +164,7 @@ class Dynamics:
         passive = matrix_of(elimination.passive, 3 * n)
         used = np.zeros(3 * n, bool)
         used[equations.indices] = used[passive.indices] = True
-        self.terms = PackedTerms(self.system, used, self._argument_of, self.one + 1)
+        self.terms = PackedTerms(self.system, used, self.argument_of, self.one + 1)
         self.columns = np.concatenate([states, algebraic, known, self.terms.columns])
         """The system's column at each place in v."""
         self.place = np.full(layout.n_columns, -1)

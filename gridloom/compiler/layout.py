@@ -67,7 +67,7 @@ class Layout:
     def slot(self, block: int, position: int) -> int:
         return int(self._slot_of[self._first[block] + position])
 
-    def local(self, slot: int) -> Local:
+    def local(self, slot: int | np.integer) -> Local:
         """What the slot is to the block that owns it."""
         return self.group_of[self.owner[slot]].trace.locals[self._position[slot]]
 
@@ -80,7 +80,7 @@ class Layout:
         slot = self.slot(block, position)
         return bool(self.owner[slot] != block or self._position[slot] != position)
 
-    def name(self, slot: int) -> str:
+    def name(self, slot: int | np.integer) -> str:
         return self.netlist.name(self.paths[self.owner[slot]], self.local(slot).name)
 
     @cached_property
@@ -262,4 +262,4 @@ def _frozen(value: Any) -> Hashable:
         hash(value)
     except TypeError:
         return id(value)
-    return type(value), value
+    return type(value).__name__, value

@@ -222,6 +222,13 @@ class Model:
         listed = [names] if isinstance(names, str) else map(str, names)
         return [part for name in listed for part in self._layout.frame.parts(name, len(self._slots(name)) == 2)]
 
+    @cached_property
+    def _sensors(self) -> list[str]:
+        """The sensors' outputs."""
+        netlist = self._layout.netlist
+        ends = ((name, netlist.locate(name)) for name in self.outputs)
+        return [name for name, end in ends if end and netlist.blocks[end[0]]._role == "sensor"]
+
     def _readings_of(self, name: str, channels: Sequence[str]) -> dict[str, float]:
         """The channels that are a variable itself or a sensor on it, each with that sensor's deviation."""
         known = [each for each in channels if self._knows(each)]

@@ -31,7 +31,7 @@ def split(trace: Trace) -> Split:
     columns |= {rate_symbol(index): (RATE, index) for index in range(len(trace.locals))} | {S.One: (ONE, 0)}
     moving = {TIME, *columns} - {S.One}
     explicit = _nonlinear_definitions(trace, moving)
-    result, numbers = Split(), {}
+    result, numbers = Split(), dict[Expr, int]()
     for row, (left, right) in enumerate(trace.equations):
         pieces: dict[Expr, Expr] = defaultdict(lambda: S.Zero)
         _collect(right, S.One, moving, pieces)

@@ -7,7 +7,6 @@ import numpy as np
 
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, listing, suggest, warn
-from gridloom.estimation.problem import sensor_outputs
 from gridloom.simulation.results import Signals
 
 Columns = dict[str, np.ndarray]
@@ -18,7 +17,7 @@ def as_columns(data: Any, model: Model, wanted: Sequence[str] | None = None) -> 
     sensors and inputs."""
     if isinstance(data, Signals):
         planned = [model._layout.name(slot) for slot in np.flatnonzero(model._system.given)]
-        names = wanted or [*sensor_outputs(model), *(name for name in planned if name in model.variables)]
+        names = wanted or [*model._sensors, *(name for name in planned if name in model.variables)]
         return data.time, {name: data[name] for name in names if name in data}
     if not isinstance(data, Mapping) and not hasattr(data, "columns"):
         raise GridloomError(
@@ -34,7 +33,7 @@ def as_columns(data: Any, model: Model, wanted: Sequence[str] | None = None) -> 
         isinstance(data, Mapping) or (type(data.index).__name__ == "RangeIndex" and not data.index.name)
     ):
         raise GridloomError('The measurements have no times. Add a column "time", in seconds.')
-    stamps = np.asarray(data["time"] if "time" in names else data.index)  # type: ignore[union-attr]
+    stamps = np.asarray(data["time"] if "time" in names else data.index)
     if stamps.dtype.kind in "Mm":
         stamps = (stamps - (stamps[0] if stamps.dtype.kind == "M" else 0)) / np.timedelta64(1, "s")
     times, columns = _numbers(stamps, "time"), {}
@@ -86,9 +85,7 @@ def choose_channels(model: Model, columns: Columns, noise_of: Sequence[str] | No
         if not by_slot:
             raise GridloomError(f'No column is named after a variable of "{model.name}": {listing(strangers)}. {hint}')
         warn(f'"{model.name}" has no variable named {listing(strangers)}, so those columns are not used. {hint}')
-    named = {
-        slot for name in [*sensor_outputs(model), *(noise_of or ())] for slot in model._slots(name)
-    } & by_slot.keys()
+    named = {slot for name in [*model._sensors, *(noise_of or ())] for slot in model._slots(name)} & by_slot.keys()
     everything = noise_of is None or not named
     noises = {model._slots(name)[0] for name in model.noises}
     return [

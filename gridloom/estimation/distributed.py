@@ -248,8 +248,8 @@ def _circles(parts: Partition, fusion: str) -> dict[str, dict[int, Circle]]:
     for part in parts:
         for state in part.shared:
             holders[state].append(part.name)
-    for state, names in holders.items():
-        groups[tuple(names)].append(state)
+    for state, owners in holders.items():
+        groups[tuple(owners)].append(state)
     circles: dict[str, dict[int, Circle]] = {part.name: {} for part in parts}
     for key, (names, states) in enumerate(groups.items()):
         for k, name in enumerate(names):

@@ -17,7 +17,7 @@ from gridloom.estimation.distributed import Sharing, estimate_in_parts
 from gridloom.estimation.estimator import Estimator
 from gridloom.estimation.options import Options
 from gridloom.estimation.partition import Partition, partition
-from gridloom.estimation.problem import by_scalar, sensor_outputs, without_idle_observers
+from gridloom.estimation.problem import by_scalar, without_idle_observers
 from gridloom.estimation.result import Estimate
 from gridloom.estimation.tracker import Tracker, pose
 from gridloom.simulation.results import Signals
@@ -101,7 +101,7 @@ def _noise(model: Model, columns: Columns, sigma: Mapping[str, Any] | None, snr:
     ratios = by_scalar(model, snr, list(columns) if isinstance(snr, Mapping) else measured, "snr")
     noise = {name: np.sqrt(np.nanmean(columns[name] ** 2)) * 10 ** (-ratio / 20) for name, ratio in ratios.items()}
     noise |= by_scalar(model, sigma, list(columns), "sigma")
-    sensors = {model._slots(name)[0] for name in sensor_outputs(model)}
+    sensors = {model._slots(name)[0] for name in model._sensors}
     unknown = [name for name in measured if name not in noise and model._slots(name)[0] not in sensors]
     return noise | {name: noise_from_data(columns[name]) for name in unknown}
 

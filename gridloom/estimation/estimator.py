@@ -16,7 +16,6 @@ from gridloom.estimation.integral import DEFAULT_SAMPLES, window_kernels
 from gridloom.estimation.observability import require_observable
 from gridloom.estimation.options import Options
 from gridloom.estimation.plant import LinearPlant
-from gridloom.estimation.problem import sensor_outputs
 from gridloom.estimation.result import Estimate
 from gridloom.estimation.tracker import Tracker, pose
 from gridloom.simulation.events import checked_number
@@ -57,7 +56,7 @@ class Estimator:
 
     def __init__(self, network: Diagram | Model, *, measured: Sequence[str] | None = None, **options: Any) -> None:
         model = as_model(network)
-        self.measured = tuple(sensor_outputs(model) if measured is None else model._scalars(measured))
+        self.measured = tuple(model._sensors if measured is None else model._scalars(measured))
         """The scalar channels, in the order that `step` takes them."""
         problem = pose(model, self.measured, Options.of(options))
         if not problem.n_states:

@@ -38,6 +38,9 @@ class Filter:
         self.plant = plant
         self.x, self.P = plant.problem.prior()
 
+    def expect(self, h: float) -> None:
+        """Learn the sample period before the first update, so that a fixed gain can act from there on."""
+
     def predict(self, start: Sample, end: Sample) -> None:
         raise NotImplementedError
 

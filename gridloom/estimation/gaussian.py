@@ -45,10 +45,13 @@ class Luenberger(Extended):
 
     def predict(self, start: Sample, end: Sample) -> None:
         super().predict(start, end)
+        self.expect(end.t - start.t)
+
+    def expect(self, h: float) -> None:
         assert isinstance(self.plant, LinearPlant)
-        key = id(self.plant), int(interval_key(end.t - start.t))
+        key = id(self.plant), int(interval_key(h))
         if key not in self._gains:
-            self._gains = dict(list(self._gains.items())[-64:]) | {key: constant_gain(self.plant, end.t - start.t)}
+            self._gains = dict(list(self._gains.items())[-64:]) | {key: constant_gain(self.plant, h)}
         self._placed = self._gains[key]
 
     def _gain(self, innovation: Innovation, cross: np.ndarray) -> np.ndarray:

@@ -21,6 +21,9 @@ class Kalman(Extended):
         super().__init__(plant)
         self._steady = steady
 
+    def expect(self, h: float) -> None:
+        self.settle(h, updated=False)
+
     def predict(self, start: Sample, end: Sample) -> None:
         self.settle(end.t - start.t)
         super().predict(start, end)
@@ -36,9 +39,8 @@ class Kalman(Extended):
                 self.P = joseph(self.P, self.P @ plant.H.T @ white.T @ white, plant.H, R)
 
     def run(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record) -> None:
-        if last is not None or len(times) > 1:
-            gaps = np.diff(times[:101], prepend=times[:0] if last is None else last.t)
-            self.settle(float(np.median(gaps)) or 1.0, updated=last is not None)
+        if last is not None and times[-1] > last.t:
+            self.settle(float(np.median(np.diff(times[:101], prepend=last.t))))
         first, count = 0, _ROWS_AT_ONCE
         while first < len(times):
             rows = slice(first, first + count)

@@ -11,7 +11,7 @@ from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.estimation.options import Options
-from gridloom.estimation.problem import Problem, sensor_outputs, start_slots
+from gridloom.estimation.problem import Problem, start_slots
 from gridloom.simulation.steady import ready
 
 _FAINT, _STILL = 1e-11, 1e-7
@@ -44,7 +44,7 @@ class Observability:
 def observability(network: Diagram | Model, *, measured: Sequence[str] | None = None) -> Observability:
     """Report which states of a `network` the `measured` variables, or its sensors, can tell at its steady state."""
     model = ready(network)
-    channels = sensor_outputs(model) if measured is None else model._scalars(measured)
+    channels = model._sensors if measured is None else model._scalars(measured)
     return examine(Problem(model, channels, Options(sigma=1.0), start_slots(model, model, "steady", "numba")))
 
 

@@ -18,7 +18,7 @@ from gridloom.compiler.model import Model, as_model
 from gridloom.compiler.system import Scope
 from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.estimation.observability import Observability, observability
-from gridloom.estimation.problem import sensor_outputs, start_slots, without_idle_observers
+from gridloom.estimation.problem import start_slots, without_idle_observers
 from gridloom.simulation.events import checked_number
 from gridloom.simulation.steady import ready
 
@@ -118,7 +118,7 @@ def partition(
     model = ready(without_idle_observers(as_model(network)))
     if model._system.setting.scope:
         raise GridloomError(f'"{model.name}" is a part already. Split the whole network into more parts.')
-    channels = sensor_outputs(model) if measured is None else model._scalars(measured)
+    channels = model._sensors if measured is None else model._scalars(measured)
     channel_of = {slot: name for name in channels if not model._system.given[slot := model._slots(name)[0]]}
     cutter, costs = Cutter(model, list(channel_of)), None
 
@@ -148,7 +148,7 @@ def partition(
             count: cut(cutter.automatic(count)) for count in sorted({round(1.5**k) for k in range(40)}) if count <= most
         }
         costs = {count: _cost(each[2], price) for count, each in tried.items()}
-        chosen = tried[min(costs, key=lambda count: costs[count][2])]  # type: ignore[index]
+        chosen = tried[min(costs, key=lambda count: costs[count][2])]
     elif isinstance(parts, Integral) and not isinstance(parts, bool) and parts > 0:
         chosen = cut(cutter.automatic(int(parts)))
     else:

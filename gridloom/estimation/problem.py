@@ -25,12 +25,6 @@ START_SHARE, UNKNOWN_SHARE = 0.01, 0.3
 PROCESS_SHARE = 1e-3
 
 
-def sensor_outputs(model: Model) -> list[str]:
-    netlist = model._layout.netlist
-    ends = ((name, netlist.locate(name)) for name in model.outputs)
-    return [name for name, end in ends if end and netlist.blocks[end[0]]._role == "sensor"]
-
-
 def without_idle_observers(model: Model) -> Model:
     """The model less the observers that only watch it: their states are not the network's."""
     netlist = model._layout.netlist
@@ -116,7 +110,7 @@ class Problem:
         self.readings = self.readings[: len(read)]
         self.A, self.C = self.rates[:, : self.n_states], self.readings[:, : self.n_states]
         known = dynamics.columns[dynamics.n : dynamics.one]
-        self.white, sampled = [], []
+        self.white, sampled = list[int](), list[int]()
         for slot in known[layout.of_kind(Kind.NOISE)[known]]:
             declaration = layout.blocks[layout.owner[slot]]._declared[layout.local(slot).member]
             (sampled if getattr(declaration, "per_sample", False) else self.white).append(int(dynamics.place[slot]))
@@ -187,7 +181,7 @@ class Problem:
         if self.options.covariance is not None:
             return _covariance(self.options.covariance, self.measured, "covariance")
         R = from_sensors @ from_sensors.T
-        sensors = {self.model._slots(name)[0] for name in sensor_outputs(self.model)}
+        sensors = {self.model._slots(name)[0] for name in self.model._sensors}
         if silent := [
             name for name in self.measured if name not in noise and self.model._slots(name)[0] not in sensors
         ]:

@@ -123,7 +123,7 @@ class Estimate(Signals):
             raise GridloomError("The covariances were not kept. Estimate with keep_covariance=True.")
         whole, first = np.zeros((len(self.time), len(self.states), len(self.states))), 0
         for record in self._records:
-            places, n = [self.states.index(name) for name in record.problem.states], record.problem.n_states
+            places, n = np.array([self.states.index(name) for name in record.problem.states]), record.problem.n_states
             whole[np.ix_(np.arange(first, first + len(record.time)), places, places)] = record.covariance[:, :n, :n]
             first += len(record.time)
         return whole

@@ -68,7 +68,8 @@ def plant_for(problem: Problem) -> Plant:
 class Tracker:
     """The data has a column for each of the problem's first `width` channels."""
 
-    def __init__(self, problem: Problem, width: int) -> None:
+    def __init__(self, problem: Problem, width: int, period: float | None = None) -> None:
+        self.period = period
         self.filter: Filter = _FILTERS[problem.options.method](plant_for(problem))
         self.last: Sample | None = None
         self._events = timeline(problem.model, problem.options.events, _SAME_TIME)
@@ -150,6 +151,8 @@ class Tracker:
         record = Record.empty(self.problem, times, U, covariance)
         if self.last is not None and abs(times[0] - self.last.t) <= _SAME_TIME:
             self.last = Sample(times[0], self.last.u)
+        if self.last is None and (self.period or len(times) > 1):
+            filter.expect(self.period or float(np.median(np.diff(times[:101]))))
         if isinstance(filter, Kalman) and not smooth and len(times) > 1:
             filter.run(self.last, times, Z, U, record)
         else:

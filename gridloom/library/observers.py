@@ -15,7 +15,7 @@ from gridloom.estimation.fixed_gain import FIXED_GAIN, FixedGain, fixed_gain, ha
 from gridloom.estimation.observability import require_observable
 from gridloom.estimation.options import Options
 from gridloom.estimation.plant import Sample
-from gridloom.estimation.problem import Problem, sensor_outputs
+from gridloom.estimation.problem import Problem
 from gridloom.estimation.tracker import Tracker, pose
 from gridloom.simulation.steady import ready
 
@@ -49,7 +49,7 @@ class Observer(HostedBlock):
         super().__init__(name, period=period)
         self._given = given = ready(model)
         self._options = Options.of(options | {"method": method or ("steady-kf" if period else "steady-kalman-bucy")})
-        chosen = sensor_outputs(given) if measured is None else given._scalars(measured)
+        chosen = given._sensors if measured is None else given._scalars(measured)
         unknown = {slot for each in self._options.unknown if given._knows(each) for slot in given._slots(each)}
         inputs = [each for each in given.inputs if each not in chosen and given._slots(each)[0] not in unknown]
         self._channels = [*chosen, *inputs]

@@ -79,7 +79,7 @@ class HarmonicNoise(Correlated):
     def __init__(self, name: str, /, *, orders: Iterable[int] | Mapping[int, float], **values: Any) -> None:
         listed = list(orders) if isinstance(orders, Iterable) else []
         shares = dict(orders) if isinstance(orders, Mapping) else dict.fromkeys(listed, 1.0)
-        valid = all(isinstance(k, Integral) and isinstance(s, Real) and min(k, s) >= 0 for k, s in shares.items())
+        valid = all(isinstance(k, Integral) and isinstance(s, Real) and not (k < 0 or s < 0) for k, s in shares.items())
         if not valid or not shares or len(shares) != len(listed):
             raise GridloomError(f'HarmonicNoise "{name}" has the orders {orders!r}. List each once, as in [1, 5, 7].')
         self.orders = tuple(shares.items())

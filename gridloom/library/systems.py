@@ -30,7 +30,8 @@ class FixedMatrices(MatrixBlock):
             raise GridloomError(f"{self._title()} has an entry that is not finite. Check its matrices.")
         self._fixed = Matrices(A, np.pad(B, ((0, 0), (0, 1))), C, np.pad(D, ((0, 0), (0, 1))))
         self._signals = tuple(f"x{k + 1}" for k in range(n)), _numbered(stem, B.shape[1]), _numbered("y", len(C))
-        for names, declare in zip(self._signals, (Variable, kind, Output), strict=True):
+        kinds: list[type[Signal]] = [Variable, kind, Output]
+        for names, declare in zip(self._signals, kinds, strict=True):
             for name in names:
                 self.declare(name, declare())
 

@@ -36,7 +36,7 @@ def allocate(dae: Dae, size: int, outputs: Rows, carried: np.ndarray, chain: np.
     if isinstance(kernels.table, np.ndarray):
         table = kernels.table * np.array([1, *[count] * 5])
     else:
-        table = [(kernel, *(each * count for each in rest)) for kernel, *rest in kernels.table]  # type: ignore[assignment]
+        table = [(kernel, *(each * count for each in rest)) for kernel, *rest in kernels.table]
     arg, V = np.zeros((len(kernels.arg), count)), np.zeros((size, count))
     wide = Kernels(table, kernels.arguments, arg.reshape(-1), np.repeat(kernels.par, count), kernels.slope)
     F, spare, Z = np.zeros((n, count)), np.zeros((n, count)), np.zeros((len(outputs.start) - 1, count))
@@ -84,19 +84,19 @@ def _blend(out: np.ndarray, own: float, other: np.ndarray, weight: float) -> Non
 
 @routine
 def _solve(f: Factors, B: np.ndarray, work: np.ndarray) -> None:
-    edge, index, entry, n = f.edge, f.index, f.entry, len(B)
+    edge, inner, entry, n = f.edge, f.inner, f.entry, len(B)
     for i in range(n):
         blend(work[f.step_of[i]], 0.0, B[i], f.row_scale[i])
     for k in range(n):
         for p in range(edge[2 * k + 1], edge[2 * k + 2]):
             if entry[p]:
-                blend(work[index[p]], 1.0, work[k], -entry[p])
+                blend(work[inner[p]], 1.0, work[k], -entry[p])
     for k in range(n - 1, -1, -1):
         known = B[f.plan[0, k]]
         blend(known, 0.0, work[k], f.inverse_pivot[k])
         for p in range(edge[2 * k], edge[2 * k + 1]):
             if entry[p]:
-                blend(work[index[p]], 1.0, known, -entry[p])
+                blend(work[inner[p]], 1.0, known, -entry[p])
 
 
 @routine

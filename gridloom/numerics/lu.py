@@ -27,7 +27,7 @@ class Ordering(NamedTuple):
 
 class Factors(NamedTuple):
     """A matrix by columns (`start`, `row`, `value`) and its factors. Column k of L or U is `edge[2k]:edge[2k + 1]`
-    for U and `edge[2k + 1]:edge[2k + 2]` for L, in `index` and `entry`."""
+    for U and `edge[2k + 1]:edge[2k + 2]` for L, in `inner` and `entry`."""
 
     start: np.ndarray
     row: np.ndarray
@@ -35,7 +35,7 @@ class Factors(NamedTuple):
     plan: np.ndarray  # the columns in order, and their planned rows
     step_of: np.ndarray  # when each row is the pivot; the last item says whether the pattern is known
     edge: np.ndarray
-    index: np.ndarray
+    inner: np.ndarray
     entry: np.ndarray
     inverse_pivot: np.ndarray
     row_scale: np.ndarray
@@ -88,7 +88,7 @@ def allocate(start: np.ndarray, row: np.ndarray, ordering: Ordering, kind: type,
         plan=np.stack([tiled(ordering.columns, size), tiled(ordering.rows, size)]),
         step_of=np.zeros(n + 1, INDEX),
         edge=np.zeros(2 * n + 1, INDEX),
-        index=np.zeros(capacity + n, INDEX),
+        inner=np.zeros(capacity + n, INDEX),
         entry=np.zeros(capacity + n, kind),
         inverse_pivot=np.zeros(n, kind),
         row_scale=np.zeros(n),
@@ -124,25 +124,25 @@ def factor(f: Factors) -> int:
 
 @routine
 def _refactor(f: Factors) -> bool:
-    work, edge, index, entry = f.work, f.edge, f.index, f.entry
+    work, edge, inner, entry = f.work, f.edge, f.inner, f.entry
     for k in range(len(work)):
         column = f.plan[0, k]
         for p in range(f.start[column], f.start[column + 1]):
             work[f.step_of[f.row[p]]] = f.value[p] * f.row_scale[f.row[p]]
         for p in range(edge[2 * k], edge[2 * k + 1]):
-            j = index[p]
+            j = inner[p]
             entry[p] = above = work[j]
             work[j] = 0.0
             for q in range(edge[2 * j + 1], edge[2 * j + 2]):
-                work[index[q]] -= entry[q] * above
+                work[inner[q]] -= entry[q] * above
         pivot, largest = work[k], 0.0
         work[k] = 0.0
         if _size(pivot) > 0.0:
             f.inverse_pivot[k] = 1.0 / pivot
         for p in range(edge[2 * k + 1], edge[2 * k + 2]):
-            largest = max(largest, _size(work[index[p]]))
-            entry[p] = work[index[p]] * f.inverse_pivot[k]
-            work[index[p]] = 0.0
+            largest = max(largest, _size(work[inner[p]]))
+            entry[p] = work[inner[p]] * f.inverse_pivot[k]
+            work[inner[p]] = 0.0
         if not _size(pivot) > _STILL_GOOD * largest:
             return False
     return True
@@ -163,12 +163,12 @@ def _reach(f: Factors, k: int) -> int:
                 seen[row] = k
                 resume[depth] = f.edge[2 * step + 1] if step < n else 0
             q, end = resume[depth], int(f.edge[2 * step + 2]) if step < n else 0
-            while q < end and seen[f.index[q]] == k:
+            while q < end and seen[f.inner[q]] == k:
                 q += 1
             if q < end:
                 resume[depth] = q + 1
                 depth += 1
-                path[depth] = f.index[q]
+                path[depth] = f.inner[q]
             else:
                 depth, top = depth - 1, top - 1
                 found[top] = row
@@ -177,13 +177,13 @@ def _reach(f: Factors, k: int) -> int:
 
 @routine
 def _factor_afresh(f: Factors) -> int:
-    work, edge, index, entry, step_of, found = f.work, f.edge, f.index, f.entry, f.step_of, f.search[0]
+    work, edge, inner, entry, step_of, found = f.work, f.edge, f.inner, f.entry, f.step_of, f.search[0]
     n, used = len(work), 0
     for i in range(n):
         step_of[i], f.search[3, i], work[i] = n, -1, 0.0
     for k in range(n):
         top = _reach(f, k)
-        if used + n - top > len(index):
+        if used + n - top > len(inner):
             return NO_ROOM
         for p in range(f.start[f.plan[0, k]], f.start[f.plan[0, k] + 1]):
             work[f.row[p]] = f.value[p] * f.row_scale[f.row[p]]
@@ -191,10 +191,10 @@ def _factor_afresh(f: Factors) -> int:
         for place in range(top, n):
             row = found[place]
             if step_of[row] < n:
-                index[used], entry[used] = step_of[row], work[row]
+                inner[used], entry[used] = step_of[row], work[row]
                 used += 1
                 for q in range(edge[2 * step_of[row] + 1], edge[2 * step_of[row] + 2]):
-                    work[index[q]] -= entry[q] * work[row]
+                    work[inner[q]] -= entry[q] * work[row]
                 work[row] = 0.0
             elif _size(work[row]) > largest:
                 best, largest = row, _size(work[row])
@@ -206,28 +206,28 @@ def _factor_afresh(f: Factors) -> int:
         for place in range(top, n):
             row = found[place]
             if step_of[row] == n:
-                index[used], entry[used] = row, work[row] * f.inverse_pivot[k]
+                inner[used], entry[used] = row, work[row] * f.inverse_pivot[k]
                 used += 1
             work[row] = 0.0
         edge[2 * k + 2] = used
     for k in range(n):
         for p in range(edge[2 * k + 1], edge[2 * k + 2]):
-            index[p] = step_of[index[p]]
+            inner[p] = step_of[inner[p]]
     return OK
 
 
 @routine
 def solve(f: Factors, b: np.ndarray) -> None:
     """Overwrite b with the solution."""
-    work, edge, index, entry = f.work, f.edge, f.index, f.entry
+    work, edge, inner, entry = f.work, f.edge, f.inner, f.entry
     n = len(work)
     for i in range(n):
         work[f.step_of[i]] = b[i] * f.row_scale[i]
     for k in range(n):
         known = work[k]
         for p in range(edge[2 * k + 1], edge[2 * k + 2]):
-            work[index[p]] -= entry[p] * known
+            work[inner[p]] -= entry[p] * known
     for k in range(n - 1, -1, -1):
         b[f.plan[0, k]] = known = work[k] * f.inverse_pivot[k]
         for p in range(edge[2 * k], edge[2 * k + 1]):
-            work[index[p]] -= entry[p] * known
+            work[inner[p]] -= entry[p] * known

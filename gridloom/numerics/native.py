@@ -126,7 +126,7 @@ vars(_SCALAR_NUMPY).update(vars(np), sin=_inlined(lambda x: _sine(x, 0.0)), cos=
 def _cached(name: str, build: Callable[[bool], Any]) -> Any:
     folder = cache_folder() / "native" / name
     with _LOCK:
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             try:
@@ -139,7 +139,7 @@ def _cached(name: str, build: Callable[[bool], Any]) -> Any:
         except OSError:
             return build(False)
         finally:
-            numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+            numba.config.CACHE_DIR = previous
 
 
 @cache

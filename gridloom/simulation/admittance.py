@@ -27,7 +27,7 @@ def passive_network(system: System, active: Collection[int]) -> Passive:
     """The network of all electrical blocks but the `active` ones."""
     layout = system.layout
     empty = np.zeros(0, int)
-    entries, shorts = [(empty, empty, np.zeros(0))], []
+    entries, shorts = [(empty, empty, np.zeros(0))], list[list[int]]()
     for group in layout.groups:
         lanes = [lane for lane, member in enumerate(group.members) if member not in active]
         if lanes and any(local.kind is Kind.VOLTAGE for local in group.trace.locals):
@@ -36,7 +36,7 @@ def passive_network(system: System, active: Collection[int]) -> Passive:
     slots = sparse.csr_array((values, (rows, columns)), shape=(layout.n_slots, layout.one + 1))
     count, node_of = len(layout.nodes) // 2, np.full(layout.n_slots, -1)
     node_of[layout.nodes] = np.arange(len(layout.nodes)) // 2
-    ends = node_of[np.array(shorts, int).reshape(-1, 2)]
+    ends = node_of[np.array(shorts, np.int64).reshape(-1, 2)]
     links = sparse.csr_array((np.ones(len(ends)), ends.T), shape=(count, count))
     n_buses, bus_of_node = csgraph.connected_components(links, directed=False)
     sums = sparse.csr_array(
@@ -76,7 +76,7 @@ def _solve_blocks(system: System, group: Group, lanes: np.ndarray, shorts: list[
         locals_[k].kind is not Kind.VOLTAGE for k in given
     ]
     # A current that follows a wired signal or a nonlinear term is not known before the blocks are initialised.
-    depends = solved[:, currents].any(axis=1)
+    depends = np.count_nonzero(solved[:, currents], axis=1) > 0
     unknowable = (depends[:, : len(given)] & wired).any(axis=1) | depends[:, -1]
     refused = [*lanes[regular][unknowable], *(lanes[~regular] if len(voltages) != 2 else ())]
     for lane, block in zip(lanes[~regular], dense[~regular], strict=True) if not refused else ():

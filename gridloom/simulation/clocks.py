@@ -72,7 +72,7 @@ class Clocks:
         for slot in (
             np.flatnonzero(layout.of_kind(Kind.NOISE) & system.present & heard[: layout.n_slots]) if random else ()
         ):
-            self._noises[system.periods.get(layout.owner[slot], dt)].append(slot)
+            self._noises[system.periods.get(layout.owner[slot], dt)].append(int(slot))
         self._schedules = schedules(system, until, random) if scheduled else []
         self.shortest = min(self._noises, default=math.inf)
         self.draws_per_second = sum((1 + len(slots)) / period for period, slots in self._noises.items())
@@ -96,11 +96,11 @@ class Clocks:
                 assert self._random is not None
                 values[:, column] = scale * self._random.draw(layout.name(slot), len(times))
             tracks.append(Track(times, place[slots], values, self._stops(period)))
-        for slots, times, values in self._schedules:
+        for own, times, values in self._schedules:
             first, last = np.searchsorted(times, [start, end])
             chosen = slice(max(first - 1, 0), last)
-            stops = bool(self._matters[place[slots]].any())
-            tracks.append(Track(np.maximum(times[chosen], start), place[slots], values[chosen], stops))
+            stops = bool(self._matters[place[own]].any())
+            tracks.append(Track(np.maximum(times[chosen], start), place[own], values[chosen], stops))
         return tracks
 
     def program(self, t: float, v: np.ndarray, hosts: Hosts) -> Program:

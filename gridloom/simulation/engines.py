@@ -82,7 +82,7 @@ class ExactEngine:
         if len(keys) > _MOST_INTERVALS and self._solver.method != "exact":
             return False
         maps = np.empty((len(keys), len(self._system.reads), n_states))
-        means = np.bincount(interval, lengths) / np.bincount(interval) if len(keys) else []
+        means = np.bincount(interval, lengths) / np.bincount(interval)
         for index, (key, length) in enumerate(zip(keys.tolist(), means, strict=True)):
             if key not in self._maps:
                 self._maps[key] = discretise(self._system.matrix, length)[0][:n_states].T

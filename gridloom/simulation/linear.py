@@ -74,7 +74,7 @@ class LinearModel:
             raise GridloomError("Say which states are slow: give either keep=[...] or faster_than=...")
         if keep is None:
             modes = self.modes()
-            slow_modes = abs(modes.eigenvalues) <= faster_than
+            slow_modes = abs(modes.eigenvalues) <= (faster_than or 0.0)
             share = modes.participation.to_numpy()[:, slow_modes].sum(axis=1)
             keep = [self.states[k] for k in np.argsort(-share, kind="stable")[: slow_modes.sum()]]
         for name in set(keep) - set(self.states):

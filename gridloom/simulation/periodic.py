@@ -43,7 +43,7 @@ def solve_phasors(dynamics: Dynamics, v: np.ndarray) -> None:
         for _ in range(4):
             response += factors.solve(drive - matrix @ response)
         if abs(factors.solve(drive - matrix @ response)).max() > 1e-2 * max(abs(response).max(), abs(v[:n]).max()):
-            growing = dynamics.names([abs(response).argmax()])[0]
+            growing = dynamics.names([int(abs(response).argmax())])[0]
             raise GridloomError(
                 f"No steady state: {growing} grows without end, driven at {each / 2 / math.pi:g} Hz with no damping. "
                 'Add a resistance, or give start="zero".'
@@ -74,7 +74,7 @@ def shoot(dynamics: Dynamics, v: np.ndarray, backend: str) -> None:
             return
 
         def shortfall(direction: np.ndarray, after: np.ndarray = after, scale: np.ndarray = scale) -> np.ndarray:
-            nudge = 1e-5 / max(np.linalg.norm(direction), 1e-300)
+            nudge = 1e-5 / max(float(np.linalg.norm(direction)), 1e-300)
             return direction - (advance(v[:n] + nudge * direction * scale)[0][:n] - after[:n]) / (nudge * scale)
 
         operator = linalg.LinearOperator((n, n), shortfall, dtype=float)

@@ -232,7 +232,7 @@ class _Network:
             )
         return [self.layout.slot(block, traced.position[f"{traced.terminals[0]}.{quantity}_{part}"]) for part in "dq"]
 
-    def _bus_name(self, bus: int) -> str:
+    def _bus_name(self, bus: int | np.integer) -> str:
         node = int(np.argmax(self.passive.bus_of_node == bus))
         return self.layout.name(self.layout.nodes[2 * node]).removesuffix(".v_d")
 

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 Progress = bool | Callable[[float], None] | None
 _PATIENCE = 1.0
@@ -16,7 +17,8 @@ def progress_bar(title: str, total: float, shown: Progress) -> Iterator[Callable
         yield shown
         return
     wanted = (sys.stderr.isatty() or "ipykernel" in sys.modules) if shown is None else shown
-    due, bars = time.monotonic() + (0.0 if shown else _PATIENCE), []
+    due = time.monotonic() + (0.0 if shown else _PATIENCE)
+    bars: list[tuple[Any, Any]] = []
 
     def report(done: float) -> None:
         if wanted and not bars and time.monotonic() >= due:

@@ -65,7 +65,7 @@ class Runner:
         edges[1:-1] = np.clip(np.round(edges[1:-1] / self.dt) * self.dt, start, end)
         try:
             for piece in range(len(edges) - 1):
-                ends = edges[piece : piece + 2]
+                ends = edges[piece : piece + 2].tolist()
                 window = ends[0] - slack, ends[1] + (slack if last and piece == len(edges) - 2 else -slack)
                 low, high = np.searchsorted(times, window)
                 agenda = merge(times[low:high], low, clocks.tracks(*window), ends, self.resolution)

@@ -25,7 +25,7 @@ def draw(
     Jupyter. `style` is "block", "one-line" or "auto", which takes one-line for phasor grids and large networks.
     `depth` is the number of subsystem levels to open: 0 collapses them all, and None opens them all.
     """
-    parts = getattr(network, "partition", network) if not isinstance(network, Sheet) else network
+    parts: Any = network if isinstance(network, Sheet) else getattr(network, "partition", network)
     if hasattr(type(parts), "costs"):
         from gridloom.views.parts import parts_diagram
 

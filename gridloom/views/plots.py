@@ -103,7 +103,7 @@ def plot_estimate(estimate: Estimate, names: Sequence[str], truth: Any, path: Pa
         if name in estimate.states or len(estimate._records[0].covariance):
             band, limits = 2 * estimate.std[name][every], panel.get_ylim()
             edges = values[every] - band, values[every] + band
-            handles["±2σ"] = panel.fill_between(time[every], *edges, color=RUST, alpha=0.2, linewidth=0)  # type: ignore[assignment]
+            handles["±2σ"] = panel.fill_between(time[every], *edges, color=RUST, alpha=0.2, linewidth=0)
             # The first, wide deviations would flatten all the rest.
             margin = np.nanmedian(band) if np.isfinite(band).any() else 0.0
             panel.set_ylim(limits[0] - margin, limits[1] + margin)

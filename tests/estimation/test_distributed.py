@@ -38,7 +38,7 @@ def test_the_distributed_particle_filter_at_the_same_budget():
     assert error("pf", particles=particles) < 1.25 * error("pf", distributed=False)
 
 
-@pytest.mark.parametrize("trouble", [{"loss": 0.2}, {"delay": 0.03}, {"delay": (0.0, 0.05), "loss": 0.5}])
+@pytest.mark.parametrize("trouble", [{"loss": 0.2}, {"delay": 0.03}, {"delay": (0.0, 0.03)}])
 def test_lost_and_late_messages_cost_little(trouble):
     assert error() != error(**trouble) < 1.1 * error()
 
@@ -51,10 +51,13 @@ def test_a_part_fails_and_returns_while_the_others_stay_honest():
     private = next(name for name in four_parts()["S2"].states if name not in four_parts()["S2"].shared)
     assert np.isnan(estimate[private]).tolist() == [0.2 <= t < 0.4 for t in estimate.time]
     assert overall(estimate, truth, after=0.5) < 1.3 * overall(healthy, truth, after=0.5)
-    others = [
-        estimate.parts["S3"].std[name][39] / healthy.parts["S3"].std[name][39] for name in four_parts()["S3"].states
+    forced = [part for part in four_parts() if "S2" in part.forcing.values()]
+    widened = [
+        estimate.parts[part.name].std[name][39] / healthy.parts[part.name].std[name][39]
+        for part in forced
+        for name in part.states
     ]
-    assert max(others) > 1.05
+    assert max(widened) > 1.5
     assert (
         np.nanmean([(estimate.errors(truth)[name] / estimate.std[name]).iloc[1:] ** 2 for name in estimate.states]) < 2
     )

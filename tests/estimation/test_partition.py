@@ -113,6 +113,7 @@ def rates(model, values):
     change = np.zeros(dynamics.layout.n_columns)
     change[dynamics.columns[: dynamics.n_states]] = solved[: dynamics.n_states]
     assert abs(solved[dynamics.n_states :]).max(initial=0) < 1e-5
+    change[dynamics.columns[dynamics.n_states : dynamics.n]] = np.nan  # a constraint may have made a state algebraic
     return dynamics.expansion @ change
 
 
@@ -126,6 +127,7 @@ def test_given_the_true_forcing_terms_a_part_moves_as_the_whole_and_needs_each(c
     assert {name for part in parts for name in part.states} >= set(model.states)
     for part in parts:
         slots = [model._slots(name)[0] for name in part.model.states]
+        slots = [slot for slot in slots if not np.isnan(whole[slot])]
         assert rates(part.model, values)[slots] == pytest.approx(whole[slots], rel=1e-6, abs=1e-3)
         linear = gl.linearize(part.model, inputs=list(part.forcing), outputs=[])
         assert abs(linear.B).sum(axis=0).all()

@@ -1,0 +1,43 @@
+"""The export command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridloom.cli.common import Dyr, Network, levels, open_network, part_count
+from gridloom.errors import GridloomError
+
+
+def export(
+    network: Network,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The .py, .mat, .npz or .tex file to write.")],
+    output: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A variable to give as an output. Repeatable.")
+    ] = None,
+    dt: Annotated[float | None, typer.Option(help="Add the Kalman filter for samples this far apart.")] = None,
+    sigma: Annotated[
+        list[str] | None, typer.Option(metavar="S", help="The filter's measurement noise, as in estimate.")
+    ] = None,
+    process_sigma: Annotated[
+        list[str] | None, typer.Option(metavar="S", help="The filter's process noise, as in estimate.")
+    ] = None,
+    parts: Annotated[
+        str | None, typer.Option(metavar="K", help="Split into K parts, and export the one named by --part.")
+    ] = None,
+    part: Annotated[str | None, typer.Option(metavar="NAME", help="S1, S2, ...")] = None,
+    dyr: Dyr = None,
+) -> None:
+    """Write a stand-alone Python module, the matrices A, B, C and D, or the equations in LaTeX."""
+    import gridloom as gl
+
+    if (parts is None) != (part is None):
+        raise GridloomError("--parts and --part go together, as in --parts 4 --part S1.")
+    diagram = open_network(network, dyr)
+    chosen = None if parts is None else gl.partition(diagram, parts=part_count(parts))[part]
+    noise = {"sigma": levels(sigma, "--sigma"), "process_sigma": levels(process_sigma, "--process-sigma")}
+    given = {key: value for key, value in noise.items() if value is not None}
+    gl.export(
+        chosen.model if chosen else diagram, out, outputs=output or (chosen and chosen.measurements), dt=dt, **given
+    )
+    print(f"Wrote {out}.")
