@@ -1,21 +1,15 @@
-"""Time read_measurements against pandas.read_csv on the same files, and write_table against DataFrame.to_csv.
+"""Reading measurements."""
 
-Run: python benchmarks/reading.py [ROWS]
-"""
-
-import sys
 import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.harness import Row, peak, race
 from gridloom import read_measurements
-from gridloom.io.results import write_table
 
 CHANNELS = 20
 
@@ -31,40 +25,22 @@ def write_recording(path: Path, rows: int, stamped: bool) -> None:
         file.writelines(f"{stamp},{tails[row % 1000]}\n" for row, stamp in enumerate(times.tolist()))
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
-
-
-def peak_megabytes(work: Callable[[], object]) -> float:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
-def main(most_rows: int) -> None:
+def reading() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "recording.csv")
-        print("time as       rows  file MB  gridloom s  peak MB  x read_csv  x read_csv(parse_dates)")
+        small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
         for stamped in (False, True):
-            for rows in (most_rows // 4, most_rows):
-                write_recording(path, rows, stamped)
-                readers = [partial(read_measurements, path), partial(pd.read_csv, path)]
-                if stamped:  # by default, pandas leaves the stamps as text
-                    readers.append(partial(pd.read_csv, path, parse_dates=["time"]))
-                ours, *theirs = np.median([[seconds(reader) for reader in readers] for _ in range(5)], axis=0)
-                print(
-                    f"{'stamps' if stamped else 'seconds':8} {rows:9,} {path.stat().st_size / 1e6:8.0f} {ours:11.2f} "
-                    f"{peak_megabytes(readers[0]):8.0f}",
-                    *(f"{ours / other:11.2f}" for other in theirs),
-                )
-        frame = pd.DataFrame(np.random.default_rng(0).normal(size=(most_rows // 10, 100)))
-        ours, theirs = seconds(partial(write_table, frame, path)), seconds(partial(frame.to_csv, path, index=False))
-        print(f"writing {len(frame):,} rows of 100 floats: write_table {ours:.1f} s, to_csv {theirs:.1f} s")
+            write_recording(small, 100_000, stamped)
+            write_recording(large, 1_000_000, stamped)
+            readers = [
+                partial(read_measurements, large),
+                partial(pd.read_csv, large),
+                partial(read_measurements, small),
+            ]
+            seconds, _ = race(*readers)
+            memory = peak(readers[0])
+            note = f"{seconds[0] / seconds[2]:.0f} times the time and {memory / peak(readers[2]):.0f} times the memory of a tenth"
+            name = f"read a million rows of 20 channels, with {'dates' if stamped else 'seconds'}"
+            yield Row(name, seconds[0], "pandas", seconds[1], 0.5, note, memory)
 
 
-if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000)
+BENCHMARKS = [reading]

@@ -1,0 +1,112 @@
+"""Transmission grids."""
+
+import itertools
+import statistics
+import subprocess
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import gridloom as gl
+from benchmarks.harness import Row, packaged, peak, race, timed
+
+STEP = 1 / 120
+FILES = {
+    "Kundur": ("andes", "cases/kundur/kundur.raw", "cases/kundur/kundur_full.dyr", 8, 10),
+    "WECC": ("andes", "cases/wecc/wecc.raw", "cases/wecc/wecc_gencls.dyr", 30, 10),
+    "NPCC": ("andes", "cases/npcc/npcc.raw", "cases/npcc/npcc_full.dyr", 30, 10),
+    "ACTIVSg2000": ("matpower", "data/case_ACTIVSg2000.m", None, 5018, 5),
+}
+
+
+def in_andes(case: str, net: gl.Diagram) -> Any:
+    """The case, initialised. A MATPOWER case gets the machines that Gridloom gave it."""
+    import andes
+
+    package, path, dyr, bus, _ = FILES[case]
+    andes.config_logger(50)
+    extra = {"addfile": str(packaged(package, dyr))} if dyr else {}
+    system = andes.load(str(packaged(package, path)), setup=False, no_output=True, default_config=True, **extra)
+    system.add("Fault", {"bus": bus, "tf": 1.0, "tc": 1.1, "xf": 0.05, "rf": 0})
+    system.Toggle.u.v = [0] * system.Toggle.n
+    if not dyr:
+        rated = dict(zip(system.Bus.idx.v, system.Bus.Vn.v, strict=True))
+        machines = {name: block for name, block in net.blocks.items() if name.startswith("gen")}
+        flow = gl.powerflow(net).injections
+        system.PQ.config.pq2z = 0
+        for static in (system.Slack, system.PV):
+            for k, (index, at, on) in enumerate(zip(static.idx.v, static.bus.v, static.u.v, strict=True)):
+                if on:
+                    machine = machines.pop(next(name for name in machines if name.startswith(f"gen_{at}_")))
+                    static.q0.v[k] = flow.Q[machine.name]
+                    data = {
+                        "Sn": 100 * machine.rating,
+                        "Vn": rated[at],
+                        "M": 2 * machine.H,
+                        "D": machine.D,
+                        "xd1": machine.Xd1,
+                    }
+                    system.add("GENCLS", {"bus": at, "gen": index, **data})
+    system.setup()
+    system.PFlow.run()
+    config = system.TDS.config
+    config.tf, config.tstep, config.no_tqdm, config.criteria = 10, STEP, 1, 0
+    system.TDS.init()
+    return system
+
+
+def faults() -> Iterator[Row]:
+    """Ten seconds of trapezoidal steps of 1/120 s, after the power flow. Each of our runs reduces its fault anew."""
+    for case, (package, path, dyr, bus, target) in FILES.items():
+        net = gl.load(packaged(package, path), dyr=dyr and packaged(package, dyr))
+        model, fresh = gl.compile(net), itertools.count()
+
+        def ours(model: gl.Model = model, bus: int = bus, fresh: Iterator[int] = fresh, **method: Any) -> gl.Run:
+            fault = gl.Fault(f"bus_{bus}", at=1, clear=1.1, x=0.05 + 1e-12 * next(fresh))
+            return gl.simulate(model, until=10, dt=STEP, events=[fault], **method or {"method": "trapezoidal"})
+
+        (seconds,), (run,) = race(ours, repeats=3)
+        systems = [in_andes(case, net) for _ in range(2)]
+        theirs = statistics.fmean(timed(system.TDS.run)[0] for system in systems)
+        system, exact = systems[-1], ours(method="radau", rtol=1e-7)
+        speeds = np.hstack([system.dae.ts.x[:, each.omega.a] for each in (system.GENCLS, system.GENROU) if each.n])
+        # The fastest machine at each time compares the two without matching their names.
+        true, mine = (each.to_pandas("gen_*.omega").max(axis=1).to_numpy() for each in (exact, run))
+        other = np.interp(run.time, system.dae.ts.t, speeds.max(axis=1))
+        errors = [100 * abs(each - true).max() / abs(true - 1).max() for each in (mine, other)]
+        note = f"speed errors {errors[0]:.2f} % and {errors[1]:.2f} %"
+        yield Row(f"fault on {case}, {len(model.states)} states", seconds, "ANDES", theirs, target, note, peak(ours))
+
+
+def power_flow() -> Iterator[Row]:
+    import pandapower
+    import pandapower.networks
+
+    path = packaged("matpower", "data/case9241pegase.m")
+    net, other = gl.load(path), pandapower.networks.case9241pegase()
+    model = gl.compile(net)
+
+    def ours() -> Any:
+        # A changed model, so that the admittance matrix is built again as pandapower builds its own.
+        return gl.powerflow(model.replace({}), tolerance=1e-8).buses
+
+    seconds, (buses, _) = race(ours, lambda: pandapower.runpp(other, tolerance_mva=1e-8))
+    again = race(lambda: gl.powerflow(model, tolerance=1e-8))[0][0]
+    note = f"voltages differ by {abs(buses.vm_pu.to_numpy() - other.res_bus.vm_pu.to_numpy()).max():.0e} pu; {again:.2f} s on the same model again"
+    yield Row("power flow of `case9241pegase`", seconds[0], "pandapower", seconds[1], 1, note, peak(ours))
+    code = f"import gridloom as gl; gl.powerflow(gl.load({str(path)!r})).buses; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    whole, done = timed(
+        lambda: subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    )
+    yield Row(
+        "the same, from process start and file",
+        whole,
+        target=10,
+        note="memory of the whole process",
+        memory=int(done.stdout) / 1e3,
+    )
+
+
+BENCHMARKS = [faults, power_flow]
