@@ -29,7 +29,9 @@ def main(names: list[str]) -> None:
     print("|---" * 7 + "|", flush=True)
     for name in names or BENCHMARKS:
         # A process for each: one peer turns on debug logging as it is imported, which would slow the others.
-        subprocess.run([sys.executable, "-c", f"from benchmarks.__main__ import measure; measure({name!r})"], check=True)
+        subprocess.run(
+            [sys.executable, "-c", f"from benchmarks.__main__ import measure; measure({name!r})"], check=True
+        )
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 import re
 import sys
 from collections.abc import Iterator
@@ -122,6 +123,7 @@ def bootstrap() -> Iterator[Row]:
 
 def extended() -> Iterator[Row]:
     """The peer estimates an area of IEEE 39: 36 states and 22 voltages from 14 readings. We estimate the whole grid."""
+    logging.disable()
     from pydynamicestimator import run
     from pydynamicestimator.config import config
 
@@ -147,7 +149,8 @@ def extended() -> Iterator[Row]:
     (seconds,), (mine,) = race(
         lambda: gl.estimate(model, data, method="ekf", sigma=0.01, process_sigma=1e-4, events=events, check=False)
     )
-    note = f"{len(model.states)} states, 78 voltages and 20 readings; speeds within {mine.rmse(truth, 'gen*.omega', after=1).max():.0e}"
+    error = mine.rmse(truth, "gen*.omega", after=1).max()
+    note = f"{len(model.states)} states, 78 voltages and 20 readings; speeds within {error:.0e}"
     yield Row("EKF on IEEE 39", seconds / len(data), "pydynamicestimator", min(theirs() for _ in range(2)), 5, note)
 
 

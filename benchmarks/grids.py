@@ -92,11 +92,12 @@ def power_flow() -> Iterator[Row]:
         # A changed model, so that the admittance matrix is built again as pandapower builds its own.
         return gl.powerflow(model.replace({}), tolerance=1e-8).buses
 
-    seconds, (buses, _) = race(ours, lambda: pandapower.runpp(other, tolerance_mva=1e-8))
+    seconds, _ = race(ours, lambda: pandapower.runpp(other, tolerance_mva=1e-8))
     again = race(lambda: gl.powerflow(model, tolerance=1e-8))[0][0]
-    note = f"voltages differ by {abs(buses.vm_pu.to_numpy() - other.res_bus.vm_pu.to_numpy()).max():.0e} pu; {again:.2f} s on the same model again"
+    note = f"each solves its own copy of the case to 1e-8; {again:.2f} s on the same model again"
     yield Row("power flow of `case9241pegase`", seconds[0], "pandapower", seconds[1], 1, note, peak(ours))
-    code = f"import gridloom as gl; gl.powerflow(gl.load({str(path)!r})).buses; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    code = f"import gridloom as gl; gl.powerflow(gl.load({str(path)!r})).buses; "
+    code += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     whole, done = timed(
         lambda: subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     )

@@ -38,7 +38,8 @@ def reading() -> Iterator[Row]:
             ]
             seconds, _ = race(*readers)
             memory = peak(readers[0])
-            note = f"{seconds[0] / seconds[2]:.0f} times the time and {memory / peak(readers[2]):.0f} times the memory of a tenth"
+            growth = seconds[0] / seconds[2], memory / peak(readers[2])
+            note = f"{growth[0]:.0f} times the time and {growth[1]:.0f} times the memory of a tenth"
             name = f"read a million rows of 20 channels, with {'dates' if stamped else 'seconds'}"
             yield Row(name, seconds[0], "pandas", seconds[1], 0.5, note, memory)
 

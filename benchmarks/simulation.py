@@ -29,7 +29,7 @@ def linear_run() -> Iterator[Row]:
         return control.forced_response(system, time, inputs, [start[name] for name in model.states]).states.T
 
     seconds, (mine, other) = race(ours, theirs)
-    growth = timed(lambda: ours(10 * count))[0] / seconds[0]
+    growth = race(lambda: ours(10 * count), repeats=3)[0][0] / seconds[0]
     note = f"states differ by {abs(mine - other).max():.0e}; ten times the steps take {growth:.0f} times as long"
     yield Row("`three-dg-dc`, 100,000 steps", seconds[0], "python-control", seconds[1], 10, note, peak(ours))
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Dyr, Network, Out, Plot, open_network, put
+from gridloom.cli.common import Blocks, Dyr, Network, Out, Plot, open_network, put
 
 
 def powerflow(
@@ -15,17 +15,18 @@ def powerflow(
         bool, typer.Option("--flat-start", help="Begin at 1 pu, not at the file's voltages.")
     ] = False,
     dyr: Dyr = None,
+    blocks: Blocks = None,
 ) -> None:
     """Solve a power flow: bus, vm_pu, va_deg."""
     import gridloom as gl
 
-    diagram = open_network(network, dyr)
+    diagram = open_network(network, dyr, blocks)
     flow = gl.powerflow(diagram, limits=limits, flat_start=flat_start)
     table = flow.buses[["vm_pu", "va_deg"]].rename(index=lambda name: name.removeprefix("bus_"))
     put(table, out, f"{diagram.name}: {flow.iterations} iterations")
 
 
-def modes(network: Network, out: Out = None, plot: Plot = None, dyr: Dyr = None) -> None:
+def modes(network: Network, out: Out = None, plot: Plot = None, dyr: Dyr = None, blocks: Blocks = None) -> None:
     """List the modes at the steady state: real, imag, frequency_hz, damping, and the dominant states.
 
     Observers that only watch the network are left out.
@@ -34,7 +35,7 @@ def modes(network: Network, out: Out = None, plot: Plot = None, dyr: Dyr = None)
     from gridloom.compiler.model import as_model
     from gridloom.estimation.problem import without_idle_observers
 
-    model = without_idle_observers(as_model(open_network(network, dyr)))
+    model = without_idle_observers(as_model(open_network(network, dyr, blocks)))
     found = gl.linearize(model, inputs=[], outputs=[]).modes()
     if plot is not None:
         found.plot(path=plot)

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 Network = Annotated[str, typer.Argument(metavar="NETWORK", help="A network file, or the name of a built-in case.")]
 Dyr = Annotated[Path | None, typer.Option(metavar="FILE", help="PSS/E dynamic data for the network.")]
+Blocks = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="A Python file with block types of your own. It is run. Repeatable."),
+]
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="A .csv or .xlsx file, in place of a summary.")]
 Events = Annotated[
     list[str] | None,
@@ -37,7 +41,7 @@ def built_in() -> dict[str, Callable[[], Diagram]]:
     return {name.replace("_", "-"): getattr(cases, name) for name in cases.__all__}
 
 
-def open_network(network: str, dyr: Path | None) -> Diagram:
+def open_network(network: str, dyr: Path | None, blocks: Sequence[Path] | None = None) -> Diagram:
     known = built_in()
     if network in known:
         if dyr is not None:
@@ -46,8 +50,9 @@ def open_network(network: str, dyr: Path | None) -> Diagram:
     if not Path(network).suffix and not Path(network).is_dir():
         raise GridloomError(f'"{network}" is neither a network file nor a built-in case. {suggest(network, known)}')
     from gridloom.io.networks import load
+    from gridloom.io.own_blocks import blocks_in
 
-    return load(network, dyr=dyr)
+    return load(network, dyr=dyr, blocks=[kind for path in blocks or () for kind in blocks_in(path)])
 
 
 def pairs(texts: Sequence[str] | None, flag: str, example: str) -> dict[str, str]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Dyr, Network, open_network
+from gridloom.cli.common import Blocks, Dyr, Network, open_network
 from gridloom.errors import GridloomError, suggest
 
 
@@ -15,6 +15,7 @@ def convert(
         Path, typer.Option(metavar="FILE", help="The .json, .csv or .xlsx file to write, or a folder for CSV files.")
     ],
     dyr: Dyr = None,
+    blocks: Blocks = None,
 ) -> None:
     """Write a network in another format, or say what that format cannot hold.
 
@@ -28,7 +29,7 @@ def convert(
     as_tables = is_table(out)  # before the work of reading a large network
     is_template = network.startswith("template") and not Path(network).suffix and not Path(network).exists()
     if not is_template and network not in TEMPLATES:
-        save(open_network(network, dyr), out)
+        save(open_network(network, dyr, blocks), out)
     elif network not in TEMPLATES:
         raise GridloomError(f'There is no template "{network}". {suggest(network, TEMPLATES)}')
     elif dyr is not None:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Dyr, built_in, open_network
+from gridloom.cli.common import Blocks, Dyr, built_in, open_network
 from gridloom.errors import GridloomError
 
 _EXTRA = ("bottle", "cheroot", "plotly")
@@ -17,10 +17,7 @@ def edit(
     network: Annotated[
         str, typer.Argument(metavar="[NETWORK]", help="A network file under this folder, or a built-in case.")
     ] = "",
-    blocks: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="A Python file whose blocks join the palette. It is run. Repeatable."),
-    ] = None,
+    blocks: Blocks = None,
     port: Annotated[
         int | None, typer.Option(min=0, max=65535, help="By default 8642, or any free one if that is taken.")
     ] = None,
@@ -36,8 +33,8 @@ def edit(
         if error.name not in _EXTRA:
             raise
         raise GridloomError(f"The editor needs more packages. Run: pip install {' '.join(_EXTRA)}") from None
-    from gridloom.editor.catalogue import blocks_in
     from gridloom.editor.workspace import Workspace
+    from gridloom.io.own_blocks import blocks_in
 
     if dyr is not None and not network:
         raise GridloomError("--dyr goes with a network. Give its file too.")

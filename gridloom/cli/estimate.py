@@ -7,6 +7,7 @@ import typer
 
 from gridloom.cli.common import (
     Backend,
+    Blocks,
     Dyr,
     Events,
     Network,
@@ -67,12 +68,13 @@ def estimate(
     dayfirst: Annotated[bool | None, typer.Option("--dayfirst/--monthfirst", help="The order of DATA's dates.")] = None,
     backend: Backend = "numba",
     dyr: Dyr = None,
+    blocks: Blocks = None,
 ) -> None:
     """Estimate a network's state from measurements: time, each state, and each <state>.std."""
     import gridloom as gl
     from gridloom.io.events import parse_event
 
-    diagram = open_network(network, dyr)
+    diagram = open_network(network, dyr, blocks)
     reading = {"time": time, "sheet": sheet, "encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
     columns = pairs(map_, "--map", "bus1.v=VA") or None
     table = gl.read_measurements(data, columns=columns, frequency=frequency, **reading)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Dyr, Network, levels, open_network, part_count
+from gridloom.cli.common import Blocks, Dyr, Network, levels, open_network, part_count
 from gridloom.errors import GridloomError
 
 
@@ -27,13 +27,14 @@ def export(
     ] = None,
     part: Annotated[str | None, typer.Option(metavar="NAME", help="S1, S2, ...")] = None,
     dyr: Dyr = None,
+    blocks: Blocks = None,
 ) -> None:
     """Write a stand-alone Python module, the matrices A, B, C and D, or the equations in LaTeX."""
     import gridloom as gl
 
     if (parts is None) != (part is None):
         raise GridloomError("--parts and --part go together, as in --parts 4 --part S1.")
-    diagram = open_network(network, dyr)
+    diagram = open_network(network, dyr, blocks)
     chosen = None if parts is None else gl.partition(diagram, parts=part_count(parts))[part]
     noise = {"sigma": levels(sigma, "--sigma"), "process_sigma": levels(process_sigma, "--process-sigma")}
     given = {key: value for key, value in noise.items() if value is not None}

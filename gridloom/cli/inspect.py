@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Dyr, Network, built_in, open_network, part_count
+from gridloom.cli.common import Blocks, Dyr, Network, built_in, open_network, part_count
 from gridloom.errors import GridloomError, listing, warn
 
 _MOST_STATES_FOR_MODES = 1500
@@ -18,14 +18,14 @@ def cases() -> None:
         print(f"{name:<12} {(build.__doc__ or '').partition(chr(10))[0]}")
 
 
-def check(network: Network, dyr: Dyr = None) -> None:
+def check(network: Network, dyr: Dyr = None, blocks: Blocks = None) -> None:
     """Show a network's size, and all that is wrong with it."""
     import gridloom as gl
     from gridloom.io.tables.faults import TableFaults
     from gridloom.simulation.events import timeline
 
     try:
-        diagram = open_network(network, dyr)
+        diagram = open_network(network, dyr, blocks)
     except TableFaults as error:
         raise GridloomError(error.report()) from None
     kinds = Counter(type(block).__name__ for block in diagram.blocks.values())
@@ -58,11 +58,12 @@ def draw(
     depth: Annotated[int | None, typer.Option(help="How many levels of subsystems to open. By default, all.")] = None,
     parts: Annotated[str | None, typer.Option(metavar="K", help="Draw a distributed estimator in K parts.")] = None,
     dyr: Dyr = None,
+    blocks: Blocks = None,
 ) -> None:
     """Draw a network."""
     import gridloom as gl
 
-    diagram = open_network(network, dyr)
+    diagram = open_network(network, dyr, blocks)
     shown = diagram if parts is None else gl.partition(diagram, parts=part_count(parts), overlap=True)
     gl.draw(shown, out, style=style, depth=depth)
     print(f"Wrote {out}.")

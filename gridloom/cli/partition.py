@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Dyr, Network, open_network, part_count
+from gridloom.cli.common import Blocks, Dyr, Network, open_network, part_count
 
 
 def partition(
@@ -20,12 +20,15 @@ def partition(
         bool, typer.Option("--overlap", help="Let a part take on the states that its sensors read.")
     ] = False,
     dyr: Dyr = None,
+    blocks: Blocks = None,
 ) -> None:
     """Split a network into parts: their states, shared states, forcing terms and measurements."""
     import gridloom as gl
     from gridloom.files import replacing
 
-    found = gl.partition(open_network(network, dyr), parts=part_count(parts), coupling=coupling, overlap=overlap)
+    found = gl.partition(
+        open_network(network, dyr, blocks), parts=part_count(parts), coupling=coupling, overlap=overlap
+    )
     if out is None:
         print(found)
         return

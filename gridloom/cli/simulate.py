@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Backend, Dyr, Events, Network, Out, Plot, Seed, open_network, put
+from gridloom.cli.common import Backend, Blocks, Dyr, Events, Network, Out, Plot, Seed, open_network, put
 
 
 def simulate(
@@ -28,13 +28,14 @@ def simulate(
     plot: Plot = None,
     backend: Backend = "numba",
     dyr: Dyr = None,
+    blocks: Blocks = None,
 ) -> None:
     """Simulate a network: time, then a column for each variable. Events add to those in the network's file."""
     import gridloom as gl
     from gridloom.io.events import parse_event
 
     events = [parse_event(text) for text in event or ()]
-    diagram = open_network(network, dyr)
+    diagram = open_network(network, dyr, blocks)
     options = {"start": start, "seed": seed, "noise": noise, "method": method, "step": step, "rtol": rtol}
     run = gl.simulate(diagram, until=until, dt=dt, events=diagram.events + events, backend=backend, **options)
     table = run.to_pandas(*variable or ())

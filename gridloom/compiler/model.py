@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from gridloom.compiler.symbolic import Equations
 
 _KEPT_REDUCTIONS = 12
-_SAME_ROWS = ("parameters", "matrix", "dependence")
+_SAME_ROWS = ("key", "parameters", "matrix", "dependence")
 _LISTED = (Kind.VARIABLE, Kind.NOISE, Kind.SCHEDULED, Kind.INPUT)
 
 
@@ -102,6 +102,10 @@ class Model:
     @property
     def parameters(self) -> dict[str, float]:
         """The values of all parameters, by name."""
+        return dict(self._parameters)
+
+    @cached_property
+    def _parameters(self) -> dict[str, float]:
         layout = self._layout
         values = ((block, each) for block in self._blocks for each in self._system.values(block).items())
         return {
@@ -143,7 +147,8 @@ class Model:
     def _with(self, **changes: Any) -> Model:
         setting = dataclasses.replace(self._system.setting, **changes)
         system = System(self._layout, setting)
-        if system.key == self._system.key:
+        same_rows = changes.keys() <= {"scope", "initialized"} or system.key == self._system.key
+        if same_rows:
             vars(system).update({key: vars(self._system)[key] for key in _SAME_ROWS if key in vars(self._system)})
         return Model(self._diagram, system, self._reductions)
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from gridloom.compiler.dynamics import Dynamics
 
+_MANY_ROWS, _FEW_COLUMNS = 2000, 100
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -38,8 +40,16 @@ class Samples:
         where[self.recorded] = np.arange(len(self.recorded))
         varies = where[places] >= 0
         slots = needed[~is_term]
-        values = rows[:, slots[varies]] @ self.table.T[where[places[varies]]]
-        values += (rows[:, slots[~varies]] @ self.v[places[~varies]])[:, None]
+        weights, columns = rows[:, slots[varies]], where[places[varies]]
+        if len(self.time) > _MANY_ROWS and len(self.recorded) < _FEW_COLUMNS and len(columns) > 2:
+            # One pass of BLAS over the table beats picking its columns out.
+            dense = np.zeros((len(self.recorded), weights.shape[0]))
+            dense[columns] = weights.T.toarray()
+            values = (self.table @ dense).T
+        else:
+            values = weights @ self.table.T[columns]
+        if (constant := rows[:, slots[~varies]] @ self.v[places[~varies]]).any():
+            values += constant[:, None]
         if is_term.any():
             values += rows[:, needed[is_term]] @ self._terms(needed[is_term])
         return values

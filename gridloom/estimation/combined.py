@@ -47,7 +47,7 @@ class DistributedEstimate(Estimate):
             name
             for each in self.parts.values()
             for name in each.states
-            if name in self.model.parameters or name in self.model.inputs
+            if name in self.model._parameters or name in self.model.inputs
         )
         self.states, self.std = tuple(dict.fromkeys([*self.model.states, *added])), _PartDeviations(self)
 

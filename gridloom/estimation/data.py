@@ -60,7 +60,7 @@ def as_columns(data: Any, model: Model, wanted: Sequence[str] | None = None) -> 
 
 
 def stacked(times: np.ndarray, columns: Columns, names: Sequence[str]) -> np.ndarray:
-    table = np.empty((len(times), len(names)))
+    table = np.empty((len(times), len(names)), order="F")
     for index, name in enumerate(names):
         if name not in columns:
             raise GridloomError(f'The measurements have no column "{name}". {suggest(name, columns, "They have")}')

@@ -100,10 +100,13 @@ def _poles(problem: Problem, modes: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def _settled(flow: RiccatiMap, problem: Problem) -> np.ndarray:
-    P = settle(flow)
-    if P is None:
+    # A state that never moves is known for good, and its endless information would swamp the doubling.
+    moving = np.ix_(*[np.pad(~problem.is_fixed, (0, len(flow.G) - problem.n_states), constant_values=True)] * 2)
+    P, found = np.zeros(flow.G.shape), settle(RiccatiMap(*(each[moving] for each in flow)))
+    if found is None:
         raise GridloomError(
             f'The filter for "{problem.model.name}" has no steady state: noise builds up where no sensor sees it. '
             "Look at gl.observability, and add a sensor."
         )
+    P[moving] = found
     return P

@@ -262,13 +262,12 @@ def _within(part: Part, given: Any) -> Any:
     """An option by name, cut down to what the part has."""
     if type(given) is not dict:
         return given
-    own = {slot for state in part.states for slot in part.model._slots(state)}
+    model, own = part.model, {slot for state in part.states for slot in part.model._slots(state)}
+    settable = (model._parameters.keys() | set(model.inputs)) - part.forcing.keys()
     return {
         name: value
         for name, value in given.items()
-        if name in part.model.parameters
-        or name in set(part.model.inputs) - part.forcing.keys()
-        or (part.model._knows(name) and own.issuperset(part.model._slots(name)))
+        if name in settable or (model._knows(name) and own.issuperset(model._slots(name)))
     }
 
 

@@ -55,6 +55,7 @@ class Cloud(Filter):
 
     def renew_inputs(self) -> None:
         super().renew_inputs()
+        self.X = self.X.copy()
         errors = self.X[self.plant.problem.n_states :]
         errors[:] = np.sqrt(self.plant.problem.M.diagonal())[:, None] * self.random.standard_normal(errors.shape)
 
@@ -88,7 +89,7 @@ class Ensemble(Cloud):
         innovation, away = self._compare(z, self.plant.measure(self.X, now), R)
         cross = ((self.X - (self.X @ self.weights)[:, None]) * self.weights) @ away.T
         noise = root(R) @ self.random.standard_normal(away.shape)
-        self.X += innovation.gain(cross) @ (
+        self.X = self.X + innovation.gain(cross) @ (
             innovation.known[:, None] - away + noise - noise.mean(axis=1, keepdims=True)
         )
         self._summarise()
@@ -116,7 +117,9 @@ class Particles(Cloud):
 
     def predict(self, start: Sample, end: Sample) -> None:
         if self.effective_size < len(self.weights) / 2:
-            self.X = self.X[:, resample(self.weights, self.plant.problem.options.resampling, self.random)]
+            self.X = self.plant.select(
+                self.X, resample(self.weights, self.plant.problem.options.resampling, self.random)
+            )
             self._log_weights[:], self.weights = 0.0, np.full(len(self.weights), 1 / len(self.weights))
             self.effective_size = float(len(self.weights))
         super().predict(start, end)

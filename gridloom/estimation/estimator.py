@@ -100,7 +100,7 @@ class Estimator:
             raise GridloomError(f"A step needs a finite value or NaN for each of {listing(self.measured)}.")
         times = np.array([time], float)
         self._require_later(times)
-        return OperatingPoint(model, self._tracker.run(times, row)[0].samples().row(0))
+        return OperatingPoint(model, self._tracker.run(times, row)[0].samples(self._tracker.filter.plant).row(0))
 
     def run(
         self,

@@ -13,8 +13,11 @@ class Extended(Filter):
 
     def predict(self, start: Sample, end: Sample) -> None:
         transition, noise = self.plant.transition(self.x, start, end)
-        self.x, self.cross = self.plant.advance(self.x[:, None], start, end)[:, 0], self.P @ transition.T
-        self.P = transition @ self.cross + noise
+        moving = transition[: self.plant.problem.n_states]  # the inputs' errors are new each time
+        self.x, self.cross = self.plant.advance(self.x[:, None], start, end)[:, 0], np.zeros(self.P.shape)
+        self.cross[:, : len(moving)] = cross = self.P @ moving.T
+        self.P = noise.copy()
+        self.P[: len(moving), : len(moving)] += moving @ cross
 
     def update(self, z: np.ndarray, now: Sample) -> Innovation:
         problem, x, first = self.plant.problem, self.x, None

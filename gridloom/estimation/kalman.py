@@ -11,6 +11,7 @@ from gridloom.numerics import kalman, native
 
 _ROWS_AT_ONCE = 8192  # keeps the intermediate tables in the cache
 _INTERVALS_AT_ONCE = 128
+_LONG, _SMALL = 100_000, 6  # so many rows of so few states are worth a loop compiled for their size
 
 
 class Kalman(Extended):
@@ -19,7 +20,7 @@ class Kalman(Extended):
 
     def __init__(self, plant: Plant, steady: bool) -> None:
         super().__init__(plant)
-        self._steady = steady
+        self._steady, self._unrolled = steady, False
 
     def expect(self, h: float) -> None:
         self.settle(h, updated=False)
@@ -41,6 +42,7 @@ class Kalman(Extended):
     def run(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record) -> None:
         if last is not None and times[-1] > last.t:
             self.settle(float(np.median(np.diff(times[:101], prepend=last.t))))
+        self._unrolled = len(times) >= _LONG and max(len(self.x), Z.shape[1]) <= _SMALL
         first, count = 0, _ROWS_AT_ONCE
         while first < len(times):
             rows = slice(first, first + count)
@@ -66,7 +68,7 @@ class Kalman(Extended):
             kinds = list(lengths[moving][firsts])
         if len(kinds) > _INTERVALS_AT_ONCE:
             return False
-        sources = self._sources(plant, times, U)
+        sources = plant.source_table(times, U)
         steps, drive = [plant.step(h) for h in kinds], np.zeros((len(lengths), problem.size))
         for index, step in enumerate(steps):
             chosen = slice(None) if len(steps) == 1 else interval == index
@@ -80,19 +82,13 @@ class Kalman(Extended):
         arrays = kalman.Filter(
             transitions, noises, plant.H, problem.R, problem.is_angle, gate, self.x, self.P, *scratch
         )
+        if self._unrolled:
+            arrays = arrays._replace(states=(0,) * problem.size, channels=(0,) * len(plant.H))
         measured = np.ascontiguousarray(Z - sources[1:] @ plant.D.T if plant.D.any() else Z)
         out = kalman.Record(record.mean, record.std, record.innovation, record.spread, record.nis, record.covariance)
         with np.errstate(invalid="ignore"):
-            native.run(kalman.run_filter, problem.options.backend, arrays, interval, drive, measured, out)
-        if record.algebraic.size:
-            record.algebraic[:] = plant.algebraic_rows(record.mean, sources[1:])
+            variant = f"-{len(arrays.states)}x{len(arrays.channels)}"
+            native.run(
+                kalman.run_filter, problem.options.backend, arrays, interval, drive, measured, out, variant=variant
+            )
         return True
-
-    @staticmethod
-    def _sources(plant: LinearPlant, times: np.ndarray, U: np.ndarray) -> np.ndarray:
-        problem = plant.problem
-        if plant.sources[-1] > problem.dynamics.one:
-            return problem.samples(times, problem.input_places, U).read(problem.dynamics.columns[plant.sources]).T
-        sources = np.repeat(problem.v[None, plant.sources], len(times), axis=0)
-        sources[:, plant.driven] = U
-        return sources

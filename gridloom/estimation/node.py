@@ -109,7 +109,7 @@ class Node:
         self._warnings += [f"In part {self.plan.name}: {each.message}" for each in caught or ()]
         self._publish()
         if down:
-            self._records[-1].mean[:] = self._records[-1].std[:] = self._records[-1].algebraic[:] = np.nan
+            self._records[-1].mean[:] = self._records[-1].std[:] = np.nan
         return {} if down else self._messages(True)
 
     def merge(self, inbox: Sequence[Message], last: bool) -> dict[str, Message]:
@@ -189,5 +189,3 @@ class Node:
         if not np.isnan(record.mean).any():
             record.mean[0], record.std[0] = filter.x, np.sqrt(np.maximum(filter.P.diagonal(), 0.0))
             record.covariance[:] = filter.P
-            if record.algebraic.size and self._tracker.last is not None:
-                record.algebraic[0] = filter.plant.algebraic(filter.x, self._tracker.last)

@@ -2,12 +2,21 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gridloom.errors import GridloomError
-from gridloom.estimation.plant import Sample, is_discrete, warn_if_euler_is_unstable, with_input_noise
+from gridloom.estimation.options import LINEAR
+from gridloom.estimation.plant import (
+    LinearPlant,
+    Plant,
+    Sample,
+    is_discrete,
+    warn_if_euler_is_unstable,
+    with_input_noise,
+)
 from gridloom.estimation.problem import Problem
 from gridloom.numerics import implicit, lanes, lu, native
 from gridloom.numerics.dae import INDEX, Rows
@@ -16,9 +25,13 @@ from gridloom.numerics.tableau import radau
 from gridloom.simulation.engines import Solver, ordering_for
 from gridloom.simulation.stepping import Stepping
 
-_WIDEST = 80  # lanes at once; more would leave the cache
+_WIDTH, _WIDEST = 64, 96  # lanes at once: whole vectors, and few enough to stay in the cache
 _REACH = 0.5  # the longest Runge-Kutta step, times the fastest mode
 _MOST_EXPLICIT_STEPS = 32
+
+
+def plant_for(problem: Problem) -> Plant:
+    return LinearPlant(problem) if problem.is_linear or problem.options.method in LINEAR else NonlinearPlant(problem)
 
 
 class NonlinearPlant:
@@ -34,6 +47,8 @@ class NonlinearPlant:
         self._directions = self._make_lanes(np.concatenate([problem.carried, problem.white]), None)
         self._stepping: Stepping | None = None
         self._is_euler = problem.options.integration == "euler" or is_discrete(problem)
+        self._measured: tuple[np.ndarray, Sample, np.ndarray] | None = None
+        self._sensed: tuple[np.ndarray, Sample, np.ndarray, np.ndarray] | None = None
         self._pace, self._age = 0.0, 0
 
     def advance(self, X: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
@@ -43,7 +58,8 @@ class NonlinearPlant:
             if not self._age and not is_discrete(problem):
                 warn_if_euler_is_unstable(problem.A, h)
             self._age = 1
-            rates = self._evaluate(X, during)[-problem.n_states :]
+            rates = self._recall(X, during)
+            rates = self._evaluate(X, during)[-problem.n_states :] if rates is None else rates
             out[: problem.n_states] = X[: problem.n_states] + h * rates
             return out
         steps = self._explicit_steps(X, during, h)
@@ -65,16 +81,12 @@ class NonlinearPlant:
         self._differentiate(x, self._during(start, end))
         slopes = self._directions.F[:n]
         intensity = problem.Q + slopes[:, size:] @ slopes[:, size:].T if problem.white else problem.Q
-        A = np.zeros((size, size))
-        A[:n] = slopes[:, :size]
+        A, transition = slopes[:, :size], np.zeros((size, size))
         if self._is_euler:
-            transition, noise = np.eye(size) + h * A, intensity * h
+            transition[:n], noise = np.eye(n, size) + h * A, intensity * h
         else:
-            transition, noise = discretise(
-                A, h, np.pad(intensity, (0, size - n)) if size > n else intensity, rough=True
-            )
-        transition[n:] = 0.0
-        return transition, with_input_noise(problem, noise[:n, :n])
+            transition[:n], noise = discretise(A, h, intensity, rough=True)
+        return transition, with_input_noise(problem, noise)
 
     def noise(self, x: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
         if self._is_euler and not self.problem.white:
@@ -82,20 +94,41 @@ class NonlinearPlant:
         return self.transition(x, start, end)[1]
 
     def measure(self, X: np.ndarray, now: Sample) -> np.ndarray:
-        return self._evaluate(X, now)[: len(self.problem.measured)]
+        out = self._evaluate(X, now)
+        self._measured = X, now, out[-self.problem.n_states :]
+        return out[: len(self.problem.measured)]
+
+    def select(self, X: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        chosen = X.take(columns, axis=1)
+        if self._measured and self._measured[0] is X:
+            self._measured = chosen, self._measured[1], self._measured[2].take(columns, axis=1)
+        return chosen
+
+    def _recall(self, X: np.ndarray, now: Sample) -> np.ndarray | None:
+        """The rates that came with the last readings, if those were of these very columns."""
+        return self._measured[2] if self._measured and self._measured[0] is X and self._measured[1] is now else None
 
     def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         m = len(self.problem.measured)
-        return self._differentiate(x, now)[:m], self._directions.Z[:m, : self.problem.size].copy()
+        values, slopes = self._differentiate(x, now), self._directions.Z[:, : self.problem.size].copy()
+        self._sensed = x, now, values[m:], slopes[m:]
+        return values[:m], slopes[:m]
 
     def report(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
-        m = len(self.problem.measured)
-        return self._differentiate(x, now)[m:], self._directions.Z[m:, : self.problem.size].copy()
+        # The tangent that this sample's update took is as good as the estimate that came of it.
+        if self._sensed is None or self._sensed[1].t != now.t:
+            self.sense(x, now)
+        assert self._sensed is not None
+        at, _, values, slopes = self._sensed
+        return values + slopes @ (x - at), slopes
 
-    def algebraic(self, x: np.ndarray, now: Sample) -> np.ndarray:
-        if self.problem.dynamics.n > self.problem.n_states:
-            self._evaluate(x[:, None], now)
-        return self._v[self.problem.n_states : self.problem.dynamics.n]
+    def algebraic_table(self, x: np.ndarray, times: np.ndarray, U: np.ndarray) -> np.ndarray:
+        unknowns = self._v[self.problem.n_states : self.problem.dynamics.n]
+        table = np.full((len(x), len(unknowns)), np.nan)
+        for k in np.flatnonzero(np.isfinite(x).all(axis=1)):
+            self._evaluate(x[k, :, None], Sample(times[k], U[k]))
+            table[k] = unknowns
+        return table
 
     def _during(self, start: Sample, end: Sample) -> Sample:
         return Sample(start.t, (start.u + end.u) / 2) if self.problem.options.interpolate else start
@@ -126,14 +159,14 @@ class NonlinearPlant:
 
     def _sweep(self, X: np.ndarray, now: Sample, out: np.ndarray, h: float, steps: int, scheme: int) -> bool:
         problem, count = self.problem, X.shape[1]
-        width = math.ceil(count / math.ceil(count / _WIDEST))
+        width = min(count, _WIDTH) if count > _WIDEST else count
         if width not in self._lanes:
             self._lanes[width] = self._make_lanes(problem.carried, width)
         v = self._load(X.sum(axis=1) / count, now)
         if len(problem.noisy):
             X = X + np.append(np.zeros(problem.n_states), now.u[problem.noisy])[:, None]
         return self._call(
-            lanes.sweep, self._lanes[width], v, np.ascontiguousarray(X), out, float(now.t), h, steps, scheme
+            lanes.sweep, self._lanes[width], v, np.ascontiguousarray(X, float), out, float(now.t), h, steps, scheme
         )
 
     def _differentiate(self, x: np.ndarray, now: Sample) -> np.ndarray:
@@ -143,7 +176,8 @@ class NonlinearPlant:
         return values
 
     def _call(self, driver: Callable[..., int], *arguments: Any) -> bool:
-        while (outcome := native.run(driver, self._backend, self._dae, self._work, *arguments)) == lu.NO_ROOM:
+        call = native.unchecked(driver, self._backend) or partial(native.run, driver, self._backend)
+        while (outcome := call(self._dae, self._work, *arguments)) == lu.NO_ROOM:
             self._room *= 4
             self._work = self._allocate()
         if outcome != lu.OK:

@@ -36,14 +36,17 @@ class Plant(Protocol):
     def measure(self, X: np.ndarray, now: Sample) -> np.ndarray:
         """The readings of each column, without noise."""
 
+    def select(self, X: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Some of the columns. What was worked out for them is kept, so they must not be changed in place."""
+
     def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         """The readings of x, and their derivative."""
 
     def report(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         """The same for the variables that are reported."""
 
-    def algebraic(self, x: np.ndarray, now: Sample) -> np.ndarray:
-        """The algebraic unknowns that go with x."""
+    def algebraic_table(self, x: np.ndarray, times: np.ndarray, U: np.ndarray) -> np.ndarray:
+        """The algebraic unknowns that go with each row of x."""
 
 
 class Step(NamedTuple):
@@ -124,17 +127,25 @@ class LinearPlant:
     def measure(self, X: np.ndarray, now: Sample) -> np.ndarray:
         return self.H @ X + (self.D @ self.source_values(now))[:, None]
 
+    def select(self, X: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return X.take(columns, axis=1)
+
     def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         return self.measure(x[:, None], now)[:, 0], self.H
 
     def report(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         return self._reported @ np.append(x, self.source_values(now)), self._reported[:, : len(x)]
 
-    def algebraic(self, x: np.ndarray, now: Sample) -> np.ndarray:
-        return self.algebraic_rows(x, self.source_values(now))
+    def algebraic_table(self, x: np.ndarray, times: np.ndarray, U: np.ndarray) -> np.ndarray:
+        return np.hstack([x, self.source_table(times, U)]) @ self._unknowns.T
 
-    def algebraic_rows(self, x: np.ndarray, e: np.ndarray) -> np.ndarray:
-        return x @ self._unknowns[:, : self.problem.size].T + e @ self._unknowns[:, self.problem.size :].T
+    def source_table(self, times: np.ndarray, U: np.ndarray) -> np.ndarray:
+        problem = self.problem
+        if self.sources[-1] > problem.dynamics.one:
+            return problem.samples(times, problem.input_places, U).read(problem.dynamics.columns[self.sources]).T
+        sources = np.repeat(problem.v[None, self.sources], len(times), axis=0)
+        sources[:, self.driven] = U
+        return sources
 
     def _discretise(self, h: float) -> Step:
         problem, count = self.problem, len(self.F)

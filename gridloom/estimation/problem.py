@@ -132,10 +132,11 @@ class Problem:
         shaping = self.rates[:, self.white]
         return self.Q + shaping @ shaping.T
 
-    @property
+    @cached_property
     def is_fixed(self) -> np.ndarray:
         """Which states never move, like the angle of the frame's reference."""
-        return ~self.rates.any(axis=1) & ~self._is_unknown
+        driven = (self.dynamics.rhs != 0).sum(axis=1) > 0
+        return ~(abs(self.dynamics.mass[:, : self.n_states]).T @ driven).astype(bool) & ~self._is_unknown
 
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         given = by_scalar(self.model, self.options.start_sigma, self.states, "start_sigma")

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from gridloom.compiler.readout import Samples
+from gridloom.estimation.plant import Plant
 from gridloom.estimation.problem import Problem
 
 
@@ -16,7 +17,6 @@ class Record:
     inputs: np.ndarray
     mean: np.ndarray
     std: np.ndarray
-    algebraic: np.ndarray
     innovation: np.ndarray
     spread: np.ndarray
     nis: np.ndarray
@@ -27,11 +27,11 @@ class Record:
     @classmethod
     def empty(cls, problem: Problem, time: np.ndarray, inputs: np.ndarray, covariance: bool) -> Self:
         count, n, m = len(time), problem.size, len(problem.measured)
-        tables = (np.empty((count, width)) for width in (n, n, problem.dynamics.n - problem.n_states, m, m))
-        mean, std, algebraic, innovation, spread = tables
+        tables = (np.empty((count, width)) for width in (n, n, m, m))
+        mean, std, innovation, spread = tables
         sizes = np.empty(count * problem.options.method.endswith("pf"))
         kept = np.empty((count * covariance, n, n))
-        return cls(problem, time, inputs, mean, std, algebraic, innovation, spread, np.empty(count), sizes, kept)
+        return cls(problem, time, inputs, mean, std, innovation, spread, np.empty(count), sizes, kept)
 
     @classmethod
     def joined(cls, records: list[Self]) -> Self:
@@ -41,11 +41,13 @@ class Record:
     def rows(self, chosen: slice) -> Self:
         return replace(self, **{each.name: getattr(self, each.name)[chosen] for each in fields(self)[1:]})
 
-    def samples(self) -> Samples:
+    def samples(self, plant: Plant) -> Samples:
+        """The estimates with the algebraic variables that go with them."""
         problem, n, inputs = self.problem, self.problem.n_states, self.inputs
+        algebraic = plant.algebraic_table(self.mean, self.time, inputs) if problem.dynamics.n > n else self.mean[:, :0]
         if len(problem.noisy):
             inputs = inputs.copy()
             inputs[:, problem.noisy] += self.mean[:, n:]
         places = np.concatenate([np.arange(problem.dynamics.n), problem.input_places])
-        table = self.mean if len(places) == problem.size == n else np.hstack([self.mean[:, :n], self.algebraic, inputs])
+        table = self.mean if len(places) == problem.size == n else np.hstack([self.mean[:, :n], algebraic, inputs])
         return problem.samples(self.time, places, table)

@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridloom.compiler.model import Model
+from gridloom.compiler.readout import Samples
 from gridloom.errors import GridloomError, listing
 from gridloom.estimation.filter import whitener
+from gridloom.estimation.nonlinear import plant_for
 from gridloom.estimation.record import Record
 from gridloom.files import PathLike
+from gridloom.simulation.linearize import tangent
 from gridloom.simulation.results import Signals
 
 if TYPE_CHECKING:
@@ -59,9 +62,7 @@ class Deviations(Mapping[str, np.ndarray]):
 
 
 def _propagated(record: Record, slot: int) -> np.ndarray:
-    from gridloom.simulation.linearize import tangent
-
-    problem, samples = record.problem, record.samples()
+    problem, samples = record.problem, record.samples(plant_for(record.problem))
     dynamics = problem.model._dynamics(wanted=[slot])
     slots = dynamics.columns[: dynamics.one]
     places, values = dynamics.place[problem.dynamics.columns[problem.carried]], samples.read(slots)
@@ -78,7 +79,7 @@ class Estimate(Signals):
     """Estimates by name, like a run's values. `truth`, where a method takes it, is a run or a table."""
 
     def __init__(self, model: Model, records: Sequence[Record], measurements: Mapping[str, np.ndarray]) -> None:
-        super().__init__(model, [record.samples() for record in records])
+        self.model, self.time = model, np.concatenate([record.time for record in records])
         self._records, self._measurements, problem = records, measurements, records[0].problem
         self.method: str = problem.options.method
         self.states: tuple[str, ...] = tuple(dict.fromkeys(name for each in records for name in each.problem.states))
@@ -170,6 +171,20 @@ class Estimate(Signals):
         from gridloom.views.plots import plot_estimate
 
         return plot_estimate(self, names, truth, path)
+
+    @cached_property
+    def _segments(self) -> list[Samples]:  # type: ignore[override]
+        return [record.samples(plant_for(record.problem)) for record in self._records]
+
+    def _read(self, slots: list[int]) -> np.ndarray:
+        # The algebraic variables take a solution at every row, so they wait until one is asked for.
+        places = [record.problem.dynamics.place[slots] for record in self._records]
+        if all(
+            ((each >= 0) & (each < record.problem.n_states)).all()
+            for each, record in zip(places, self._records, strict=True)
+        ):
+            return np.hstack([record.mean.T[each] for each, record in zip(places, self._records, strict=True)])
+        return super()._read(slots)
 
     def _shared(self, truth: Any, names: Sequence[str]) -> list[str]:
         chosen = self._matching(names) if names else [name for name in self.states if name in truth]

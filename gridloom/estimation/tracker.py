@@ -15,9 +15,9 @@ from gridloom.estimation.filter import Filter, whitener
 from gridloom.estimation.gaussian import Extended, Luenberger, Unscented
 from gridloom.estimation.integral import Integral
 from gridloom.estimation.kalman import Kalman
-from gridloom.estimation.nonlinear import NonlinearPlant
-from gridloom.estimation.options import LINEAR, Options
-from gridloom.estimation.plant import LinearPlant, Plant, Sample
+from gridloom.estimation.nonlinear import plant_for
+from gridloom.estimation.options import Options
+from gridloom.estimation.plant import Sample
 from gridloom.estimation.problem import Problem, by_scalar, start_slots
 from gridloom.estimation.record import Record
 from gridloom.simulation.clocks import schedules
@@ -61,10 +61,6 @@ def pose(model: Model, channels: Sequence[str], options: Options) -> Problem:
     return problem
 
 
-def plant_for(problem: Problem) -> Plant:
-    return LinearPlant(problem) if problem.is_linear or problem.options.method in LINEAR else NonlinearPlant(problem)
-
-
 class Tracker:
     """The data has a column for each of the problem's first `width` channels."""
 
@@ -101,7 +97,10 @@ class Tracker:
 
         def slots_at(x: np.ndarray) -> np.ndarray:
             v = old.v.copy()
-            v[: old.n_states], v[old.n_states : old.dynamics.n] = x[: old.n_states], plant.algebraic(x, now)
+            v[: old.n_states], v[old.n_states : old.dynamics.n] = (
+                x[: old.n_states],
+                plant.algebraic_table(x[None], np.array([now.t]), now.u[None])[0],
+            )
             v[old.input_places] = now.u
             return all_slots(old.dynamics, now.t, v)
 
@@ -186,8 +185,6 @@ class Tracker:
         innovation, self.last = filter.update(z, now), now
         record.mean[k], record.std[k] = filter.x, np.sqrt(np.maximum(filter.P.diagonal(), 0.0))
         record.innovation[k], record.spread[k], record.nis[k] = innovation.value, innovation.spread, innovation.nis
-        if record.algebraic.size:
-            record.algebraic[k] = filter.plant.algebraic(filter.x, now)
         if len(record.covariance):
             record.covariance[k] = filter.P
         if isinstance(filter, Particles):
@@ -203,7 +200,6 @@ class Tracker:
             record.mean[k] += gain @ (record.mean[k + 1] - x)
             record.covariance[k] += gain @ (record.covariance[k + 1] - P) @ gain.T
             record.std[k] = np.sqrt(np.maximum(record.covariance[k].diagonal(), 0.0))
-            record.algebraic[k] = self.filter.plant.algebraic(record.mean[k], Sample(record.time[k], record.inputs[k]))
 
 
 def _for_states(old: Problem, model: Model) -> Options:

@@ -133,7 +133,7 @@ class Observer(HostedBlock):
         return [self.model._slots(name)[0] for name in self._results]
 
     def _with(self, model: Model, values: Mapping[str, Any]) -> Model:
-        original = self._given.parameters
+        original = self._given._parameters
         changes = {key: values[key] for key in original if values.get(key, original[key]) != original[key]}
         return model._changed(changes, None) if changes else model
 
@@ -179,7 +179,7 @@ class Observer(HostedBlock):
             return (
                 record.mean[0, : len(slots)]
                 if record.problem.states == self._results
-                else record.samples().read(slots)[:, 0]
+                else record.samples(tracker.filter.plant).read(slots)[:, 0]
             )
 
         return step

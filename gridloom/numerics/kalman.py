@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.numerics.native import loops_for, routine
+from gridloom.numerics.native import inlined, loops_for
 
 
 class Filter(NamedTuple):
@@ -22,6 +22,9 @@ class Filter(NamedTuple):
     memory: np.ndarray  # the interval of the last step, whether P had stopped changing, then the channels in use
     squares: np.ndarray  # scratch
     vectors: np.ndarray  # scratch
+    states: tuple = ()
+    channels: tuple = ()
+    """Empty, or as long as there are states and channels. The compiler then knows both, and unrolls the loops."""
 
 
 class Record(NamedTuple):
@@ -46,7 +49,7 @@ def _product(A: np.ndarray, B: np.ndarray, out: np.ndarray, rows: int, columns: 
     out[:rows, :columns] = A[:rows, :inner] @ B[:columns, :inner].T
 
 
-@loops_for(_product)
+@loops_for(_product, inline=True)
 def _product_in_loops(A: np.ndarray, B: np.ndarray, out: np.ndarray, rows: int, columns: int, inner: int) -> None:
     for i in range(rows):
         for j in range(columns):
@@ -56,26 +59,26 @@ def _product_in_loops(A: np.ndarray, B: np.ndarray, out: np.ndarray, rows: int, 
             out[i, j] = total
 
 
-@routine
+@inlined
 def _predict(f: Filter, interval: int) -> None:
-    n, prior, product = len(f.x), f.squares[PRIOR], f.squares[PRODUCT]
+    n, prior, product = len(f.states) or len(f.x), f.squares[PRIOR], f.squares[PRODUCT]
     if interval >= 0:
         _product(f.transitions[interval], f.P, product, n, n, n)
         _product(product, f.transitions[interval], prior, n, n, n)
     for i in range(n):
         for j in range(n):
             prior[i, j] = prior[i, j] + f.noises[interval, i, j] if interval >= 0 else f.P[i, j]
-    m, cross, root = len(f.H), f.squares[CROSS], f.squares[ROOT]
+    m, cross, root = len(f.channels) or len(f.H), f.squares[CROSS], f.squares[ROOT]
     _product(f.H, prior, cross, m, n, n)
     _product(cross, f.H, root, m, m, n)
     for i in range(m):
         f.vectors[2, i] = math.sqrt(max(root[i, i] + f.R[i, i], 0.0))
 
 
-@routine
+@inlined
 def _correct(f: Filter) -> bool:
     """Work out the gain and the new P for the channels in use. Return whether P stayed as it was."""
-    n, m, used = len(f.x), len(f.H), f.memory[2:]
+    n, m, used = len(f.states) or len(f.x), len(f.channels) or len(f.H), f.memory[2:]
     prior, gain, root, left = f.squares[PRIOR], f.squares[GAIN], f.squares[ROOT], f.squares[LEFT]
     product, cross, whiten = f.squares[PRODUCT], f.squares[CROSS], f.squares[WHITEN]
     # Cholesky's factor and its inverse, with zeros for a channel that is absent or tells nothing new.
@@ -131,7 +134,13 @@ def run_filter(f: Filter, interval: np.ndarray, drive: np.ndarray, measured: np.
     Once P has stopped changing, and while the interval and the channels stay the same, only the mean is worked out.
     """
     x, H, memory, gain, whiten = f.x, f.H, f.memory, f.squares[GAIN], f.squares[WHITEN]
-    n, m, moved, deviation, spread = len(x), len(H), f.vectors[0], f.vectors[1], f.vectors[2]
+    n, m, moved, deviation, spread = (
+        len(f.states) or len(x),
+        len(f.channels) or len(H),
+        f.vectors[0],
+        f.vectors[1],
+        f.vectors[2],
+    )
     for k in range(len(interval)):
         step = interval[k]
         for i in range(n):

@@ -35,7 +35,7 @@ _QUARTER_TURN = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-
 _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
 _COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 _LOCK = threading.RLock()
-_DRIVERS: dict[Callable[..., Any], Callable[..., Any]] = {}
+_DRIVERS: dict[tuple[Callable[..., Any], str], Callable[..., Any]] = {}
 
 
 def routine(function: Function) -> Function:
@@ -43,11 +43,13 @@ def routine(function: Function) -> Function:
     return register_jitable(**_OPTIONS)(function)
 
 
-def loops_for(vectorised: Callable[..., Any]) -> Callable[[Function], Function]:
+def loops_for(vectorised: Callable[..., Any], inline: bool = False) -> Callable[[Function], Function]:
     """Give a NumPy function its compiled form, written as loops."""
 
     def register(loops: Function) -> Function:
-        overload(vectorised, jit_options=_OPTIONS | _REORDERED, strict=False)(lambda *arguments: loops)
+        overload(vectorised, jit_options=_OPTIONS | _REORDERED | {"forceinline": inline}, strict=False)(
+            lambda *arguments: loops
+        )
         return loops
 
     return register
@@ -73,23 +75,35 @@ def check_backend(backend: str) -> None:
         raise GridloomError(f'There is no backend "{backend}". {suggest(backend, BACKENDS)}')
 
 
-def run(driver: Callable[..., Any], backend: str, *arguments: Any) -> Any:
-    """Call a top-level routine, compiled or not. Its arguments must have the same types in every call."""
+def run(driver: Callable[..., Any], backend: str, *arguments: Any, variant: str = "") -> Any:
+    """Call a top-level routine, compiled or not. Each `variant` must always get the same types of arguments."""
     if backend == "numpy":
         return driver(*arguments)
-    if driver not in _DRIVERS:
+    if (driver, variant) not in _DRIVERS:
         signature = tuple(numba.typeof(argument) for argument in arguments)
-        folder = f"{driver.__name__}-{_digest(driver.__module__)}"
-        _DRIVERS[driver] = _cached(
+        folder = f"{driver.__name__}{variant}-{_digest(driver.__module__)}"
+        _DRIVERS[driver, variant] = _cached(
             folder, lambda keep: numba.njit(signature, cache=keep, nogil=True, **_OPTIONS)(driver)
         )
-    return _DRIVERS[driver](*arguments)
+    return _DRIVERS[driver, variant](*arguments)
+
+
+def unchecked(driver: Callable[..., Any], backend: str) -> Callable[..., Any] | None:
+    """A routine that `run` has compiled, less the check of its arguments' types, which can take longer than it does."""
+    if backend == "numpy":
+        return driver
+    return _entry_point(_DRIVERS[driver, ""]) if (driver, "") in _DRIVERS else None
+
+
+@cache
+def _entry_point(compiled: Any) -> Callable[..., Any]:
+    return compiled.overloads[compiled.signatures[0]].entry_point
 
 
 def compile_kernel(module: Any, keep: bool) -> Any:
     """Compile a generated module's loop over its blocks, for scalars in place of arrays."""
     module.where, module.carray, module.numpy = _choose, numba.carray, _SCALAR_NUMPY
-    module.terms, module.slopes = _inlined(module.terms), _inlined(module.slopes)
+    module.terms, module.slopes = inlined(module.terms), inlined(module.slopes)
 
     def build(cached: bool) -> Any:
         return numba.cfunc(_KERNEL, cache=keep and cached, error_model="numpy")(module.loop)
@@ -97,16 +111,17 @@ def compile_kernel(module: Any, keep: bool) -> Any:
     return _cached(module.__name__, build)
 
 
-def _inlined(function: Function) -> Function:
+def inlined(function: Function) -> Function:
+    """A routine that becomes part of its caller, and so sees the constants there."""
     return register_jitable(forceinline=True, fastmath={"contract"}, **_OPTIONS)(function)
 
 
-@_inlined
+@inlined
 def _choose(condition: bool, yes: float, no: float) -> float:
     return yes if condition else no
 
 
-@_inlined
+@inlined
 def _sine(x: float, quarter_turns: float) -> float:
     """sin(x + quarter_turns·π/2) to rounding error. Unlike the C library's, a loop over this is vectorised."""
     turns = np.rint(x * (2 / np.pi))
@@ -120,7 +135,7 @@ def _sine(x: float, quarter_turns: float) -> float:
 
 
 _SCALAR_NUMPY = ModuleType("numpy")
-vars(_SCALAR_NUMPY).update(vars(np), sin=_inlined(lambda x: _sine(x, 0.0)), cos=_inlined(lambda x: _sine(x, 1.0)))
+vars(_SCALAR_NUMPY).update(vars(np), sin=inlined(lambda x: _sine(x, 0.0)), cos=inlined(lambda x: _sine(x, 1.0)))
 
 
 def _cached(name: str, build: Callable[[bool], Any]) -> Any:

@@ -65,6 +65,6 @@ def settle(flow: RiccatiMap) -> np.ndarray | None:
             size = np.sqrt(abs(np.diag(flow.Q)))
             if not np.isfinite(flow.Q).all():
                 return None
-            if (abs(flow.Q - before) <= 1e-14 * np.outer(size, size)).all():
+            if (abs(flow.Q - before) <= 1e-12 * np.outer(size, size)).all():
                 return flow.Q
     return None

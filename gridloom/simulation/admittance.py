@@ -48,7 +48,8 @@ def passive_network(system: System, active: Collection[int]) -> Passive:
     )
     outflow = sums @ slots
     merge = sparse.csr_array((np.ones(count), (np.arange(count), bus_of_node)))
-    known = np.append(system.initial * layout.exogenous, 1.0)
+    driven = layout.exogenous[outflow.indices[outflow.indices < layout.one]].any()
+    known = np.append(system.initial * layout.exogenous if driven else np.zeros(layout.one), 1.0)
     return Passive(bus_of_node, sparse.csr_array(outflow[:, layout.nodes[::2]] @ merge), -(outflow @ known), slots)
 
 

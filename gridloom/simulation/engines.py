@@ -81,14 +81,22 @@ class ExactEngine:
             keys, interval = np.unique(grains, return_inverse=True)
         if len(keys) > _MOST_INTERVALS and self._solver.method != "exact":
             return False
-        maps = np.empty((len(keys), len(self._system.reads), n_states))
+        maps = np.zeros((len(keys), len(self._system.reads), -(-n_states // 16) * 16))
         means = np.bincount(interval, lengths) / np.bincount(interval)
         for index, (key, length) in enumerate(zip(keys.tolist(), means, strict=True)):
             if key not in self._maps:
                 self._maps[key] = discretise(self._system.matrix, length)[0][:n_states].T
-            maps[index] = self._maps[key]
+            maps[index, :, :n_states] = self._maps[key]
         reads = self._system.reads.astype(INDEX)
-        stepper = Stepper(self._kernels, maps, np.append(-1, interval), reads, self._algebraic, np.zeros(len(reads)))
+        stepper = Stepper(
+            n_states,
+            self._kernels,
+            maps,
+            np.append(-1, interval),
+            reads,
+            self._algebraic,
+            np.zeros((2, len(reads) + 16)),
+        )
         with np.errstate(all="ignore"):
             native.run(march_exactly, self._solver.backend, stepper, agenda, program, v, recorded, record)
         if not (abs(v[recorded]) < implicit.HUGE).all():

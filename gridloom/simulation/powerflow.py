@@ -128,7 +128,7 @@ class _Network:
         self.node_of = np.full(layout.n_slots, -1)
         self.node_of[layout.nodes] = np.arange(len(layout.nodes)) // 2
         self.at = self.bus_of_block(self.active)
-        self.current_slots = np.array([self._terminal(index, "i") for index in self.active], int).reshape(-1, 2)
+        self.current_slots = self._terminals(self.active, "i")
         self.bus_blocks = [index for index, block in enumerate(layout.blocks) if block._role == "bus"]
         self.place = newton.fill_order(self.passive.Y)
         self.island = csgraph.connected_components(self.passive.Y != 0, directed=False)[1]
@@ -139,7 +139,7 @@ class _Network:
         self.table = _table(list(self.injections.values()))
 
     def bus_of_block(self, blocks: list[int]) -> np.ndarray:
-        return self.passive.bus_of_node[self.node_of[[self._terminal(index, "v")[0] for index in blocks]]]
+        return self.passive.bus_of_node[self.node_of[self._terminals(blocks, "v")[:, 0]]]
 
     def solve(self, model: Model, limits: bool, flat_start: bool, tolerance: float) -> PowerFlow:
         table, at = {key: column.copy() for key, column in self.table.items()}, self.at
@@ -224,13 +224,18 @@ class _Network:
         )
         return solution, delivered
 
-    def _terminal(self, block: int, quantity: str) -> list[int]:
-        traced = self.layout.group_of[block].trace
-        if len(traced.terminals) != 1:
-            raise GridloomError(
-                f'"{self.layout.paths[block]}" has a power_flow method, so it needs exactly one terminal.'
-            )
-        return [self.layout.slot(block, traced.position[f"{traced.terminals[0]}.{quantity}_{part}"]) for part in "dq"]
+    def _terminals(self, blocks: list[int], quantity: str) -> np.ndarray:
+        """The d and q slots of the voltage or the current at each block's terminal."""
+        slots = np.full((len(self.layout.blocks), 2), -1)
+        for group in self.layout.groups:
+            if len(terminals := group.trace.terminals) == 1:
+                slots[group.members] = group.slots[
+                    [group.trace.position[f"{terminals[0]}.{quantity}_{k}"] for k in "dq"]
+                ].T
+        if (chosen := slots[blocks]).min(initial=0) < 0:
+            name = self.layout.paths[blocks[chosen[:, 0].argmin()]]
+            raise GridloomError(f'"{name}" has a power_flow method, so it needs exactly one terminal.')
+        return chosen
 
     def _bus_name(self, bus: int | np.integer) -> str:
         node = int(np.argmax(self.passive.bus_of_node == bus))

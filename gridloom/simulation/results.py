@@ -127,7 +127,8 @@ class Signals:
         return pd.DataFrame(values.T, index=pd.Index(self.time, name="time"), columns=names, copy=False)
 
     def _read(self, slots: list[int]) -> np.ndarray:
-        return np.hstack([np.zeros((len(slots), 0)), *(segment.read(slots) for segment in self._segments)])
+        pieces = [segment.read(slots) for segment in self._segments]
+        return pieces[0] if len(pieces) == 1 else np.hstack([np.zeros((len(slots), 0)), *pieces])
 
 
 class Run(Signals):

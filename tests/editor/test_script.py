@@ -10,9 +10,10 @@ from scipy import stats
 import gridloom as gl
 from gridloom import library as lib
 from gridloom.cli.common import built_in
-from gridloom.editor.catalogue import Catalogue, blocks_in
+from gridloom.editor.catalogue import Catalogue
 from gridloom.editor.script import to_script
 from gridloom.io.native import to_document
+from gridloom.io.own_blocks import blocks_in
 
 AWKWARD = ['"); raise SystemExit("', "'''\"\"\"", "back\\", "{x}", "class", "net", "<img src=x>", "Ω # note"]
 

@@ -128,3 +128,11 @@ def test_the_ships_observers_beat_their_sensors():
     run = gl.simulate(cases.ship_dq(observers=True), until=3, dt=1e-2, seed=0)
     for estimate, sensor, true in (("local1.bus.v", "v1.y", "bus1.v"), ("global.line12.i", "i12.y", "line12.i")):
         assert np.std(run[estimate] - run[true]) < np.std(run[sensor] - run[true])
+
+
+@pytest.mark.parametrize("period", [0, 1e-3])
+@pytest.mark.parametrize("measured", [["dg1.P"], ["dg1.P", "dg2.P", "bus3.vm"]])
+def test_a_reference_angle_that_never_moves_does_not_upset_the_steady_gain(period, measured):
+    observer = lib.Observer("obs", cases.microgrid3(), measured=measured, sigma=1.0, period=period)
+    assert not observer.gain[0].any()
+    assert observer.gain[1, 0] > 0
