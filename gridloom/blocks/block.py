@@ -112,7 +112,7 @@ class Block:
     def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
         """Override this in a one-terminal block of the phasor frame, to say what it delivers at the voltage `vm`.
 
-        A linear block needs none: the power flow takes its admittance from its equations.
+        `values` has its parameters. A linear block needs none: its admittance comes from its equations.
         """
         return None
 
@@ -125,7 +125,7 @@ class Block:
         return {}
 
     def declare(self, name: str, declaration: Declaration) -> None:
-        """Add a member to this block alone, from `__init__`, when its ports depend on its arguments."""
+        """Give this block alone a `declaration` under `name`, from `__init__`, if its ports depend on its arguments."""
         _refuse_reserved(type(self).__name__, name)
         if name in self._declared:
             raise GridloomError(f'{type(self).__name__} declares "{name}" twice. Rename one of them.')
@@ -195,7 +195,7 @@ class Block:
         if key not in self._declared:
             known = [name for name, each in self._declared.items() if isinstance(each, Parameter | Input)]
             raise GridloomError(f'{self._title()} has no parameter "{key}". {suggest(key, known, "It takes")}')
-        self._values[key] = self._declared[key].checked(value, f"{self.name}.{key}")
+        self._values[key] = self._declared[key]._checked(value, f"{self.name}.{key}")
 
     def _take_default(self, declaration: Declaration) -> None:
         if isinstance(declaration, Parameter | Input) and declaration.default is not None:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class Declaration:
     """A named member of a block. It reads as a symbol inside `equations`, and as a value or a port outside.
 
-    With `frames`, it exists in those frames only.
+    `unit` and `doc` show in messages, plots and the editor. With `frames`, it exists in those frames only.
     """
 
     _: KW_ONLY
@@ -39,7 +39,7 @@ class Declaration:
     def __set__(self, block: Block, value: Any) -> None:
         block[self.name] = value
 
-    def checked(self, value: Any, where: str) -> Any:
+    def _checked(self, value: Any, where: str) -> Any:
         """Return the value as it is stored, or refuse it."""
         raise GridloomError(f"{where} takes no value: only parameters and inputs do.")
 
@@ -58,7 +58,7 @@ class Parameter(Declaration):
     at_least: float | None = None
     at_most: float | None = None
 
-    def checked(self, value: Any, where: str) -> float:
+    def _checked(self, value: Any, where: str) -> float:
         if isinstance(self.default, bool):
             if not isinstance(value, Real | np.bool_) or value not in (0, 1):
                 raise GridloomError(f"{where} is a switch, but got {value!r}. Give True or False.")
@@ -131,11 +131,11 @@ class Scheduled(Output):
 
 @dataclass(eq=False)
 class Input(Signal):
-    """A signal port that reads. Left unwired it needs a value, and is then one of the model's inputs."""
+    """A signal port that reads. Left unwired it needs a value or a `default`, and is one of the model's inputs."""
 
     default: complex | None = None
 
-    def checked(self, value: Any, where: str) -> complex:
+    def _checked(self, value: Any, where: str) -> complex:
         if not isinstance(value, Complex if self.ac else Real) or not cmath.isfinite(complex(value)):
             raise GridloomError(f"{where} must be a finite number, but got {value!r}. To wire it, use connect.")
         number = complex(value)

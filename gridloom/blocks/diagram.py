@@ -176,7 +176,7 @@ class Sheet:
 
 
 class Diagram(Sheet):
-    """A network of blocks.
+    """A network of blocks, with a `name` for titles and messages.
 
     `frame` is "time" (DC or AC waveforms), "dq" or "phasor" (per unit); the last two need the nominal `frequency` in
     Hz. A dq frame turns at that frequency, or follows the output `omega` of the block named by `reference`. Its

@@ -165,7 +165,7 @@ class Model:
         scope = self._system.setting.scope
         for name, value in values.items():
             if scope and self._knows(name) and (parts := list(map(layout.name, self._slots(name))))[0] in scope.forcing:
-                number = complex(Input(ac=len(parts) == 2).checked(value, name))
+                number = complex(Input(ac=len(parts) == 2)._checked(value, name))
                 forcing = dict(zip(parts, (number.real, number.imag), strict=False))
                 scope = dataclasses.replace(scope, forcing={**scope.forcing, **forcing})
                 continue
@@ -173,7 +173,7 @@ class Model:
             index = layout.index_of[path]
             block, old = copy.copy(layout.blocks[index]), changed.get(index) or self._system.values(index)
             declaration = block._declaration(key)
-            new = declaration.checked(value, name)
+            new = declaration._checked(value, name)
             if isinstance(new, complex) and (key != declaration.name or not layout.frame.is_complex):
                 raise GridloomError(f"{name} is real, but got {value}. Give a real number.")
             if key != declaration.name:

@@ -48,7 +48,7 @@ def _value(catalogue: Catalogue, entry: Entry, field: dict[str, Any], text: str)
     kind, name = catalogue.kind(entry), field["name"]
     declaration = kind._declared.get(name) if kind.__init__ is Block.__init__ else None
     declaration = declaration or _built(catalogue, entry | {"values": {}})._declared[name]
-    return Encoder().value(declaration.checked(parse_number(text, field["unit"]), f"{entry['name']}.{name}"), 0)
+    return Encoder().value(declaration._checked(parse_number(text, field["unit"]), f"{entry['name']}.{name}"), 0)
 
 
 def _built(catalogue: Catalogue, entry: Entry) -> Block:

@@ -48,9 +48,9 @@ def observability(network: Diagram | Model, *, measured: Sequence[str] | None = 
     return examine(Problem(model, channels, Options(sigma=1.0), start_slots(model, model, "steady", "numba")))
 
 
-def examine(problem: Problem) -> Observability:
+def examine(problem: Problem, exempt: np.ndarray | bool = False) -> Observability:
     # A state that never moves is known from the start.
-    moving = ~problem.is_fixed
+    moving = ~(problem.is_fixed | exempt)
     A, C, names = (
         problem.A[np.ix_(moving, moving)],
         problem.C[:, moving],
@@ -74,7 +74,8 @@ def require_observable(problem: Problem, strict: bool) -> None:
     title = f'"{problem.model.name}"'
     if not problem.measured:
         raise GridloomError(f"Nothing in {title} is measured, so it is unobservable. Add a sensor, or name a variable.")
-    report = examine(problem)
+    # A parameter such as an inertia shows only while the network moves, which a test at the start cannot see.
+    report = examine(problem, problem.is_unknown & (not problem.is_linear))
     if refused := report.undetectable or (report.unreached if strict else ()):
         raise GridloomError(
             f"{title} is unobservable: {listing(problem.measured, 4)} cannot tell {listing(refused)}. Add a sensor "

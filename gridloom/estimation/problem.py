@@ -136,11 +136,11 @@ class Problem:
     def is_fixed(self) -> np.ndarray:
         """Which states never move, like the angle of the frame's reference."""
         driven = (self.dynamics.rhs != 0).sum(axis=1) > 0
-        return ~(abs(self.dynamics.mass[:, : self.n_states]).T @ driven).astype(bool) & ~self._is_unknown
+        return ~(abs(self.dynamics.mass[:, : self.n_states]).T @ driven).astype(bool) & ~self.is_unknown
 
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         given = by_scalar(self.model, self.options.start_sigma, self.states, "start_sigma")
-        default = np.where(self._is_unknown, UNKNOWN_SHARE, START_SHARE) * self._sizes * ~self.is_fixed
+        default = np.where(self.is_unknown, UNKNOWN_SHARE, START_SHARE) * self._sizes * ~self.is_fixed
         deviations = [_deviation(given.get(name, each), name) for name, each in zip(self.states, default, strict=True)]
         P = np.zeros((self.size, self.size))
         P[: self.n_states, : self.n_states], P[self.n_states :, self.n_states :] = (
@@ -160,7 +160,7 @@ class Problem:
         return Samples(self.dynamics, time, self.v, places, table)
 
     @cached_property
-    def _is_unknown(self) -> np.ndarray:
+    def is_unknown(self) -> np.ndarray:
         layout = self.model._layout
         walks = [
             group.slots[group.trace.position["y"]]
@@ -175,7 +175,7 @@ class Problem:
         values, units = abs(self.v[: self.n_states]), np.array([self.model._unit(name) for name in self.states])
         largest = {unit: values[units == unit].max() if unit else 0.0 for unit in set(units)}
         peers = np.array([largest[unit] for unit in units])
-        sizes = np.where(self._is_unknown, values, np.maximum(values, 0.1 * peers))
+        sizes = np.where(self.is_unknown, values, np.maximum(values, 0.1 * peers))
         return np.where(sizes > 1e-9, sizes, 1.0)
 
     def _measurement_noise(self, noise: Mapping[str, Any], from_sensors: np.ndarray) -> np.ndarray:
@@ -207,7 +207,7 @@ class Problem:
         elif self.guessed_noise:
             # Enough to keep each state uncertain by a fixed share of its size, however fast it forgets.
             pace = np.maximum(-2 * np.diag(self.A), 1.0) * (np.diag(self.A) > -1e6 if not self.is_linear else 1)
-            self.Q = np.diag((PROCESS_SHARE * self._sizes) ** 2 * pace * ~self.is_fixed * ~self._is_unknown)
+            self.Q = np.diag((PROCESS_SHARE * self._sizes) ** 2 * pace * ~self.is_fixed * ~self.is_unknown)
         else:
             self.Q = np.diag([_deviation(given.get(name, 0.0), name) ** 2 for name in self.states]).reshape(
                 self.A.shape

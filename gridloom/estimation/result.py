@@ -139,7 +139,7 @@ class Estimate(Signals):
         return self._frame(np.column_stack(columns), chosen)
 
     def rmse(self, truth: Any, *names: str, after: float = -np.inf) -> pd.Series:
-        """The root-mean-square error of the variables `names`, or of the states, over the rows from `after` on."""
+        """The root-mean-square error against the `truth` of the variables `names`, or the states, from `after` on."""
         return (self.errors(truth, *names).loc[after:] ** 2).mean() ** 0.5
 
     def percent_error(self, truth: Any, *names: str, after: float = -np.inf) -> pd.Series:

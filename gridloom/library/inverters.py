@@ -49,8 +49,9 @@ class ControlledInverter(Subsystem):
 class GridFormingInverter(ControlledInverter):
     """A droop inverter with its voltage loop, current loop and LCL filter: 13 states.
 
-    The defaults are those of Pogaku, Prodanović and Green's 10 kVA unit. The arguments go to the inner blocks `droop`,
-    `voltage_loop`, `current_loop` and `lcl`, where events reach them.
+    The defaults are those of Pogaku, Prodanović and Green's 10 kVA unit. Events reach the arguments in the inner
+    blocks: `voltage`, `omega_set`, `mp`, `nq` and `omega_c` in `droop`; `Lf`, `Rf`, `Cf`, `Ls` and `Rs` in `lcl`;
+    `kp_voltage`, `ki_voltage` and `feed_forward` in `voltage_loop`; `kp_current` and `ki_current` in `current_loop`.
     """
 
     def __init__(
@@ -95,7 +96,8 @@ class GridFormingInverter(ControlledInverter):
 class GridFollowingInverter(ControlledInverter):
     """Delivers `P_set` and `Q_set` through an L filter, with a PLL and a current loop of the given `bandwidth` (rad/s).
 
-    The arguments go to the inner blocks `pll`, `power`, `current_loop` and `filter`, where events reach them.
+    `L` and `R` are the filter's, and `kp_pll` and `ki_pll` hold at the voltage `v_nominal`. Events reach them in the
+    inner blocks `filter`, `pll`, `power` and `current_loop`.
     """
 
     def __init__(

@@ -51,7 +51,10 @@ class Controller(Subsystem):
 
 
 class SEXS(Controller):
-    """The simplified exciter: a lead-lag and a limited lag, from the terminal voltage `vm` to `Efd`."""
+    """The simplified exciter: from the terminal voltage `vm` to `Efd`.
+
+    A lead-lag (1 + s·TA_TB·TB)/(1 + s·TB) drives the lag K/(1 + s·TE), which stays between EMIN and EMAX.
+    """
 
     def __init__(self, name: str, /, *, TA_TB: float, TB: float, K: float, TE: float, EMIN: float, EMAX: float) -> None:
         super().__init__(name)
@@ -62,7 +65,9 @@ class SEXS(Controller):
 
 
 class DCExciter(Controller):
-    """A regulator with rate feedback on a DC exciter that saturates by SE1 at E1 and by SE2 at E2."""
+    """A sensor lag TR and a lead-lag (1 + s·TC)/(1 + s·TB) drive the regulator KA/(1 + s·TA), limited to VRMIN and
+    VRMAX. The field is 1/(KE + s·TE), and saturates by SE1 at E1 and by SE2 at E2. The feedback is s·KF/(1 + s·TF).
+    """
 
     _limits_follow_voltage: bool
 
@@ -128,7 +133,11 @@ class IEEEX1(DCExciter):
 
 
 class TGOV1(Controller):
-    """The simple steam governor, from the speed `omega` to `Pm`: droop R, a limited valve and a reheater."""
+    """The simple steam governor, from the speed `omega` to `Pm`.
+
+    The droop R drives a valve with the lag T1 between VMIN and VMAX, then a reheater (1 + s·T2)/(1 + s·T3). Dt times
+    the speed deviation is taken off.
+    """
 
     def __init__(
         self, name: str, /, *, R: float, T1: float, VMAX: float, VMIN: float, T2: float, T3: float, Dt: float = 0.0

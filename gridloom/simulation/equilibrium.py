@@ -8,6 +8,7 @@ from gridloom.compiler.dynamics import Dynamics
 from gridloom.errors import GridloomError
 
 _TOLERANCE = 1e-11  # of a residual, beside the terms that it is the sum of
+_NOISY = 1e-8  # what rounding may leave of that in a network with vanishing impedances
 _ENDLESS = 1e9
 
 
@@ -65,8 +66,8 @@ class _Search:
             if self.evaluate() < _TOLERANCE:
                 return self.polish(_ENDLESS)
             if self.iterate(_ENDLESS, self.w.copy(), 1.2) == np.inf:
-                break
-        return False
+                return False
+        return self.evaluate() < _NOISY
 
     def follow(self) -> bool:
         h, longest = 1e-6, 0

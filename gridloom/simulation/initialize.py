@@ -36,7 +36,7 @@ def initialize(model: Model) -> tuple[Model, np.ndarray]:
             parts = [(key, value.real)] if key in position else [(f"{key}_d", value.real), (f"{key}_q", value.imag)]
             wired = isinstance(declaration, Input) and layout.is_wired(index, position[parts[0][0]])
             if isinstance(declaration, Parameter | Input) and not wired:
-                checked = declaration.checked(value if value.imag else value.real, f"{layout.paths[index]}.{key}")
+                checked = declaration._checked(value if value.imag else value.real, f"{layout.paths[index]}.{key}")
                 values[index] = {**(values.get(index) or block._values), key: checked}
                 continue
             for name, number in parts:

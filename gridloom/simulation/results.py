@@ -45,6 +45,7 @@ class OperatingPoint(Mapping[str, Any]):
         return len(self._model.variables)
 
     def to_pandas(self) -> pd.Series:
+        """All the variables, by name."""
         import pandas as pd
 
         return pd.Series(dict(self), name=self._model.name, dtype=float)

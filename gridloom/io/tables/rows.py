@@ -135,7 +135,7 @@ class BlockTable:
                 seen.add(column.key)
                 try:
                     value = self._section.number(cells[at], header) * column.factor
-                    entry.values[column.key] = members[column.key].checked(value, f"{entry.name}.{column.key}")
+                    entry.values[column.key] = members[column.key]._checked(value, f"{entry.name}.{column.key}")
                 except GridloomError as error:
                     self._fault(entry, str(error))
         lacking = [key for key, each in members.items() if each.default is None and key not in seen]

@@ -1,0 +1,186 @@
+"""Write the pages that come from the code: python docs/generate.py"""
+
+import copy
+import inspect
+import re
+from pathlib import Path
+
+import sympy
+import typer
+
+import gridloom as gl
+from gridloom import library as lib
+from gridloom.blocks.declarations import Scheduled
+from gridloom.blocks.frame import KINDS, Frame
+from gridloom.cli import app
+from gridloom.compiler.trace import TerminalSymbols
+
+NOTE = "<!-- Written by docs/generate.py from the code. Change that, not this. -->"
+TOPICS = {
+    "Circuit elements": ["circuit", "supplies", "loads"],
+    "Inverters": ["inverters", "inverter_control"],
+    "Machines": ["machines", "machine_control", "motors", "dynamic_buses"],
+    "Signals and control": ["sources", "arithmetic", "control", "discrete", "systems"],
+    "Sensors, shaping filters and observers": ["sensors", "shaping", "observers"],
+}
+# Blocks whose members depend on their arguments are shown for these.
+SAMPLES = {
+    "Saturation": {"low": 0, "high": 1},
+    "Table": {"times": [0], "values": [0]},
+    "HarmonicNoise": {"orders": [1, 3], "frequency": 1, "variance": 1, "correlation_time": 1},
+    "GENROU": {"Xl": 0},
+}
+BY_ARGUMENTS = ("Expression", "StateSpace", "StateSpaceNoise", "TransferFunction", "Observer")
+KIND_NAMES = {
+    gl.Terminal: "terminal",
+    gl.Input: "input",
+    gl.Output: "output",
+    gl.Variable: "variable",
+    gl.Noise: "noise",
+}
+
+
+def sample(kind: type[gl.Block]) -> gl.Block:
+    needed = [name for name, each in kind._declared.items() if isinstance(each, gl.Parameter) and each.default is None]
+    arguments = inspect.signature(kind.__init__).parameters.values()
+    needed += [each.name for each in arguments if each.kind is each.KEYWORD_ONLY and each.default is each.empty]
+    return kind("block", **dict.fromkeys(needed, 1) | SAMPLES.get(kind.__name__, {}))
+
+
+def equations(block: gl.Block) -> list[str]:
+    symbols = {}
+    for name, each in block._declared.items():
+        if isinstance(each, gl.Terminal):
+            symbols[name] = TerminalSymbols(*sympy.symbols(f"{name}.v {name}.i"))
+        else:
+            symbols[name] = sympy.Symbol(name, real=None if getattr(each, "ac", False) else True)
+    stand_in = copy.copy(block)
+    kind = block.frames[0]
+    stand_in._symbols, stand_in._frame = symbols, Frame(kind, 50, "reference" if kind == "dq" else None)
+    lines = [f"{each.left} = {each.right}" for each in stand_in.equations()]
+    return [
+        re.sub(r"\b_(time|omega0?)", lambda found: {"time": "t"}.get(found[1], f"frame.{found[1]}"), line)
+        for line in lines
+    ]
+
+
+def members(block: gl.Block) -> list[str]:
+    rows = []
+    for name, each in block._declared.items():
+        if not getattr(each, "internal", False):
+            kind = "output" if isinstance(each, Scheduled) else KIND_NAMES.get(type(each), "parameter")
+            default = getattr(each, "default", None)
+            only = f" ({' and '.join(each.frames)} only)" if each.frames != KINDS else ""
+            cells = [
+                f"`{name}`",
+                "AC " * getattr(each, "ac", False) + kind,
+                each.unit,
+                "" if default is None else str(default),
+            ]
+            rows.append(f"| {' | '.join(cells)} | {each.doc}{only} |")
+    return ["| name | kind | unit | default | meaning |", "|---|---|---|---|---|", *rows, ""]
+
+
+def call(name: str, function: object) -> str:
+    """A signature without its annotations."""
+    signature = inspect.signature(function)
+    plain = [each.replace(annotation=each.empty) for each in signature.parameters.values() if each.name != "self"]
+    return f"{name}{signature.replace(parameters=plain, return_annotation=signature.empty)}"
+
+
+def about(thing: object) -> str:
+    return inspect.getdoc(thing) or ""
+
+
+def block_page() -> str:
+    lines = [
+        "# Blocks",
+        NOTE,
+        "\n`from gridloom import library as lib`. A block's first argument is its name. Its parameters follow as "
+        "keywords, and so do values for inputs that stay unwired. A parameter with no default is required. Currents "
+        "flow into a block at its terminals. The equations are those of the first frame that the block works in; "
+        "`I` is √−1.\n",
+    ]
+    kinds = [getattr(lib, name) for name in lib.__all__]
+    for topic, modules in TOPICS.items():
+        lines.append(f"## {topic}\n")
+        for kind in (each for module in modules for each in kinds if each.__module__.endswith(f".{module}")):
+            frames = f" Frames: {', '.join(kind.frames)}." if kind.frames != KINDS else ""
+            lines += [f"### {kind.__name__}\n", about(kind) + frames + "\n"]
+            if kind.__init__ is not gl.Block.__init__:
+                lines.append(f"`{call(kind.__name__, kind.__init__)}`\n")
+                base = next(each for each in kind.__mro__ if "__init__" in vars(each))
+                lines += [about(base) + "\n"] * (base is not kind and base.__name__ not in lib.__all__)
+            if kind.__name__ not in BY_ARGUMENTS:
+                block = sample(kind)
+                lines += members(block)
+                if isinstance(block, gl.Subsystem):
+                    lines.append(
+                        "Inside: "
+                        + ", ".join(f"`{name}` ({type(each).__name__})" for name, each in block.blocks.items())
+                        + ".\n"
+                    )
+                elif written := equations(block):
+                    lines += ["```text", *written, "```\n"]
+    return "\n".join(lines)
+
+
+def public_members(kind: type) -> dict[str, object]:
+    found = {name: inspect.getattr_static(kind, name) for name in dir(kind) if not name.startswith("_")}
+    homes = {
+        name: getattr(getattr(each, "fget", None) or getattr(each, "func", each), "__module__", "")
+        for name, each in found.items()
+    }
+    return {name: each for name, each in found.items() if str(homes[name]).startswith("gridloom")}
+
+
+def api_page() -> str:
+    lines = [
+        "# Python interface",
+        NOTE,
+        "\nThese names, [the blocks](blocks.md) and [the cases](cases.md) are public. All else is internal.\n",
+    ]
+    for name in sorted(set(gl.__all__) - {"cases", "library"}, key=lambda name: (name[0].isupper(), name)):
+        thing = getattr(gl, name)
+        made_by_users = not inspect.isclass(thing) or not any(
+            each in thing.__module__ for each in ("result", "model", "linear", "partition", "flow", "modes", "errors")
+        )
+        lines += [
+            f"## gl.{name}\n",
+            *([f"`{call(name, thing.__init__ if inspect.isclass(thing) else thing)}`\n"] if made_by_users else []),
+            about(thing) + "\n",
+        ]
+        shown = public_members(thing) if inspect.isclass(thing) else {}
+        if name == "Subsystem":
+            shown = {"expose": shown["expose"]}
+        for key, member in shown.items():
+            title = call(key, member) if inspect.isfunction(member) else key
+            lines.append(f"- `{title}`" + f": {' '.join(about(member).split())}" * bool(member.__doc__))
+        lines += [""] * bool(shown)
+    return "\n".join(lines)
+
+
+def command_page() -> str:
+    lines = [
+        "# Command line",
+        NOTE,
+        "\n`NETWORK` is [a file](files.md) or [a built-in case](cases.md). A refusal is one message and the exit "
+        "status 1, and leaves an existing output file whole.\n",
+    ]
+    for name, command in typer.main.get_command(app).commands.items():
+        positional = [each.metavar for each in command.params if each.param_type_name == "argument"]
+        lines += [f"## {' '.join(['gridloom', name, *positional])}\n", inspect.cleandoc(command.help) + "\n"]
+        if options := [each for each in command.params if each.param_type_name == "option"]:
+            lines += ["| option | default | meaning |", "|---|---|---|"]
+            for each in options:
+                default = "required" if each.required else "" if each.default in (None, False) else str(each.default)
+                lines.append(f"| `{'`, `'.join(each.opts + each.secondary_opts)}` | {default} | {each.help} |")
+            lines.append("")
+    return "\n".join(lines)
+
+
+PAGES = {"blocks.md": block_page, "api.md": api_page, "commands.md": command_page}
+
+if __name__ == "__main__":
+    for page, write in PAGES.items():
+        (Path(__file__).parent / page).write_text(write(), encoding="utf-8")
