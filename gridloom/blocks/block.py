@@ -56,6 +56,7 @@ class Block:
     """The frames in which the equations hold."""
 
     _role: ClassVar[str] = "block"  # or bus, ground, switch, source, generator, load, shunt, sensor, observer
+    _keeps_unit: ClassVar[bool] = False  # whether the output y is in the unit of the input u
     _declared: dict[str, Declaration] = {}  # noqa: RUF012 - `declare` copies it before any change
     _symbols: dict[str, Any] | None = None
     _frame: Frame | None = None

@@ -103,6 +103,24 @@ class Layout:
                     rates.update(dict.fromkeys(columns[rate], -1))
         return reads, rates
 
+    @cached_property
+    def units(self) -> np.ndarray:
+        """Each slot's unit. A signal with none takes that of a port it is wired to, and a reading that of its signal."""
+        units = np.full(self.n_slots, "", object)
+        for group in self.groups:
+            declared = self.blocks[group.members[0]]._declared
+            for local, slots in zip(group.trace.locals, group.slots, strict=True):
+                unit = {Kind.VOLTAGE: "V", Kind.CURRENT: "A"}.get(local.kind) or getattr(
+                    declared.get(local.member), "unit", ""
+                )
+                units[slots] = np.where(units[slots] == "", unit, units[slots])
+        for group in self.groups:
+            position = group.trace.position
+            for part in ("", "_d", "_q") if self.blocks[group.members[0]]._keeps_unit else ():
+                if f"u{part}" in position:
+                    units[group.slots[position[f"y{part}"]]] = units[group.slots[position[f"u{part}"]]]
+        return units
+
     def of_kind(self, *kinds: Kind) -> np.ndarray:
         return np.isin(self._kind, [kind.value for kind in kinds])
 

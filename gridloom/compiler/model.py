@@ -244,11 +244,7 @@ class Model:
         return {each: float(spread[k]) for k, each in enumerate(known) if same[k]}
 
     def _unit(self, name: str) -> str:
-        slot = self._slots(name)[0]
-        local = self._layout.local(slot)
-        declaration = self._layout.blocks[self._layout.owner[slot]]._declared.get(local.member)
-        unit = {Kind.VOLTAGE: "V", Kind.CURRENT: "A"}.get(local.kind, declaration.unit if declaration else "")
-        unit = self._members[name][1].unit or unit if name in self._members else unit
+        unit = self._layout.units[self._slots(name)[0]]
         return "pu" if self._layout.frame.kind == "phasor" and unit in ("V", "A", "W", "var") else unit
 
     @cached_property

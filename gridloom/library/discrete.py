@@ -10,6 +10,7 @@ from gridloom.library.arithmetic import EitherKind
 class Hold(EitherKind):
     """Samples its input every `period`, and holds it."""
 
+    _keeps_unit = True
     u = Input()
     y = Output()
     period = Period()
@@ -21,6 +22,7 @@ class Hold(EitherKind):
 class UnitDelay(EitherKind):
     """Gives the input of one `period` ago."""
 
+    _keeps_unit = True
     u = Input()
     y = Output(initial="initial")
     period = Period(above=0)

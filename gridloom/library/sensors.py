@@ -22,6 +22,7 @@ class Meter(Block):
 class Sensor(Meter, EitherKind):
     """Measures any signal or variable."""
 
+    _keeps_unit = True
     u = Input()
     y = Output(doc="reading")
     noise = Noise(per_sample=True)

@@ -32,11 +32,7 @@ def find_equilibrium(dynamics: Dynamics, v: np.ndarray) -> None:
 class _Search:
     def __init__(self, dynamics: Dynamics, v: np.ndarray) -> None:
         self.dynamics, self.v, self.w = dynamics, v, v[: dynamics.n]
-        layout = dynamics.layout
-        owners = ((layout.blocks[layout.owner[slot]], layout.local(slot)) for slot in dynamics.columns[: dynamics.n])
-        self.angles = np.array(
-            [getattr(block._declared.get(local.member), "unit", "") == "rad" for block, local in owners], bool
-        )
+        self.angles = dynamics.layout.units[dynamics.columns[: dynamics.n]] == "rad"
         self.telling = np.zeros(dynamics.n), np.zeros(dynamics.n)
 
     def evaluate(self) -> float:

@@ -7,7 +7,6 @@ from scipy.sparse import linalg
 from gridloom.compiler.dynamics import Dynamics
 from gridloom.compiler.readout import Samples
 from gridloom.compiler.system import System
-from gridloom.compiler.trace import Kind
 from gridloom.errors import GridloomError
 
 _STOPS_AT_ZERO = ("A", "W", "var")
@@ -21,11 +20,8 @@ def under(system: System, slots: np.ndarray) -> np.ndarray:
     """The slots with the inputs that the system has now, and with nothing flowing in its tripped blocks."""
     layout = system.layout
     slots = np.where(system.inputs, system.initial, slots)
-    for slot in np.flatnonzero(system.stopped):
-        local = layout.local(slot)
-        declaration = layout.blocks[layout.owner[slot]]._declared.get(local.member)
-        if local.kind is Kind.CURRENT or (declaration and declaration.unit in _STOPS_AT_ZERO):
-            slots[slot] = 0.0
+    if system.setting.tripped:
+        slots[system.stopped & np.isin(layout.units, _STOPS_AT_ZERO)] = 0.0
     return slots
 
 

@@ -23,7 +23,7 @@ def parts_diagram(partition: Partition, method: str | None) -> str:
         rows = [
             (f"<B>{_escape(part.name)}</B>", SUBSYSTEM["fillcolor"]),
             (_section(f"{len(part.states)} states in", part.blocks), BOXES["electrical"]["fillcolor"]),
-            (_section(f"{len(part.measurements)} measurements", part.measurements), BOXES["signal"]["fillcolor"]),
+            (_section(f"measures {len(part.measurements)}", part.measurements), BOXES["signal"]["fillcolor"]),
             (f"local filter{f': {_escape(method)}' if method else ''}", BOXES["estimator"]["fillcolor"]),
         ]
         cells = "".join(f'<TR><TD BGCOLOR="{colour}">{content}</TD></TR>' for content, colour in rows)

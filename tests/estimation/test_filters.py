@@ -267,3 +267,10 @@ def test_coloured_noise_is_given_by_a_shaping_filter():
     knowing, white = (gl.estimate(net, data, sigma={"wave.y": each}, keep_covariance=True) for each in (colour, 1.0))
     assert knowing.rmse(truth)["wave.y"] < white.rmse(truth)["wave.y"]
     assert knowing.nees(truth).mean() == pytest.approx(2, rel=0.3)
+
+
+def test_a_sensor_on_an_angle_wraps_too():
+    net = chain(Pendulum("p"))
+    net.connect("p.angle", net.add(lib.Sensor("meter", sigma=0.1)))
+    estimate = gl.estimate(net, {"time": [0.0], "meter.y": [2 * np.pi + 0.05]})
+    assert estimate.innovations["meter.y"].iloc[0] == pytest.approx(0.05)
