@@ -43,6 +43,6 @@ power.plot(signals["grid (W)"] / 1e3, color="0.4", label="grid")
 power.set(title=f"The breaker opens at {OPENS} s", ylabel="power (kW)")
 power.legend(ncols=2)
 frequency.set_ylabel("frequency (Hz)")
-# The ideal breaker cuts the current at once, which leaves a dip of one sample below this range.
+# The ideal breaker cuts the current at once, which leaves a brief dip below this range.
 voltage.set(xlabel="time (s)", ylabel="bus voltage (V)", ylim=(374, 386))
 figure.savefig(args.out / "islanding.png")
