@@ -13,7 +13,7 @@ from gridloom import library as lib
 from gridloom.blocks.declarations import Scheduled
 from gridloom.blocks.frame import KINDS, Frame
 from gridloom.cli import app
-from gridloom.compiler.trace import TerminalSymbols
+from gridloom.compiler.tracer import TerminalSymbols
 
 NOTE = "<!-- Written by docs/generate.py from the code. Change that, not this. -->"
 TOPICS = {

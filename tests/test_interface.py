@@ -10,8 +10,8 @@ import typer
 
 import gridloom as gl
 from gridloom.cli import app
-from gridloom.estimation.distributed import Sharing
 from gridloom.estimation.options import METHODS, Options
+from gridloom.estimation.post import Sharing
 
 PINNED = Path(__file__).with_name("interface.txt")
 public_members = runpy.run_path(Path(__file__).parents[1] / "docs" / "generate.py")["public_members"]

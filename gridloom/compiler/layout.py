@@ -12,7 +12,8 @@ from gridloom.blocks.block import Block
 from gridloom.blocks.matrix import MatrixBlock
 from gridloom.compiler.kernel import Kernel, kernel_for
 from gridloom.compiler.netlist import End, Netlist
-from gridloom.compiler.trace import Kind, Local, Trace, trace
+from gridloom.compiler.trace import Kind, Local, Trace
+from gridloom.compiler.tracer import trace
 from gridloom.errors import GridloomError, listing, suggest
 
 EXOGENOUS = (Kind.INPUT, Kind.NOISE, Kind.SCHEDULED)
@@ -105,7 +106,7 @@ class Layout:
 
     @cached_property
     def units(self) -> np.ndarray:
-        """Each slot's unit. A signal with none takes that of a port it is wired to, and a reading that of its signal."""
+        """Each slot's unit. A signal with none takes that of a port it is wired to, and a reading its signal's."""
         units = np.full(self.n_slots, "", object)
         for group in self.groups:
             declared = self.blocks[group.members[0]]._declared

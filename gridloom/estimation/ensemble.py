@@ -23,6 +23,12 @@ def resample(weights: np.ndarray, scheme: str, random: np.random.Generator) -> n
     return np.minimum(np.searchsorted(np.cumsum(weights), marks, side="right"), count - 1)
 
 
+def _heavy(X: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The columns whose weight counts for anything."""
+    kept = np.flatnonzero(weights > 1e-18)
+    return (X.take(kept, axis=1), weights[kept]) if len(kept) < len(weights) else (X, weights)
+
+
 class Cloud(Filter):
     """Between `predict` and `update`, the members still lack their process noise, of which `spread` is the root."""
 
@@ -62,10 +68,12 @@ class Cloud(Filter):
     def _scatter(self) -> None:
         if self.spread is not None:
             draws = self.random.standard_normal((self.spread.shape[1], self.X.shape[1]))
-            noise = self.spread @ draws
+            sizes = self.spread.diagonal()
+            diagonal = np.count_nonzero(self.spread) == np.count_nonzero(sizes) and len(draws) == len(self.X)
+            noise = np.multiply(draws, sizes[:, None], out=draws) if diagonal else self.spread @ draws
             for state, density in self.plant.problem.process_densities.items() if self._interval else ():
                 noise[state] = np.sqrt(self._interval) * density.rvs(size=noise.shape[1], random_state=self.random)
-            self.X, self.spread = self.X + noise, None
+            self.X, self.spread = np.add(noise, self.X, out=noise), None
 
     def _compare(self, z: np.ndarray, readings: np.ndarray, extra: np.ndarray) -> tuple[Innovation, np.ndarray]:
         """The innovation against the cloud's readings, whose covariance lacks `extra`, and their scatter."""
@@ -76,7 +84,8 @@ class Cloud(Filter):
 
     def _summarise(self) -> None:
         self.x = self.X @ self.weights
-        away = (self.X - self.x[:, None]) * np.sqrt(self.weights)
+        X, weights = _heavy(self.X, self.weights)
+        away = (X - self.x[:, None]) * np.sqrt(weights)
         self.P = away @ away.T
 
 
@@ -134,7 +143,7 @@ class Particles(Cloud):
                 f"At t = {now.t:.6g} s no particle can explain the measurement. Give gate=5, or more noise."
             )
         self._log_weights -= best
-        self.weights = np.exp(self._log_weights)
+        self.weights = np.exp(np.maximum(self._log_weights, -200.0))
         self.weights /= self.weights.sum()
         self.effective_size = 1 / float(self.weights @ self.weights)
         if self.effective_size < min(3, 0.1 * len(self.weights)) and not self._warned:

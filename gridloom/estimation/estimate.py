@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
-from gridloom.errors import GridloomError, GridloomWarning, listing
+from gridloom.errors import GridloomError, collected_warnings, listing
 from gridloom.estimation.data import Columns, as_columns, choose_channels, noise_from_data, stacked
-from gridloom.estimation.distributed import Sharing, estimate_in_parts
+from gridloom.estimation.distributed import estimate_in_parts
 from gridloom.estimation.estimator import Estimator
 from gridloom.estimation.options import Options
 from gridloom.estimation.partition import Partition, partition
+from gridloom.estimation.post import Sharing
 from gridloom.estimation.problem import by_scalar, without_idle_observers
 from gridloom.estimation.result import Estimate
 from gridloom.estimation.tracker import Tracker, pose
@@ -115,8 +115,7 @@ def _likeliest_level(
     default, costs = problem.Q, []
     for level in _TRIAL_LEVELS:
         problem.Q = level * default
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", GridloomWarning)
+        with collected_warnings():  # the run itself will give them
             records = Tracker(problem, len(channels)).run(times, table)
         spreads = (np.where(np.isnan(each.innovation), 1.0, np.maximum(each.spread, 1e-150)) for each in records)
         misses = [

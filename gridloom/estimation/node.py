@@ -2,14 +2,13 @@
 
 import dataclasses
 import itertools
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gridloom.compiler.model import Model
-from gridloom.errors import GridloomError, GridloomWarning
+from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.fusion import Belief, fuse, inverse, weights_for
 from gridloom.estimation.options import Options
 from gridloom.estimation.plant import Sample
@@ -102,11 +101,11 @@ class Node:
         if tracker.last is None:
             tracker.filter.renew_inputs()
         try:
-            with warnings.catch_warnings(record=True, category=GridloomWarning, action="always") as caught:
+            with collected_warnings() as caught:
                 self._records += tracker.run(np.array([t]), values[None], self.plan.keep_covariance)
         except GridloomError as error:
             raise GridloomError(f"In part {self.plan.name}: {error}") from None
-        self._warnings += [f"In part {self.plan.name}: {each.message}" for each in caught or ()]
+        self._warnings += [f"In part {self.plan.name}: {each}" for each in caught]
         self._publish()
         if down:
             self._records[-1].mean[:] = self._records[-1].std[:] = np.nan

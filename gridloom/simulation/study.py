@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridloom.errors import GridloomError, GridloomWarning, warn
+from gridloom.errors import GridloomError, collected_warnings, warn
 from gridloom.simulation.progress import Progress, progress_bar
 
 if TYPE_CHECKING:
@@ -87,10 +86,10 @@ def _outcomes(
 
 
 def _call(function: Callable[..., Any], index: int, arguments: dict[str, Any]) -> Outcome:
-    with warnings.catch_warnings(record=True, category=GridloomWarning, action="always") as caught:
+    with collected_warnings() as caught:
         try:
             result = function(**arguments)
         except GridloomError as error:
             result = {"error": GridloomError(str(error))}
     results = dict(result.items()) if hasattr(result, "items") else {"value": result}
-    return index, results, [str(each.message) for each in caught or ()]
+    return index, results, caught

@@ -1,0 +1,70 @@
+"""The parts' nodes, in this process or on Dask workers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gridloom.errors import GridloomError
+from gridloom.estimation.node import Node, Plan
+
+
+class Site:
+    """Some of the nodes, in this process or on a worker."""
+
+    def __init__(self, plans: Sequence[Plan]) -> None:
+        self._nodes = [Node(plan) for plan in plans]
+
+    def call(self, method: str, arguments: Sequence[tuple]) -> list[Any]:
+        return [getattr(node, method)(*each) for node, each in zip(self._nodes, arguments, strict=True)]
+
+
+class Crew:
+    """Calls every node. On a cluster, each worker has one site, so that a frame costs it one call."""
+
+    def __init__(self, plans: list[Plan], client: Any) -> None:
+        self._remote = client is not None
+        workers = sorted(client.nthreads()) if self._remote else [None]
+        if not workers:
+            raise GridloomError("The Dask cluster has no workers. Start some with `dask worker`.")
+        self._shares = [each for each in np.array_split(np.arange(len(plans)), len(workers)) if len(each)]
+        groups = [[plans[k] for k in share] for share in self._shares]
+        if self._remote:
+            pending = [
+                client.submit(_site, _pack(group), actor=True, workers=[worker], pure=False)
+                for group, worker in zip(groups, workers, strict=False)
+            ]
+            self._sites = [each.result() for each in pending]
+        else:
+            self._sites = [Site(plans)]
+
+    def call(self, method: str, arguments: list[tuple]) -> list[Any]:
+        batches = [[arguments[k] for k in share] for share in self._shares]
+        if not self._remote:
+            return self._sites[0].call(method, batches[0])
+        pending = [site.call_packed(method, _pack(batch)) for site, batch in zip(self._sites, batches, strict=True)]
+        return [result for each in pending for result in _unpack(each.result())]
+
+
+class _RemoteSite(Site):
+    def call_packed(self, method: str, arguments: bytes) -> bytes:
+        return _pack(self.call(method, _unpack(arguments)))
+
+
+def _site(plans: bytes) -> _RemoteSite:
+    return _RemoteSite(_unpack(plans))
+
+
+def _pack(value: Any) -> bytes:
+    """One pickle, which Dask passes on without looking through every array in it."""
+    import cloudpickle
+
+    return cloudpickle.dumps(value)
+
+
+def _unpack(data: bytes) -> Any:
+    import cloudpickle
+
+    return cloudpickle.loads(data)
