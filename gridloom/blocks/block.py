@@ -214,6 +214,10 @@ class Block:
         """Other parameters that change along with `key` during a run, such as a phase with its frequency."""
         return {}
 
+    def _eased(self) -> dict[str, float]:
+        """Values for a first solution, from which the search for the steady state then finds the usual one."""
+        return {}
+
     def _schedule(
         self, values: Mapping[str, Any], until: float, random: np.random.Generator | None
     ) -> tuple[np.ndarray, np.ndarray]:

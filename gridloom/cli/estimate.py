@@ -51,6 +51,9 @@ def estimate(
         list[str] | None, typer.Option(metavar="NAME", help="A parameter or input to estimate. Repeatable.")
     ] = None,
     parts: Annotated[str | None, typer.Option(metavar="K", help="Run a filter in each of K parts, or auto.")] = None,
+    forcing: Annotated[
+        str | None, typer.Option(help="With --parts: borrowed (the default), measured or learned.")
+    ] = None,
     event: Events = None,
     gate: Annotated[
         float | None, typer.Option(help="Leave out samples this many deviations from the prediction.")
@@ -87,10 +90,11 @@ def estimate(
         "particles": particles,
         "window": window,
         "seed": seed,
+        "forcing": forcing,
         "parts": parts and part_count(parts),
     }
     options = {key: value for key, value in options.items() if value is not None}
-    events = [parse_event(text) for text in event or ()]
+    events = diagram.events + [parse_event(text) for text in event or ()]
     result = gl.estimate(diagram, table, method=method, events=events, smooth=smooth, backend=backend, **options)
     print(f"{result.method}: {len(result.states)} states from {listing(result.measured, 6)}")
     if gate and len(bad := result.rejected):

@@ -115,11 +115,17 @@ class Layout:
                     declared.get(local.member), "unit", ""
                 )
                 units[slots] = np.where(units[slots] == "", unit, units[slots])
-        for group in self.groups:
-            position = group.trace.position
-            for part in ("", "_d", "_q") if self.blocks[group.members[0]]._keeps_unit else ():
-                if f"u{part}" in position:
-                    units[group.slots[position[f"y{part}"]]] = units[group.slots[position[f"u{part}"]]]
+        copies = [
+            group.slots[[group.trace.position[f"u{part}"], group.trace.position[f"y{part}"]]]
+            for group in self.groups
+            for part in ("", "_d", "_q")
+            if self.blocks[group.members[0]]._keeps_unit and f"u{part}" in group.trace.position
+        ]
+        sources, targets = np.hstack([np.zeros((2, 0), int), *copies])
+        for _ in sources:  # no chain is longer than this
+            if not (changing := (units[sources] != units[targets]) & (units[sources] != "")).any():
+                break
+            units[targets[changing]] = units[sources[changing]]
         return units
 
     def of_kind(self, *kinds: Kind) -> np.ndarray:

@@ -127,6 +127,8 @@ class Model:
 
     def replace(self, values: Mapping[str, complex]) -> Model:
         """A model with other `values` for some parameters or inputs, as in `{"load.R": 4}`. Nothing is recompiled."""
+        if not isinstance(values, Mapping):
+            raise GridloomError(f'replace takes values by name, as in {{"load.R": 4}}, not a {type(values).__name__}.')
         return self._changed(values, None)._with(initialized=False)
 
     def __repr__(self) -> str:
@@ -233,6 +235,12 @@ class Model:
         netlist = self._layout.netlist
         ends = ((name, netlist.locate(name)) for name in self.outputs)
         return [name for name, end in ends if end and netlist.blocks[end[0]]._role == "sensor"]
+
+    @property
+    def _sampled_blocks(self) -> list[str]:
+        """Those that act on the model, and so not the sensors and observers."""
+        layout = self._layout
+        return [layout.paths[k] for k in self._system.periods if layout.blocks[k]._role not in ("sensor", "observer")]
 
     def _readings_of(self, name: str, channels: Sequence[str]) -> dict[str, float]:
         """The channels that are a variable itself or a sensor on it, each with that sensor's deviation."""

@@ -112,6 +112,8 @@ class System:
         if scope is not None:
             added = np.arange(first[scope.n_blocks], first[-1])
             rows = np.concatenate([scope.block_rows, added, first[-1] + scope.node_rows])
+        if self.setting.tripped:
+            rows = rows[~np.isin(rows, first[-1] + np.flatnonzero(self.stopped[layout.nodes]))]
         return rows[~np.isin(np.searchsorted(first, rows, side="right") - 1, list(self.setting.tripped))]
 
     @cached_property
@@ -194,6 +196,10 @@ class System:
             layout.owner, list(self.setting.tripped)
         )
         own[layout.nodes] = False
+        if self.setting.tripped:
+            # So does the voltage of a node that only they touch, such as one inside a subsystem.
+            live = np.isin(np.arange(len(layout.nodes)), layout.node_of_current[~own[layout.node_currents]])
+            own[layout.nodes[~live]] = True
         return own
 
     def wiring_entries(self) -> Entries:

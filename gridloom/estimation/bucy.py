@@ -53,7 +53,7 @@ class Bucy(Filter):
         # A channel that had no sample before comes in with the miss that it has now. The line ends on a reading that
         # was taken under the old inputs, since held inputs change only after the interval.
         first = plant.sense(self.x, start)[0] + np.where(np.isnan(self._miss), innovation.known, self._miss)
-        change = (end.u - start.u) * problem.options.interpolate
+        change = (end.u - start.u) * problem.is_ramped
         last = reading - plant.D[:, plant.driven] @ (end.u - start.u - change)
         whole = np.concatenate([self.x, plant.source_values(start), change / h, first, (last - first) / h])
         inverse = np.linalg.inv(np.eye(size) + self.P @ G[:size, :size])

@@ -1,6 +1,7 @@
 """Tables of measurements, as arrays by variable."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,15 @@ from gridloom.simulation.results import Signals
 Columns = dict[str, np.ndarray]
 
 
-def as_columns(data: Any, model: Model, wanted: Sequence[str] | None = None) -> tuple[np.ndarray, Columns]:
+def as_columns(
+    data: Any, model: Model, wanted: Sequence[str] | None = None, origin: np.datetime64 | None = None
+) -> tuple[np.ndarray, Columns]:
     """The times, and the columns with each complex one split in two. A run gives what is `wanted`, or else its
-    sensors and inputs."""
+    sensors and inputs. Dates count from the `origin`, or else from the first."""
     if isinstance(data, Signals):
         planned = [model._layout.name(slot) for slot in np.flatnonzero(model._system.given)]
         names = wanted or [*model._sensors, *(name for name in planned if name in model.variables)]
-        return data.time, {name: data[name] for name in names if name in data}
+        return data.time, {name: _fresh(data, name) for name in names if name in data}
     if not isinstance(data, Mapping) and not hasattr(data, "columns"):
         raise GridloomError(
             f"The measurements are a {type(data).__name__}. Give a pandas table, a run, or a dictionary with a "
@@ -33,10 +36,7 @@ def as_columns(data: Any, model: Model, wanted: Sequence[str] | None = None) -> 
         isinstance(data, Mapping) or (type(data.index).__name__ == "RangeIndex" and not data.index.name)
     ):
         raise GridloomError('The measurements have no times. Add a column "time", in seconds.')
-    stamps = np.asarray(data["time"] if "time" in names else data.index)
-    if stamps.dtype.kind in "Mm":
-        stamps = (stamps - (stamps[0] if stamps.dtype.kind == "M" else 0)) / np.timedelta64(1, "s")
-    times, columns = _numbers(stamps, "time"), {}
+    times, columns = seconds(stamps_of(data), origin), {}
     if times.ndim != 1 or not len(times):
         raise GridloomError("The measurements have no rows.")
     if not (np.isfinite(times).all() and (times[1:] > times[:-1]).all()):
@@ -57,6 +57,22 @@ def as_columns(data: Any, model: Model, wanted: Sequence[str] | None = None) -> 
         else:
             columns[name] = values
     return times, columns
+
+
+def stamps_of(data: Any) -> np.ndarray:
+    """The times of a table, with dates as NumPy's."""
+    stamps = np.asarray(data["time"] if "time" in data else data.index)
+    if stamps.dtype == object and stamps.ndim == 1 and len(stamps) and isinstance(stamps[0], datetime):
+        import pandas as pd
+
+        return pd.to_datetime(stamps, utc=True).tz_localize(None).to_numpy()
+    return stamps
+
+
+def seconds(stamps: np.ndarray, origin: np.datetime64 | None) -> np.ndarray:
+    if stamps.dtype.kind == "M" and stamps.size:
+        stamps = stamps - (stamps.flat[0] if origin is None else origin)
+    return _numbers(stamps / np.timedelta64(1, "s") if stamps.dtype.kind == "m" else stamps, "time")
 
 
 def stacked(times: np.ndarray, columns: Columns, names: Sequence[str]) -> np.ndarray:
@@ -100,7 +116,22 @@ def noise_from_data(values: np.ndarray) -> float:
     a few jumps hardly touch."""
     values = values[~np.isnan(values)]
     rough = np.median(abs(np.diff(values, 3))) / (0.6745 * np.sqrt(20)) if len(values) > 3 else 0.0
-    return float(max(rough, 1e-4 * abs(values).max(initial=0.0), 1e-9))
+    size = abs(values).max(initial=0.0)
+    # A column that shows no noise is clean or coarsely rounded. Neither is exact.
+    return float(rough if rough > 1e-6 * size else max(1e-4 * size, 1e-9))
+
+
+def _fresh(run: Signals, name: str) -> np.ndarray:
+    """A variable of a run. A sampled sensor holds its reading, which counts only in the first row that shows it."""
+    values, layout = run[name], run.model._layout
+    block = int(layout.owner[run.model._slots(name)[0]])
+    if not run.model._system.periods.get(block) or not set(run.model._scalars([name])) <= set(run.model._sensors):
+        return values
+    periods = np.concatenate(
+        [np.full(len(each.time), each.dynamics.system.periods.get(block, 0.0)) for each in run._segments]
+    )
+    ticks = np.floor(run.time / np.where(periods > 0, periods, np.nan) + 1e-6)
+    return np.where(np.diff(ticks, prepend=np.nan) == 0, np.nan, values)
 
 
 def _numbers(values: np.ndarray, name: str) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
-from gridloom.errors import GridloomError, collected_warnings, listing
+from gridloom.errors import GridloomError, collected_warnings, listing, warn
 from gridloom.estimation.data import Columns, as_columns, choose_channels, noise_from_data, stacked
 from gridloom.estimation.distributed import estimate_in_parts
 from gridloom.estimation.estimator import Estimator
-from gridloom.estimation.options import Options
+from gridloom.estimation.options import Options, with_own_events
 from gridloom.estimation.partition import Partition, partition
 from gridloom.estimation.post import Sharing
 from gridloom.estimation.problem import by_scalar, without_idle_observers
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TRIAL_LEVELS = 10.0 ** np.arange(-6, 7)  # of the default variance
+_MISFIT = 25  # a channel's NIS, which should be near 1
 
 
 def estimate(
@@ -60,6 +62,7 @@ def estimate(
     if sharing and parts is None:
         raise GridloomError(f"{listing(sharing)} is for a distributed estimator. Give parts=... too.")
     model = parts.model if isinstance(parts, Partition) else as_model(network)
+    options = with_own_events(model, options)
     settings = Options.of(options)
     if snr is not None and (settings.covariance is not None or not isinstance(settings.sigma, Mapping | None)):
         raise GridloomError("snr and sigma or covariance say the same thing. Give only one.")
@@ -83,7 +86,8 @@ def estimate(
         if not isinstance(parts, Partition):
             parts = partition(model, parts=parts, measured=channels, overlap=True, check=settings.check)
         data = dict(zip(channels, table.T, strict=True))
-        return estimate_in_parts(parts, times, data, Options.of(options), Sharing(**sharing), keep_covariance)
+        result = estimate_in_parts(parts, times, data, Options.of(options), Sharing(**sharing), keep_covariance)
+        return _judged(result) if settings.check else result
     estimator = Estimator(model, measured=channels, **options)
     problem = estimator._tracker.problem
     if problem.guessed_noise and problem.is_linear:
@@ -91,14 +95,28 @@ def estimate(
         estimator = Estimator(
             model, measured=channels, **options | {"process_covariance": level * problem.Q, "check": False}
         )
-    return estimator.run(
-        {"time": times, **dict(zip(channels, table.T, strict=True))}, smooth=smooth, keep_covariance=keep_covariance
-    )
+    data = {"time": times, **dict(zip(channels, table.T, strict=True))}
+    found = estimator.run(data, smooth=smooth, keep_covariance=keep_covariance)
+    return _judged(found) if settings.check else found
+
+
+def _judged(result: Estimate) -> Estimate:
+    """Warn if most rows miss their predictions by far more than the filter expects."""
+    nis = result.nis[:: 1 + len(result.nis) // 1000]
+    nis = nis[nis > 0]
+    if len(nis) >= 10 and (excess := np.median(nis) / len(result.measured)) > _MISFIT:
+        warn(
+            f"The data misses the predictions by about {np.sqrt(excess):.2g} times the expected deviation, so the "
+            "estimate and its std are not to be trusted. Check the units, the events, sigma and process_sigma."
+        )
+    return result
 
 
 def _noise(model: Model, columns: Columns, sigma: Mapping[str, Any] | None, snr: Any) -> dict[str, Any]:
     measured = [name for name in columns if not model._system.given[model._slots(name)[0]]]
     ratios = by_scalar(model, snr, list(columns) if isinstance(snr, Mapping) else measured, "snr")
+    if not all(isinstance(ratio, Real) and np.isfinite(ratio) for ratio in ratios.values()):
+        raise GridloomError(f"snr is {snr!r}. Give a number in dB, or one for each name.")
     noise = {name: np.sqrt(np.nanmean(columns[name] ** 2)) * 10 ** (-ratio / 20) for name, ratio in ratios.items()}
     noise |= by_scalar(model, sigma, list(columns), "sigma")
     sensors = {model._slots(name)[0] for name in model._sensors}

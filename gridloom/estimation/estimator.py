@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,16 +11,16 @@ from numpy.typing import ArrayLike
 
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
-from gridloom.errors import GridloomError, listing, suggest
-from gridloom.estimation.data import as_columns, stacked
+from gridloom.errors import GridloomError, listing, suggest, warn
+from gridloom.estimation.data import as_columns, seconds, stacked, stamps_of
 from gridloom.estimation.integral import DEFAULT_SAMPLES, window_kernels
 from gridloom.estimation.observability import require_observable
-from gridloom.estimation.options import Options
+from gridloom.estimation.options import Options, with_own_events
 from gridloom.estimation.plant import LinearPlant
 from gridloom.estimation.result import Estimate
 from gridloom.estimation.tracker import Tracker, pose
 from gridloom.simulation.events import checked_number
-from gridloom.simulation.results import OperatingPoint
+from gridloom.simulation.results import OperatingPoint, Signals
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,11 +44,11 @@ class Estimator:
     - `start` and `start_sigma`: the first estimate, as in `simulate`, and its deviation.
     - `unknown`: parameters or inputs to estimate. A list, or a mapping from each to its drift in a second or to a
       shaping filter for its departure from the model's value.
-    - `events`: known events, which change the model at their times.
+    - `events`: known events, which change the model at their times. They are the diagram's own by default.
     - `gate`: a sample more than this many deviations from the prediction is left out as bad data.
     - `interpolate`: join the inputs' samples by straight lines, for inputs that are waveforms.
     - `integration`: "auto", "implicit", or "euler" for one forward Euler step a sample.
-    - `check`: False skips the test for observability.
+    - `check`: False skips the test for observability, and the warnings that the model does not fit.
     - `particles` (500) and `resampling` ("systematic", "stratified", "residual"), for the filters with a cloud, and
       their `seed`; `iterations` for "ekf"; `poles` for "luenberger", which replace the slowest modes (without them it
       takes the steady Kalman filter's); `window` in seconds and `weighted` for "integral".
@@ -58,12 +59,17 @@ class Estimator:
         model = as_model(network)
         self.measured = tuple(model._sensors if measured is None else model._scalars(measured))
         """The scalar channels, in the order that `step` takes them."""
-        problem = pose(model, self.measured, Options.of(options))
+        problem = pose(model, self.measured, Options.of(with_own_events(model, options)))
         if not problem.n_states:
             raise GridloomError(f'"{model.name}" has no states to estimate. Name what is unknown: unknown=[...].')
         if problem.options.check:
+            if not problem.period and (sampled := model._sampled_blocks):
+                warn(
+                    f"The estimator reads {listing(sampled)} as continuous. Add process noise to allow for their delay."
+                )
             require_observable(problem, strict=False)
         self._tracker = Tracker(problem, len(self.measured))
+        self._origin: np.datetime64 | None = None
 
     @property
     def method(self) -> str:
@@ -84,10 +90,10 @@ class Estimator:
         """The covariance of the latest estimate."""
         return self._tracker.filter.P[: len(self.states), : len(self.states)].copy()
 
-    def step(self, time: float, values: Mapping[str, complex] | ArrayLike) -> OperatingPoint:
+    def step(self, time: float | datetime | np.datetime64, values: Mapping[str, complex] | ArrayLike) -> OperatingPoint:
         """Take in the `values` at one `time`, by name or in the order of `measured`, and return all variables.
 
-        A value that is NaN or left out is missing.
+        A value that is NaN or left out is missing. Dates count in seconds from the first that the estimator saw.
         """
         model = self._tracker.problem.model
         if isinstance(values, Mapping):
@@ -95,12 +101,15 @@ class Estimator:
             for name in columns.keys() - self.measured:
                 raise GridloomError(f'This estimator does not measure "{name}". {suggest(name, self.measured)}')
             values = [columns[name][0] if name in columns else np.nan for name in self.measured]
-        row = np.array(values, dtype=float, ndmin=2)
-        if row.shape != (1, len(self.measured)) or np.isinf(row).any():
+        row = np.array(values, ndmin=2)
+        if row.shape != (1, len(self.measured)) or row.dtype.kind not in "biuf" or np.isinf(row).any():
             raise GridloomError(f"A step needs a finite value or NaN for each of {listing(self.measured)}.")
-        times = np.array([time], float)
-        self._require_later(times)
-        return OperatingPoint(model, self._tracker.run(times, row)[0].samples(self._tracker.filter.plant).row(0))
+        stamps = stamps_of({"time": [time]})
+        times = seconds(stamps, self._origin)
+        self._accept(times, stamps)
+        return OperatingPoint(
+            model, self._tracker.run(times, row.astype(float))[0].samples(self._tracker.filter.plant).row(0)
+        )
 
     def run(
         self,
@@ -117,9 +126,9 @@ class Estimator:
         if smooth and self.method not in SMOOTHERS:
             raise GridloomError(f'The method "{self.method}" has no smoother. Use one of {listing(SMOOTHERS)}.')
         model = self._tracker.problem.model
-        times, columns = as_columns(measurements, model, self.measured)
+        times, columns = as_columns(measurements, model, self.measured, self._origin)
         table = stacked(times, columns, self.measured)
-        self._require_later(times)
+        self._accept(times, times if isinstance(measurements, Signals) else stamps_of(measurements))
         return Estimate(
             model,
             self._tracker.run(times, table, keep_covariance, smooth),
@@ -147,8 +156,10 @@ class Estimator:
     def __repr__(self) -> str:
         return f"<Estimator {self.method}: {len(self.states)} states from {listing(self.measured, 4)}>"
 
-    def _require_later(self, times: np.ndarray) -> None:
+    def _accept(self, times: np.ndarray, stamps: np.ndarray) -> None:
         last = self._tracker.last
         if not np.isfinite(times[0]) or (last is not None and times[0] <= last.t):
             reached = "" if last is None else f", and the estimator is already at {last.t:g} s"
             raise GridloomError(f"The time is {times[0]:g} s{reached}. Give a later one, or make a new estimator.")
+        if self._origin is None and stamps.dtype.kind == "M":
+            self._origin = stamps[0]

@@ -97,5 +97,5 @@ class Unscented(Filter):
         """The mean, covariance and cross-covariance. Taken about the centre point, no term has a negative weight."""
         n, weight = len(offsets), 0.5 / self._SPREAD**2
         shift = weight * away.sum(axis=1)
-        covariance = weight * (away @ away.T) + max(2 - 3 / n, 0.0) * (shift[:, None] * shift)
+        covariance = weight * (away @ away.T) + max(2 - 3 / max(n, 1), 0.0) * (shift[:, None] * shift)
         return centre + shift, covariance, weight * (offsets @ (away[:, :n] - away[:, n:]).T)

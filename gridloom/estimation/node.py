@@ -13,6 +13,7 @@ from gridloom.estimation.fusion import Belief, fuse, inverse, weights_for
 from gridloom.estimation.options import Options
 from gridloom.estimation.plant import Sample
 from gridloom.estimation.record import Record
+from gridloom.estimation.stops import SAME_TIME
 from gridloom.estimation.tracker import Tracker, pose
 
 _MEMORY = 0.1  # the weight of the newest change in a variable's running statistics
@@ -51,6 +52,8 @@ class Plan(NamedTuple):
     options: Options
     fusion: str
     keep_covariance: bool
+    upsets: Sequence[float]
+    """The times of the whole network's known events."""
 
 
 class Node:
@@ -61,7 +64,8 @@ class Node:
         reported = list(dict.fromkeys([*(name for names in plan.supplied.values() for name in names), *shared]))
         point = plan.model._system.initial[[plan.model._slots(name)[0] for name in self._borrowed]]
         # Until a neighbour has spoken, its variable is as uncertain as a state's start.
-        doubt = 0.01 * abs(point) + 1e-3 * abs(point).max(initial=0.0) + 1e-6
+        start = np.zeros(len(point)) if isinstance(plan.options.start, str) and plan.options.start == "zero" else point
+        doubt = abs(point - start) + 0.01 * abs(point) + 1e-3 * abs(point).max(initial=0.0) + 1e-6
         sigma = {**plan.options.sigma, **dict(zip(self._borrowed, doubt, strict=True))}
         options = dataclasses.replace(plan.options, sigma=sigma, reported=reported)
         self._tracker = Tracker(
@@ -70,9 +74,13 @@ class Node:
         problem = self._tracker.problem
         self._places = np.array([problem.inputs.index(name) for name in self._borrowed], int)
         self._errors = np.array([problem.noisy.tolist().index(place) for place in self._places], int)
-        start = np.zeros(len(point)) if isinstance(options.start, str) and options.start == "zero" else point
         self._heard = np.vstack([start, doubt**2, np.zeros((2, len(point)))])
         self._heard_at = np.full(len(point), -1)
+        self._jump, self._upsets, self._upset_at = (
+            (abs(point) + 0.1 * abs(point).max(initial=0.0)) ** 2,
+            list(plan.upsets),
+            -1,
+        )
         self._from = {
             part: np.array([self._borrowed.index(name) for name in names], int) for part, names in plan.borrowed.items()
         }
@@ -97,6 +105,8 @@ class Node:
             u[self._places] = self._expect(frame - 1)
             tracker.last = Sample(tracker.last.t, u)
             tracker.filter.renew_inputs()
+        while self._upsets and self._upsets[0] <= t + SAME_TIME:
+            self._upsets, self._upset_at = self._upsets[1:], frame
         values = np.concatenate([np.full(len(row), np.nan) if down else row, self._expect(frame)])
         if tracker.last is None:
             tracker.filter.renew_inputs()
@@ -140,7 +150,9 @@ class Node:
         """The forcing terms at a frame, from the last word on each. The older that is, the wider their variance."""
         value, variance, drift, wander = self._heard
         age = np.maximum(frame - self._heard_at, 0)
-        self._tracker.problem.M[self._errors, self._errors] = variance + age * wander + age * (age - 1) * drift**2
+        variance = variance + age * wander + age * (age - 1) * drift**2
+        # An event anywhere can make a forcing term jump, which a word from before it does not tell.
+        self._tracker.problem.M[self._errors, self._errors] = variance + self._jump * (self._heard_at < self._upset_at)
         return value
 
     def _publish(self) -> None:

@@ -13,7 +13,6 @@ from gridloom.estimation.plant import (
     LinearPlant,
     Plant,
     Sample,
-    is_discrete,
     warn_if_euler_is_unstable,
     with_input_noise,
 )
@@ -46,7 +45,6 @@ class NonlinearPlant:
         self._lanes: dict[int, lanes.Lanes] = {}
         self._directions = self._make_lanes(np.concatenate([problem.carried, problem.white]), None)
         self._stepping: Stepping | None = None
-        self._is_euler = problem.options.integration == "euler" or is_discrete(problem)
         self._measured: tuple[np.ndarray, Sample, np.ndarray] | None = None
         self._sensed: tuple[np.ndarray, Sample, np.ndarray, np.ndarray] | None = None
         self._pace, self._age = 0.0, 0
@@ -54,8 +52,8 @@ class NonlinearPlant:
     def advance(self, X: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
         problem, h = self.problem, end.t - start.t
         out, during = np.zeros(X.shape), self._during(start, end)
-        if self._is_euler:
-            if not self._age and not is_discrete(problem):
+        if problem.is_euler:
+            if not self._age and not problem.period:
                 warn_if_euler_is_unstable(problem.A, h)
             self._age = 1
             rates = self._recall(X, during)
@@ -82,14 +80,14 @@ class NonlinearPlant:
         slopes = self._directions.F[:n]
         intensity = problem.Q + slopes[:, size:] @ slopes[:, size:].T if problem.white else problem.Q
         A, transition = slopes[:, :size], np.zeros((size, size))
-        if self._is_euler:
+        if problem.is_euler:
             transition[:n], noise = np.eye(n, size) + h * A, intensity * h
         else:
             transition[:n], noise = discretise(A, h, intensity, rough=True)
         return transition, with_input_noise(problem, noise)
 
     def noise(self, x: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
-        if self._is_euler and not self.problem.white:
+        if self.problem.is_euler and not self.problem.white:
             return with_input_noise(self.problem, self.problem.Q * (end.t - start.t))
         return self.transition(x, start, end)[1]
 
@@ -131,7 +129,9 @@ class NonlinearPlant:
         return table
 
     def _during(self, start: Sample, end: Sample) -> Sample:
-        return Sample(start.t, (start.u + end.u) / 2) if self.problem.options.interpolate else start
+        if not self.problem.options.interpolate:
+            return start
+        return Sample(start.t, start.u + self.problem.is_ramped * (end.u - start.u) / 2)
 
     def _explicit_steps(self, X: np.ndarray, now: Sample, h: float) -> int:
         """How many Runge-Kutta steps the interval needs, or 0 if the model is too stiff for them or has switches."""

@@ -11,7 +11,8 @@ from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.estimation.options import Options
-from gridloom.estimation.problem import Problem, start_slots
+from gridloom.estimation.problem import Problem
+from gridloom.estimation.start import start_slots
 from gridloom.simulation.steady import ready
 
 _FAINT, _STILL = 1e-11, 1e-7

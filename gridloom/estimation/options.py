@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
 
+from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, suggest
 from gridloom.numerics.native import check_backend
 from gridloom.simulation.events import Event, checked_number
@@ -63,6 +64,9 @@ class Options:
         return cls(**given)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.unknown, Mapping):
+            object.__setattr__(self, "unknown", _listed(self.unknown))
+        object.__setattr__(self, "events", _listed(self.events))
         for key, choices in _CHOICES.items():
             if (value := getattr(self, key)) not in choices:
                 raise GridloomError(f'There is no {key} "{value}". {suggest(value, choices)}')
@@ -82,3 +86,16 @@ class Options:
             if getattr(self, first) is not None and getattr(self, second) is not None:
                 raise GridloomError(f"{first} and {second} say the same thing. Give only one.")
         check_backend(self.backend)
+
+
+def with_own_events(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options with their events as a tuple. They are the diagram's if none are given."""
+    events = options.get("events")
+    return {**options, "events": _listed(model._diagram.events if events is None else events)}
+
+
+def _listed(given: Any) -> tuple:
+    """One, several or none, as a tuple."""
+    if given is None:
+        return ()
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)

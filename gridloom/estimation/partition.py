@@ -18,7 +18,8 @@ from gridloom.compiler.model import Model, as_model
 from gridloom.compiler.system import Scope
 from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.estimation.observability import Observability, observability
-from gridloom.estimation.problem import start_slots, without_idle_observers
+from gridloom.estimation.problem import without_idle_observers
+from gridloom.estimation.start import start_slots
 from gridloom.simulation.events import checked_number
 from gridloom.simulation.steady import ready
 

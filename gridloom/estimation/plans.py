@@ -16,7 +16,7 @@ from gridloom.estimation.options import Options
 from gridloom.estimation.partition import Part, Partition
 from gridloom.estimation.post import Sharing
 from gridloom.estimation.problem import by_scalar
-from gridloom.simulation.events import Event
+from gridloom.simulation.events import Event, timeline
 
 WAYS = ("borrowed", "measured", "learned")
 _LEARNING = 0.3  # by default a learned forcing term wanders by this share of its size in a second
@@ -26,6 +26,8 @@ def make_plans(
     parts: Partition, data: Columns, options: Options, sharing: Sharing, keep_covariance: bool
 ) -> list[Plan]:
     whole = parts.model
+    _check_names(parts, options)
+    upsets = [time for time, _ in timeline(whole, options.events, 0.0)]
     terms = list(dict.fromkeys(name for part in parts for name in part.forcing))
     ways = dict.fromkeys(terms, "borrowed") | by_scalar(whole, sharing.forcing, terms, "forcing")
     for way in ways.values():
@@ -80,12 +82,23 @@ def make_plans(
                 own_options,
                 sharing.fusion,
                 keep_covariance,
+                upsets,
             )
         )
     used = {name for plan in plans for name in plan.channels}
     if unused := [name for name in data if name not in used and not whole._system.given[whole._slots(name)[0]]]:
         warn(f"No part measures {listing(unused)}, so those columns are not used. Give partition measured=[...].")
     return plans
+
+
+def _check_names(parts: Partition, options: Options) -> None:
+    """Each part takes only what concerns it, so a misspelt name would otherwise go unnoticed."""
+    for key in ("unknown", "process_sigma", "start_sigma", "start"):
+        given = getattr(options, key)
+        named = dict.fromkeys(given) if key == "unknown" or type(given) is dict else {}
+        for name in named.keys() - {name for part in parts for name in _within(part, named)}:
+            choices = [*parts.model.states, *parts.model.parameters, *parts.model.inputs]
+            raise GridloomError(f"{key} names {name}, which no part has. {suggest(name, choices)}")
 
 
 def _circles(parts: Partition, fusion: str) -> dict[str, dict[int, Circle]]:

@@ -94,7 +94,6 @@ class LinearPlant:
         self.H, self.D = (np.ascontiguousarray(each) for each in np.hsplit(readings[:, order], [problem.size]))
         self._v, self._kernels = problem.v.copy(), dynamics.kernels("numpy")
         self._steps: dict[int, Step] = {}
-        self._is_euler = problem.options.integration == "euler" or is_discrete(problem)
 
     def step(self, h: float) -> Step:
         key = int(interval_key(h))
@@ -151,9 +150,9 @@ class LinearPlant:
         problem, count = self.problem, len(self.F)
         n, size, ramps = problem.n_states, problem.size, len(self.driven) * problem.options.interpolate
         matrix = np.pad(self.F, (0, ramps))
-        matrix[size + self.driven[:ramps], count + np.arange(ramps)] = 1 / h
-        if self._is_euler:
-            if not self._steps and not is_discrete(problem):
+        matrix[size + self.driven[:ramps], count + np.arange(ramps)] = problem.is_ramped[:ramps] / h
+        if problem.is_euler:
+            if not self._steps and not problem.period:
                 warn_if_euler_is_unstable(problem.A, h)
             whole, noise = np.eye(len(matrix)) + matrix * h, problem.intensity * h
         else:
@@ -168,15 +167,6 @@ def with_input_noise(problem: Problem, noise: np.ndarray) -> np.ndarray:
     whole = np.zeros((problem.size, problem.size))
     whole[: len(noise), : len(noise)], whole[len(noise) :, len(noise) :] = noise, problem.M
     return whole
-
-
-def is_discrete(problem: Problem) -> bool:
-    """Whether all states follow difference equations, which one Euler step a period reproduces exactly."""
-    layout, periods = problem.model._layout, problem.model._system.periods
-    latched = {
-        layout.slot(block, pair[0]) for block in periods for pair in layout.group_of[block].trace.latches.values()
-    }
-    return problem.n_states > 0 and latched.issuperset(problem.dynamics.columns[: problem.n_states].tolist())
 
 
 def _tangent(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -17,8 +17,6 @@ from gridloom.numerics.exact import discretise
 from gridloom.simulation.events import checked_number
 from gridloom.simulation.linearize import tangent
 from gridloom.simulation.restart import all_slots, restart, under
-from gridloom.simulation.simulate import first_slots
-from gridloom.simulation.steady import steady_state, with_values
 
 START_SHARE, UNKNOWN_SHARE = 0.01, 0.3
 """By default the start is uncertain by this share of each state's size, and an unknown by this share of its own."""
@@ -55,22 +53,6 @@ def by_scalar(model: Model, given: Any, names: Sequence[str], what: str, strict:
     return found
 
 
-def start_slots(model: Model, plain: Model, start: Any, backend: str) -> np.ndarray:
-    """As in a simulation, except that what is not named takes its steady value, or its initial one if there is none.
-
-    `plain` is the model before its unknowns became states.
-    """
-    if not isinstance(start, dict) and not (isinstance(start, str) and start == "steady"):
-        return first_slots(model, start, backend)
-    try:
-        slots = first_slots(model, steady_state(plain, backend=backend), backend)
-    except GridloomError:
-        slots = first_slots(model, {}, backend)
-    if isinstance(start, dict):
-        slots = with_values(model, slots, start)
-    return slots
-
-
 class Problem:
     """The estimated vector is the states, then the errors of the noisy inputs.
 
@@ -94,6 +76,8 @@ class Problem:
         self.states, self.n_states = dynamics.names(range(dynamics.n_states)), dynamics.n_states
         self.v = restart(dynamics, t, under(model._system, slots))
         self.input_places = dynamics.place[[model._slots(name)[0] for name in self.inputs]]
+        steps = layout.of_kind(Kind.SCHEDULED)[dynamics.columns[self.input_places]]
+        self.is_ramped = ~steps & options.interpolate
         self.is_angle = np.array([model._unit(name) == "rad" for name in self.measured], bool)
         noisy = [name for name in self.inputs if name in noise and _deviation(noise[name], name) > 0]
         self.noisy = np.array([self.inputs.index(name) for name in noisy], int)
@@ -125,6 +109,23 @@ class Problem:
         dynamics = self.dynamics
         read = np.unique(dynamics.outputs.indices)
         return dynamics.is_linear and bool((dynamics.squared_frequencies[read[read >= dynamics.n]] >= 0).all())
+
+    @cached_property
+    def period(self) -> float:
+        """The period, if all states follow difference equations with the same one; otherwise zero."""
+        layout, periods = self.model._layout, self.model._system.periods
+        latched = {
+            layout.slot(block, pair[0]): period
+            for block, period in periods.items()
+            for pair in layout.group_of[block].trace.latches.values()
+        }
+        found = {latched.get(slot, 0.0) for slot in self.dynamics.columns[: self.n_states].tolist()}
+        return found.pop() if len(found) == 1 else 0.0
+
+    @cached_property
+    def is_euler(self) -> bool:
+        """One Euler step a period reproduces difference equations exactly."""
+        return self.options.integration == "euler" or bool(self.period)
 
     @property
     def intensity(self) -> np.ndarray:

@@ -38,8 +38,9 @@ class Record:
         tables = (np.concatenate([getattr(record, each.name) for record in records]) for each in fields(cls)[1:])
         return cls(records[0].problem, *tables)
 
-    def rows(self, chosen: slice) -> Self:
-        return replace(self, **{each.name: getattr(self, each.name)[chosen] for each in fields(self)[1:]})
+    def rows(self, chosen: slice | np.ndarray) -> Self:
+        tables = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        return replace(self, **{name: table[chosen] for name, table in tables.items() if len(table)})
 
     def samples(self, plant: Plant) -> Samples:
         """The estimates with the algebraic variables that go with them."""

@@ -16,6 +16,7 @@ from gridloom.estimation.nonlinear import plant_for
 from gridloom.estimation.record import Record
 from gridloom.files import PathLike
 from gridloom.simulation.linearize import tangent
+from gridloom.simulation.restart import STOPS_AT_ZERO
 from gridloom.simulation.results import Signals
 
 if TYPE_CHECKING:
@@ -33,7 +34,14 @@ class Deviations(Mapping[str, np.ndarray]):
         slots = self._estimate.model._slots(name)
         if len(slots) == 2:
             raise GridloomError(f'{name} has two parts. Ask for the deviation of "{name}_d" or "{name}_q".')
-        return np.concatenate([self._in(record, name, slots[0]) for record in self._estimate._records])
+        pieces: list[np.ndarray] = []
+        for record in self._estimate._records:
+            if not record.problem.model._system.stopped[slots[0]]:
+                pieces.append(self._in(record, name, slots[0]))
+            else:  # a tripped block's variable is zero, or as uncertain as it was
+                kept = pieces and self._estimate.model._unit(name) not in STOPS_AT_ZERO
+                pieces.append(np.full(len(record.time), pieces[-1][-1] if kept else 0.0))
+        return np.concatenate(pieces)
 
     def __contains__(self, name: object) -> bool:
         return name in self._estimate.states
@@ -51,8 +59,6 @@ class Deviations(Mapping[str, np.ndarray]):
         carried = dynamics.columns[problem.carried].tolist()
         if row.nnz == 1 and row.indices[0] in carried:
             return abs(row.data[0]) * record.std[:, carried.index(row.indices[0])]
-        if dynamics.system.stopped[slot]:
-            return np.zeros(len(record.time))
         if not len(record.covariance):
             if slot in dynamics.constrained:
                 # Without the correlations, the sum of its parts' deviations is a safe bound.

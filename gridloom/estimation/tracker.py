@@ -18,8 +18,10 @@ from gridloom.estimation.kalman import Kalman
 from gridloom.estimation.nonlinear import plant_for
 from gridloom.estimation.options import Options
 from gridloom.estimation.plant import Sample
-from gridloom.estimation.problem import Problem, by_scalar, start_slots
+from gridloom.estimation.problem import Problem, by_scalar
 from gridloom.estimation.record import Record
+from gridloom.estimation.start import late_start, start_slots
+from gridloom.estimation.stops import SAME_TIME, stops_for
 from gridloom.simulation.clocks import schedules
 from gridloom.simulation.events import timeline
 from gridloom.simulation.restart import all_slots, restart, under
@@ -38,7 +40,6 @@ _FILTERS = {
     "pf": lambda plant: Particles(plant, guided=True),
     "bootstrap-pf": lambda plant: Particles(plant, guided=False),
 }
-_SAME_TIME = 1e-9
 
 
 def pose(model: Model, channels: Sequence[str], options: Options) -> Problem:
@@ -65,10 +66,11 @@ class Tracker:
     """The data has a column for each of the problem's first `width` channels."""
 
     def __init__(self, problem: Problem, width: int, period: float | None = None) -> None:
-        self.period = period
+        self.period = problem.period or period
         self.filter: Filter = _FILTERS[problem.options.method](plant_for(problem))
         self.last: Sample | None = None
-        self._events = timeline(problem.model, problem.options.events, _SAME_TIME)
+        self._events = timeline(problem.model, problem.options.events, SAME_TIME)
+        self._noises: dict[tuple[str, ...], np.ndarray] = {}
         self._measured = [problem.channels.index(name) for name in problem.measured]
         self._given = [index for index in map(problem.channels.index, problem.inputs) if index < width]
 
@@ -78,12 +80,14 @@ class Tracker:
 
     def run(self, times: np.ndarray, table: np.ndarray, covariance: bool = False, smooth: bool = False) -> list[Record]:
         """Take in rows whose times rise, and return a record for each stretch between events."""
+        if self.last is None and (shift := late_start(self.problem, float(times[0]))).any():
+            self.filter.switch(self.filter.plant, lambda x: x + shift, np.eye(len(shift)))
         records, first = [], 0
         while first < len(times):
-            while self._events and self._events[0][0] <= times[first] + _SAME_TIME:
+            while self._events and self._events[0][0] <= times[first] + SAME_TIME:
                 time, model = self._events.pop(0)
                 self.change(model, min(time, times[first]))
-            end = int(np.searchsorted(times, self._events[0][0] - _SAME_TIME)) if self._events else len(times)
+            end = int(np.searchsorted(times, self._events[0][0] - SAME_TIME)) if self._events else len(times)
             records.append(self._run_stretch(times[first:end], table[first:end], covariance or smooth, smooth))
             first = end
         return records
@@ -91,7 +95,7 @@ class Tracker:
     def change(self, model: Model, time: float) -> None:
         """Go on from `time` with another model."""
         old, plant = self.problem, self.filter.plant
-        if self.last is not None and time > self.last.t + _SAME_TIME:
+        if self.last is not None and time > self.last.t + SAME_TIME:
             self._run_stretch(np.array([time]), np.full((1, len(old.channels)), np.nan), False, False)
         now = self.last or Sample(time, old.v[old.input_places])
 
@@ -104,7 +108,7 @@ class Tracker:
             v[old.input_places] = now.u
             return all_slots(old.dynamics, now.t, v)
 
-        new = Problem(model, old.channels, _for_states(old, model), slots_at(self.filter.x), now.t)
+        new = Problem(model, old.channels, self._options_for(model), slots_at(self.filter.x), now.t)
 
         def carry(x: np.ndarray) -> np.ndarray:
             return np.append(
@@ -114,9 +118,10 @@ class Tracker:
         slope = np.eye(old.size)
         if new.states != old.states:
             x, nudges = self.filter.x, 1e-6 * (abs(self.filter.x) + 1)
-            slope = np.column_stack(
-                [(carry(x + step) - carry(x - step)) / (2 * step.sum()) for step in np.diag(nudges)]
-            )
+            slope = np.reshape(
+                [(carry(x + step) - carry(x - step)) / (2 * step.sum()) for step in np.diag(nudges)],
+                (old.size, new.size),
+            ).T
         self.filter.switch(plant_for(new), carry, slope)
         if self.last is not None:
             # An input that the event has set takes its new value, until the data says otherwise.
@@ -138,20 +143,48 @@ class Tracker:
         if len(problem.inputs) > len(self._given):
             columns = {int(problem.dynamics.columns[place]): k for k, place in enumerate(problem.input_places)}
             for slots, changes, values in schedules(problem.model._system, times[-1], None):
-                row = np.searchsorted(changes, times + _SAME_TIME) - 1
+                row = np.searchsorted(changes, times + SAME_TIME) - 1
                 for slot, column in zip(slots, values.T, strict=True):
                     if columns[slot] >= len(self._given):
-                        U[row >= 0, columns[slot]] = column[row[row >= 0]]
+                        U[:, columns[slot]] = column[row]
         return U
 
+    def _options_for(self, model: Model) -> Options:
+        """The options for the states that the model has now. Each keeps the process noise that it last had."""
+        old, states = self.problem, model._dynamics().names(range(model._dynamics().n_states))
+        if old.process_densities and states == old.states:
+            return old.options
+        self._noises[tuple(old.states)] = old.Q
+        levels = np.concatenate([each.diagonal() for each in self._noises.values()])
+        Q = np.eye(len(states)) * (np.median(levels) if len(levels) else 0.0)
+        for names, known in self._noises.items():
+            _, here, there = np.intersect1d(np.array(states, str), np.array(names, str), return_indices=True)
+            Q[here], Q[:, here] = 0.0, 0.0
+            Q[np.ix_(here, here)] = known[np.ix_(there, there)]
+        return dataclasses.replace(old.options, process_sigma=None, process_covariance=Q, start_sigma=None)
+
     def _run_stretch(self, times: np.ndarray, table: np.ndarray, covariance: bool, smooth: bool) -> Record:
+        problem, last = self.problem, self.last
+        if last is None and (self.period or len(times) > 1):
+            self.filter.expect(self.period or float(np.median(np.diff(times[:101]))))
+        stops = stops_for(problem, last.t if last else times[0], times, len(problem.inputs) > len(self._given))
+        if stops is None:
+            return self._run_rows(times, table, covariance, smooth)
+        wide = np.full((len(stops.times), table.shape[1]), np.nan)
+        for index in np.flatnonzero(problem.is_ramped[: len(self._given)]):
+            column = np.append(last.u[index] if last else np.nan, table[:, self._given[index]])
+            wide[:, self._given[index]] = np.interp(stops.times, np.append(stops.before, times), column)
+        wide[stops.rows], self.last = table, last and Sample(stops.before, last.u)
+        record = self._run_rows(stops.times, wide, covariance, smooth).rows(stops.rows)
+        self.last = Sample(float(times[-1]), record.inputs[-1].copy())
+        return dataclasses.replace(record, time=times)
+
+    def _run_rows(self, times: np.ndarray, table: np.ndarray, covariance: bool, smooth: bool) -> Record:
         filter, U = self.filter, self.inputs(times, table)
         Z = table if self._measured == list(range(table.shape[1])) else table[:, self._measured]
         record = Record.empty(self.problem, times, U, covariance)
-        if self.last is not None and abs(times[0] - self.last.t) <= _SAME_TIME:
+        if self.last is not None and abs(times[0] - self.last.t) <= SAME_TIME:
             self.last = Sample(times[0], self.last.u)
-        if self.last is None and (self.period or len(times) > 1):
-            filter.expect(self.period or float(np.median(np.diff(times[:101]))))
         if isinstance(filter, Kalman) and not smooth and len(times) > 1:
             filter.run(self.last, times, Z, U, record)
         else:
@@ -179,9 +212,10 @@ class Tracker:
 
     def _take(self, k: int, now: Sample, z: np.ndarray, record: Record, smooth: bool) -> tuple | None:
         filter = self.filter
-        if self.last is not None and now.t > self.last.t:
+        moved = False
+        if self.last is not None and (moved := now.t > self.last.t):
             filter.predict(self.last, now)
-        predicted = (filter.x, filter.P, filter.cross) if smooth else None
+        predicted = (filter.x, filter.P, filter.cross if moved else filter.P) if smooth else None
         innovation, self.last = filter.update(z, now), now
         record.mean[k], record.std[k] = filter.x, np.sqrt(np.maximum(filter.P.diagonal(), 0.0))
         record.innovation[k], record.spread[k], record.nis[k] = innovation.value, innovation.spread, innovation.nis
@@ -200,16 +234,3 @@ class Tracker:
             record.mean[k] += gain @ (record.mean[k + 1] - x)
             record.covariance[k] += gain @ (record.covariance[k + 1] - P) @ gain.T
             record.std[k] = np.sqrt(np.maximum(record.covariance[k].diagonal(), 0.0))
-
-
-def _for_states(old: Problem, model: Model) -> Options:
-    """The options, with the process noise that the old problem had, for the states that the model has now."""
-    states = model._dynamics().names(range(model._dynamics().n_states))
-    shared = np.array([[name == other for other in old.states] for name in states], float).reshape(
-        len(states), len(old.states)
-    )
-    if old.process_densities and states == old.states:
-        return old.options
-    return dataclasses.replace(
-        old.options, process_sigma=None, process_covariance=shared @ old.Q @ shared.T, start_sigma=None
-    )

@@ -20,7 +20,8 @@ from gridloom.compiler.trace import Kind, parameter_symbol, value_symbol
 from gridloom.estimation.observability import require_observable
 from gridloom.estimation.options import Options
 from gridloom.estimation.plant import LinearPlant
-from gridloom.estimation.problem import Problem, start_slots
+from gridloom.estimation.problem import Problem
+from gridloom.estimation.start import start_slots
 
 
 def module_text(model: Model, outputs: list[str], dt: float | None, options: Mapping[str, Any]) -> str:

@@ -50,7 +50,7 @@ class GridFormingInverter(ControlledInverter):
     """A droop inverter with its voltage loop, current loop and LCL filter: 13 states.
 
     The defaults are those of Pogaku, Prodanović and Green's 10 kVA unit. Events reach the arguments in the inner
-    blocks: `voltage`, `omega_set`, `mp`, `nq` and `omega_c` in `droop`; `Lf`, `Rf`, `Cf`, `Ls` and `Rs` in `lcl`;
+    blocks: `mp`, `nq` and `omega_c` in `droop`; `Lf`, `Rf`, `Cf`, `Ls` and `Rs` in `lcl`;
     `kp_voltage`, `ki_voltage` and `feed_forward` in `voltage_loop`; `kp_current` and `ki_current` in `current_loop`.
     """
 
@@ -61,6 +61,8 @@ class GridFormingInverter(ControlledInverter):
         *,
         voltage: float,
         omega_set: float,
+        P_set: float = 0.0,
+        Q_set: float = 0.0,
         mp: float = 9.4e-5,
         nq: float = 1.3e-3,
         omega_c: float = 31.41,
@@ -76,7 +78,8 @@ class GridFormingInverter(ControlledInverter):
         feed_forward: float = 0.75,
     ) -> None:
         super().__init__(name)
-        droop = self.add(DroopControl("droop", voltage=voltage, omega_set=omega_set, mp=mp, nq=nq, omega_c=omega_c))
+        set_points = {"voltage": voltage, "omega_set": omega_set, "P_set": P_set, "Q_set": Q_set}
+        droop = self.add(DroopControl("droop", **set_points, mp=mp, nq=nq, omega_c=omega_c))
         outer = self.add(VoltageLoop("voltage_loop", kp=kp_voltage, ki=ki_voltage, C=Cf, feed_forward=feed_forward))
         inner = self.add(CurrentLoop("current_loop", kp=kp_current, ki=ki_current, L=Lf))
         lcl = self.add(LCLFilter("lcl", Lf=Lf, Rf=Rf, Cf=Cf, Ls=Ls, Rs=Rs))
@@ -89,7 +92,8 @@ class GridFormingInverter(ControlledInverter):
         self.connect(self._local("i_bridge", lcl.i_conv, droop.delta), inner.i)
         self._drive(inner, droop.delta, lcl.converter)
         self.expose("terminal", lcl.grid)
-        for port in ("voltage", "omega_set", "P_set", "Q_set", "omega", "P", "Q"):
+        self.expose("i", lcl.i_s)
+        for port in (*set_points, "omega", "P", "Q"):
             self.expose(port, droop[port])
 
 

@@ -53,6 +53,9 @@ class ConstantPowerLoad(Block):
         for part in (sympy.re, sympy.im) if self.frame.is_complex else (sympy.re,):
             yield Eq(self.T * der(part(self.i)), part(wanted - self.i))
 
+    def _eased(self) -> dict[str, float]:
+        return {"v_min": 1e9}  # no load; from zero volts the search would find the collapsed solution
+
     def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
         return Injection(P=-values["P"], Q=-values["Q"]) if "P" in values else None
 

@@ -43,6 +43,14 @@ class Dispatched(Block):
             Q_max=values["Q_max"],
         )
 
+    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
+        if key in Dispatched._declared:
+            raise GridloomError(
+                f"{self.name}.{key} acts in the power flow alone, so an event cannot change it. "
+                "Set Pm or Efd, or the set point of the governor or exciter."
+            )
+        return {}
+
 
 class Machine(Dispatched):
     """A voltage behind an impedance, on a rotor that obeys the swing equation."""

@@ -55,6 +55,13 @@ class InductionMotor(Block):
         yield Eq(self.terminal.v - E, (self.Rs + sympy.I * transient) * current)
         yield Eq(self.terminal.i, self.i + sympy.I * self.B * self.terminal.v)
 
+    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
+        if key in ("P_set", "Q_set", "compensated"):
+            raise GridloomError(
+                f"{self.name}.{key} acts in the power flow alone, so an event cannot change it. Set torque or B."
+            )
+        return {}
+
     def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection:
         if values["compensated"]:
             return Injection(P=-values["P_set"], Q=-values["Q_set"])

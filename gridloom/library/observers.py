@@ -137,6 +137,13 @@ class Observer(HostedBlock):
         changes = {key: values[key] for key in original if values.get(key, original[key]) != original[key]}
         return model._changed(changes, None) if changes else model
 
+    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
+        if key not in self._given._parameters:
+            return {}
+        before = self._with(self._given, old)
+        after = before._changed({key: new}, time)._parameters
+        return {name: value for name, value in after.items() if name in old and value != before._parameters[name]}
+
     def _design(self, values: Mapping[str, Any]) -> FixedGain:
         key = tuple(value for name, value in values.items() if not isinstance(self._declared[name], Input))
         if key not in self._designs:

@@ -42,7 +42,7 @@ def multiples(period: float, first: int, last: int) -> np.ndarray:
 def schedules(
     system: System, until: float, random: Randomness | None
 ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """The slots, times and values of each block that follows a schedule."""
+    """The slots, times and values of each block that follows a schedule. Its first values hold from time -∞."""
     layout, found = system.layout, []
     for group in layout.groups:
         positions = [k for k, local in enumerate(group.trace.locals) if local.kind is Kind.SCHEDULED]
@@ -50,7 +50,8 @@ def schedules(
             if member not in system.setting.tripped and system.present[group.slots[positions[0], lane]]:
                 stream = random.fresh(layout.paths[member]) if random else None
                 times, values = layout.blocks[member]._schedule(system.values(member), until, stream)
-                found.append((group.slots[positions, lane], times, values))
+                slots = group.slots[positions, lane]
+                found.append((slots, np.append(-np.inf, times), np.vstack([system.initial[slots], values])))
     return found
 
 
@@ -109,7 +110,7 @@ class Clocks:
         order = np.argsort(stage, kind="stable")
         periods = [dynamics.system.periods[each.block] for each in dynamics.samples]
         # An empty last stage stands for the next values if there are none, since that stage is not settled.
-        count = max(stage.max(initial=-1) + 1, 0) + (not any(each.is_next for each in dynamics.samples))
+        count = stage.max(initial=-1) + 1 + (not any(each.is_next for each in dynamics.samples))
         ticking, hooked = np.zeros(len(self._noises) + len(self._schedules), bool), np.zeros(count, bool)
         clock = np.searchsorted(self._sampling, periods)
         return Program(

@@ -34,12 +34,19 @@ class _Search:
         self.dynamics, self.v, self.w = dynamics, v, v[: dynamics.n]
         self.angles = dynamics.layout.units[dynamics.columns[: dynamics.n]] == "rad"
         self.telling = np.zeros(dynamics.n), np.zeros(dynamics.n)
+        # An angle that acts on nothing may go on turning, like that of a grid behind an open breaker.
+        acting = abs(dynamics.rhs) @ abs(dynamics.through_terms(np.ones(dynamics.terms.n_slopes)))
+        idle = self.angles & (acting.sum(axis=0)[: dynamics.n] == 0)
+        self.turning = np.flatnonzero(abs(dynamics.mass) @ idle)
 
     def evaluate(self) -> float:
         """Renew the force and its Jacobian, and return the worst relative residual."""
         dynamics = self.dynamics
         self.force = dynamics.force(0.0, self.v)
         self.jacobian = (dynamics.rhs @ dynamics.sensitivity(0.0, self.v))[:, : dynamics.n]
+        if len(self.turning):
+            kept = 1.0 - np.isin(np.arange(dynamics.n), self.turning)
+            self.force, self.jacobian = kept * self.force, sparse.diags_array(kept) @ self.jacobian
         scale = abs(dynamics.rhs) @ np.nan_to_num(abs(self.v)) + abs(self.jacobian) @ (abs(self.w) + 1e-3) + 1e-300
         self.relative = np.nan_to_num(abs(self.force) / scale, nan=np.inf)
         return float(self.relative.max(initial=0.0))

@@ -37,7 +37,6 @@ def linearize(
     inputs = model.inputs if inputs is None else [inputs] if isinstance(inputs, str) else list(map(str, inputs))
     plain, model = model, model._promoted([name for name in inputs if _is_parameter(model, name)])
     inputs, outputs = model._scalars(inputs), model._scalars(model.outputs if outputs is None else outputs)
-    layout = model._layout
     driving, wanted = ([model._slots(name)[0] for name in names] for names in (inputs, outputs))
     if others := [name for name, slot in zip(inputs, driving, strict=True) if not model._system.given[slot]]:
         raise GridloomError(
@@ -46,8 +45,7 @@ def linearize(
         )
     dynamics = model._dynamics(wanted=wanted)
     states = dynamics.names(range(dynamics.n_states))
-    sampled = [block for block in model._system.periods if layout.blocks[block]._role not in ("sensor", "observer")]
-    if discrete := [layout.paths[block] for block in sampled]:
+    if discrete := model._sampled_blocks:
         warn(f"The linear model reads {listing(discrete)} as continuous, with no sampling delay.")
     if symbolic:
         from gridloom.compiler.symbolic import matrices

@@ -21,10 +21,10 @@ def oscillating(dynamics: Dynamics) -> np.ndarray:
     return terms[dynamics.terms.squared_frequencies[terms - dynamics.one - 1] > 0]
 
 
-def solve_phasors(dynamics: Dynamics, v: np.ndarray) -> None:
+def solve_phasors(dynamics: Dynamics, v: np.ndarray, t: float = 0.0) -> None:
     """For a linear model: add up its responses at each frequency."""
     n, rhs, partners = dynamics.n, dynamics.rhs, dynamics.rate_partners
-    dynamics.force(0.0, v)
+    dynamics.force(t, v)
     omega = np.sqrt(np.nan_to_num(dynamics.squared_frequencies))
     phasors = np.where(np.arange(len(v)) >= n, v, 0.0).astype(complex)
     for term, rate in partners.items():
@@ -33,7 +33,7 @@ def solve_phasors(dynamics: Dynamics, v: np.ndarray) -> None:
             phasors[rate] = 1j * omega[term] * phasors[term]
     total, resting = np.zeros(n), v[:n].copy()
     # A state that is free to rest anywhere keeps its guess, less the share that the sinusoids have in that.
-    resting[: dynamics.n_states] -= jump_matrix(dynamics, 0.0, v) @ np.where(omega > 0, v, 0.0)
+    resting[: dynamics.n_states] -= jump_matrix(dynamics, t, v) @ np.where(omega > 0, v, 0.0)
     for each in np.unique([0.0, *omega[oscillating(dynamics)]]):
         drive = rhs @ np.where(omega == each, phasors, 0.0)
         matrix = 1j * each * dynamics.mass - rhs[:, :n]
@@ -54,8 +54,7 @@ def solve_phasors(dynamics: Dynamics, v: np.ndarray) -> None:
 
 def shoot(dynamics: Dynamics, v: np.ndarray, backend: str) -> None:
     """For a nonlinear model: find the states that one period leads back to, by a Newton-Krylov method."""
-    squared = dynamics.terms.squared_frequencies[oscillating(dynamics) - dynamics.one - 1]
-    period, n = _common_period(np.unique(np.sqrt(squared)) / (2 * math.pi)), dynamics.n_states
+    period, n = _common_period(dynamics), dynamics.n_states
     solver = Solver("radau", rtol=1e-10, atol=1e-12, backend=backend)
 
     def advance(states: np.ndarray, periods: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -87,7 +86,21 @@ def shoot(dynamics: Dynamics, v: np.ndarray, backend: str) -> None:
     )
 
 
-def _common_period(frequencies: np.ndarray) -> float:
+def periodic_change(dynamics: Dynamics, v: np.ndarray, t: float, backend: str) -> np.ndarray:
+    """How the states of the periodic steady state v change from time zero to t."""
+    before, after = v.copy(), v.copy()
+    if dynamics.is_linear:
+        solve_phasors(dynamics, before)
+        solve_phasors(dynamics, after, t)
+    elif (span := t % _common_period(dynamics)) > 1e-9:
+        runner = Runner(np.array([0.0, span]), span, Solver("radau", backend=backend), scheduled=False)
+        runner.run(dynamics, after, 0.0, span, last=True)
+    return (after - before)[: dynamics.n_states]
+
+
+def _common_period(dynamics: Dynamics) -> float:
+    squared = dynamics.terms.squared_frequencies[oscillating(dynamics) - dynamics.one - 1]
+    frequencies = np.unique(np.sqrt(squared)) / (2 * math.pi)
     ratios = [Fraction(each / frequencies[0]).limit_denominator(100) for each in frequencies]
     if not np.allclose([float(each) for each in ratios], frequencies / frequencies[0], rtol=1e-9, atol=0):
         raise GridloomError(

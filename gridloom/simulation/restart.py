@@ -9,7 +9,7 @@ from gridloom.compiler.readout import Samples
 from gridloom.compiler.system import System
 from gridloom.errors import GridloomError
 
-_STOPS_AT_ZERO = ("A", "W", "var")
+STOPS_AT_ZERO = ("A", "W", "var")
 
 
 def all_slots(dynamics: Dynamics, t: float, v: np.ndarray) -> np.ndarray:
@@ -21,7 +21,7 @@ def under(system: System, slots: np.ndarray) -> np.ndarray:
     layout = system.layout
     slots = np.where(system.inputs, system.initial, slots)
     if system.setting.tripped:
-        slots[system.stopped & np.isin(layout.units, _STOPS_AT_ZERO)] = 0.0
+        slots[system.stopped & np.isin(layout.units, STOPS_AT_ZERO)] = 0.0
     return slots
 
 

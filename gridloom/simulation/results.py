@@ -84,6 +84,9 @@ class Signals:
 
     def at(self, time: float) -> OperatingPoint:
         """All variables in the row nearest to `time`. Another run can start from it."""
+        margin = np.diff(self.time).max(initial=1e-9)
+        if not len(self.time) or not self.time[0] - margin <= time <= self.time[-1] + margin:
+            raise GridloomError(f"{self!r} has no row near {time:g} s. Give a time within it.")
         index = int(abs(self.time - time).argmin())
         for segment in self._segments:
             if index < len(segment.time):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.dynamics import Dynamics
 from gridloom.compiler.model import Model
+from gridloom.compiler.trace import Kind
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.simulation.clocks import Randomness, multiples
 from gridloom.simulation.engines import Solver, Stopped
@@ -89,7 +90,7 @@ def first_slots(model: Model, start: Start, backend: str) -> np.ndarray:
     if isinstance(start, str) and start == "steady":
         return steady_state(model, backend=backend)._slots()
     if isinstance(start, OperatingPoint) and start._model._layout is model._layout:
-        return start._slots()
+        return _afresh(model, start._slots())
     dynamics = model._dynamics()
     # A transmission grid has no meaning far from its power flow, so what is not given comes from there.
     slots = (
@@ -101,10 +102,10 @@ def first_slots(model: Model, start: Start, backend: str) -> np.ndarray:
         there = np.array([start._model._layout.find(model._layout.name(slot)) for slot in range(len(slots))], object)
         shared = np.not_equal(there, None)  # type: ignore[call-overload]
         slots[shared] = start._slots()[there[shared].astype(int)]
-        slots = under(model._system, slots)
+        slots = _afresh(model, under(model._system, slots))
     elif isinstance(start, Mapping):
         slots = _given(model, dynamics, slots, start)
-    elif start == "zero":
+    elif isinstance(start, str) and start == "zero":
         slots[dynamics.columns[: dynamics.n_states]] = slots[dynamics.constrained] = 0.0
     else:
         raise GridloomError(f'start is {start!r}. Give "steady", "zero", or values by name as in {{"lcl.i_s": 1.0}}.')
@@ -113,6 +114,11 @@ def first_slots(model: Model, start: Start, backend: str) -> np.ndarray:
         for state, upcoming in group.trace.latches.values():
             slots[group.slots[upcoming]] = slots[group.slots[state]]
     return slots
+
+
+def _afresh(model: Model, slots: np.ndarray) -> np.ndarray:
+    """A row of a run without its draws of noise, and with the schedules back at their beginning."""
+    return np.where(model._layout.of_kind(Kind.NOISE, Kind.SCHEDULED), model._system.initial, slots)
 
 
 def _given(model: Model, dynamics: Dynamics, slots: np.ndarray, values: Mapping[str, complex]) -> np.ndarray:

@@ -12,7 +12,7 @@ from gridloom.numerics.native import check_backend
 from gridloom.simulation.equilibrium import find_equilibrium
 from gridloom.simulation.initialize import initialize, needs_power_flow
 from gridloom.simulation.periodic import oscillating, shoot, solve_phasors
-from gridloom.simulation.restart import restart, under
+from gridloom.simulation.restart import all_slots, restart, under
 from gridloom.simulation.results import OperatingPoint
 
 
@@ -33,7 +33,8 @@ def steady_state(
     dynamics = model._dynamics()
     v = restart(dynamics, 0.0, with_values(model, slots, guess or {}))
     if not dynamics.n or not len(oscillating(dynamics)):
-        find_equilibrium(dynamics, v)
+        if guess is not None or model._system.setting.initialized or not _found_from_eased(model, v):
+            find_equilibrium(dynamics, v)
     elif dynamics.is_linear:
         solve_phasors(dynamics, v)
     else:
@@ -42,6 +43,23 @@ def steady_state(
     if guess is None:
         given._steady = model._steady = model, samples
     return OperatingPoint(model, samples)
+
+
+def _found_from_eased(model: Model, v: np.ndarray) -> bool:
+    layout = model._layout
+    eased = {
+        f"{path}.{key}": value for path, block in layout.netlist.blocks.items() for key, value in block._eased().items()
+    }
+    if not eased or model._system.setting.scope:
+        return False
+    try:
+        easy = model._changed(eased, None)._dynamics()
+        find_equilibrium(easy, first := restart(easy, 0.0, model._system.initial))
+        find_equilibrium(model._dynamics(), found := restart(model._dynamics(), 0.0, all_slots(easy, 0.0, first)))
+    except GridloomError:
+        return False
+    v[:] = found
+    return True
 
 
 def ready(network: Diagram | Model, backend: str = "numba") -> Model:
