@@ -69,7 +69,7 @@ print(f"\nMean NEES, whose 95 % band is {band[0]:.2f} to {band[1]:.2f}")
 mean_nees = {}
 figure, axis = plt.subplots(figsize=(7, 4), layout="constrained")
 for name, tuning in tunings.items():
-    nees = gl.estimate(net["local1"].model, data, keep_covariance=True, **tuning).nees(truth)[spaced]
+    nees = gl.estimate(net["local1"].model, data, keep_covariance=True, check=False, **tuning).nees(truth)[spaced]
     mean_nees[name] = nees.mean()
     print(f"{name}: {nees.mean():.3g}")
     axis.semilogy(run.time[spaced], nees, ".", markersize=2, label=name)

@@ -78,7 +78,13 @@ def estimate(
     from gridloom.io.events import parse_event
 
     diagram = open_network(network, dyr, blocks)
-    reading = {"time": time, "sheet": sheet, "encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
+    reading: dict[str, Any] = {
+        "time": time,
+        "sheet": sheet,
+        "encoding": encoding,
+        "decimal": decimal,
+        "dayfirst": dayfirst,
+    }
     columns = pairs(map_, "--map", "bus1.v=VA") or None
     table = gl.read_measurements(data, columns=columns, frequency=frequency, **reading)
     options: dict[str, Any] = {

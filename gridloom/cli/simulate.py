@@ -1,6 +1,6 @@
 """The simulate command."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -36,7 +36,14 @@ def simulate(
 
     events = [parse_event(text) for text in event or ()]
     diagram = open_network(network, dyr, blocks)
-    options = {"start": start, "seed": seed, "noise": noise, "method": method, "step": step, "rtol": rtol}
+    options: dict[str, Any] = {
+        "start": start,
+        "seed": seed,
+        "noise": noise,
+        "method": method,
+        "step": step,
+        "rtol": rtol,
+    }
     run = gl.simulate(diagram, until=until, dt=dt, events=diagram.events + events, backend=backend, **options)
     table = run.to_pandas(*variable or ())
     if plot is not None:

@@ -26,7 +26,7 @@ def attach(
     correlation_time: str = "",
 ) -> dict[str, Any]:
     """With `blocks` it is a local observer. With `inputs`, one of the whole network reads the inputs, too."""
-    settings = parse_options(options) | {"period": parse_number(period or "0", "s")}
+    settings: dict[str, Any] = parse_options(options) | {"period": parse_number(period or "0", "s")}
     settings |= {"method": method} if method else {}
     if blocks:
         shaping = {"variance": parse_number(variance), "correlation_time": parse_number(correlation_time, "s")}

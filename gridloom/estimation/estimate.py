@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -115,7 +116,7 @@ def _judged(result: Estimate) -> Estimate:
 def _noise(model: Model, columns: Columns, sigma: Mapping[str, Any] | None, snr: Any) -> dict[str, Any]:
     measured = [name for name in columns if not model._system.given[model._slots(name)[0]]]
     ratios = by_scalar(model, snr, list(columns) if isinstance(snr, Mapping) else measured, "snr")
-    if not all(isinstance(ratio, Real) and np.isfinite(ratio) for ratio in ratios.values()):
+    if not all(isinstance(ratio, Real) and math.isfinite(ratio) for ratio in ratios.values()):
         raise GridloomError(f"snr is {snr!r}. Give a number in dB, or one for each name.")
     noise = {name: np.sqrt(np.nanmean(columns[name] ** 2)) * 10 ** (-ratio / 20) for name, ratio in ratios.items()}
     noise |= by_scalar(model, sigma, list(columns), "sigma")

@@ -73,7 +73,7 @@ class Kalman(Extended):
         for index, step in enumerate(steps):
             chosen = slice(None) if len(steps) == 1 else interval == index
             drive[chosen] = sources[:-1][chosen] @ step.held.T
-            if problem.options.interpolate:
+            if problem.is_ramped.any():
                 drive[chosen] += np.diff(U, axis=0)[chosen] @ step.slope.T
         shape = len(steps), problem.size, problem.size
         transitions, noises = (np.array([step[k] for step in steps]).reshape(shape) for k in (0, 1))

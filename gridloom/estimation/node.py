@@ -153,7 +153,8 @@ class Node:
         variance = variance + age * wander + age * (age - 1) * drift**2
         # An event anywhere can make a forcing term jump, which a word from before it does not tell.
         self._tracker.problem.M[self._errors, self._errors] = variance + self._jump * (self._heard_at < self._upset_at)
-        return value
+        # The trend counts for one frame, and as far as the changes have been trend rather than noise.
+        return value + np.minimum(age, 1) * drift * (drift**2 / (wander + 1e-300))
 
     def _publish(self) -> None:
         filter, told = self._tracker.filter, self._told
@@ -163,7 +164,7 @@ class Node:
         spread = self._slopes @ filter.P
         if len(self._records) > 1:
             change, weight = values - told[0], max(_MEMORY, 1 / (len(self._records) - 1))
-            told[2] += weight * (change - told[2])
+            told[2] += weight * (change - told[2]) * (self._frame != self._upset_at)
             told[3] += weight * (change**2 - told[3])
         told[0], told[1] = values, np.maximum(np.einsum("ij,ij->i", spread, self._slopes), 0.0)
         self._beliefs = {

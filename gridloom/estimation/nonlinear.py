@@ -47,7 +47,7 @@ class NonlinearPlant:
         self._stepping: Stepping | None = None
         self._measured: tuple[np.ndarray, Sample, np.ndarray] | None = None
         self._sensed: tuple[np.ndarray, Sample, np.ndarray, np.ndarray] | None = None
-        self._pace, self._age = 0.0, 0
+        self._pace, self._age, self._ramps = 0.0, 0, problem.is_ramped.any()
 
     def advance(self, X: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
         problem, h = self.problem, end.t - start.t
@@ -129,7 +129,7 @@ class NonlinearPlant:
         return table
 
     def _during(self, start: Sample, end: Sample) -> Sample:
-        if not self.problem.options.interpolate:
+        if not self._ramps:
             return start
         return Sample(start.t, start.u + self.problem.is_ramped * (end.u - start.u) / 2)
 

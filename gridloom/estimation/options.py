@@ -55,10 +55,12 @@ class Options:
     backend: str = "numba"
     reported: Sequence[str] = ()
     """Variables whose estimates a part sends to others. Not for users."""
+    forcing: Sequence[str] = ()
+    """A part's inputs that are variables of the others, and so always interpolated. Not for users."""
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
-        known = [field.name for field in fields(cls) if field.name != "reported"]
+        known = [field.name for field in fields(cls) if field.name not in ("reported", "forcing")]
         for key in given.keys() - known:
             raise GridloomError(f'An estimator has no option "{key}". {suggest(key, known, "It takes")}')
         return cls(**given)

@@ -58,7 +58,13 @@ def make_plans(
         changes = {key: _within(part, getattr(options, key)) for key in ("process_sigma", "start_sigma", "start")}
         events = [event for event in options.events if _concerns(part, event)]
         own_options = dataclasses.replace(
-            options, sigma=noise, unknown=unknown, events=events, seed=int(seed.generate_state(1)[0]), **changes
+            options,
+            forcing=list(part.forcing),
+            sigma=noise,
+            unknown=unknown,
+            events=events,
+            seed=int(seed.generate_state(1)[0]),
+            **changes,
         )
         if isinstance(options.process_sigma, int | float):
             own_options = dataclasses.replace(

@@ -148,7 +148,7 @@ class LinearPlant:
 
     def _discretise(self, h: float) -> Step:
         problem, count = self.problem, len(self.F)
-        n, size, ramps = problem.n_states, problem.size, len(self.driven) * problem.options.interpolate
+        n, size, ramps = problem.n_states, problem.size, len(self.driven) * bool(problem.is_ramped.any())
         matrix = np.pad(self.F, (0, ramps))
         matrix[size + self.driven[:ramps], count + np.arange(ramps)] = problem.is_ramped[:ramps] / h
         if problem.is_euler:

@@ -77,7 +77,7 @@ class Problem:
         self.v = restart(dynamics, t, under(model._system, slots))
         self.input_places = dynamics.place[[model._slots(name)[0] for name in self.inputs]]
         steps = layout.of_kind(Kind.SCHEDULED)[dynamics.columns[self.input_places]]
-        self.is_ramped = ~steps & options.interpolate
+        self.is_ramped = ~steps & (np.isin(self.inputs, options.forcing) | options.interpolate)
         self.is_angle = np.array([model._unit(name) == "rad" for name in self.measured], bool)
         noisy = [name for name in self.inputs if name in noise and _deviation(noise[name], name) > 0]
         self.noisy = np.array([self.inputs.index(name) for name in noisy], int)

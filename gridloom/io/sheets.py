@@ -16,6 +16,7 @@ MAX_COLUMNS = 100_000
 MAX_WORKBOOK_BYTES = 2**30  # unpacked
 MAX_WORKBOOK_CELLS = 25_000_000
 SPACES = " "  # as a separator: any run of spaces and tabs
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?(?: t="n")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 Row = list[object]
 
@@ -77,6 +78,12 @@ def workbook_rows(data: bytes, source: object) -> dict[str, list[Row]]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_WORKBOOK_BYTES:
                 raise GridloomError(too_large)
+            for name in archive.namelist():
+                if name.startswith("xl/worksheets/") and (cell := _UNCALCULATED.search(archive.read(name))):
+                    raise GridloomError(
+                        f"{source} has a formula with no value, in cell {cell[1].decode()}. "
+                        "Open it in a spreadsheet program and save it, so that it is calculated."
+                    )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
             for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:

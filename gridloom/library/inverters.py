@@ -49,8 +49,9 @@ class ControlledInverter(Subsystem):
 class GridFormingInverter(ControlledInverter):
     """A droop inverter with its voltage loop, current loop and LCL filter: 13 states.
 
-    The defaults are those of Pogaku, Prodanović and Green's 10 kVA unit. Events reach the arguments in the inner
-    blocks: `mp`, `nq` and `omega_c` in `droop`; `Lf`, `Rf`, `Cf`, `Ls` and `Rs` in `lcl`;
+    The defaults are those of Pogaku, Prodanović and Green's 10 kVA unit. `voltage`, `omega_set`, `P_set` and `Q_set`
+    are inputs. Events reach the other arguments in the inner blocks: `mp`, `nq` and `omega_c` in `droop`;
+    `Lf`, `Rf`, `Cf`, `Ls` and `Rs` in `lcl`;
     `kp_voltage`, `ki_voltage` and `feed_forward` in `voltage_loop`; `kp_current` and `ki_current` in `current_loop`.
     """
 

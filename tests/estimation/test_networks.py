@@ -34,10 +34,9 @@ def test_ship_filters_are_consistent_only_with_the_input_noise():
             for axis in "dq"
         },
     }
-    knowing, naive = (
-        gl.estimate(ship_unit(1), data, keep_covariance=True, **options)
-        for options in ({"sigma": {"gen.voltage": 20, "out.current": 5}}, {"process_sigma": 1.0})
-    )
+    knowing = gl.estimate(ship_unit(1), data, keep_covariance=True, sigma={"gen.voltage": 20, "out.current": 5})
+    with pytest.warns(gl.GridloomWarning, match="misses the predictions"):
+        naive = gl.estimate(ship_unit(1), data, keep_covariance=True, process_sigma=1.0)
     assert (knowing.rmse(truth).to_numpy() < [5, 5, 20, 20]).all()
     spaced = slice(100, None, 10)  # far enough apart to count as independent
     count = len(run.time[spaced])

@@ -115,3 +115,14 @@ def test_altered_formulas(folder, changes):
     (folder / "b.csv").write_text("t,a,b\n0,1,2\n1,3,4\n")
     formula = altered(b'scale(positive(polar(a, "b" [deg]), rect(a, b), dq(a, a, b)), 2)', changes)
     check(folder / "b.csv", columns={"v": formula.decode("latin-1")}, frequency=50)
+
+
+def test_a_formula_that_was_never_calculated_is_refused(tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in (["time", "v"], [0, 1], [1, "=B2*2"]):
+        book.active.append(row)
+    book.save(tmp_path / "data.xlsx")
+    with pytest.raises(gl.GridloomError, match="no value, in cell B3"):
+        gl.read_measurements(tmp_path / "data.xlsx")
