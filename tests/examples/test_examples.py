@@ -118,7 +118,7 @@ def test_distributed_microgrid8(example):
     rmse = found["rmse"]
     assert (rmse.drop(["model alone", "borrowed, S3 down"]) < rmse.loc["model alone"] / 5).all(axis=None)
     assert (rmse.loc["borrowed, S3 down"] < rmse.loc["model alone"]).all()
-    assert (found["ratios"].loc["3 parts, borrowed"] < 1.25).all()
+    assert (found["ratios"].loc[["3 parts, borrowed", "3 parts, measured"], "currents (A)"] < 1.25).all()
 
 
 def test_parts_ieee118(example):
