@@ -31,7 +31,9 @@ def distributed() -> Iterator[Row]:
         ):
             run = partial(gl.estimate, model, method="ekf", sigma=0.002, process_sigma=noise, parts=split, check=False)
             # The difference of two lengths leaves out the time that setting up takes.
-            (short, long), (_, estimate) = race(partial(run, data[:2]), partial(run, data[:frames]), repeats=1)
+            (short, long), (_, estimate) = race(
+                partial(run, data.iloc[:2]), partial(run, data.iloc[:frames]), repeats=1
+            )
             error = np.sqrt((estimate.rmse(truth, "gen*.delta") ** 2).mean())
             note = f"{len(model.states)} states; RMSE of the angles {error:.0e} rad"
             target = 1 / 60 if split and count > 10 else None
@@ -40,7 +42,7 @@ def distributed() -> Iterator[Row]:
                 (long - short) / (frames - 2),
                 target=target,
                 note=note,
-                memory=peak(partial(run, data[:2])),
+                memory=peak(partial(run, data.iloc[:2])),
             )
 
 

@@ -22,6 +22,7 @@ from gridloom.estimation.problem import Problem, by_scalar
 from gridloom.estimation.record import Record
 from gridloom.estimation.start import late_start, start_slots
 from gridloom.estimation.stops import SAME_TIME, stops_for
+from gridloom.numerics.threads import one_thread
 from gridloom.simulation.clocks import schedules
 from gridloom.simulation.events import timeline
 from gridloom.simulation.restart import all_slots, restart, under
@@ -190,13 +191,14 @@ class Tracker:
         else:
             trail = []
             try:
-                with np.errstate(over="ignore", invalid="ignore"):
+                with np.errstate(over="ignore", invalid="ignore"), one_thread(max(len(filter.x), Z.shape[1])):
                     for k, t in enumerate(times.tolist()):
                         trail.append(self._take(k, Sample(t, U[k]), Z[k], record, smooth))
             except np.linalg.LinAlgError:
                 raise self._diverged(times[len(trail)], filter.P.diagonal()) from None
             if smooth:
-                self._smooth(record, trail)
+                with one_thread(len(filter.x)):
+                    self._smooth(record, trail)
         self.last = Sample(float(times[-1]), U[-1].copy())
         if not np.isfinite(record.mean[-1]).all():
             row = np.argwhere(~np.isfinite(record.mean))[0, 0]
