@@ -17,6 +17,7 @@ from gridloom.estimation.stops import SAME_TIME
 from gridloom.estimation.tracker import Tracker, pose
 
 _MEMORY = 0.1  # the weight of the newest change in a variable's running statistics
+_LASTING = 15  # the further frames for which a neighbour's error is taken to last
 
 
 class Message(NamedTuple):
@@ -65,7 +66,7 @@ class Node:
         point = plan.model._system.initial[[plan.model._slots(name)[0] for name in self._borrowed]]
         # Until a neighbour has spoken, its variable is as uncertain as a state's start.
         start = np.zeros(len(point)) if isinstance(plan.options.start, str) and plan.options.start == "zero" else point
-        doubt = abs(point - start) + 0.01 * abs(point) + 1e-3 * abs(point).max(initial=0.0) + 1e-6
+        doubt = 0.01 * abs(point) + 1e-3 * abs(point).max(initial=0.0) + 1e-6
         sigma = {**plan.options.sigma, **dict(zip(self._borrowed, doubt, strict=True))}
         options = dataclasses.replace(plan.options, sigma=sigma, reported=reported)
         self._tracker = Tracker(
@@ -74,8 +75,8 @@ class Node:
         problem = self._tracker.problem
         self._places = np.array([problem.inputs.index(name) for name in self._borrowed], int)
         self._errors = np.array([problem.noisy.tolist().index(place) for place in self._places], int)
-        self._heard = np.vstack([start, doubt**2, np.zeros((2, len(point)))])
-        self._heard_at = np.full(len(point), -1)
+        self._heard = np.vstack([start, (doubt + abs(point - start)) ** 2, np.zeros((2, len(point)))])
+        self._heard_at, self._doubt = np.full(len(point), -1), doubt**2
         self._jump, self._upsets, self._upset_at = (
             (abs(point) + 0.1 * abs(point).max(initial=0.0)) ** 2,
             list(plan.upsets),
@@ -150,6 +151,9 @@ class Node:
         """The forcing terms at a frame, from the last word on each. The older that is, the wider their variance."""
         value, variance, drift, wander = self._heard
         age = np.maximum(frame - self._heard_at, 0)
+        # The filter takes each frame's error as new, though it lasts. The cap stops parts without readings from
+        # raising each other's variances without end.
+        variance = variance + np.minimum(_LASTING * variance, self._doubt)
         variance = variance + age * wander + age * (age - 1) * drift**2
         # An event anywhere can make a forcing term jump, which a word from before it does not tell.
         self._tracker.problem.M[self._errors, self._errors] = variance + self._jump * (self._heard_at < self._upset_at)

@@ -114,11 +114,12 @@ def test_distributed_ieee14(example):
 
 
 def test_distributed_microgrid8(example):
-    found = example("distributed_microgrid8", "--runs", 3, figures=2)
+    found = example("distributed_microgrid8", figures=2)
     rmse = found["rmse"]
     assert (rmse.drop(["model alone", "borrowed, S3 down"]) < rmse.loc["model alone"] / 5).all(axis=None)
     assert (rmse.loc["borrowed, S3 down"] < rmse.loc["model alone"]).all()
-    assert (found["ratios"].loc[["3 parts, borrowed", "3 parts, measured"], "currents (A)"] < 1.25).all()
+    assert (found["ratios"].loc["3 parts, borrowed"] < 1.25).all()
+    assert found["ratios"].loc["3 parts, measured", "currents (A)"] < 1.25
 
 
 def test_parts_ieee118(example):
