@@ -33,7 +33,7 @@ class Cutter:
         self.model, self.system, self.layout, self.measured = model, model._system, model._layout, list(measured)
         self.causality, self.sites = Causality(self.system), Sites(self.system)
         self.states = np.flatnonzero(self.causality.is_state)
-        self.owner_of_row = np.searchsorted(self.layout.first_row, np.arange(self.layout.n_rows), side="right") - 1
+        self.owner_of_row = self.layout.block_of_row(np.arange(self.layout.n_rows))
 
     def automatic(self, count: int) -> list[Claim]:
         sites, states = self.sites, self.states

@@ -40,7 +40,7 @@ def floats(layout: Layout, elimination: Elimination, column: int) -> bool:
 def explain(layout: Layout, elimination: Elimination, numbers: list[int], bad: list[int]) -> GridloomError:
     """The error for the reduced equations `bad`. `numbers` are the system's rows that went into the elimination."""
     sources = {numbers[index] for index in elimination.ancestors(bad)}
-    owners = np.searchsorted(layout.first_row, sorted(sources), side="right") - 1
+    owners = layout.block_of_row(sorted(sources))
     blocks = list(dict.fromkeys(layout.paths[owner] for owner in owners if owner < len(layout.paths)))
     free = elimination.unconstrained()
     vacuous = not any(column < layout.n_columns for index in bad for column in elimination.rows[index])

@@ -92,7 +92,7 @@ class Dynamics:
         first = self.layout.first_row
         if number >= first[-1]:
             return f"currents at {self.layout.name(self.layout.nodes[number - first[-1]])}"
-        block = int(np.searchsorted(first, number, side="right")) - 1
+        block = int(self.layout.block_of_row(number))
         return f"equation {number - first[block] + 1} of {self.layout.paths[block]}"
 
     @cached_property

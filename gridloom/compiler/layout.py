@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gridloom.blocks.block import Block
 from gridloom.blocks.matrix import MatrixBlock
@@ -127,6 +128,10 @@ class Layout:
                 break
             units[targets[changing]] = units[sources[changing]]
         return units
+
+    def block_of_row(self, rows: ArrayLike) -> np.ndarray:
+        """The block that each equation belongs to. The current law's rows give the number of blocks."""
+        return np.searchsorted(self.first_row, np.asarray(rows), side="right") - 1
 
     def of_kind(self, *kinds: Kind) -> np.ndarray:
         return np.isin(self._kind, [kind.value for kind in kinds])

@@ -261,7 +261,7 @@ class Model:
         layout = self._layout
         if self._system.setting.scope is None:
             return list(range(len(layout.paths)))
-        rows = np.searchsorted(layout.first_row, self._system.rows, side="right") - 1
+        rows = layout.block_of_row(self._system.rows)
         return np.union1d(rows[rows < len(layout.paths)], layout.owner[self._system.present]).tolist()
 
     @cached_property

@@ -114,7 +114,7 @@ class System:
             rows = np.concatenate([scope.block_rows, added, first[-1] + scope.node_rows])
         if self.setting.tripped:
             rows = rows[~np.isin(rows, first[-1] + np.flatnonzero(self.stopped[layout.nodes]))]
-        return rows[~np.isin(np.searchsorted(first, rows, side="right") - 1, list(self.setting.tripped))]
+        return rows[~np.isin(layout.block_of_row(rows), list(self.setting.tripped))]
 
     @cached_property
     def present(self) -> np.ndarray:
@@ -123,9 +123,7 @@ class System:
         present = np.full(layout.n_slots, scope is None)
         if scope is not None:
             present[self.dependence[self.rows].indices % layout.n_slots] = present[self._forcing] = True
-            present |= self.stopped & np.isin(
-                layout.owner, np.searchsorted(layout.first_row, scope.block_rows, "right") - 1
-            )
+            present |= self.stopped & np.isin(layout.owner, layout.block_of_row(scope.block_rows))
             present[layout.owner >= scope.n_blocks] = True
             scheduled = layout.of_kind(Kind.SCHEDULED)  # a schedule writes all its block's slots at once
             present |= scheduled & np.isin(layout.owner, layout.owner[scheduled & present])
@@ -163,7 +161,7 @@ class System:
         """The blocks that are sampled, with their periods."""
         groups = [group for group in self.layout.groups if group.trace.period]
         periods = {member: self.values(member)[str(each.trace.period)] for each in groups for member in each.members}
-        running = set((np.searchsorted(self.layout.first_row, self.rows, side="right") - 1).tolist()) if periods else ()
+        running = set(self.layout.block_of_row(self.rows).tolist()) if periods else ()
         return {member: period for member, period in periods.items() if period and member in running}
 
     @cached_property
@@ -174,13 +172,13 @@ class System:
         ]
         rows, columns, numbers = (np.concatenate(each) for each in zip(*pieces, strict=True))
         if not np.isfinite(numbers).all():
-            block = int(np.searchsorted(layout.first_row, rows[~np.isfinite(numbers)][0], side="right")) - 1
+            block = int(layout.block_of_row(rows[~np.isfinite(numbers)][0]))
             raise GridloomError(
                 f'"{layout.paths[block]}" has a coefficient that is infinite or undefined. '
                 f"Look for a division by zero among its values: {dict(self.values(block))}."
             )
         if self.setting.tripped:
-            kept = ~np.isin(np.searchsorted(layout.first_row, rows, side="right") - 1, list(self.setting.tripped))
+            kept = ~np.isin(layout.block_of_row(rows), list(self.setting.tripped))
             rows, columns, numbers = rows[kept], columns[kept], numbers[kept]
         pieces = [(rows, columns, numbers), self.wiring_entries()]
         rows, columns, numbers = (np.concatenate(each) for each in zip(*pieces, strict=True))

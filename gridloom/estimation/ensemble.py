@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.estimation.filter import Filter, Innovation, whitener
+from gridloom.estimation.filter import Filter, Innovation, whitener, whitener_of_some
 from gridloom.estimation.plant import Plant, Sample
 from gridloom.numerics.riccati import root
 
@@ -188,8 +188,6 @@ class Particles(Cloud):
     def _whitener(self, used: np.ndarray) -> np.ndarray:
         key = used.tobytes() + self.plant.problem.R.tobytes()
         if key not in self._whiteners:
-            part = whitener(self.plant.problem.R[np.ix_(used, used)])
-            whole = np.zeros((len(part), len(used)))
-            whole[:, used] = part
+            whole = whitener_of_some(self.plant.problem.R, used)
             self._whiteners = dict(list(self._whiteners.items())[-16:]) | {key: whole}
         return self._whiteners[key]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from gridloom.estimation.plant import Plant, Sample
+from gridloom.numerics.kalman import within_half_a_turn
 
 
 class Innovation(NamedTuple):
@@ -66,7 +67,7 @@ class Filter:
         """Bring differences of angles, a row for each channel, within half a turn."""
         angles = self.plant.problem.is_angle
         if angles.any():
-            differences[angles] -= 2 * np.pi * np.rint(differences[angles] / (2 * np.pi))
+            differences[angles] = within_half_a_turn(differences[angles])
         return differences
 
     def innovation(self, z: np.ndarray, expected: np.ndarray, S: np.ndarray) -> Innovation:
@@ -74,12 +75,15 @@ class Filter:
         value, spread = self.wrap(z - expected), np.sqrt(np.maximum(S.diagonal(), 0.0))
         gate = self.plant.problem.options.gate
         used = ~np.isnan(value) if gate is None else abs(value) <= gate * spread
-        if used.all():
-            return Innovation(value, spread, used, whitener(S))
-        part = whitener(S[np.ix_(used, used)])
-        whiten = np.zeros((len(part), len(z)))
-        whiten[:, used] = part
-        return Innovation(value, spread, used, whiten)
+        return Innovation(value, spread, used, whitener(S) if used.all() else whitener_of_some(S, used))
+
+
+def whitener_of_some(S: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """The whitener of the channels in use, with zero columns for the others."""
+    part = whitener(S[np.ix_(used, used)])
+    whole = np.zeros((len(part), len(used)))
+    whole[:, used] = part
+    return whole
 
 
 def whitener(S: np.ndarray) -> np.ndarray:

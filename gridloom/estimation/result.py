@@ -15,6 +15,7 @@ from gridloom.estimation.filter import whitener
 from gridloom.estimation.nonlinear import plant_for
 from gridloom.estimation.record import Record
 from gridloom.files import PathLike
+from gridloom.numerics.kalman import within_half_a_turn
 from gridloom.simulation.linearize import tangent
 from gridloom.simulation.restart import STOPS_AT_ZERO
 from gridloom.simulation.results import Signals
@@ -141,7 +142,7 @@ class Estimate(Signals):
         columns = [self[name] - self._true(truth, name) for name in chosen]
         for name, column in zip(chosen, columns, strict=True):
             if self.model._unit(name) == "rad":
-                column -= 2 * np.pi * np.rint(column / (2 * np.pi))
+                column[:] = within_half_a_turn(column)
         return self._frame(np.column_stack(columns), chosen)
 
     def rmse(self, truth: Any, *names: str, after: float = -np.inf) -> pd.Series:

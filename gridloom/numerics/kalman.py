@@ -1,7 +1,7 @@
 """The linear Kalman filter's time loop, in Joseph's form."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,11 @@ def _product_in_loops(A: np.ndarray, B: np.ndarray, out: np.ndarray, rows: int, 
             for k in range(inner):
                 total += A[i, k] * B[j, k]
             out[i, j] = total
+
+
+@inlined
+def within_half_a_turn(angle: Any) -> Any:
+    return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
 
 
 @inlined
@@ -157,7 +162,7 @@ def run_filter(f: Filter, interval: np.ndarray, drive: np.ndarray, measured: np.
             for j in range(n):
                 miss -= H[i, j] * moved[j]
             if f.is_angle[i]:
-                miss -= 2 * np.pi * np.rint(miss / (2 * np.pi))
+                miss = within_half_a_turn(miss)
             record.innovation[k, i], record.spread[k, i] = miss, spread[i]
             usable = miss == miss and not abs(miss) > f.gate * spread[i]
             same &= memory[2 + i] == usable
