@@ -109,9 +109,14 @@ class User:
         )
 
     def centre(self, locator):
-        locator.wait_for(state="attached")
-        box = locator.bounding_box()
+        """Where an element is. An edit draws its block anew, which can remove the element while it is measured."""
+        self.settle()
+        box = next(filter(None, (locator.bounding_box() for _ in range(20))))
         return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+    def settle(self):
+        """Wait until all that was typed has been applied."""
+        self.page.evaluate("import('./form.js').then(m => m.settled())")
 
     def on_canvas(self, x, y):
         box = self.page.locator("#canvas").bounding_box()
@@ -161,9 +166,9 @@ class User:
         self.page.wait_for_selector("dialog", state="detached")
 
     def document(self):
-        """The network as the page holds it, once all that was typed has been applied."""
-        script = "import('./form.js').then(m => m.settled()).then(() => import('./store.js'))"
-        return self.page.evaluate(f"{script}.then(m => m.state.document)")
+        """The network as the page holds it."""
+        self.settle()
+        return self.page.evaluate("import('./store.js').then(m => m.state.document)")
 
     def names(self):
         return [entry["name"] for entry in self.document()["blocks"]]
