@@ -8,7 +8,7 @@ from dataclasses import dataclass
 class Injection:
     """What a block delivers at its terminal, in per unit. A load's `P` and `Q` are negative.
 
-    With `V` the block holds that voltage magnitude, and its Q is whatever it takes, between `Q_min` and `Q_max` if
+    With `vm` the block holds that voltage magnitude, and its Q is whatever it takes, between `Q_min` and `Q_max` if
     limits are on. With an `angle` too it is a slack. `per_volt` is further power for each unit of |v|. `current` is a
     fixed current phasor, and `admittance` one to ground. If the block's P or Q depends on the voltage in any other way,
     `varies` has the power flow ask again until they agree.
@@ -16,7 +16,7 @@ class Injection:
 
     P: float = 0.0
     Q: float = 0.0
-    V: float | None = None
+    vm: float | None = None
     angle: float | None = None
     Q_min: float = -math.inf
     Q_max: float = math.inf

@@ -35,7 +35,7 @@ def nine_bus() -> Diagram:
         (0.85, 1.02536, 0.1813, 3.01, 3.01),
     ]
     for bus, (P, V, Xd1, H, D) in enumerate(machines, start=1):
-        _attach(net, lib.GENCLS(f"gen_{bus}_1", P_set=P, V_set=V, slack=bus == 1, Xd1=Xd1, H=H, D=D), bus)
+        _attach(net, lib.GENCLS(f"gen_{bus}_1", P_set=P, v_set=V, slack=bus == 1, Xd1=Xd1, H=H, D=D), bus)
     small = {"Rs": 0.03274, "Xs": 0.08516, "Xm": 3.7788, "Rr": 0.06164, "Xr": 0.06005}
     large = {"Rs": 0.0229, "Xs": 0.1153, "Xm": 3.469, "Rr": 0.0102, "Xr": 0.0877}
     for bus, load, rating, data in (
@@ -90,6 +90,6 @@ def _attach(net: Diagram, block: Block, bus: int) -> None:
 def _add_buses(net: Diagram, generators: dict[int, tuple[float, float]], loads: dict[int, complex]) -> None:
     constants = {"Td0": 0.25, "Xd": 1.05, "Xd1": 0.185, "J": 1.26, "D": 2.0}
     for bus, (P, V) in generators.items():
-        _attach(net, lib.GeneratorBus(f"gen_{bus}_1", P_set=P, V_set=V, slack=bus == 1, **constants), bus)
+        _attach(net, lib.GeneratorBus(f"gen_{bus}_1", P_set=P, v_set=V, slack=bus == 1, **constants), bus)
     for bus, load in loads.items():
         _attach(net, lib.LoadBus(f"load_{bus}_1", P_load=load.real, Q_load=load.imag), bus)

@@ -15,7 +15,7 @@ def partition(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The .json file to write, in place of a summary.")
     ] = None,
-    coupling: Annotated[str, typer.Option(help="The kind of forcing terms: states, voltages or auto.")] = "auto",
+    coupling: Annotated[str, typer.Option(help="The kind of forcing terms: state, voltage or auto.")] = "auto",
     overlap: Annotated[
         bool, typer.Option("--overlap", help="Let a part take on the states that its sensors read.")
     ] = False,

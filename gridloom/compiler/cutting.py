@@ -89,7 +89,7 @@ class Cutter:
         causality, n = self.causality, self.causality.n
         if not causality.complete:
             raise GridloomError(
-                'Constraints tie this circuit\'s states together. Use coupling="voltages", or give each Bus an R.'
+                'Constraints tie this circuit\'s states together. Use coupling="voltage", or give each Bus an R.'
             )
         if missing := set(self.states.tolist()).difference(*(claim.states for claim in claims)):
             raise GridloomError(

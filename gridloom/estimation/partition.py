@@ -26,7 +26,7 @@ from gridloom.simulation.steady import ready
 if TYPE_CHECKING:
     import pandas as pd
 
-COUPLINGS = ("auto", "states", "voltages")
+COUPLINGS = ("auto", "state", "voltage")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,7 +56,7 @@ class Part:
 
 
 class Partition(Sequence[Part]):
-    """The parts, by position or by name. `coupling` says whether the forcing terms are "states" or "voltages"."""
+    """The parts, by position or by name. `coupling` says whether the forcing terms are "state" or "voltage"."""
 
     def __init__(self, model: Model, parts: Sequence[Part], coupling: str, costs: dict[int, tuple] | None) -> None:
         self.model, self._parts, self.coupling, self._costs = model, list(parts), coupling, costs
@@ -109,7 +109,7 @@ def partition(
     The `measured` variables, by default the sensors, each go to one part. With `check`, a warning names the parts that
     they leave unobservable. With `overlap`, a part also takes on the states that its measurements read.
 
-    With `coupling` "states", a forcing term is another part's state. With "voltages", a part has every branch at its
+    With `coupling` "state", a forcing term is another part's state. With "voltage", a part has every branch at its
     nodes, and is given the voltages at the far ends. "auto" takes voltages where the network must be solved as a whole.
     """
     if (parts is None) == (groups is None):
@@ -124,11 +124,11 @@ def partition(
     cutter, costs = Cutter(model, list(channel_of)), None
 
     def cut(claims: list[Claim]) -> tuple[str, list[Claim], list[Piece]]:
-        at_nodes = coupling == "voltages" or (coupling == "auto" and cutter.couples_through_network(claims))
+        at_nodes = coupling == "voltage" or (coupling == "auto" and cutter.couples_through_network(claims))
         return (
-            ("voltages", claims, cutter.cut_at_nodes(claims))
+            ("voltage", claims, cutter.cut_at_nodes(claims))
             if at_nodes
-            else ("states", claims, cutter.cut_at_states(claims, overlap))
+            else ("state", claims, cutter.cut_at_states(claims, overlap))
         )
 
     if groups is not None:

@@ -24,7 +24,7 @@ class Ground(Block):
         yield Eq(self.terminal.v, 0)
 
     def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection:
-        return Injection(V=0.0, angle=0.0)
+        return Injection(vm=0.0, angle=0.0)
 
 
 class Bus(Block):

@@ -25,11 +25,11 @@ class Dispatched(Block):
     _role = "generator"
     terminal = Terminal()
     P_set = Parameter(0.0, unit="W", doc="active power in the power flow")
-    V_set = Parameter(1.0, unit="V", above=0, doc="voltage in the power flow")
+    v_set = Parameter(1.0, unit="V", above=0, doc="voltage in the power flow")
     Q_set = Parameter(0.0, unit="var", doc="reactive power in the power flow, if it does not regulate")
     Q_min = Parameter(-math.inf, unit="var", doc="least reactive power")
     Q_max = Parameter(math.inf, unit="var", doc="most reactive power")
-    regulates = Parameter(True, doc="whether it holds V_set, or else Q_set")
+    regulates = Parameter(True, doc="whether it holds v_set, or else Q_set")
     slack = Parameter(False, doc="whether it holds the angle, and delivers the balance of active power")
     angle = Parameter(0.0, unit="rad", doc="voltage angle, if it is a slack")
 
@@ -37,7 +37,7 @@ class Dispatched(Block):
         return Injection(
             P=values["P_set"],
             Q=values["Q_set"],
-            V=values["V_set"] if values["regulates"] or values["slack"] else None,
+            vm=values["v_set"] if values["regulates"] or values["slack"] else None,
             angle=values["angle"] if values["slack"] else None,
             Q_min=values["Q_min"],
             Q_max=values["Q_max"],

@@ -26,7 +26,7 @@ class Inverter(Block):
 
     def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
         return (
-            Injection(V=abs(values["voltage"]), angle=cmath.phase(values["voltage"])) if "voltage" in values else None
+            Injection(vm=abs(values["voltage"]), angle=cmath.phase(values["voltage"])) if "voltage" in values else None
         )
 
 
@@ -89,7 +89,7 @@ class Grid(Block):
             return Injection(
                 current=cmath.rect(values["voltage"], values["phase"]) / impedance, admittance=1 / impedance
             )
-        return Injection(V=values["voltage"], angle=values["phase"])
+        return Injection(vm=values["voltage"], angle=values["phase"])
 
     def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
         # In a frame that follows a reference the angle is a state, and so continuous already.

@@ -116,7 +116,7 @@ def _adjust(
     if beyond := list(dict.fromkeys(layout.paths[k] for k in owners[limiter & (v[terms.guards] > 1e-9)])):
         raise GridloomError(
             f"To rest at the power flow, {listing(beyond)} would have to stand beyond its limits. "
-            "Widen them, or change the machine's P_set or V_set."
+            "Widen them, or change the machine's P_set or v_set."
         )
     found = dict(zip(map(layout.name, points), v[dynamics.place[points]].tolist(), strict=True))
     return model._changed(found, None), all_slots(dynamics, 0.0, v)

@@ -160,10 +160,10 @@ class _Network:
             if (
                 limits
                 and (
-                    beyond := (abs(held - delivered.imag) > 1e-8) & ~np.isnan(table["V"]) & np.isnan(table["angle"])
+                    beyond := (abs(held - delivered.imag) > 1e-8) & ~np.isnan(table["vm"]) & np.isnan(table["angle"])
                 ).any()
             ):
-                table["V"][beyond], table["Q"][beyond], changed = np.nan, held[beyond], True
+                table["vm"][beyond], table["Q"][beyond], changed = np.nan, held[beyond], True
             if not changed:
                 return PowerFlow(model, self, solution._replace(iterations=iterations), delivered)
         raise GridloomError("The power flow's voltage-dependent blocks do not settle. Lighten the motors' load.")
@@ -181,18 +181,18 @@ class _Network:
         reference[self.island[self.at[slack]]] = table["angle"][slack]
         stored = not flat and (self.start[1].any() or (self.start[0] != 1).any())
         magnitude, angle = self.start.copy() if stored else (np.ones(n), reference[self.island])
-        holds = ~np.isnan(table["V"])
-        magnitude[self.at[holds]], angle[self.at[slack]] = table["V"][holds], table["angle"][slack]
-        if (clash := holds & (abs(magnitude[self.at] - table["V"]) > 1e-9)).any():
+        holds = ~np.isnan(table["vm"])
+        magnitude[self.at[holds]], angle[self.at[slack]] = table["vm"][holds], table["angle"][slack]
+        if (clash := holds & (abs(magnitude[self.at] - table["vm"]) > 1e-9)).any():
             there = (self.layout.paths[self.active[k]] for k in np.flatnonzero(holds & (self.at == self.at[clash][0])))
-            raise GridloomError(f"{listing(there)} hold one bus at different voltages. Give them the same V_set.")
+            raise GridloomError(f"{listing(there)} hold one bus at different voltages. Give them the same v_set.")
         return magnitude, angle
 
     def _newton(
         self, table: dict[str, np.ndarray], magnitude: np.ndarray, angle: np.ndarray, tolerance: float
     ) -> tuple[newton.Solution, np.ndarray]:
         at, n = self.at, len(self.place)
-        holds, slack = ~np.isnan(table["V"]), ~np.isnan(table["angle"])
+        holds, slack = ~np.isnan(table["vm"]), ~np.isnan(table["angle"])
 
         def total(values: np.ndarray) -> np.ndarray:
             return np.bincount(at, values.real, n) + 1j * np.bincount(at, values.imag, n)

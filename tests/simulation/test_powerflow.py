@@ -52,7 +52,7 @@ def test_reactive_limits_apply_on_request():
         (two_buses(lib.GENCLS("other", P_set=-1, **MACHINE), slack=False, P_set=-1), "No slack holds the island"),
         (two_buses(lib.ZIPLoad("load", P=3)), "does not converge.*far"),
         (
-            series(lib.GENCLS("a", slack=True, **MACHINE), lib.GENCLS("b", V_set=1.1, **MACHINE), **PHASOR),
+            series(lib.GENCLS("a", slack=True, **MACHINE), lib.GENCLS("b", v_set=1.1, **MACHINE), **PHASOR),
             "different voltages",
         ),
         (cases.microgrid3(), "needs the phasor frame"),
@@ -137,7 +137,7 @@ def test_saturation_gives_the_field_voltage_of_its_definition():
     net = controlled()
     net["gen.P_set"] = net["governor.valve.low"] = 0.0
     assert gl.steady_state(net)["gen.Efd"] == pytest.approx(1.1)
-    net["gen.V_set"] = net["grid.voltage"] = 1.2
+    net["gen.v_set"] = net["grid.voltage"] = 1.2
     assert gl.steady_state(net)["gen.Efd"] == pytest.approx(1.2 * 1.4)
 
 

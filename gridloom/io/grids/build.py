@@ -133,7 +133,7 @@ def _add_generators(
         values = {
             "P_set": generator.p,
             "Q_set": generator.q,
-            "V_set": voltage[bus.number],
+            "v_set": voltage[bus.number],
             "Q_min": generator.q_min if generator.q_min < math.inf else -math.inf,
             "Q_max": generator.q_max if generator.q_max > -math.inf else math.inf,
             "regulates": bus.kind != "pq",

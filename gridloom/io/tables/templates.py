@@ -48,7 +48,7 @@ TEMPLATES: dict[str, Sheets] = {
         "network": network_sheet({"name": "grid", "frame": "phasor", "frequency (Hz)": 60}),
         "buses": _NO_BUSES,
         "generators": [
-            ["name", "type", "bus", "slack", "P_set (pu)", "V_set (pu)", "H (s)", "D (pu)", "Xd1 (pu)"],
+            ["name", "type", "bus", "slack", "P_set (pu)", "v_set (pu)", "H (s)", "D (pu)", "Xd1 (pu)"],
             ["gen1", "GENCLS", 1, True, "", 1.02, 6, 4, 0.2],
             ["gen2", "GENCLS", 2, False, 0.5, 1.01, 4, 4, 0.3],
         ],
