@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from gridloom.errors import GridloomError
 from gridloom.estimation.node import Node, Plan
+from gridloom.numerics.threads import one_thread
+
+_WORTH_THREADS = 60  # a compiled filter of this size spends most of its time outside Python
 
 
 class Site:
@@ -16,9 +21,14 @@ class Site:
 
     def __init__(self, plans: Sequence[Plan]) -> None:
         self._nodes = [Node(plan) for plan in plans]
+        self._size = max(node.size for node in self._nodes)
+        threads = min(os.cpu_count() or 1, sum(node.size >= _WORTH_THREADS for node in self._nodes if node.is_compiled))
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
 
     def call(self, method: str, arguments: Sequence[tuple]) -> list[Any]:
-        return [getattr(node, method)(*each) for node, each in zip(self._nodes, arguments, strict=True)]
+        each = self._pool.map if self._pool and method == "step" else map
+        with one_thread(self._size):
+            return list(each(lambda node, given: getattr(node, method)(*given), self._nodes, arguments))
 
 
 class Crew:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from gridloom.estimation.plant import Plant, Sample
+from gridloom.estimation.record import Record
 from gridloom.numerics.kalman import within_half_a_turn
 
 
@@ -41,6 +42,10 @@ class Filter:
 
     def expect(self, h: float) -> None:
         """Learn the sample period before the first update, so that a fixed gain can act from there on."""
+
+    def run(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record, k: int) -> int:
+        """Take in and record as many rows from row k on as compiled code can, and return how many that was."""
+        return 0
 
     def predict(self, start: Sample, end: Sample) -> None:
         raise NotImplementedError

@@ -20,7 +20,7 @@ class Kalman(Extended):
 
     def __init__(self, plant: Plant, steady: bool) -> None:
         super().__init__(plant)
-        self._steady, self._unrolled = steady, False
+        self._steady, self._unrolled, self._rows_at_once = steady, False, _ROWS_AT_ONCE
 
     def expect(self, h: float) -> None:
         self.settle(h, updated=False)
@@ -39,18 +39,17 @@ class Kalman(Extended):
                 white = whitener(plant.H @ self.P @ plant.H.T + R)
                 self.P = joseph(self.P, self.P @ plant.H.T @ white.T @ white, plant.H, R)
 
-    def run(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record) -> None:
-        if last is not None and times[-1] > last.t:
-            self.settle(float(np.median(np.diff(times[:101], prepend=last.t))))
+    def run(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record, k: int) -> int:
+        if len(times) == 1:
+            return 0
+        if self._steady and last is not None and times[-1] > last.t:
+            self.settle(float(np.median(np.diff(times[k : k + 101], prepend=last.t))))
         self._unrolled = len(times) >= _LONG and max(len(self.x), Z.shape[1]) <= _SMALL
-        first, count = 0, _ROWS_AT_ONCE
-        while first < len(times):
-            rows = slice(first, first + count)
-            if self._run_rows(last, times[rows], Z[rows], U[rows], record.rows(rows)):
-                first = min(first + count, len(times))
-                last = Sample(times[first - 1], U[first - 1])
-            else:
-                count = _INTERVALS_AT_ONCE
+        rows = slice(k, k + self._rows_at_once)
+        if self._run_rows(last, times[rows], Z[rows], U[rows], record.rows(rows)):
+            return len(times[rows])
+        self._rows_at_once = _INTERVALS_AT_ONCE
+        return self.run(last, times, Z, U, record, k)
 
     def _run_rows(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record) -> bool:
         plant, problem = self.plant, self.plant.problem
@@ -85,10 +84,16 @@ class Kalman(Extended):
         if self._unrolled:
             arrays = arrays._replace(states=(0,) * problem.size, channels=(0,) * len(plant.H))
         measured = np.ascontiguousarray(Z - sources[1:] @ plant.D.T if plant.D.any() else Z)
-        out = kalman.Record(record.mean, record.std, record.innovation, record.spread, record.nis, record.covariance)
         with np.errstate(invalid="ignore"):
             variant = f"-{len(arrays.states)}x{len(arrays.channels)}"
             native.run(
-                kalman.run_filter, problem.options.backend, arrays, interval, drive, measured, out, variant=variant
+                kalman.run_filter,
+                problem.options.backend,
+                arrays,
+                interval,
+                drive,
+                measured,
+                record.arrays,
+                variant=variant,
             )
         return True

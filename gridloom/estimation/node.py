@@ -73,6 +73,8 @@ class Node:
             pose(plan.model, [*plan.channels, *self._borrowed], options), len(plan.channels) + len(point)
         )
         problem = self._tracker.problem
+        self.size = max(problem.size, len(problem.R))
+        self.is_compiled = problem.options.method == "ekf" and problem.options.backend == "numba"
         self._places = np.array([problem.inputs.index(name) for name in self._borrowed], int)
         self._errors = np.array([problem.noisy.tolist().index(place) for place in self._places], int)
         self._heard = np.vstack([start, (doubt + abs(point - start)) ** 2, np.zeros((2, len(point)))])

@@ -14,6 +14,7 @@ from gridloom.errors import GridloomError, listing, suggest
 from gridloom.estimation.augment import Unknown, reading_of
 from gridloom.estimation.options import Options
 from gridloom.numerics.exact import discretise
+from gridloom.numerics.threads import one_thread
 from gridloom.simulation.events import checked_number
 from gridloom.simulation.linearize import tangent
 from gridloom.simulation.restart import all_slots, restart, under
@@ -90,7 +91,8 @@ class Problem:
             if hasattr(each, "logpdf") and name in self.measured
         }
 
-        self.rates, self.readings = tangent(dynamics, t, self.v)
+        with one_thread(dynamics.n):
+            self.rates, self.readings = tangent(dynamics, t, self.v)
         self.readings = self.readings[: len(read)]
         self.A, self.C = self.rates[:, : self.n_states], self.readings[:, : self.n_states]
         known = dynamics.columns[dynamics.n : dynamics.one]
@@ -98,6 +100,7 @@ class Problem:
         for slot in known[layout.of_kind(Kind.NOISE)[known]]:
             declaration = layout.blocks[layout.owner[slot]]._declared[layout.local(slot).member]
             (sampled if getattr(declaration, "per_sample", False) else self.white).append(int(dynamics.place[slot]))
+        self.directions = np.array([*self.carried, *self.white], int)
         self.R = self._measurement_noise(noise, self.readings[:, sampled])
         self._read_process_noise()
 

@@ -8,6 +8,7 @@ import numpy as np
 from gridloom.compiler.readout import Samples
 from gridloom.estimation.plant import Plant
 from gridloom.estimation.problem import Problem
+from gridloom.numerics import kalman
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Record:
     def joined(cls, records: list[Self]) -> Self:
         tables = (np.concatenate([getattr(record, each.name) for record in records]) for each in fields(cls)[1:])
         return cls(records[0].problem, *tables)
+
+    @property
+    def arrays(self) -> kalman.Record:
+        """The tables that compiled code fills."""
+        return kalman.Record(self.mean, self.std, self.innovation, self.spread, self.nis, self.covariance)
 
     def rows(self, chosen: slice | np.ndarray) -> Self:
         tables = {each.name: getattr(self, each.name) for each in fields(self)[1:]}

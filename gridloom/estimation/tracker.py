@@ -11,8 +11,9 @@ from gridloom.errors import GridloomError
 from gridloom.estimation.augment import augment
 from gridloom.estimation.bucy import Bucy
 from gridloom.estimation.ensemble import Ensemble, Particles
+from gridloom.estimation.extended import CompiledExtended
 from gridloom.estimation.filter import Filter, whitener
-from gridloom.estimation.gaussian import Extended, Luenberger, Unscented
+from gridloom.estimation.gaussian import Luenberger, Unscented
 from gridloom.estimation.integral import Integral
 from gridloom.estimation.kalman import Kalman
 from gridloom.estimation.nonlinear import plant_for
@@ -35,7 +36,7 @@ _FILTERS = {
     "steady-kalman-bucy": lambda plant: Bucy(plant, steady=True),
     "luenberger": Luenberger,
     "integral": Integral,
-    "ekf": Extended,
+    "ekf": CompiledExtended,
     "ukf": Unscented,
     "enkf": Ensemble,
     "pf": lambda plant: Particles(plant, guided=True),
@@ -109,12 +110,12 @@ class Tracker:
             v[old.input_places] = now.u
             return all_slots(old.dynamics, now.t, v)
 
-        new = Problem(model, old.channels, self._options_for(model), slots_at(self.filter.x), now.t)
+        latest = self.filter.x
+        new = Problem(model, old.channels, self._options_for(model), slots_at(latest), now.t)
 
         def carry(x: np.ndarray) -> np.ndarray:
-            return np.append(
-                restart(new.dynamics, now.t, under(model._system, slots_at(x)))[: new.n_states], x[old.n_states :]
-            )
+            v = new.v if x is latest else restart(new.dynamics, now.t, under(model._system, slots_at(x)))
+            return np.append(v[: new.n_states], x[old.n_states :])
 
         slope = np.eye(old.size)
         if new.states != old.states:
@@ -186,19 +187,19 @@ class Tracker:
         record = Record.empty(self.problem, times, U, covariance)
         if self.last is not None and abs(times[0] - self.last.t) <= SAME_TIME:
             self.last = Sample(times[0], self.last.u)
-        if isinstance(filter, Kalman) and not smooth and len(times) > 1:
-            filter.run(self.last, times, Z, U, record)
-        else:
-            trail = []
+        trail, k = [], 0
+        with np.errstate(over="ignore", invalid="ignore"), one_thread(max(len(filter.x), Z.shape[1])):
             try:
-                with np.errstate(over="ignore", invalid="ignore"), one_thread(max(len(filter.x), Z.shape[1])):
-                    for k, t in enumerate(times.tolist()):
-                        trail.append(self._take(k, Sample(t, U[k]), Z[k], record, smooth))
+                while k < len(times):
+                    if not smooth and (done := filter.run(self.last, times, Z, U, record, k)):
+                        k, self.last = k + done, Sample(float(times[k + done - 1]), U[k + done - 1])
+                    else:
+                        trail.append(self._take(k, Sample(float(times[k]), U[k]), Z[k], record, smooth))
+                        k += 1
             except np.linalg.LinAlgError:
-                raise self._diverged(times[len(trail)], filter.P.diagonal()) from None
+                raise self._diverged(times[k], filter.P.diagonal()) from None
             if smooth:
-                with one_thread(len(filter.x)):
-                    self._smooth(record, trail)
+                self._smooth(record, trail)
         self.last = Sample(float(times[-1]), U[-1].copy())
         if not np.isfinite(record.mean[-1]).all():
             row = np.argwhere(~np.isfinite(record.mean))[0, 0]

@@ -10,6 +10,9 @@ from gridloom.numerics.agenda import Agenda, Program, disturb, play
 from gridloom.numerics.dae import Kernels, Rows, combine, multiply, update_terms
 from gridloom.numerics.native import routine
 
+EXACT, ROUGH = (4, 10), (2, 5)
+"""The halvings beyond a norm of one, and the terms of the series."""
+
 
 def discretise(
     A: np.ndarray, h: float, Q: np.ndarray | None = None, rough: bool = False
@@ -29,12 +32,13 @@ def discretise(
     across = np.append(scale, np.ones(width - n))
     balanced = A * (h / scale[:, None]) * across
     norm = max(np.abs(balanced[:, :n]).sum(axis=0).max(), 1e-300)
-    halvings = max(0, math.ceil(math.log2(norm)) + (2 if rough else 4))
+    margin, terms = ROUGH if rough else EXACT
+    halvings = max(0, math.ceil(math.log2(norm)) + margin)
     small, identity = balanced / 2.0**halvings, np.eye(n)
     own = np.ascontiguousarray(small[:, :n])
     spread = np.zeros((n, n)) if Q is None else Q * (h / 2.0**halvings / scale[:, None]) / scale
     series, covariance = identity, spread
-    for order in range(5 if rough else 10, 1, -1):
+    for order in range(terms, 1, -1):
         series = identity + own @ series / order
         if Q is not None:
             moved = own @ covariance

@@ -3,10 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from gridloom.numerics import lu
 from gridloom.numerics.agenda import Agenda, Program, disturb, play
 from gridloom.numerics.dae import Dae, combine, copy, multiply, update_jacobian, update_terms
-from gridloom.numerics.lu import NO_ROOM, OK
+from gridloom.numerics.lu import NO_ROOM, OK, Ordering, allocate_factors, order, solve
 from gridloom.numerics.native import routine
 from gridloom.numerics.newton import (
     CURRENT,
@@ -33,14 +32,14 @@ _HYSTERESIS = 1e-11  # keeps rounding error from flipping a guard that rests at 
 _CHATTER = 30
 
 
-def plan(dae: Dae, jacobian: np.ndarray, h: float) -> lu.Ordering:
+def plan(dae: Dae, jacobian: np.ndarray, h: float) -> Ordering:
     """An elimination order for matrices like mass/h − jacobian."""
     pattern, n = dae.jacobian, len(dae.rhs.start) - 1
     sizes = abs(pattern.mass) / h + abs(jacobian)
-    return lu.order(sparse.csc_array((sizes, pattern.row.astype(int), pattern.start.astype(int)), shape=(n, n)))
+    return order(sparse.csc_array((sizes, pattern.row.astype(int), pattern.start.astype(int)), shape=(n, n)))
 
 
-def allocate(dae: Dae, method: Tableau, ordering: lu.Ordering, size: int, room: int) -> Work:
+def allocate(dae: Dae, method: Tableau, ordering: Ordering, size: int, room: int) -> Work:
     """Space for a run on a vector v of the given size."""
     start, row = dae.jacobian.start, dae.jacobian.row
     n, stages = len(start) - 1, len(method.nodes)
@@ -48,9 +47,9 @@ def allocate(dae: Dae, method: Tableau, ordering: lu.Ordering, size: int, room: 
     status["instant"] = -1
     return Work(
         status=status,
-        real=lu.allocate(start, row, ordering, float, 1, room),
-        pairs=lu.allocate(start, row, ordering, complex, stages // 2, room),
-        consistency=lu.allocate(start, row, ordering, float, 1, room),
+        real=allocate_factors(start, row, ordering, float, 1, room),
+        pairs=allocate_factors(start, row, ordering, complex, stages // 2, room),
+        consistency=allocate_factors(start, row, ordering, float, 1, room),
         jacobian=np.zeros(len(row)),
         stages=np.zeros((4, stages, n)),
         vectors=np.zeros((6, n)),
@@ -144,7 +143,7 @@ def _error(dae: Dae, method: Tableau, work: Work, h: float) -> float:
     multiply(dae.mass, scratch, error)
     for i in range(len(error)):
         error[i] = force[i] + error[i] / h
-    lu.solve(work.real, error)
+    solve(work.real, error)
     return weighted_norm(work, error, 0.0)
 
 

@@ -1,4 +1,4 @@
-"""Many states of one model at once, such as sigma points or particles.
+"""Many states of one model at once, such as sigma points or particles, by Newton's method.
 
 Each array has a column, or lane, for each of them. The inner loops run along the lanes, and so use vector instructions.
 All lanes share the factors of one of Newton's matrices, taken at their mean.
@@ -13,8 +13,7 @@ from gridloom.numerics.dae import Dae, Kernels, Rows, call_kernels, multiply
 from gridloom.numerics.lu import OK, Factors
 from gridloom.numerics.native import loops_for, routine
 from gridloom.numerics.newton import FAILED, WEIGHT, Work, factor_consistency, solve_algebraic, update_weights
-
-MEASURE, EULER, RUNGE_KUTTA = range(3)
+from gridloom.numerics.runge_kutta import blend, integrate
 
 
 class Lanes(NamedTuple):
@@ -23,6 +22,7 @@ class Lanes(NamedTuple):
     V: np.ndarray
     flat: np.ndarray  # V again
     F: np.ndarray
+    rates: np.ndarray  # F again
     spare: np.ndarray
     stages: np.ndarray
     outputs: Rows
@@ -31,16 +31,20 @@ class Lanes(NamedTuple):
     chain: np.ndarray  # for each slope: its output, its argument, and where it is
 
 
-def allocate(dae: Dae, size: int, outputs: Rows, carried: np.ndarray, chain: np.ndarray, count: int) -> Lanes:
-    kernels, n = dae.kernels, len(dae.rhs.start) - 1
+def widen(kernels: Kernels, arg: np.ndarray, count: int) -> Kernels:
+    """The kernels with each block repeated for each of `count` lanes, and their arguments in `arg`."""
     if isinstance(kernels.table, np.ndarray):
         table = kernels.table * np.array([1, *[count] * 5])
     else:
         table = [(kernel, *(each * count for each in rest)) for kernel, *rest in kernels.table]
-    arg, V = np.zeros((len(kernels.arg), count)), np.zeros((size, count))
-    wide = Kernels(table, kernels.arguments, arg.reshape(-1), np.repeat(kernels.par, count), kernels.slope)
-    F, spare, Z = np.zeros((n, count)), np.zeros((n, count)), np.zeros((len(outputs.start) - 1, count))
-    return Lanes(wide, arg, V, V.reshape(-1), F, spare, np.zeros((2, dae.n_states, count)), outputs, Z, carried, chain)
+    return Kernels(table, kernels.arguments, arg, np.repeat(kernels.par, count), kernels.slope)
+
+
+def allocate(dae: Dae, size: int, outputs: Rows, carried: np.ndarray, chain: np.ndarray, count: int) -> Lanes:
+    heights = len(dae.kernels.arg), size, len(dae.rhs.start) - 1, len(outputs.start) - 1
+    arg, V, F, Z = (np.zeros((height, count)) for height in heights)
+    wide, stages = widen(dae.kernels, arg.reshape(-1), count), np.zeros((2, dae.n_states * count))
+    return Lanes(wide, arg, V, V.reshape(-1), F, F.reshape(-1), F.copy(), stages, outputs, Z, carried, chain)
 
 
 def multiply_lanes(matrix: Rows, X: np.ndarray, out: np.ndarray) -> None:
@@ -67,21 +71,6 @@ def _multiply_lanes(matrix: Rows, X: np.ndarray, out: np.ndarray) -> None:
             p += 2
 
 
-def blend(out: np.ndarray, own: float, other: np.ndarray, weight: float) -> None:
-    """out = own·out + weight·other, where an `own` of zero clears whatever was there."""
-    out[:] = own * out + weight * other if own else weight * other
-
-
-@loops_for(blend)
-def _blend(out: np.ndarray, own: float, other: np.ndarray, weight: float) -> None:
-    if own:
-        for lane in range(len(out)):
-            out[lane] = own * out[lane] + weight * other[lane]
-    else:
-        for lane in range(len(out)):
-            out[lane] = weight * other[lane]
-
-
 @routine
 def _solve(f: Factors, B: np.ndarray, work: np.ndarray) -> None:
     edge, inner, entry, n = f.edge, f.inner, f.entry, len(B)
@@ -100,8 +89,9 @@ def _solve(f: Factors, B: np.ndarray, work: np.ndarray) -> None:
 
 
 @routine
-def _evaluate(dae: Dae, work: Work, lanes: Lanes, t: float) -> bool:
+def _evaluate(model: tuple[Dae, Work, Lanes], t: float) -> bool:
     """Solve for each lane's algebraic variables, and leave its states' rates at the top of F."""
+    dae, work, lanes = model
     V, F, weight = lanes.V, lanes.F, work.vectors[WEIGHT]
     for _ in range(25):
         multiply_lanes(lanes.kernels.arguments, V, lanes.arg)
@@ -126,45 +116,17 @@ def _prepare(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
     return factor_consistency(dae, work, t, v) if outcome == OK else outcome
 
 
-@routine
-def _integrate(dae: Dae, work: Work, lanes: Lanes, t: float, h: float, steps: int, scheme: int) -> bool:
-    V, F, start, total = lanes.V, lanes.F, lanes.stages[0], lanes.stages[1]
-    for step in range(steps):
-        for stage in range(1 if scheme == EULER else 4):
-            if not _evaluate(dae, work, lanes, t + h * (step + (0.0, 0.5, 0.5, 1.0)[stage])):
-                return False
-            for i in range(dae.n_states):
-                if scheme == EULER:
-                    blend(V[i], 1.0, F[i], h)
-                    continue
-                if stage == 0:
-                    blend(start[i], 0.0, V[i], 1.0)
-                blend(total[i], 1.0 if stage else 0.0, F[i], (1.0, 2.0, 2.0, 1.0)[stage] / 6)
-                blend(V[i], 0.0, start[i], 1.0)
-                blend(V[i], 1.0, total[i] if stage == 3 else F[i], h * (0.5, 0.5, 1.0, 1.0)[stage])
-    return True
-
-
 def sweep(
-    dae: Dae,
-    work: Work,
-    lanes: Lanes,
-    v: np.ndarray,
-    X: np.ndarray,
-    out: np.ndarray,
-    t: float,
-    h: float,
-    steps: int,
-    scheme: int,
+    dae: Dae, work: Work, lanes: Lanes, v: np.ndarray, X: np.ndarray, out: np.ndarray, t: float, h: float, steps: int
 ) -> int:
-    """Take each column of X through `steps` steps of h, into `out`. With MEASURE, write its outputs and rates there.
+    """Take each column of X through `steps` steps of h, into `out`. With no steps, write its rates and outputs there.
 
     v holds the mean of the columns, and gets its algebraic variables solved for.
     """
     outcome = _prepare(dae, work, t, v)
-    if outcome != OK:
+    if outcome != OK or not len(out):
         return outcome
-    V, width, count, measured = lanes.V, lanes.V.shape[1], X.shape[1], len(lanes.Z)
+    V, width, count, n = lanes.V, lanes.V.shape[1], X.shape[1], dae.n_states
     for chunk in range(0, count, width):
         first = min(chunk, count - width)
         for i in range(len(V) if chunk == 0 else len(lanes.F)):
@@ -173,17 +135,19 @@ def sweep(
                 row[lane] = value
         for i in range(len(X)):
             blend(V[lanes.carried[i]], 0.0, X[i, first : first + width], 1.0)
-        if scheme == MEASURE:
-            if not _evaluate(dae, work, lanes, t):
+        if steps:
+            if not integrate(
+                _evaluate, (dae, work, lanes), lanes.flat[: n * width], lanes.rates, lanes.stages, t, h, steps
+            ):
+                return FAILED
+            for i in range(n):
+                blend(out[i, first : first + width], 0.0, V[i], 1.0)
+        else:
+            if not _evaluate((dae, work, lanes), t):
                 return FAILED
             multiply_lanes(lanes.outputs, V, lanes.Z)
-            for i in range(measured + dae.n_states):
-                blend(out[i, first : first + width], 0.0, lanes.Z[i] if i < measured else lanes.F[i - measured], 1.0)
-        else:
-            if not _integrate(dae, work, lanes, t, h, steps, scheme):
-                return FAILED
-            for i in range(dae.n_states):
-                blend(out[i, first : first + width], 0.0, V[i], 1.0)
+            for i in range(len(out)):
+                blend(out[i, first : first + width], 0.0, lanes.F[i] if i < n else lanes.Z[i - n], 1.0)
     return OK
 
 

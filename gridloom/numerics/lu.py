@@ -72,7 +72,9 @@ def order(matrix: sparse.csc_array) -> Ordering:
     return Ordering(columns, rows[columns], fill)
 
 
-def allocate(start: np.ndarray, row: np.ndarray, ordering: Ordering, kind: type, copies: int, room: int) -> Factors:
+def allocate_factors(
+    start: np.ndarray, row: np.ndarray, ordering: Ordering, kind: type, copies: int, room: int
+) -> Factors:
     """Space for `copies` matrices of one pattern, as the blocks of a diagonal, with `room` times the expected fill."""
     size = len(start) - 1
     n = size * copies

@@ -6,6 +6,7 @@ a table of addresses, so each is compiled once, and cached on disk, for all mode
 
 import hashlib
 import math
+import re
 import shutil
 import sys
 import threading
@@ -88,11 +89,11 @@ def run(driver: Callable[..., Any], backend: str, *arguments: Any, variant: str 
     return _DRIVERS[driver, variant](*arguments)
 
 
-def unchecked(driver: Callable[..., Any], backend: str) -> Callable[..., Any] | None:
-    """A routine that `run` has compiled, less the check of its arguments' types, which can take longer than it does."""
-    if backend == "numpy":
-        return driver
-    return _entry_point(_DRIVERS[driver, ""]) if (driver, "") in _DRIVERS else None
+def run_unchecked(driver: Callable[..., Any], backend: str, *arguments: Any) -> Any:
+    """As `run`, less the check of the arguments' types, which can take longer than the routine."""
+    if backend == "numpy" or (driver, "") not in _DRIVERS:
+        return run(driver, backend, *arguments)
+    return _entry_point(_DRIVERS[driver, ""])(*arguments)
 
 
 @cache
@@ -160,11 +161,9 @@ def _cached(name: str, build: Callable[[bool], Any]) -> Any:
 @cache
 def _digest(module: str) -> str:
     """A digest of a module and all that it takes from its siblings. Numba itself watches one file only."""
-    waiting, seen = [module, __name__], set()
+    waiting, sources = [module, __name__], dict[str, str]()
     while waiting:
-        if (name := waiting.pop()) not in seen:
-            seen.add(name)
-            homes = (getattr(each, "__module__", None) for each in vars(sys.modules[name]).values())
-            waiting += [home for home in homes if isinstance(home, str) and home.startswith(f"{__package__}.")]
-    sources = b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in sorted(seen))
-    return hashlib.sha256(sources + numba.__version__.encode()).hexdigest()[:16]
+        if (name := waiting.pop()) not in sources:
+            sources[name] = Path(str(sys.modules[name].__file__)).read_text(encoding="utf-8")
+            waiting += re.findall(rf"^from ({__package__}\.\w+) import", sources[name], re.MULTILINE)
+    return hashlib.sha256(repr([numba.__version__, *sorted(sources.items())]).encode()).hexdigest()[:16]

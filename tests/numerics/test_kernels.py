@@ -23,7 +23,9 @@ def test_sparse_factors_solve_and_renew_their_pivots(n, seed, kind):
     pattern = sparse.csc_array((random.random((n, n)) < 0.2) | np.eye(n, dtype=bool)[random.permutation(n)]).astype(
         float
     )
-    factors = lu.allocate(pattern.indptr.astype(INDEX), pattern.indices.astype(INDEX), lu.order(pattern), kind, 1, 100)
+    factors = lu.allocate_factors(
+        pattern.indptr.astype(INDEX), pattern.indices.astype(INDEX), lu.order(pattern), kind, 1, 100
+    )
     for _ in range(3):
         values = random.standard_normal(pattern.nnz) * 10.0 ** random.integers(-2, 2, pattern.nnz)
         factors.value[:] = values * (np.exp(1j * random.random(pattern.nnz)) if kind is complex else 1)
