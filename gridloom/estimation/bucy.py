@@ -5,6 +5,7 @@ import numpy as np
 from gridloom.estimation.design import information, steady_continuous
 from gridloom.estimation.filter import Filter, Innovation
 from gridloom.estimation.plant import LinearPlant, Plant, Sample, interval_key
+from gridloom.estimation.recent import Recent
 from gridloom.numerics.riccati import RiccatiMap, riccati_flow, symmetric
 
 
@@ -17,7 +18,7 @@ class Bucy(Filter):
 
     def __init__(self, plant: Plant, steady: bool) -> None:
         super().__init__(plant)
-        self._steady, self._flows = steady, dict[tuple, RiccatiMap]()
+        self._steady, self._flows = steady, Recent[RiccatiMap](64)
         self._pending: tuple[Sample, Sample] | None = None
         self._miss = np.full(len(plant.problem.measured), np.nan)
 
@@ -46,10 +47,8 @@ class Bucy(Filter):
         if self._steady:
             self._steady = False
             self.P[: problem.n_states, : problem.n_states] = steady_continuous(problem, h)[0]
-        key = id(plant), int(interval_key(h)), used.tobytes()
-        if key not in self._flows:
-            self._flows = dict(list(self._flows.items())[-64:]) | {key: self._solve(plant, h, used)}
-        growth, G, Q = self._flows[key]
+        key = plant, int(interval_key(h)), used.tobytes()
+        growth, G, Q = self._flows.get(key, lambda: self._solve(plant, h, used))
         # A channel that had no sample before comes in with the miss that it has now. The line ends on a reading that
         # was taken under the old inputs, since held inputs change only after the interval.
         first = plant.sense(self.x, start)[0] + np.where(np.isnan(self._miss), innovation.known, self._miss)

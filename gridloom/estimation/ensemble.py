@@ -7,10 +7,13 @@ import numpy as np
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.estimation.filter import Filter, Innovation, whitener, whitener_of_some
 from gridloom.estimation.plant import Plant, Sample
+from gridloom.estimation.recent import Recent
+from gridloom.numerics import cloud, native
+from gridloom.numerics.normals import standard_normals
 from gridloom.numerics.riccati import root
 
 
-def resample(weights: np.ndarray, scheme: str, random: np.random.Generator) -> np.ndarray:
+def resample(weights: np.ndarray, scheme: str, random: np.random.Generator, backend: str) -> np.ndarray:
     """Which particle each new one is a copy of."""
     count = len(weights)
     if scheme == "residual":
@@ -19,18 +22,16 @@ def resample(weights: np.ndarray, scheme: str, random: np.random.Generator) -> n
             rest = count * weights - copies
             copies += random.multinomial(spare, rest / rest.sum())
         return np.repeat(np.arange(count), copies)
-    marks = (np.arange(count) + random.random(count if scheme == "stratified" else None)) / count
-    return np.minimum(np.searchsorted(np.cumsum(weights), marks, side="right"), count - 1)
-
-
-def _heavy(X: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The columns whose weight counts for anything."""
-    kept = np.flatnonzero(weights > 1e-18)
-    return (X.take(kept, axis=1), weights[kept]) if len(kept) < len(weights) else (X, weights)
+    offsets, parents = random.random(count if scheme == "stratified" else 1), np.empty(count, int)
+    native.run_unchecked(cloud.choose, backend, weights, offsets, parents)
+    return parents
 
 
 class Cloud(Filter):
-    """Between `predict` and `update`, the members still lack their process noise, of which `spread` is the root."""
+    """Between `predict` and `update`, the members still lack their process noise, of which `spread` is the root.
+
+    Copies move alike until that is added, so resampling waits for it too: `_parents` says which to copy.
+    """
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
@@ -39,7 +40,8 @@ class Cloud(Filter):
         self.X = np.repeat(self.x[:, None], options.particles, axis=1)
         self.weights = np.full(options.particles, 1 / options.particles)
         self.spread: np.ndarray | None = root(self.P)
-        self._interval = 0.0
+        self._interval, self._backend, self._scratch = 0.0, options.backend, np.empty((0, 0))
+        self._parents = self._everyone = np.arange(options.particles)
 
     def predict(self, start: Sample, end: Sample) -> None:
         self._scatter()
@@ -63,30 +65,38 @@ class Cloud(Filter):
         super().renew_inputs()
         self.X = self.X.copy()
         errors = self.X[self.plant.problem.n_states :]
-        errors[:] = np.sqrt(self.plant.problem.M.diagonal())[:, None] * self.random.standard_normal(errors.shape)
+        errors[:] = np.sqrt(self.plant.problem.M.diagonal())[:, None] * self._draw(len(errors))
+
+    def _draw(self, rows: int) -> np.ndarray:
+        return standard_normals(self.random, rows, len(self.weights))
 
     def _scatter(self) -> None:
-        if self.spread is not None:
-            draws = self.random.standard_normal((self.spread.shape[1], self.X.shape[1]))
-            sizes = self.spread.diagonal()
-            diagonal = np.count_nonzero(self.spread) == np.count_nonzero(sizes) and len(draws) == len(self.X)
-            noise = np.multiply(draws, sizes[:, None], out=draws) if diagonal else self.spread @ draws
-            for state, density in self.plant.problem.process_densities.items() if self._interval else ():
-                noise[state] = np.sqrt(self._interval) * density.rvs(size=noise.shape[1], random_state=self.random)
-            self.X, self.spread = np.add(noise, self.X, out=noise), None
+        if self.spread is None:
+            return
+        draws, sizes = self._draw(self.spread.shape[1]), self.spread.diagonal().copy()
+        densities = self.plant.problem.process_densities if self._interval else {}
+        if densities or np.count_nonzero(self.spread) > np.count_nonzero(sizes):
+            draws, sizes = (self.spread @ draws).astype(np.float32), np.ones(len(sizes))
+        for state, density in densities.items():
+            draws[state] = np.sqrt(self._interval) * density.rvs(size=draws.shape[1], random_state=self.random)
+        X, self.X = np.ascontiguousarray(self.X), np.empty(self.X.shape)
+        native.run_unchecked(cloud.scatter, self._backend, X, self._parents, sizes, draws, self.X)
+        self.spread, self._parents = None, self._everyone
+
+    def _moments(self, X: np.ndarray, is_angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if len(self._scratch) < len(X) + 3:
+            self._scratch = np.empty((len(X) + 3, len(self.weights)))
+        X, out = np.ascontiguousarray(X), np.empty((len(X) + 1, len(X)))
+        native.run_unchecked(cloud.moments, self._backend, X, self.weights, is_angle, self._scratch, out)
+        return out[-1], out[:-1]
 
     def _compare(self, z: np.ndarray, readings: np.ndarray, extra: np.ndarray) -> tuple[Innovation, np.ndarray]:
-        """The innovation against the cloud's readings, whose covariance lacks `extra`, and their scatter."""
-        away = self.wrap(readings - readings[:, :1])
-        shift = away @ self.weights
-        away -= shift[:, None]
-        return self.innovation(z, readings[:, 0] + shift, (away * self.weights) @ away.T + extra), away
+        """The innovation against the cloud's readings, whose covariance lacks `extra`, and their mean."""
+        expected, S = self._moments(readings, self.plant.problem.is_angle)
+        return self.innovation(z, expected, S + extra), expected
 
     def _summarise(self) -> None:
-        self.x = self.X @ self.weights
-        X, weights = _heavy(self.X, self.weights)
-        away = (X - self.x[:, None]) * np.sqrt(weights)
-        self.P = away @ away.T
+        self.x, self.P = self._moments(self.X, np.zeros(len(self.X), bool))
 
 
 class Ensemble(Cloud):
@@ -95,9 +105,10 @@ class Ensemble(Cloud):
     def update(self, z: np.ndarray, now: Sample) -> Innovation:
         self._scatter()
         R = self.plant.problem.R
-        innovation, away = self._compare(z, self.plant.measure(self.X, now), R)
+        innovation, expected = self._compare(z, readings := self.plant.measure(self.X, now), R)
+        away = self.wrap(readings - expected[:, None])
         cross = ((self.X - (self.X @ self.weights)[:, None]) * self.weights) @ away.T
-        noise = root(R) @ self.random.standard_normal(away.shape)
+        noise = root(R) @ self._draw(len(away))
         self.X = self.X + innovation.gain(cross) @ (
             innovation.known[:, None] - away + noise - noise.mean(axis=1, keepdims=True)
         )
@@ -121,17 +132,15 @@ class Particles(Cloud):
             )
         self._guided, self._warned = guided and not (problem.process_densities or problem.densities), False
         self._log_weights, self._last_noise = np.zeros(len(self.weights)), self.P
-        self._whiteners: dict[bytes, np.ndarray] = {}
+        self._whiteners = Recent[np.ndarray](16)
         self.effective_size = float(len(self.weights))
 
     def predict(self, start: Sample, end: Sample) -> None:
-        if self.effective_size < len(self.weights) / 2:
-            self.X = self.plant.select(
-                self.X, resample(self.weights, self.plant.problem.options.resampling, self.random)
-            )
-            self._log_weights[:], self.weights = 0.0, np.full(len(self.weights), 1 / len(self.weights))
-            self.effective_size = float(len(self.weights))
+        count = len(self.weights)
         super().predict(start, end)
+        if self.effective_size < count / 2:
+            self._parents = resample(self.weights, self.plant.problem.options.resampling, self.random, self._backend)
+            self._log_weights[:], self.weights, self.effective_size = 0.0, np.full(count, 1 / count), float(count)
 
     def update(self, z: np.ndarray, now: Sample) -> Innovation:
         self._last_noise = self._last_noise if self.spread is None else self.spread @ self.spread.T
@@ -161,14 +170,15 @@ class Particles(Cloud):
     def _guide(self, z: np.ndarray, now: Sample) -> tuple[Innovation, np.ndarray]:
         """Add the process noise L·ε, with ε from its posterior. A particle weighs by how well it foresaw z."""
         L = np.zeros((len(self.X), 0)) if self.spread is None else self.spread
+        self.X, self._parents = self.X.take(self._parents, axis=1), self._everyone
         readings, seen = self.plant.measure(self.X, now), self.plant.sense(self.X @ self.weights, now)[1] @ L
-        innovation, away = self._compare(z, readings, seen @ seen.T + self.plant.problem.R)
-        W = self._whitener(innovation.used)
+        innovation, expected = self._compare(z, readings, seen @ seen.T + self.plant.problem.R)
+        W, away = self._whitener(innovation.used), self.wrap(readings - expected[:, None])
         white, misses = W @ seen, W @ (innovation.known[:, None] - away)
         narrowing = whitener(np.eye(L.shape[1]) + white.T @ white)
         explained = (narrowing @ white.T) @ misses
         self.X, self.spread = (
-            self.X + (L @ narrowing.T) @ (explained + self.random.standard_normal(explained.shape)),
+            self.X + (L @ narrowing.T) @ (explained + self._draw(len(explained))),
             None,
         )
         return innovation, (np.einsum("ij,ij->j", explained, explained) - np.einsum("ij,ij->j", misses, misses)) / 2
@@ -186,8 +196,5 @@ class Particles(Cloud):
         return innovation, total - np.einsum("ij,ij->j", white, white) / 2
 
     def _whitener(self, used: np.ndarray) -> np.ndarray:
-        key = used.tobytes() + self.plant.problem.R.tobytes()
-        if key not in self._whiteners:
-            whole = whitener_of_some(self.plant.problem.R, used)
-            self._whiteners = dict(list(self._whiteners.items())[-16:]) | {key: whole}
-        return self._whiteners[key]
+        problem = self.plant.problem
+        return self._whiteners.get((problem, used.tobytes()), lambda: whitener_of_some(problem.R, used))

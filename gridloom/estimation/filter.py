@@ -71,7 +71,7 @@ class Filter:
     def wrap(self, differences: np.ndarray) -> np.ndarray:
         """Bring differences of angles, a row for each channel, within half a turn."""
         angles = self.plant.problem.is_angle
-        if angles.any():
+        if self.plant.problem.has_angles:
             differences[angles] = within_half_a_turn(differences[angles])
         return differences
 

@@ -5,6 +5,7 @@ import numpy as np
 from gridloom.estimation.design import constant_gain
 from gridloom.estimation.filter import Filter, Innovation, joseph
 from gridloom.estimation.plant import LinearPlant, Plant, Sample, interval_key
+from gridloom.estimation.recent import Recent
 from gridloom.numerics.riccati import root
 
 
@@ -43,7 +44,7 @@ class Luenberger(Extended):
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
-        self._gains: dict[tuple[int, int], np.ndarray] = {}
+        self._gains = Recent[np.ndarray](64)
         self._placed = np.zeros((len(self.x), len(plant.problem.measured)))
 
     def predict(self, start: Sample, end: Sample) -> None:
@@ -51,11 +52,9 @@ class Luenberger(Extended):
         self.expect(end.t - start.t)
 
     def expect(self, h: float) -> None:
-        assert isinstance(self.plant, LinearPlant)
-        key = id(self.plant), int(interval_key(h))
-        if key not in self._gains:
-            self._gains = dict(list(self._gains.items())[-64:]) | {key: constant_gain(self.plant, h)}
-        self._placed = self._gains[key]
+        plant = self.plant
+        assert isinstance(plant, LinearPlant)
+        self._placed = self._gains.get((plant, int(interval_key(h))), lambda: constant_gain(plant, h))
 
     def _gain(self, innovation: Innovation, cross: np.ndarray) -> np.ndarray:
         # The placed gain needs all its channels. With some missing, the optimal gain makes use of the rest.

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from gridloom.estimation.filter import Innovation, whitener
+from gridloom.estimation.filter import Innovation, whitener_of_some
 from gridloom.estimation.gaussian import Extended
 from gridloom.estimation.plant import LinearPlant, Plant, Sample, interval_key
+from gridloom.estimation.recent import Recent
 
 DEFAULT_SAMPLES = 50
 
@@ -32,12 +33,9 @@ def window_kernels(plant: LinearPlant, intervals: list[float], used: np.ndarray)
     steps = [plant.step(h) for h in intervals]
     weights = {}
     for mask in np.unique(used, axis=0):
-        weight = np.zeros((len(mask), len(mask)))
-        noise = problem.R[np.ix_(mask, mask)]
-        weighted = problem.options.weighted and noise.diagonal().all()
-        part = whitener(noise) if weighted else np.eye(len(noise))
-        weight[: len(part), mask] = part
-        weights[mask.tobytes()] = weight
+        weighted = problem.options.weighted and problem.R.diagonal()[mask].all()
+        part = whitener_of_some(problem.R if weighted else np.eye(len(mask)), mask)
+        weights[mask.tobytes()] = np.pad(part, ((0, len(mask) - len(part)), (0, 0)))
     W = np.array([weights[mask.tobytes()] for mask in used])
     reach = [np.eye(n)]
     for step in steps:
@@ -71,7 +69,7 @@ class Integral(Extended):
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
         self._rows: deque[tuple[float, int, np.ndarray, np.ndarray, np.ndarray]] = deque()
-        self._known: dict[bytes, Kernels | None] = {}
+        self._known = Recent[Kernels | None](8)
         self._next = 0.0, 0, np.zeros(plant.problem.n_states)
         self._span, self.window = 0.0, plant.problem.options.window
 
@@ -99,9 +97,7 @@ class Integral(Extended):
         intervals, keys, drives, used, readings = zip(*rows, strict=True)
         mask = np.array(used)
         key = np.array(keys[1:]).tobytes() + mask.tobytes()
-        if key not in self._known:
-            self._known = dict(list(self._known.items())[-8:]) | {key: window_kernels(plant, list(intervals[1:]), mask)}
-        if kernels := self._known[key]:
+        if kernels := self._known.get(key, lambda: window_kernels(plant, list(intervals[1:]), mask)):
             self.x[:n] = np.einsum("jab,jb->a", kernels.readings, readings) + np.einsum(
                 "jab,jb->a", kernels.drives, drives
             )
@@ -114,4 +110,4 @@ class Integral(Extended):
     def switch(self, plant: Plant, carry: Callable[[np.ndarray], np.ndarray], slope: np.ndarray) -> None:
         super().switch(plant, carry, slope)
         self._rows.clear()
-        self._known, self._span, self._next = {}, 0.0, (0.0, 0, np.zeros(plant.problem.n_states))
+        self._known, self._span, self._next = Recent(8), 0.0, (0.0, 0, np.zeros(plant.problem.n_states))

@@ -86,12 +86,6 @@ class NonlinearPlant:
         self._measured = X, now, table[:n]
         return table[n:]
 
-    def select(self, X: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        chosen = X.take(columns, axis=1)
-        if self._measured and self._measured[0] is X:
-            self._measured = chosen, self._measured[1], self._measured[2].take(columns, axis=1)
-        return chosen
-
     def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         (values, slopes), n, m = self._differentiate(x, now), self.problem.n_states, len(self.problem.measured)
         self.keep_tangent(x, now.t, values, slopes)

@@ -6,12 +6,11 @@ import numpy as np
 
 from gridloom.errors import warn
 from gridloom.estimation.problem import Problem
+from gridloom.estimation.recent import Recent
 from gridloom.numerics.dae import update_terms
 from gridloom.numerics.exact import discretise
 from gridloom.simulation.affine import affine
 from gridloom.simulation.restart import solve_consistency
-
-_KEPT_INTERVALS = 256
 
 
 class Sample(NamedTuple):
@@ -25,7 +24,7 @@ class Plant(Protocol):
     problem: Problem
 
     def advance(self, X: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
-        """Each column at the next sample, without noise."""
+        """Each column at the next sample, without noise. What `measure` found for this very X may be used again."""
 
     def transition(self, x: np.ndarray, start: Sample, end: Sample) -> tuple[np.ndarray, np.ndarray]:
         """The derivative of `advance` at x, and the covariance of the noise on the way."""
@@ -35,9 +34,6 @@ class Plant(Protocol):
 
     def measure(self, X: np.ndarray, now: Sample) -> np.ndarray:
         """The readings of each column, without noise."""
-
-    def select(self, X: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Some of the columns. What was worked out for them is kept, so they must not be changed in place."""
 
     def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         """The readings of x, and their derivative."""
@@ -93,15 +89,10 @@ class LinearPlant:
         readings, self._reported = readings[: len(problem.measured)], readings[len(problem.measured) :, order]
         self.H, self.D = (np.ascontiguousarray(each) for each in np.hsplit(readings[:, order], [problem.size]))
         self._v, self._kernels = problem.v.copy(), dynamics.kernels("numpy")
-        self._steps: dict[int, Step] = {}
+        self._steps = Recent[Step](256)
 
     def step(self, h: float) -> Step:
-        key = int(interval_key(h))
-        if key not in self._steps:
-            if len(self._steps) >= _KEPT_INTERVALS:
-                del self._steps[next(iter(self._steps))]
-            self._steps[key] = self._discretise(h)
-        return self._steps[key]
+        return self._steps.get(int(interval_key(h)), lambda: self._discretise(h))
 
     def source_values(self, now: Sample) -> np.ndarray:
         self._v[self.problem.input_places] = now.u
@@ -125,9 +116,6 @@ class LinearPlant:
 
     def measure(self, X: np.ndarray, now: Sample) -> np.ndarray:
         return self.H @ X + (self.D @ self.source_values(now))[:, None]
-
-    def select(self, X: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return X.take(columns, axis=1)
 
     def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         return self.measure(x[:, None], now)[:, 0], self.H

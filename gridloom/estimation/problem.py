@@ -80,6 +80,7 @@ class Problem:
         steps = layout.of_kind(Kind.SCHEDULED)[dynamics.columns[self.input_places]]
         self.is_ramped = ~steps & (np.isin(self.inputs, options.forcing) | options.interpolate)
         self.is_angle = np.array([model._unit(name) == "rad" for name in self.measured], bool)
+        self.has_angles = bool(self.is_angle.any())
         noisy = [name for name in self.inputs if name in noise and _deviation(noise[name], name) > 0]
         self.noisy = np.array([self.inputs.index(name) for name in noisy], int)
         self.M = np.diag([_deviation(noise[name], name) ** 2 for name in noisy]).reshape(len(noisy), len(noisy))

@@ -11,8 +11,8 @@ import numpy as np
 
 from gridloom.numerics.dae import INDEX, Kernels, call_kernels
 from gridloom.numerics.native import loops_for, routine
-from gridloom.numerics.runge_kutta import blend, integrate
-from gridloom.numerics.vectors import WIDTH, weighted_sum
+from gridloom.numerics.runge_kutta import integrate
+from gridloom.numerics.vectors import WIDTH, copy_lanes, weighted_sum
 
 
 class Sums(NamedTuple):
@@ -138,14 +138,15 @@ def sweep(model: Explicit, carried: np.ndarray, X: np.ndarray, out: np.ndarray, 
     """Take each column of X, which has the `carried` places of v, through `steps` steps of h, into `out`. With no
     steps, write its rates and outputs there."""
     Z, count = model.Z, X.shape[1]
-    for first in range(0, count, Z.shape[1]):
-        width = min(Z.shape[1], count - first)
+    width = min(Z.shape[1], count)
+    for chunk in range(0, count, width):
+        first = min(chunk, count - width)
         for i in range(len(X)):
-            blend(Z[carried[i], :width], 0.0, X[i, first : first + width], 1.0)
+            copy_lanes(X[i, first:], Z[carried[i]], width)
         if steps:
             integrate(evaluate, model, model.states, model.rates, model.scratch, t, h, steps)
         else:
             evaluate(model, t)
             _read_outputs(model)
         for i in range(len(model.states) // Z.shape[1] if steps else len(out)):
-            blend(out[i, first : first + width], 0.0, Z[i if steps else model.first_rate + i, :width], 1.0)
+            copy_lanes(Z[i if steps else model.first_rate + i], out[i, first:], width)

@@ -37,6 +37,7 @@ _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1,
 _COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 _LOCK = threading.RLock()
 _DRIVERS: dict[tuple[Callable[..., Any], str], Callable[..., Any]] = {}
+_LOOPS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 
 def routine(function: Function) -> Function:
@@ -51,6 +52,7 @@ def loops_for(vectorised: Callable[..., Any], inline: bool = False) -> Callable[
         overload(vectorised, jit_options=_OPTIONS | _REORDERED | {"forceinline": inline}, strict=False)(
             lambda *arguments: loops
         )
+        _LOOPS[vectorised] = loops
         return loops
 
     return register
@@ -83,8 +85,9 @@ def run(driver: Callable[..., Any], backend: str, *arguments: Any, variant: str 
     if (driver, variant) not in _DRIVERS:
         signature = tuple(numba.typeof(argument) for argument in arguments)
         folder = f"{driver.__name__}{variant}-{_digest(driver.__module__)}"
+        function, options = (_LOOPS[driver], _OPTIONS | _REORDERED) if driver in _LOOPS else (driver, _OPTIONS)
         _DRIVERS[driver, variant] = _cached(
-            folder, lambda keep: numba.njit(signature, cache=keep, nogil=True, **_OPTIONS)(driver)
+            folder, lambda keep: numba.njit(signature, cache=keep, nogil=True, **options)(function)
         )
     return _DRIVERS[driver, variant](*arguments)
 

@@ -113,7 +113,7 @@ def test_large_clouds_approach_the_kalman_filter(method):
 @pytest.mark.parametrize("scheme", ["systematic", "stratified", "residual"])
 def test_resampling_is_unbiased_and_of_low_variance(scheme):
     random, weights = np.random.default_rng(0), np.array([0.5, 0.0, 0.27, 0.2, 0.03])
-    counts = np.array([np.bincount(resample(weights, scheme, random), minlength=5) for _ in range(4000)])
+    counts = np.array([np.bincount(resample(weights, scheme, random, "numba"), minlength=5) for _ in range(4000)])
     assert counts.mean(axis=0) == pytest.approx(5 * weights, abs=0.04)
     assert (counts.var(axis=0) <= 5 * weights * (1 - weights) + 0.02).all()
 
