@@ -14,8 +14,8 @@ from gridloom.numerics.dae import INDEX
 from gridloom.numerics.native import routine
 
 OK, SINGULAR, NO_ROOM = 0, 1, 2
-_PREFERRED = 1e-3  # the planned pivot is taken if it is this large beside the largest candidate
-_STILL_GOOD = 1e-6
+_PREFERRED = 1e-2  # the planned pivot is taken if it is this large beside the largest candidate
+_STILL_GOOD = 1e-3
 
 
 class Ordering(NamedTuple):
