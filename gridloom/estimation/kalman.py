@@ -9,7 +9,7 @@ from gridloom.estimation.plant import LinearPlant, Plant, Sample, interval_key
 from gridloom.estimation.record import Record
 from gridloom.numerics import kalman, native
 
-_ROWS_AT_ONCE = 8192  # keeps the intermediate tables in the cache
+_ROWS_AT_ONCE = 32_768  # keeps the intermediate tables in the cache
 _INTERVALS_AT_ONCE = 128
 _LONG, _SMALL = 100_000, 6  # so many rows of so few states are worth a loop compiled for their size
 
@@ -56,44 +56,37 @@ class Kalman(Extended):
         assert isinstance(plant, LinearPlant)
         before = last or Sample(times[0], U[0])
         times, U = np.append(before.t, times), np.vstack([before.u, U])
-        lengths = np.diff(times)
-        moving, interval = lengths > 0, np.full(len(lengths), -1)
-        if not moving.any() or np.ptp(lengths[moving]) < 5e-8 * lengths.max():
-            kinds, interval[moving] = [lengths.max()] * int(moving.any()), 0
-        else:
-            _, firsts, interval[moving] = np.unique(
-                interval_key(lengths[moving]), return_index=True, return_inverse=True
-            )
-            kinds = list(lengths[moving][firsts])
-        if len(kinds) > _INTERVALS_AT_ONCE:
+        interval, lengths = _intervals(times)
+        if len(lengths) > _INTERVALS_AT_ONCE:
             return False
-        sources = plant.source_table(times, U)
-        steps, drive = [plant.step(h) for h in kinds], np.zeros((len(lengths), problem.size))
-        for index, step in enumerate(steps):
-            chosen = slice(None) if len(steps) == 1 else interval == index
-            drive[chosen] = sources[:-1][chosen] @ step.held.T
-            if problem.is_ramped.any():
-                drive[chosen] += np.diff(U, axis=0)[chosen] @ step.slope.T
-        shape = len(steps), problem.size, problem.size
-        transitions, noises = (np.array([step[k] for step in steps]).reshape(shape) for k in (0, 1))
+        steps, size = [plant.step(h) for h in lengths], problem.size
+        transitions, noises = (np.array([step[k] for step in steps]).reshape(len(steps), size, size) for k in (0, 1))
         self.x, self.P = np.array(self.x), np.array(self.P, order="C")
         gate, scratch = float(problem.options.gate or np.inf), kalman.scratch(*plant.H.shape[::-1])
         arrays = kalman.Filter(
             transitions, noises, plant.H, problem.R, problem.is_angle, gate, self.x, self.P, *scratch
         )
         if self._unrolled:
-            arrays = arrays._replace(states=(0,) * problem.size, channels=(0,) * len(plant.H))
-        measured = np.ascontiguousarray(Z - sources[1:] @ plant.D.T if plant.D.any() else Z)
-        with np.errstate(invalid="ignore"):
-            variant = f"-{len(arrays.states)}x{len(arrays.channels)}"
-            native.run(
-                kalman.run_filter,
-                problem.options.backend,
-                arrays,
-                interval,
-                drive,
-                measured,
-                record.arrays,
-                variant=variant,
-            )
+            arrays = arrays._replace(states=(0,) * size, channels=(0,) * len(plant.H))
+        varies = plant.sources > problem.dynamics.one
+        varies[plant.driven] = True
+        drives = np.zeros((len(steps), 2, size, len(varies)))
+        for drive, step in zip(drives, steps, strict=True):
+            drive[0], drive[1][:, plant.driven] = step.held, step.slope
+        fold = np.column_stack([np.eye(len(varies))[:, varies], np.where(varies, 0.0, problem.v[plant.sources])])
+        sources = plant.source_table(times, U)[:, varies] if varies.any() else U
+        data = kalman.Data(interval, sources.copy(), drives @ fold, plant.D @ fold, Z.T.copy())
+        variant = f"-{len(arrays.states)}x{len(arrays.channels)}"
+        native.run(kalman.run_filter, problem.options.backend, arrays, data, record.arrays, variant=variant)
         return True
+
+
+def _intervals(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which kind each interval is, or -1 if no time passes, and the length of each kind."""
+    lengths = np.diff(times)
+    moving, longest = lengths > 0, lengths.max()
+    interval = moving - 1
+    if longest and ((lengths > (1 - 5e-8) * longest) == moving).all():
+        return interval, np.array([longest])
+    _, firsts, interval[moving] = np.unique(interval_key(lengths[moving]), return_index=True, return_inverse=True)
+    return interval, lengths[moving][firsts]

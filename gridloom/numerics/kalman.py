@@ -27,6 +27,17 @@ class Filter(NamedTuple):
     """Empty, or as long as there are states and channels. The compiler then knows both, and unrolls the loops."""
 
 
+class Data(NamedTuple):
+    """The sources e that vary have a row for the last sample and then one for each row. Constant ones are summed into
+    a last column of the matrices."""
+
+    interval: np.ndarray  # -1 if no time has passed
+    sources: np.ndarray
+    drives: np.ndarray  # by interval, what e and the change in e add to x
+    D: np.ndarray  # what e adds to z
+    measured: np.ndarray  # a row for each channel
+
+
 class Record(NamedTuple):
     mean: np.ndarray
     std: np.ndarray
@@ -37,11 +48,12 @@ class Record(NamedTuple):
 
 
 PRIOR, GAIN, ROOT, LEFT, PRODUCT, CROSS, WHITEN = range(7)
+MOVED, DEVIATION, SPREAD, MISS = range(4)
 
 
 def scratch(n: int, m: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     size = max(n, m)
-    return np.full(m + 2, -1), np.zeros((7, size, size)), np.zeros((3, size))
+    return np.full(m + 2, -1), np.zeros((7, size, size)), np.zeros((4, size))
 
 
 def _product(A: np.ndarray, B: np.ndarray, out: np.ndarray, rows: int, columns: int, inner: int) -> None:
@@ -77,7 +89,7 @@ def _predict(f: Filter, interval: int) -> None:
     _product(f.H, prior, cross, m, n, n)
     _product(cross, f.H, root, m, m, n)
     for i in range(m):
-        f.vectors[2, i] = math.sqrt(max(root[i, i] + f.R[i, i], 0.0))
+        f.vectors[SPREAD, i] = math.sqrt(max(root[i, i] + f.R[i, i], 0.0))
 
 
 @inlined
@@ -95,7 +107,7 @@ def _correct(f: Filter) -> bool:
             if j < i:
                 root[i, j] = total * whiten[j, j]
             else:
-                whiten[i, i] = 1.0 / math.sqrt(total) if used[i] and total > 1e-14 * f.vectors[2, i] ** 2 else 0.0
+                whiten[i, i] = 1.0 / math.sqrt(total) if used[i] and total > 1e-14 * f.vectors[SPREAD, i] ** 2 else 0.0
         for j in range(i):
             total = 0.0
             for k in range(j, i):
@@ -125,65 +137,79 @@ def _correct(f: Filter) -> bool:
     _product(product, gain, left, n, n, m)
     unchanged = True
     for i in range(n):
-        f.vectors[1, i] = math.sqrt(max(prior[i, i] + left[i, i], 0.0))
+        f.vectors[DEVIATION, i] = math.sqrt(max(prior[i, i] + left[i, i], 0.0))
         for j in range(i + 1):
             new = 0.5 * (prior[i, j] + prior[j, i] + left[i, j] + left[j, i])
-            unchanged &= abs(new - f.P[i, j]) <= 1e-14 * f.vectors[1, i] * f.vectors[1, j]
+            unchanged &= abs(new - f.P[i, j]) <= 1e-14 * f.vectors[DEVIATION, i] * f.vectors[DEVIATION, j]
             f.P[i, j] = f.P[j, i] = new
     return unchanged
 
 
-def run_filter(f: Filter, interval: np.ndarray, drive: np.ndarray, measured: np.ndarray, record: Record) -> None:
-    """Go through the rows. An interval of -1 means that no time has passed.
+@inlined
+def _move(f: Filter, data: Data, k: int) -> None:
+    """Predict the mean at row k, and find how far the readings are from it."""
+    n, m, step, e = len(f.states) or len(f.x), len(f.channels) or len(f.H), data.interval[k], data.sources
+    for i in range(n):
+        total = f.x[i]
+        if step >= 0:
+            total = data.drives[step, 0, i, -1]
+            for j in range(e.shape[1]):
+                total += data.drives[step, 0, i, j] * e[k, j] + data.drives[step, 1, i, j] * (e[k + 1, j] - e[k, j])
+            for j in range(n):
+                total += f.transitions[step, i, j] * f.x[j]
+        f.vectors[MOVED, i] = total
+    for i in range(m):
+        miss = data.measured[i, k] - data.D[i, -1]
+        for j in range(e.shape[1]):
+            miss -= data.D[i, j] * e[k + 1, j]
+        for j in range(n):
+            miss -= f.H[i, j] * f.vectors[MOVED, j]
+        f.vectors[MISS, i] = within_half_a_turn(miss) if f.is_angle[i] else miss
 
-    Once P has stopped changing, and while the interval and the channels stay the same, only the mean is worked out.
-    """
-    x, H, memory, gain, whiten = f.x, f.H, f.memory, f.squares[GAIN], f.squares[WHITEN]
-    n, m, moved, deviation, spread = (
-        len(f.states) or len(x),
-        len(f.channels) or len(H),
-        f.vectors[0],
-        f.vectors[1],
-        f.vectors[2],
-    )
-    for k in range(len(interval)):
-        step = interval[k]
-        for i in range(n):
-            total = drive[k, i] if step >= 0 else x[i]
-            for j in range(n if step >= 0 else 0):
-                total += f.transitions[step, i, j] * x[j]
-            moved[i] = total
-        settled = memory[1] == 1 and memory[0] == step and step >= 0
+
+@inlined
+def _apply(f: Filter) -> float:
+    """Correct the mean, and return the normalised innovation squared."""
+    n, m, nis = len(f.states) or len(f.x), len(f.channels) or len(f.H), 0.0
+    for i in range(n):
+        total = f.vectors[MOVED, i]
+        for j in range(m):
+            total += f.squares[GAIN, i, j] * f.vectors[MISS, j]
+        f.x[i] = total
+    for i in range(m):
+        white = 0.0
+        for j in range(i + 1):
+            white += f.squares[WHITEN, i, j] * f.vectors[MISS, j]
+        nis += white * white
+    return nis
+
+
+def run_filter(f: Filter, data: Data, record: Record) -> None:
+    """Go through the rows. Once P has stopped changing, and while the interval and the channels stay the same, only
+    the mean is worked out."""
+    n, m, memory, vectors = len(f.states) or len(f.x), len(f.channels) or len(f.H), f.memory, f.vectors
+    for k in range(len(data.interval)):
+        step = data.interval[k]
+        same = memory[0] == step
+        settled = memory[1] == 1 and same and step >= 0
         if not settled:
             _predict(f, step)
-        same = memory[0] == step
+        _move(f, data, k)
         for i in range(m):
-            miss = measured[k, i]
-            for j in range(n):
-                miss -= H[i, j] * moved[j]
-            if f.is_angle[i]:
-                miss = within_half_a_turn(miss)
-            record.innovation[k, i], record.spread[k, i] = miss, spread[i]
-            usable = miss == miss and not abs(miss) > f.gate * spread[i]
-            same &= memory[2 + i] == usable
-            memory[2 + i] = usable
+            miss, spread = vectors[MISS, i], vectors[SPREAD, i]
+            record.innovation[k, i], record.spread[k, i] = miss, spread
+            usable = miss == miss and not abs(miss) > f.gate * spread
+            if not usable:
+                vectors[MISS, i] = 0.0
+            if memory[2 + i] != usable:
+                same, memory[2 + i] = False, usable
         if not (settled and same):
             if settled:
                 _predict(f, step)
             memory[0], memory[1] = step, _correct(f) and same
-        nis = 0.0
-        for i in range(m):
-            if memory[2 + i]:
-                white = 0.0
-                for j in range(i + 1):
-                    white += whiten[i, j] * record.innovation[k, j] if memory[2 + j] else 0.0
-                nis += white * white
-                for j in range(n):
-                    moved[j] += gain[j, i] * record.innovation[k, i]
-        record.nis[k] = nis
+        record.nis[k] = _apply(f)
         for i in range(n):
-            record.mean[k, i] = x[i] = moved[i]
-            record.std[k, i] = deviation[i]
+            record.mean[k, i], record.std[k, i] = f.x[i], vectors[DEVIATION, i]
         if len(record.covariance):
             for i in range(n):
                 for j in range(n):

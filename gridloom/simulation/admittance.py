@@ -61,18 +61,20 @@ def _solve_blocks(system: System, group: Group, lanes: np.ndarray, shorts: list[
     root = [traced.same_as.get(k, k) for k in range(len(locals_))]
     own = [k for k, local in enumerate(locals_) if local.kind in OWN and root[k] == k]
     given = [k for k in range(len(locals_)) if root[k] == k and k not in own]
+    terminal_currents = [root[k] for k, local in enumerate(locals_) if local.kind is Kind.CURRENT]
     dense, nonlinear = system.local_matrices(group, lanes)
     for alias, original in traced.same_as.items():
         dense[:, :, original] += dense[:, :, alias]
-    square, right = (
-        dense[:, :, own],
-        -np.concatenate([dense[:, :, [*given, -1]], nonlinear[:, :, None]], axis=2),
-    )
-    scaled = square / np.maximum(abs(square).max(axis=2, keepdims=True, initial=0.0), 1e-300)
-    regular = np.linalg.slogdet(scaled)[1] > -200 if size else np.ones(len(lanes), bool)
-    solved = np.linalg.solve(square[regular], right[regular])
+    # A variable that only reports a nonlinear value, such as a line's P, has no part in the admittance.
+    appears = dense.any(axis=0)
+    once = [k for k in own if appears[:, k].sum() == 1 and k not in terminal_currents]
+    reports = {row: k for k in once if nonlinear[:, (row := int(appears[:, k].argmax()))].any()}
+    kept, own = [row for row in range(size) if row not in reports], [k for k in own if k not in reports.values()]
+    equations = dense[:, kept]
+    right = -np.concatenate([equations[:, :, [*given, -1]], nonlinear[:, kept, None]], axis=2)
+    regular, solved = _solve_regular(equations[:, :, own], right)
     voltages = [k for k, local in enumerate(locals_) if local.kind is Kind.VOLTAGE and local.part == 0]
-    currents = [own.index(root[k]) for k, local in enumerate(locals_) if local.kind is Kind.CURRENT]
+    currents = [own.index(k) for k in terminal_currents]
     wired = ~layout.exogenous[group.slots[:, lanes[regular]][given]].T & [
         locals_[k].kind is not Kind.VOLTAGE for k in given
     ]
@@ -96,3 +98,12 @@ def _solve_blocks(system: System, group: Group, lanes: np.ndarray, shorts: list[
     columns = np.broadcast_to(np.vstack([slots[given], np.full(slots.shape[1], layout.one)]).T[:, None, :], rows.shape)
     used = solved[:, :, :-1] != 0
     return [(rows[used], columns[used], solved[:, :, :-1][used])]
+
+
+def _solve_regular(square: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of a stack of systems are regular, and the solutions of those."""
+    try:
+        return np.ones(len(square), bool), np.linalg.solve(square, right)
+    except np.linalg.LinAlgError:
+        regular = np.linalg.slogdet(square)[0] != 0
+        return regular, np.linalg.solve(square[regular], right[regular])

@@ -134,7 +134,8 @@ class _Network:
         self.island = csgraph.connected_components(self.passive.Y != 0, directed=False)[1]
         self.start = np.zeros((2, len(self.place)))
         self.start[0] = 1.0
-        starts = [[self.system.values(index)[key] for index in self.bus_blocks] for key in ("vm_start", "va_start")]
+        values = [self.system.values(index) for index in self.bus_blocks]
+        starts = [[each[key] for each in values] for key in ("vm_start", "va_start")]
         self.start[:, self.bus_of_block(self.bus_blocks)] = starts
         self.table = _table(list(self.injections.values()))
 

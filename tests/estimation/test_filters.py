@@ -84,10 +84,11 @@ def test_the_ukf_equals_filterpys_on_ieee14(backend):
 
 @pytest.mark.parametrize(("method", "figure"), [("ekf", 0.0240), ("pf", 0.0244), ("enkf", 0.0240)])
 def test_ieee14_reaches_the_reference_errors(method, figure):
-    errors = []
+    # The ensemble has no figure of its own. It tends to the EKF's, and with 500 members is still an eighth above it.
+    errors, members = [], {"particles": 2000} if method == "enkf" else {}
     for seed in range(12):
         truth, data, options = ieee14_data(seed)
-        errors.append(overall(gl.estimate(ieee14(), data, method=method, seed=seed, **options), truth))
+        errors.append(overall(gl.estimate(ieee14(), data, method=method, seed=seed, **options, **members), truth))
     assert np.mean(errors) == pytest.approx(figure, rel=0.1)
 
 
