@@ -94,7 +94,7 @@ def microgrid_run() -> Iterator[Row]:
 def feeder(count: int) -> gl.Diagram:
     net = gl.Diagram("feeder", frame="dq", frequency=50, reference="dg0")
     for k in range(count):
-        unit = lib.DroopInverter(f"dg{k}", voltage=325, omega_set=314.16, mp=2e-5, nq=1e-4, omega_c=30, R=0.3, L=2e-3)
+        unit = lib.DroopInverter(f"dg{k}", v_set=325, omega_set=314.16, mp=2e-5, nq=1e-4, omega_c=30, R=0.3, L=2e-3)
         net.connect(net.add(lib.Bus(f"bus{k}")), net.add(unit), net.add(lib.Load(f"load{k}", R=20 + k % 7, L=0.01)))
         if k:
             line = net.add(lib.Line(f"line{k}", R=0.2, L=3e-4))

@@ -25,7 +25,7 @@ TOPICS = {
 }
 # Blocks whose members depend on their arguments are shown for these.
 SAMPLES = {
-    "Saturation": {"low": 0, "high": 1},
+    "Saturation": {"y_min": 0, "y_max": 1},
     "Table": {"times": [0], "values": [0]},
     "HarmonicNoise": {"orders": [1, 3], "frequency": 1, "variance": 1, "correlation_time": 1},
     "GENROU": {"Xl": 0},
@@ -92,6 +92,14 @@ def about(thing: object) -> str:
     return inspect.getdoc(thing) or ""
 
 
+def hidden_constructors(kind: type[gl.Block]) -> list[type]:
+    """The internal base classes whose arguments a block takes over, and which describe them."""
+    bases = [
+        each for each in reversed(kind.__mro__[1:]) if "__init__" in vars(each) and each.__name__ not in lib.__all__
+    ]
+    return [] if "__init__" in vars(kind) else [each for each in bases if each.__module__.startswith(lib.__name__)]
+
+
 def block_page() -> str:
     lines = [
         "# Blocks",
@@ -109,8 +117,7 @@ def block_page() -> str:
             lines += [f"### {kind.__name__}\n", about(kind) + frames + "\n"]
             if kind.__init__ is not gl.Block.__init__:
                 lines.append(f"`{call(kind.__name__, kind.__init__)}`\n")
-                base = next(each for each in kind.__mro__ if "__init__" in vars(each))
-                lines += [about(base) + "\n"] * (base is not kind and base.__name__ not in lib.__all__)
+                lines += [about(base) + "\n" for base in hidden_constructors(kind)]
             if kind.__name__ not in BY_ARGUMENTS:
                 block = sample(kind)
                 lines += members(block)

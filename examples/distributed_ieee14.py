@@ -31,7 +31,7 @@ model = gl.compile(cases.ieee14())
 parts = gl.partition(model, parts=4, overlap=True)
 gl.draw(parts, args.out / "distributed_ieee14_parts.png")
 time = pd.Index(DT * np.arange(STEPS + 1), name="time")
-flat = {name: float(name.endswith(".V")) for name in model.states}
+flat = {name: float(name.endswith(".vm")) for name in model.states}
 setting = {"start": flat, "start_sigma": 0.0, "process_sigma": NOISE / DT**0.5, "integration": "euler", "check": False}
 
 # The truth is made by stepping the exported equations.

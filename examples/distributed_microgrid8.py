@@ -26,7 +26,7 @@ args = parser.parse_args()
 args.out.mkdir(parents=True, exist_ok=True)
 
 SNR, UNTIL = 30, 0.3
-WANDER = {"voltage": 0.3, "P_set": 200.0}  # deviations, in V and W
+WANDER = {"v_set": 0.3, "P_set": 200.0}  # deviations, in V and W
 
 net = cases.microgrid8()
 nominal = gl.steady_state(net)

@@ -60,9 +60,9 @@ def ieee14_by_hand():
     blocks = [f"{'gen' if bus in generators else 'load'}_{bus + 1}_1" for bus in range(14)]
     V, theta, omega = (
         [model.states.index(f"{each}.{kind}") for each in blocks if f"{each}.{kind}" in model.states]
-        for kind in ("V", "theta", "omega")
+        for kind in ("vm", "va", "omega")
     )
-    P0, Q0, Ef = (np.array([[point.get(f"{each}.{kind}", 0.0)] for each in blocks]) for kind in ("P", "Q", "Ef"))
+    P0, Q0, Ef = (np.array([[point.get(f"{each}.{kind}", 0.0)] for each in blocks]) for kind in ("P", "Q", "Efd"))
     a, b, own, mutual = (np.array(each[:15]) for each in zip(*ends, strict=True))
 
     def voltages(x):
@@ -89,7 +89,7 @@ def ieee14_by_hand():
 def ieee14_data(seed, steps=60):
     """A flat start, Euler steps of 0.01 s, and noise of 0.01 on each state in each step and on each reading."""
     model, (rates, readings), random = ieee14(), ieee14_by_hand(), np.random.default_rng(seed)
-    flat = {name: float(name.endswith(".V")) for name in model.states}
+    flat = {name: float(name.endswith(".vm")) for name in model.states}
     x = [np.array(list(flat.values()))[:, None]]
     for _ in range(steps):
         x.append(x[-1] + 0.01 * rates(x[-1]) + 0.01 * random.standard_normal((32, 1)))

@@ -6,7 +6,7 @@ from gridloom import library as lib
 from gridloom.blocks.diagram import Diagram
 
 _OMEGA = 377.045
-_DROOP = {"voltage": 110.25, "omega_set": _OMEGA, "mp": 1.8e-5, "nq": 1e-4, "omega_c": 37.7}
+_DROOP = {"v_set": 110.25, "omega_set": _OMEGA, "mp": 1.8e-5, "nq": 1e-4, "omega_c": 37.7}
 Lines = list[tuple[int, int, float]]
 
 
@@ -36,7 +36,7 @@ def pogaku() -> Diagram:
     net = Diagram("pogaku", frame="dq", frequency=50, reference="inv1", scaling="power")
     for k in (1, 2, 3):
         net.connect(
-            net.add(lib.GridFormingInverter(f"inv{k}", voltage=381, omega_set=omega)), net.add(lib.Bus(f"bus{k}"))
+            net.add(lib.GridFormingInverter(f"inv{k}", v_set=381, omega_set=omega)), net.add(lib.Bus(f"bus{k}"))
         )
     for k, z in ((1, 0.23 + 0.10j), (2, 0.35 + 0.58j)):
         join(net, lib.Line(f"line{k}", R=z.real, L=z.imag / omega), f"bus{k}", f"bus{k + 1}")

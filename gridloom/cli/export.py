@@ -12,8 +12,9 @@ from gridloom.errors import GridloomError
 def export(
     network: Network,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The .py, .mat, .npz or .tex file to write.")],
-    output: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A variable to give as an output. Repeatable.")
+    variable: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A variable to give as an output; * matches any text. Repeatable."),
     ] = None,
     dt: Annotated[float | None, typer.Option(help="Add the Kalman filter for samples this far apart.")] = None,
     sigma: Annotated[
@@ -39,6 +40,6 @@ def export(
     noise = {"sigma": levels(sigma, "--sigma"), "process_sigma": levels(process_sigma, "--process-sigma")}
     given = {key: value for key, value in noise.items() if value is not None}
     gl.export(
-        chosen.model if chosen else diagram, out, outputs=output or (chosen and chosen.measurements), dt=dt, **given
+        chosen.model if chosen else diagram, out, outputs=variable or (chosen and chosen.measurements), dt=dt, **given
     )
     print(f"Wrote {out}.")

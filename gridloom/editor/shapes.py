@@ -31,7 +31,7 @@ _GROUPS = {
 _STARTERS: dict[str, dict[str, Any]] = {
     "Expression": {"expression": {"$expression": ["Symbol", "u"]}},
     "HarmonicNoise": {"orders": [1, 5, 7]},
-    "Saturation": {"low": -1.0, "high": 1.0},
+    "Saturation": {"y_min": -1.0, "y_max": 1.0},
     "StateSpace": {"A": [[-1.0]], "B": [[1.0]], "C": [[1.0]]},
     "StateSpaceNoise": {"A": [[-1.0]], "B": [[1.0]], "C": [[1.0]]},
     "Table": {"times": [0.0, 1.0], "values": [0.0, 1.0]},

@@ -16,7 +16,7 @@ THIRD_TURN = 2 * sympy.pi / 3
 
 
 class EitherKind(Block):
-    """A block whose signals are scalars or, with `ac=True`, AC quantities."""
+    """Its signals are scalars or, with `ac=True`, AC quantities."""
 
     def __init__(self, name: str, /, *, ac: bool = False, **values: Any) -> None:
         if ac:

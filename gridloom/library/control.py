@@ -17,66 +17,64 @@ Limit = float | str | None
 
 
 class Limited(Block):
-    """A block with optional limits `low` and `high`. Each is a number, or "wired" for an input of that name."""
+    """`y_min` and `y_max` limit the output. Each is a number, None for no limit, or "wired" for an input."""
 
     _role = "limiter"
 
-    def __init__(self, name: str, /, *, low: Limit = None, high: Limit = None, **values: Any) -> None:
-        for key, limit in (("low", low), ("high", high)):
+    def __init__(self, name: str, /, *, y_min: Limit = None, y_max: Limit = None, **values: Any) -> None:
+        for key, limit, doc in (("y_min", y_min, "least output"), ("y_max", y_max, "greatest output")):
             if limit == "wired":
-                self.declare(key, Input(doc="limit"))
+                self.declare(key, Input(doc=doc))
             elif limit is not None:
-                self.declare(key, Parameter(doc="limit"))
+                self.declare(key, Parameter(doc=doc))
                 values[key] = limit
-        self._declare_state()
         super().__init__(name, **values)
 
     def check(self, values: Mapping[str, Any]) -> None:
-        if "low" in values and "high" in values and values["low"] > values["high"]:
+        if "y_min" in values and "y_max" in values and values["y_min"] > values["y_max"]:
             raise GridloomError(
-                f"{self.name}.low ({values['low']:g}) is above its high ({values['high']:g}). Swap them."
+                f"{self.name}.y_min ({values['y_min']:g}) is above its y_max ({values['y_max']:g}). Swap them."
             )
 
     @property
     def _is_limited(self) -> bool:
-        return "low" in self._declared or "high" in self._declared
-
-    def _declare_state(self) -> None:
-        """Declare what the block needs beyond its class's members, once the limits are known."""
+        return "y_min" in self._declared or "y_max" in self._declared
 
     def _clip(self, value: Any) -> Any:
-        sides = [(self.low, value < self.low)] if "low" in self._declared else []
-        sides += [(self.high, value > self.high)] if "high" in self._declared else []
+        sides = [(self.y_min, value < self.y_min)] if "y_min" in self._declared else []
+        sides += [(self.y_max, value > self.y_max)] if "y_max" in self._declared else []
         return sympy.Piecewise(*sides, (value, True))
 
     def _anti_windup(self, state: Any) -> Any:
-        sides = [(self.low - state, state < self.low)] if "low" in self._declared else []
-        sides += [(self.high - state, state > self.high)] if "high" in self._declared else []
+        sides = [(self.y_min - state, state < self.y_min)] if "y_min" in self._declared else []
+        sides += [(self.y_max - state, state > self.y_max)] if "y_max" in self._declared else []
         return PULL_BACK * sympy.Piecewise(*sides, (0, True))
 
 
 class Saturation(Limited):
-    """y = u, kept between `low` and `high`."""
+    """y = u, kept within at least one limit."""
 
     u = Input()
     y = Output()
 
-    def _declare_state(self) -> None:
+    def check(self, values: Mapping[str, Any]) -> None:
+        super().check(values)
         if not self._is_limited:
-            raise GridloomError("A Saturation needs a limit. Give low=..., high=... or both.")
+            raise GridloomError(f"{self._title()} needs a limit. Give y_min=..., y_max=... or both.")
 
     def equations(self) -> Iterator[Eq]:
         yield Eq(self.y, self._clip(self.u))
 
 
 class LimitedState(Limited):
-    """A block whose output is its state. With limits the state is `x`, and the output is `x` clipped."""
+    """With a limit the state is `x`, and the output is `x` clipped. Without one the state is `y`."""
 
     u = Input()
     y = Output(initial="initial")
     initial = Parameter(0.0, doc="value of the state in a run that starts from given values")
 
-    def _declare_state(self) -> None:
+    def __init__(self, name: str, /, *, y_min: Limit = None, y_max: Limit = None, **values: Any) -> None:
+        super().__init__(name, y_min=y_min, y_max=y_max, **values)
         if self._is_limited:
             self.declare("x", Variable(initial="initial", doc="state"))
 

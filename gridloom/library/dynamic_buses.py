@@ -16,24 +16,24 @@ from gridloom.library.machines import Dispatched
 class DynamicBus(Block):
     frames = ("phasor",)
     terminal = Terminal()
-    V = Output(unit="pu", initial=1.0, doc="voltage magnitude")
-    theta = Output(unit="rad", doc="voltage angle")
+    vm = Output(unit="pu", initial=1.0, doc="voltage magnitude")
+    va = Output(unit="rad", doc="voltage angle")
     P = Output(unit="W", doc="active power into the network")
     Q = Output(unit="var", doc="reactive power into the network")
 
     def _source(self) -> Iterator[Eq]:
-        yield Eq(self.terminal.v, self.V * sympy.exp(sympy.I * self.theta))
+        yield Eq(self.terminal.v, self.vm * sympy.exp(sympy.I * self.va))
         yield Eq(self.P + sympy.I * self.Q, self.frame.power(self.terminal.v, -self.terminal.i))
 
 
 class GeneratorBus(DynamicBus, Dispatched):
-    """Td0·V' = Ef − V − (Xd − Xd1)·Q/V, θ' = ω and J·ω' = Pm − P − D·ω. A slack keeps its angle.
+    """Td0·vm' = Efd − vm − (Xd − Xd1)·Q/vm, va' = ω and J·ω' = Pm − P − D·ω. A slack keeps its angle.
 
     `P_set` is the bus's net injection, so any load at the bus is taken off it.
     """
 
     omega = Output(unit="rad/s", doc="speed, less the nominal one")
-    Ef = Input(1.0, unit="pu", doc="field voltage; the power flow sets it")
+    Efd = Input(1.0, unit="pu", doc="field voltage; the power flow sets it")
     Pm = Input(0.0, unit="pu", doc="mechanical power; the power flow sets it")
     Td0 = Parameter(unit="s", above=0, doc="transient time constant")
     Xd = Parameter(unit="pu", above=0, doc="synchronous reactance")
@@ -42,35 +42,35 @@ class GeneratorBus(DynamicBus, Dispatched):
     D = Parameter(0.0, doc="damping")
 
     def equations(self) -> Iterator[Eq]:
-        yield Eq(self.Td0 * der(self.V), self.Ef - self.V - (self.Xd - self.Xd1) * self.Q / self.V)
-        yield Eq((1 - self.slack) * (der(self.theta) - self.omega), self.slack * (self.angle - self.theta))
+        yield Eq(self.Td0 * der(self.vm), self.Efd - self.vm - (self.Xd - self.Xd1) * self.Q / self.vm)
+        yield Eq((1 - self.slack) * (der(self.va) - self.omega), self.slack * (self.angle - self.va))
         yield Eq(self.J * der(self.omega), self.Pm - self.P - self.D * self.omega)
         yield from self._source()
 
     def initialize(self, values: Mapping[str, Any], v: complex, i: complex) -> Mapping[str, complex]:
-        power, V = v * i.conjugate(), abs(v)
+        power, vm = v * i.conjugate(), abs(v)
         return {
-            "V": V,
-            "theta": cmath.phase(v),
+            "vm": vm,
+            "va": cmath.phase(v),
             "Pm": power.real,
-            "Ef": V + (values["Xd"] - values["Xd1"]) * power.imag / V,
+            "Efd": vm + (values["Xd"] - values["Xd1"]) * power.imag / vm,
         }
 
 
 class LoadBus(DynamicBus):
-    """V' = −Q_load − Q and θ' = −P_load − P: the voltage moves until the bus draws its load."""
+    """vm' = −Q_load − Q and va' = −P_load − P: the voltage moves until the bus draws its load."""
 
     _role = "load"
     P_load = Input(0.0, unit="W", doc="active power to draw")
     Q_load = Input(0.0, unit="var", doc="reactive power to draw")
 
     def equations(self) -> Iterator[Eq]:
-        yield Eq(der(self.V), -self.Q_load - self.Q)
-        yield Eq(der(self.theta), -self.P_load - self.P)
+        yield Eq(der(self.vm), -self.Q_load - self.Q)
+        yield Eq(der(self.va), -self.P_load - self.P)
         yield from self._source()
 
     def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection:
         return Injection(P=-values["P_load"], Q=-values["Q_load"])
 
     def initialize(self, values: Mapping[str, Any], v: complex, i: complex) -> Mapping[str, complex]:
-        return {"V": abs(v), "theta": cmath.phase(v)}
+        return {"vm": abs(v), "va": cmath.phase(v)}

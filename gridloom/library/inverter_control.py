@@ -14,7 +14,7 @@ class Droop(Block):
     """P-ω and Q-V droop on filtered powers."""
 
     frames = ("dq",)
-    voltage = Input(unit="V", doc="voltage magnitude at Q_set")
+    v_set = Input(unit="V", doc="voltage magnitude at Q_set")
     omega_set = Input(unit="rad/s", doc="angular frequency at P_set")
     P_set = Input(0.0, unit="W", doc="active power set point")
     Q_set = Input(0.0, unit="var", doc="reactive power set point")
@@ -22,7 +22,7 @@ class Droop(Block):
     P = Output(unit="W", doc="filtered active power")
     Q = Output(unit="var", doc="filtered reactive power")
     omega = Output(unit="rad/s", initial="omega_set", doc="angular frequency")
-    E = Output(unit="V", initial="voltage", doc="voltage magnitude")
+    E = Output(unit="V", initial="v_set", doc="voltage magnitude")
     mp = Parameter(unit="rad/s/W", at_least=0, doc="frequency droop")
     nq = Parameter(unit="V/var", at_least=0, doc="voltage droop")
     omega_c = Parameter(unit="rad/s", above=0, doc="cut-off of the power filter")
@@ -33,7 +33,7 @@ class Droop(Block):
         yield Eq(der(self.P), self.omega_c * (sympy.re(power) - self.P))
         yield Eq(der(self.Q), self.omega_c * (sympy.im(power) - self.Q))
         yield Eq(self.omega, self.omega_set - self.mp * (self.P - self.P_set))
-        yield Eq(self.E, self.voltage - self.nq * (self.Q - self.Q_set))
+        yield Eq(self.E, self.v_set - self.nq * (self.Q - self.Q_set))
 
 
 class DroopControl(Droop):

@@ -49,7 +49,7 @@ class ControlledInverter(Subsystem):
 class GridFormingInverter(ControlledInverter):
     """A droop inverter with its voltage loop, current loop and LCL filter: 13 states.
 
-    The defaults are those of Pogaku, Prodanović and Green's 10 kVA unit. `voltage`, `omega_set`, `P_set` and `Q_set`
+    The defaults are those of Pogaku, Prodanović and Green's 10 kVA unit. `v_set`, `omega_set`, `P_set` and `Q_set`
     are inputs. Events reach the other arguments in the inner blocks: `mp`, `nq` and `omega_c` in `droop`;
     `Lf`, `Rf`, `Cf`, `Ls` and `Rs` in `lcl`;
     `kp_voltage`, `ki_voltage` and `feed_forward` in `voltage_loop`; `kp_current` and `ki_current` in `current_loop`.
@@ -60,7 +60,7 @@ class GridFormingInverter(ControlledInverter):
         name: str,
         /,
         *,
-        voltage: float,
+        v_set: float,
         omega_set: float,
         P_set: float = 0.0,
         Q_set: float = 0.0,
@@ -79,7 +79,7 @@ class GridFormingInverter(ControlledInverter):
         feed_forward: float = 0.75,
     ) -> None:
         super().__init__(name)
-        set_points = {"voltage": voltage, "omega_set": omega_set, "P_set": P_set, "Q_set": Q_set}
+        set_points = {"v_set": v_set, "omega_set": omega_set, "P_set": P_set, "Q_set": Q_set}
         droop = self.add(DroopControl("droop", **set_points, mp=mp, nq=nq, omega_c=omega_c))
         outer = self.add(VoltageLoop("voltage_loop", kp=kp_voltage, ki=ki_voltage, C=Cf, feed_forward=feed_forward))
         inner = self.add(CurrentLoop("current_loop", kp=kp_current, ki=ki_current, L=Lf))

@@ -61,7 +61,7 @@ class SEXS(Controller):
         error = self._error("v_ref", "+-")
         lead_lag = LeadLag("lead_lag", T_lead=TA_TB * TB, T_lag=TB)
         self.expose("vm", error.u2)
-        self.expose("Efd", self._chain(error, lead_lag, Lag("amplifier", k=K, T=TE, low=EMIN, high=EMAX)))
+        self.expose("Efd", self._chain(error, lead_lag, Lag("amplifier", k=K, T=TE, y_min=EMIN, y_max=EMAX)))
 
 
 class DCExciter(Controller):
@@ -101,15 +101,15 @@ class DCExciter(Controller):
         knee, steepness = saturation_curve(x1, s1, x2, s2)
         error, sensor = self._error("v_ref", "+--"), self.add(Lag("sensor", T=TR))
         self.connect(sensor, error.u2)
-        low, high = ("wired", "wired") if self._limits_follow_voltage else (VRMIN, VRMAX)
-        amplifier = Lag("amplifier", k=KA, T=TA, low=low, high=high)
+        y_min, y_max = ("wired", "wired") if self._limits_follow_voltage else (VRMIN, VRMAX)
+        amplifier = Lag("amplifier", k=KA, T=TA, y_min=y_min, y_max=y_max)
         field = DCExciterField("field", KE=KE, TE=TE, A=knee, B=steepness)
         output = self._chain(error, LeadLag("lead_lag", T_lead=TC, T_lag=TB), amplifier, field)
         self.connect(self._chain(output, Washout("feedback", k=KF, T=TF if KF else TF or 1.0)), error.u3)
         if self._limits_follow_voltage:
             floor, ceiling = self.add(Gain("floor", k=VRMIN)), self.add(Gain("ceiling", k=VRMAX))
-            self.connect(floor, amplifier.low)
-            self.connect(ceiling, amplifier.high)
+            self.connect(floor, amplifier.y_min)
+            self.connect(ceiling, amplifier.y_max)
             self.expose("vm", sensor.u, floor.u, ceiling.u)
         else:
             shaft = self.add(Product("shaft"))
@@ -147,7 +147,7 @@ class TGOV1(Controller):
             raise GridloomError(f"{self._title()} has a droop R of {R!r}. Give a value above 0.")
         deviation, error = self.add(Offset("deviation", offset=-1.0)), self._error("P_ref", "+-")
         self.connect(self._chain(deviation, Gain("droop", k=1 / R)), error.u2)
-        valve, total = Lag("valve", T=T1, low=VMIN, high=VMAX), self.add(Sum("total", signs="+-"))
+        valve, total = Lag("valve", T=T1, y_min=VMIN, y_max=VMAX), self.add(Sum("total", signs="+-"))
         self.connect(self._chain(error, valve, LeadLag("reheater", T_lead=T2, T_lag=T3)), total.u1)
         self.connect(self._chain(deviation, Gain("damping", k=Dt)), total.u2)
         self.expose("omega", deviation.u)

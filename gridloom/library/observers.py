@@ -21,7 +21,7 @@ from gridloom.simulation.steady import ready
 
 
 class Observer(HostedBlock):
-    """Estimates the state of `model`, a diagram or a compiled model, from signals of the network that it sits in.
+    """Estimates the state of a `network`, its model, from signals of the diagram that it sits in.
 
     It has an input for each `measured` variable (by default the model's sensors) and each of the model's inputs, and an
     output for each state and each variable in `outputs`, all named as in the model: `observer["meter.y"]`. The model's
@@ -37,7 +37,7 @@ class Observer(HostedBlock):
     def __init__(
         self,
         name: str,
-        model: Diagram | Model,
+        network: Diagram | Model,
         /,
         *,
         method: str | None = None,
@@ -47,7 +47,7 @@ class Observer(HostedBlock):
         **options: Any,
     ) -> None:
         super().__init__(name, period=period)
-        self._given = given = ready(model)
+        self._given = given = ready(network)
         self._options = Options.of(options | {"method": method or ("steady-kf" if period else "steady-kalman-bucy")})
         chosen = given._sensors if measured is None else given._scalars(measured)
         unknown = {slot for each in self._options.unknown if given._knows(each) for slot in given._slots(each)}

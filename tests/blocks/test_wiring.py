@@ -20,7 +20,7 @@ from gridloom import library as lib
         (lambda: lib.Load("load", R=float("nan")), "finite"),
         (lambda: lib.Load("a.b", R=1), "without a dot"),
         (lambda: lib.Breaker("b", closed=0.5), "True or False"),
-        (lambda: lib.Saturation("s", low=2, high=1), "above its high"),
+        (lambda: lib.Saturation("s", y_min=2, y_max=1), "above its y_max"),
         (lambda: lib.Sum("s", signs="+x"), "signs"),
         (lambda: lib.Table("t", times=[0, 0], values=[1, 2]), "rising"),
         (lambda: lib.StateSpace("s", A=[[1, 2]], B=[1], C=[1]), "A is 1×2"),

@@ -18,7 +18,7 @@ expect = pytest.importorskip("playwright.sync_api", reason="playwright is not in
 expect.set_options(timeout=120_000)
 
 MARKUP = "<img src=x>"
-DROOP = {"mp": "1.8e-5", "nq": "1e-4", "omega_c": 37.7, "voltage": 110.25, "omega_set": 377.045}
+DROOP = {"mp": "1.8e-5", "nq": "1e-4", "omega_c": 37.7, "v_set": 110.25, "omega_set": 377.045}
 
 
 def reading(user, name):
@@ -233,7 +233,7 @@ def test_parts_are_coloured_and_their_forcing_terms_listed(user, launch):
 def test_a_run_shows_progress_and_stops(user, launch):
     diagram = gl.Diagram()
     diagram.connect(
-        diagram.add(gl.library.Sine("sine", frequency=1000)), diagram.add(gl.library.Saturation("clip", high=0.5))
+        diagram.add(gl.library.Sine("sine", frequency=1000)), diagram.add(gl.library.Saturation("clip", y_max=0.5))
     )
     diagram.connect("clip", diagram.add(gl.library.Lag("lag", T=1e-3)))
     gl.save(diagram, launch.folder / "long.json")

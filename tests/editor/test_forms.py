@@ -38,7 +38,7 @@ def test_the_palette_has_every_block_with_its_ports():
     assert [name for name, item in items.items() if not item["shape"]["members"]] == ["Observer", "Subsystem"]
     assert items["user:Tap"]["group"] == "Your blocks"
     fields = {each["name"]: each for each in items["GridFormingInverter"]["shape"]["fields"]}
-    assert (fields["voltage"]["required"], fields["Lf"]["default"], fields["Lf"]["unit"]) == (True, "0.00135", "H")
+    assert (fields["v_set"]["required"], fields["Lf"]["default"], fields["Lf"]["unit"]) == (True, "0.00135", "H")
 
 
 def test_a_users_constructor_gets_its_arguments():
@@ -52,8 +52,8 @@ def test_arguments_change_a_blocks_ports():
     entry = typed({"name": "sum", "type": "Sum"}, signs="+-+", u3="1")
     assert entry["values"] == {"u3": 1}
     assert "values" not in typed(entry, signs="+-")
-    limited = typed({"name": "pi", "type": "PI"}, low="-1", high="wired")
-    assert "high" in [each["name"] for each in describe(Catalogue(), limited)["members"]]
+    limited = typed({"name": "pi", "type": "PI"}, y_min="-1", y_max="wired")
+    assert "y_max" in [each["name"] for each in describe(Catalogue(), limited)["members"]]
     with pytest.raises(gl.GridloomError, match="Give a . or a - for each input"):
         typed(entry, signs="+x")
 

@@ -36,9 +36,9 @@ def test_the_five_state_split():
 def test_the_five_bus_split():
     groups = {"S1": ["gen_1_1", "load_4_1"], "S2": ["gen_2_1", "load_4_1", "load_5_1"], "S3": ["gen_3_1", "load_5_1"]}
     parts = gl.partition(cases.ieee5(), groups=groups)
-    second = ["gen_2_1.V", "gen_2_1.theta"]
-    assert [list(part.forcing) for part in parts] == [second, ["gen_1_1.V", "gen_3_1.V", "gen_3_1.theta"], second]
-    assert parts["S2"].shared == ("load_4_1.V", "load_4_1.theta", "load_5_1.V", "load_5_1.theta")
+    second = ["gen_2_1.vm", "gen_2_1.va"]
+    assert [list(part.forcing) for part in parts] == [second, ["gen_1_1.vm", "gen_3_1.vm", "gen_3_1.va"], second]
+    assert parts["S2"].shared == ("load_4_1.vm", "load_4_1.va", "load_5_1.vm", "load_5_1.va")
 
 
 THREE_BUS = {"S1": ["dg1", "line1", "load1"], "S2": ["dg2", "line2", "load1"]}
@@ -80,7 +80,7 @@ def networks(draw):
             net.connect(
                 f"bus{k}",
                 net.add(
-                    lib.DroopInverter(f"dg{k}", voltage=100, omega_set=314, mp=1e-4, nq=1e-4, omega_c=30, R=0.3, L=2e-3)
+                    lib.DroopInverter(f"dg{k}", v_set=100, omega_set=314, mp=1e-4, nq=1e-4, omega_c=30, R=0.3, L=2e-3)
                 ),
             )
     pairs = [(k, random.integers(k)) for k in range(1, count)] + [
@@ -161,7 +161,7 @@ def test_dearer_messages_recommend_fewer_parts():
         ({}, "either parts"),
         ({"parts": 0}, "above 0"),
         ({"parts": 99}, "too few for 99 parts"),
-        ({"groups": {"S1": ["gen_1_1"]}}, "No group has gen_2_1.V"),
+        ({"groups": {"S1": ["gen_1_1"]}}, "No group has gen_2_1.vm"),
         ({"groups": {"S1": ["gen_9"]}}, "neither a block nor a state"),
         ({"groups": {"S1": "gen_1_1"}}, "to a list"),
     ],

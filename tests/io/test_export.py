@@ -32,12 +32,12 @@ def elsewhere(folder, expression, given=None):
 @pytest.mark.parametrize(
     ("build", "event"),
     [
-        (cases.microgrid3, gl.Set("dg1.voltage", 112, at=0)),
+        (cases.microgrid3, gl.Set("dg1.v_set", 112, at=0)),
         (cases.nine_bus, gl.Set("gen_2_1.Pm", 1, at=0)),
         (lambda: cases.three_dg_ac(observers=False), gl.Set("ref1.amplitude", 300, at=0)),
         (lambda: gl.partition(cases.ieee14(), parts=3)[1].model, None),
         (
-            lambda: chain(lib.Constant("c", value=1), lib.Integrator("x", high=0.001), lib.Lag("y", T=1)),
+            lambda: chain(lib.Constant("c", value=1), lib.Integrator("x", y_max=0.001), lib.Lag("y", T=1)),
             gl.Set("c.value", -1, at=0),
         ),
     ],

@@ -15,7 +15,7 @@ DQ = {"frame": "dq", "frequency": 50}
         (lib.Gain("g", k=3), [3], [1]),
         (lib.Integrator("g", k=3), [3], [1, 0]),
         (lib.Lag("g", k=3, T=2), [3], [2, 1]),
-        (lib.Lag("g", k=3, T=2, low=-1, high=1), [3], [2, 1]),
+        (lib.Lag("g", k=3, T=2, y_min=-1, y_max=1), [3], [2, 1]),
         (lib.LeadLag("g", T_lead=3, T_lag=2), [3, 1], [2, 1]),
         (lib.LeadLag("g", T_lead=0, T_lag=0), [1], [1]),
         (lib.Washout("g", k=3, T=2), [3, 0], [2, 1]),
@@ -58,7 +58,7 @@ def test_a_step_at_time_zero_gives_the_step_response():
 
 
 def test_product_and_saturation():
-    net = chain(lib.Product("product", u2=3), lib.Saturation("limit", low=-1, high=2))
+    net = chain(lib.Product("product", u2=3), lib.Saturation("limit", y_min=-1, y_max=2))
     net.connect(net.add(lib.Sine("sine", frequency=1)), "product.u1")
     run = gl.simulate(net, until=1)
     assert run["limit.y"] == pytest.approx(np.clip(3 * np.sin(2 * np.pi * run.time), -1, 2))
@@ -125,7 +125,7 @@ def test_a_grid_follower_tracks_its_set_points_and_a_frequency_step():
 
 def test_islanding_moves_a_droop_inverter_down_its_line():
     inverter = lib.DroopInverter(
-        "dg", voltage=325, omega_set=100 * np.pi, P_set=2e3, mp=1e-4, nq=0, omega_c=30, R=0.2, L=3e-3
+        "dg", v_set=325, omega_set=100 * np.pi, P_set=2e3, mp=1e-4, nq=0, omega_c=30, R=0.2, L=3e-3
     )
     net = series(
         inverter, lib.Breaker("breaker"), lib.Grid("grid", voltage=325, frequency=50, L=1e-3), **DQ, reference="dg"

@@ -48,7 +48,7 @@ def test_singular_perturbation_is_the_model_with_the_fast_element_at_zero():
 
 @pytest.mark.parametrize("order", [2, 5, 12])
 def test_balanced_truncation_stays_within_its_bound_beside_a_free_angle(order):
-    full = gl.linearize(cases.pogaku(), inputs=["inv2.P_set", "inv3.voltage"], outputs=["inv1.P", "inv3.Q"])
+    full = gl.linearize(cases.pogaku(), inputs=["inv2.P_set", "inv3.v_set"], outputs=["inv1.P", "inv3.Q"])
     reduced, frequencies = full.truncate(order), np.logspace(-2, 5, 400)
     error = np.linalg.norm(response(full, frequencies) - response(reduced, frequencies), 2, axis=(1, 2)).max()
     assert len(reduced.states) == order

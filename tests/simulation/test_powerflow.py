@@ -135,7 +135,7 @@ def test_set_points_are_found_and_take_events():
 
 def test_saturation_gives_the_field_voltage_of_its_definition():
     net = controlled()
-    net["gen.P_set"] = net["governor.valve.low"] = 0.0
+    net["gen.P_set"] = net["governor.valve.y_min"] = 0.0
     assert gl.steady_state(net)["gen.Efd"] == pytest.approx(1.1)
     net["gen.v_set"] = net["grid.voltage"] = 1.2
     assert gl.steady_state(net)["gen.Efd"] == pytest.approx(1.2 * 1.4)

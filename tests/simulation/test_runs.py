@@ -142,13 +142,13 @@ def test_noise_follows_the_seed_and_not_the_other_blocks():
 
 @pytest.mark.parametrize("options", [{}, {"method": "trapezoidal"}, {"method": "radau", "step": 0.01}])
 def test_a_limited_integrator_does_not_wind_up(options):
-    net = chain(lib.Constant("c", value=1), lib.Integrator("x", low=-0.25, high=0.503))
+    net = chain(lib.Constant("c", value=1), lib.Integrator("x", y_min=-0.25, y_max=0.503))
     run = gl.simulate(net, until=4, dt=0.01, start="zero", events=[gl.Set("c.value", -1, at=2)], **options)
     assert run["x.y"] == pytest.approx(np.interp(run.time, [0, 0.503, 2, 2.753], [0, 0.503, 0.503, -0.25]), abs=3e-6)
 
 
 def test_a_state_that_starts_exactly_at_its_limit_leaves_when_asked():
-    net = chain(lib.Constant("c", value=1), lib.Lag("valve", T=0.5, low=0, high=1))
+    net = chain(lib.Constant("c", value=1), lib.Lag("valve", T=0.5, y_min=0, y_max=1))
     run = gl.simulate(net, until=2, dt=0.1, events=[gl.Set("c.value", 0.5, at=1)])
     assert run["valve.y"] == pytest.approx(0.5 + 0.5 * np.exp(-2 * np.maximum(run.time - 1, 0)), abs=1e-6)
 

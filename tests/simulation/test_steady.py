@@ -27,7 +27,7 @@ def loop(**limits):
 
 def test_a_pi_loop_around_a_nonlinear_plant():
     assert gl.steady_state(loop())["plant.x"] == pytest.approx(1, abs=1e-12)
-    assert gl.steady_state(loop(low=0, high=0.25))["plant.x"] == pytest.approx(0.5, abs=1e-12)
+    assert gl.steady_state(loop(y_min=0, y_max=0.25))["plant.x"] == pytest.approx(0.5, abs=1e-12)
 
 
 def test_a_guess_chooses_among_steady_states():
@@ -44,7 +44,7 @@ def test_failure_lists_the_worst_residuals_by_name():
 
 
 def test_an_island_in_a_fixed_frame_is_told_to_follow_a_source():
-    inverter = lib.DroopInverter("dg", voltage=100, omega_set=377, mp=1e-3, nq=0, omega_c=30, L=1e-3)
+    inverter = lib.DroopInverter("dg", v_set=100, omega_set=377, mp=1e-3, nq=0, omega_c=30, L=1e-3)
     with pytest.raises(gl.GridloomError, match=r"(?s)d/dt dg\.delta.*reference="):
         gl.steady_state(series(inverter, lib.Load("load", R=10), frame="dq", frequency=60))
 

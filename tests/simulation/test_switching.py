@@ -14,7 +14,7 @@ OMEGA = 100 * np.pi
     "inverter",
     [
         lib.GridFollowingInverter("inverter", v_nominal=325, P_set=4000),
-        lib.GridFormingInverter("inverter", voltage=325, omega_set=OMEGA, P_set=4000),
+        lib.GridFormingInverter("inverter", v_set=325, omega_set=OMEGA, P_set=4000),
     ],
 )
 def test_the_grid_alone_feeds_the_load_once_an_inverter_has_tripped(inverter):
@@ -31,7 +31,7 @@ def test_an_island_has_a_steady_state_while_the_grid_turns_behind_its_breaker():
     net = gl.Diagram(frame="dq", frequency=50, reference="inverter")
     breaker = net.add(lib.Breaker("breaker", closed=False))
     net.connect(net.add(lib.Grid("grid", voltage=325, frequency=50, R=0.1, L=1e-3)), breaker.a)
-    inverter = net.add(lib.GridFormingInverter("inverter", voltage=325, omega_set=OMEGA, mp=1e-4))
+    inverter = net.add(lib.GridFormingInverter("inverter", v_set=325, omega_set=OMEGA, mp=1e-4))
     net.connect(breaker.b, net.add(lib.Load("load", R=15)), inverter)
     run = gl.simulate(net, until=1)
     assert np.ptp(run["inverter.P"]) < 1e-3

@@ -117,7 +117,7 @@ def feedback_loop():
 
 def nested():
     plant = gl.Subsystem("plant")
-    inverter = plant.add(lib.GridFormingInverter("dg", voltage=381, omega_set=314))
+    inverter = plant.add(lib.GridFormingInverter("dg", v_set=381, omega_set=314))
     meter = plant.add(lib.VoltageSensor("meter"))
     plant.connect(inverter.terminal, meter)
     plant.expose("grid", inverter.terminal)

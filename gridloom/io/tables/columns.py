@@ -13,9 +13,10 @@ from gridloom.io.tables.vocabulary import plain
 from gridloom.io.text import quoted
 from gridloom.io.units import lookup
 
-_OTHER_NAMES = {"wo": "omega_set", "w0": "omega_set", "wc": "omega_c", "vo": "voltage", "v0": "voltage"}
-_OTHER_NAMES |= {"rc": "R", "lc": "L", "xc": "X", "resistance": "R", "inductance": "L", "reactance": "X"}
-_OTHER_NAMES |= {"capacitance": "C", "tap": "ratio"}
+_OTHER_NAMES = {
+    "v_set": "voltage vo v0", "voltage": "vo v0", "omega_set": "wo w0", "omega_c": "wc",
+    "R": "rc resistance", "L": "lc inductance", "X": "xc reactance", "C": "capacitance", "ratio": "tap",
+}  # fmt: skip
 AT_FREQUENCY = {"X": ("L", "ohm"), "Xf": ("Lf", "ohm"), "Xs": ("Ls", "ohm"), "B": ("C", "S")}
 """Reactances and susceptances at the nominal frequency, the parameters that they stand for, and their units."""
 _PER_UNIT = ("V", "A", "W", "var", "ohm", "H", "F", "S")
@@ -44,9 +45,10 @@ def find_column(header: object, owner: str, members: Mapping[str, Parameter | In
     derived = [key for key, (source, _) in AT_FREQUENCY.items() if source in members and key not in members]
     known = [*members, *derived]
     matches = [name] if name in known else [key for key in known if plain(key) == plain(name)]
-    key = matches[0] if len(matches) == 1 else _OTHER_NAMES.get(plain(name), "")
-    if key not in known:
+    matches = matches or [key for key in known if plain(name) in _OTHER_NAMES.get(key, "").split()]
+    if len(matches) != 1:
         raise GridloomError(f"a {owner} takes no column {quoted(header)}. {suggest(name, known, 'It takes')}")
+    key = matches[0]
     if key not in derived:
         wanted = model_unit(members[key].unit, frame.kind)
         # A sensor's noise is in the unit of whatever it measures.

@@ -12,7 +12,7 @@ TEMPLATES: dict[str, Sheets] = {
         "buses": _NO_BUSES,
         "generators": [
             [
-                "name", "type", "bus", "voltage (V)", "omega_set (Hz)", "mp (Hz/kW)", "nq (V/kvar)",
+                "name", "type", "bus", "v_set (V)", "omega_set (Hz)", "mp (Hz/kW)", "nq (V/kvar)",
                 "omega_c (rad/s)", "R (ohm)", "L (mH)",
             ],
             ["dg1", "DroopInverter", 1, 325, 50, 0.01, 0.5, 30, 0.2, 3],

@@ -44,7 +44,7 @@ _ASSEMBLED = (GridFormingInverter, GridFollowingInverter)
 _ASSEMBLED_UNITS = {
     key: unit
     for unit, keys in {
-        "V": "voltage v_nominal", "rad/s": "omega_set omega_c bandwidth", "rad/s/W": "mp", "V/var": "nq",
+        "V": "v_set v_nominal", "rad/s": "omega_set omega_c bandwidth", "rad/s/W": "mp", "V/var": "nq",
         "H": "L Lf Ls", "Ω": "R Rf Rs", "F": "Cf", "W": "P_set", "var": "Q_set",
     }.items()
     for key in keys.split()

@@ -164,11 +164,11 @@ def test_expressions():
 
 
 def test_values_changed_after_construction():
-    net = holding(lib.Saturation("limit", low=0, high=1), lib.Saturation("wired", low="wired"), lib.Sum("sum"))
-    net["limit.high"], net["limit.low"], net["wired.low"], net["sum.u2"] = 5, 3, -1, 7
+    net = holding(lib.Saturation("limit", y_min=0, y_max=1), lib.Saturation("wired", y_min="wired"), lib.Sum("sum"))
+    net["limit.y_max"], net["limit.y_min"], net["wired.y_min"], net["sum.u2"] = 5, 3, -1, 7
     twin = reloaded(net)
-    assert [block._values for block in twin.blocks.values()] == [{"low": 3, "high": 5}, {"low": -1}, {"u2": 7}]
-    assert twin["wired.low"].is_input
+    assert [block._values for block in twin.blocks.values()] == [{"y_min": 3, "y_max": 5}, {"y_min": -1}, {"u2": 7}]
+    assert twin["wired.y_min"].is_input
 
 
 def test_an_array_that_is_reused_for_the_next_block():

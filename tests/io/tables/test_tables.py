@@ -141,8 +141,10 @@ def test_names_like_formulas_stay_text(tmp_path):
         (THREE_BUS.upper().replace(",", " , ").replace("\n", ",,\n,,\n"), "utf-8"),
         (THREE_BUS.lower().replace("line data", "# the feeders, both\n[lines]").rstrip(), "utf-8"),
         (THREE_BUS.replace("R(ohm),X (ohm)\n1,3,", "R,X\n,,ohm,[ohm]\n1.0,03,"), "utf-8"),
+        (THREE_BUS.replace("Vo (V)", "voltage (V)"), "utf-8"),
+        (THREE_BUS.replace("Vo (V)", "v_set"), "utf-8"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_ordinary_variants(text, encoding, read):
     assert essence(read(text, encoding)) == essence(read(THREE_BUS))
