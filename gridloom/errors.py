@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -50,11 +51,18 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts) or "none"
 
 
+def spelt_out(path: str, known: Iterable[str]) -> list[str]:
+    """The deeper paths that hold every word of this one, as "gfm.voltage_loop.kp" does for "gfm.kp_voltage"."""
+    owner, words = path.rpartition(".")[0], set(re.split(r"[._]", path))
+    deeper = (each for each in known if each.startswith(f"{owner}.") and each.count(".") > path.count("."))
+    return sorted((each for each in deeper if words <= set(re.split(r"[._]", each))), key=len)[:3]
+
+
 def suggest(name: object, known: Iterable[str], label: str = "Choose from") -> str:
     """A sentence that offers the nearest of the known names, or else lists them."""
     choices = list(known)
     near = [choice for choice in choices if choice.lower() == str(name).lower()]
-    near = near or difflib.get_close_matches(str(name), choices, n=3, cutoff=0.7)
+    near = near or spelt_out(str(name), choices) or difflib.get_close_matches(str(name), choices, n=3, cutoff=0.7)
     if near:
         return "Did you mean " + " or ".join(f'"{choice}"' for choice in near) + "?"
     return f"{label}: {listing(choices, 12)}."

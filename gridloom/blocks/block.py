@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from gridloom.blocks.arguments import explaining_arguments
 from gridloom.blocks.declarations import Declaration, Input, Output, Parameter, Signal, Terminal
 from gridloom.blocks.equations import TIME, Eq
 from gridloom.blocks.frame import KINDS, Frame
@@ -66,6 +67,8 @@ class Block:
         cls._declared = {name: member for name, member in members.items() if isinstance(member, Declaration)}
         for name in cls._declared:
             _refuse_reserved(cls.__name__, name)
+        if "__init__" in vars(cls):
+            explaining_arguments(cls, Block._settable)
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         block = super().__new__(cls)
@@ -185,7 +188,13 @@ class Block:
         whole = self._declared.get(key[:-2]) if str(key).endswith(("_d", "_q")) else None
         if isinstance(whole, Signal) and whole.ac:
             return whole
-        raise MissingMember(f'{self._title()} has no "{key}". {suggest(key, self._declared, "It has")}')
+        raise MissingMember(f'{self._title()} has no "{key}". {self._hint(key, self._declared, "It has")}')
+
+    def _hint(self, key: str, known: Iterable[str], label: str) -> str:
+        return suggest(key, known, label)
+
+    def _settable(self) -> list[str]:
+        return [name for name, each in self._declared.items() if isinstance(each, Parameter | Input)]
 
     def _ports(self) -> list[Port]:
         """The terminals, inputs and outputs, in the order in which they were declared."""
@@ -194,8 +203,8 @@ class Block:
 
     def _assign(self, key: str, value: Any) -> None:
         if key not in self._declared:
-            known = [name for name, each in self._declared.items() if isinstance(each, Parameter | Input)]
-            raise GridloomError(f'{self._title()} has no parameter "{key}". {suggest(key, known, "It takes")}')
+            hint = self._hint(key, self._settable(), "It takes")
+            raise GridloomError(f'{self._title()} has no parameter "{key}". {hint}')
         self._values[key] = self._declared[key]._checked(value, f"{self.name}.{key}")
 
     def _take_default(self, declaration: Declaration) -> None:
@@ -223,6 +232,9 @@ class Block:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The times at which the `Scheduled` outputs change, and a row of their values for each time."""
         raise NotImplementedError
+
+
+explaining_arguments(Block, Block._settable)
 
 
 def _snapshot(value: Any) -> Any:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, Self, TypeVar
 
 import networkx as nx
 
+from gridloom.blocks.arguments import explaining_arguments
 from gridloom.blocks.block import Block, Port
 from gridloom.blocks.declarations import Input, Output, Parameter, Signal, Variable
 from gridloom.blocks.frame import Frame
-from gridloom.errors import GridloomError, listing, suggest
+from gridloom.errors import GridloomError, listing, spelt_out, suggest
 
 AnyBlock = TypeVar("AnyBlock", bound=Block)
 End = Port | Block | str
@@ -175,6 +176,7 @@ class Sheet:
         return to_svg(self)
 
 
+@explaining_arguments
 class Diagram(Sheet):
     """A network of blocks, with a `name` for titles and messages.
 
@@ -275,6 +277,16 @@ class Subsystem(Sheet, Block):
             self._find(block)[member] = value
         if not rest and key not in self._exposed:
             super().__setitem__(key, value)
+
+    def _hint(self, key: str, known: Iterable[str], label: str) -> str:
+        path = f"{self.name}.{key}"
+        inner = spelt_out(path, (f"{self.name}.{each}" for each in self._inner_settable()))
+        return suggest(path, inner) if inner else suggest(key, known, label)
+
+    def _inner_settable(self) -> Iterator[str]:
+        for name, block in self.blocks.items():
+            keys = block._inner_settable() if isinstance(block, Subsystem) else block._values
+            yield from (f"{name}.{key}" for key in keys)
 
     def _inner(self, port: Port) -> list[Port]:
         """The ports one level down that an exposed port stands for."""

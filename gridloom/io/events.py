@@ -23,10 +23,10 @@ def parse_event(text: str) -> Event:
     refusal = GridloomError(f'Cannot read the event "{text}". Write it like "{_EXAMPLES[kind]}".')
     options: dict[str, float] = {}
     try:
-        while (found := re.fullmatch(r"(.*\S)\s+(\w+)=(\S+)", rest)) and found[2] in _KEYS[kind]:
-            if found[2] in options:
+        while (found := re.fullmatch(r"(.*\S)\s+(\w+)=(\S+)", rest)) and (key := found[2].lower()) in _KEYS[kind]:
+            if key in options:
                 raise refusal
-            rest, options[found[2]] = found[1], float(found[3])
+            rest, options[key] = found[1], float(found[3])
         name, equals, value = rest.strip().rpartition("=")
         if "at" not in options or bool(equals) != (kind == "set"):
             raise refusal

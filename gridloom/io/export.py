@@ -14,6 +14,7 @@ from gridloom.files import PathLike, replacing
 from gridloom.io.standalone import module_text
 from gridloom.simulation.events import checked_number
 from gridloom.simulation.linearize import linearize
+from gridloom.simulation.results import matching
 from gridloom.simulation.steady import ready
 
 _FILTER_OPTIONS = ("sigma", "covariance", "process_sigma", "process_covariance", "start", "start_sigma")
@@ -34,8 +35,8 @@ def export(
     `covariance`, `process_sigma`, `process_covariance`, `start` and `start_sigma`, as in `Estimator`. ".mat" and
     ".npz" have A, B, C and D at the steady state, with their names. ".tex" has the equations.
 
-    `outputs` are by default the sensors' or, if there are none, all the model's. Observers that only watch
-    are left out.
+    `outputs` are by default the sensors' or, if there are none, all the model's; `*` in a name matches any text.
+    Observers that only watch are left out.
     """
     suffix = Path(path).suffix.lower()
     if suffix not in (".py", ".mat", ".npz", ".tex"):
@@ -47,7 +48,7 @@ def export(
     if (options and dt is None) or (dt is not None and suffix != ".py"):
         raise GridloomError("A Kalman filter goes into a .py file, and needs its sample period. Give both, with dt=...")
     model = ready(without_idle_observers(as_model(network)))
-    names = model._scalars(outputs or model._sensors or model.outputs)
+    names = matching(model, outputs or model._sensors or model.outputs)
     with replacing(path) as scratch:
         if suffix == ".py":
             period = None if dt is None else checked_number(dt, "dt", positive=True)

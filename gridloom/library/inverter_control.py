@@ -109,13 +109,19 @@ class PLL(Block):
 
 
 class PowerControl(Block):
-    """The current that delivers P and Q at a voltage on the d axis, whose magnitude is filtered."""
+    """The current that delivers `P_set` and `Q_set` at a voltage on the d axis, whose magnitude is filtered.
+
+    It also reports the power of `v` and `i`.
+    """
 
     frames = ("dq",)
     P_set = Input(unit="W", doc="active power to deliver")
     Q_set = Input(0.0, unit="var", doc="reactive power to deliver")
     v = Input(unit="V", ac=True, doc="voltage, in the frame of the PLL")
+    i = Input(unit="A", ac=True, doc="current delivered, in the same frame")
     i_ref = Output(unit="A", ac=True, doc="current to ask for")
+    P = Output(unit="W", doc="active power delivered")
+    Q = Output(unit="var", doc="reactive power delivered")
     vm = Variable(unit="V", initial="v_nominal", doc="filtered voltage")
     v_nominal = Parameter(unit="V", above=0, doc="below half of this, the current stops rising")
     T = Parameter(0.01, unit="s", above=0, doc="time constant of the voltage filter")
@@ -124,3 +130,4 @@ class PowerControl(Block):
         yield Eq(self.T * der(self.vm), sympy.re(self.v) - self.vm)
         per_ampere = self.frame.power(1, 1) * sympy.Max(self.vm, self.v_nominal / 2)
         yield Eq(self.i_ref, (self.P_set - sympy.I * self.Q_set) / per_ampere)
+        yield Eq(self.P + sympy.I * self.Q, self.frame.power(self.v, self.i))

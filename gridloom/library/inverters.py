@@ -129,8 +129,8 @@ class GridFollowingInverter(ControlledInverter):
         self.connect(pcc.v, pll.v)
         self.connect(self._local("v_out", pcc.v, pll.delta), power.v, loop.v)
         self.connect(power.i_ref, loop.i_ref)
-        self.connect(self._local("i_out", choke.i, pll.delta), loop.i)
+        self.connect(self._local("i_out", choke.i, pll.delta), power.i, loop.i)
         self._drive(loop, pll.delta, choke.a)
         self.expose("terminal", pcc.terminal)
-        for port in (power.P_set, power.Q_set, pll.omega, choke.i):
+        for port in (power.P_set, power.Q_set, choke.i, pll.omega, power.P, power.Q):
             self.expose(port.name, port)

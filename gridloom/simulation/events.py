@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 
+from gridloom.blocks.arguments import explaining_arguments
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, listing, suggest
 
@@ -29,6 +30,7 @@ class Event:
         raise NotImplementedError
 
 
+@explaining_arguments
 @dataclass(frozen=True)
 class Set(Event):
     """Give the parameter or unwired input `name` a new `value` from the time `at` on."""
@@ -42,6 +44,7 @@ class Set(Event):
         return [(self.at, lambda model: model._changed({str(self.name): self.value}, self.at))]
 
 
+@explaining_arguments
 @dataclass(frozen=True)
 class Fault(Event):
     """A balanced short circuit to ground through `r` + j`x`, from the time `at` until `clear`.
@@ -95,6 +98,7 @@ class Fault(Event):
         return ((d, d, y.real),)
 
 
+@explaining_arguments
 @dataclass(frozen=True)
 class Trip(Event):
     """Take a `block` or a subsystem out of service at the time `at`.

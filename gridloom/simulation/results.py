@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import fnmatch
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,23 @@ from gridloom.files import PathLike
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+
+Names = str | Iterable[str]
+
+
+def matching(model: Model, patterns: Iterable[Names]) -> list[str]:
+    """The scalars that names, or lists of them, stand for. `*` in a name matches any text."""
+    found = []
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        if isinstance(pattern, Iterable) and not isinstance(pattern, str):
+            found += matching(model, pattern)
+        elif "*" in (name := str(pattern)) and not model._knows(name):
+            fits = re.compile(".*".join(map(re.escape, name.split("*")))).fullmatch
+            found += model._scalars(list(filter(fits, model.variables)) or name)
+        else:
+            found += model._scalars(name)
+    return list(dict.fromkeys(found))
 
 
 class OperatingPoint(Mapping[str, Any]):
@@ -94,7 +111,7 @@ class Signals:
             index -= len(segment.time)
         raise AssertionError
 
-    def to_pandas(self, *names: str) -> pd.DataFrame:
+    def to_pandas(self, *names: Any) -> pd.DataFrame:
         """The variables `names`, or all of them, with the time as the index. `*` in a name matches any text."""
         return self._table(self._matching(names) if names else list(self.model.variables))
 
@@ -117,12 +134,8 @@ class Signals:
         span = f" from {self.time[0]:g} to {self.time[-1]:g} s" if len(self.time) else ""
         return f"<{type(self).__name__} of {self.model.name!r}: {len(self.time)} rows{span}>"
 
-    def _matching(self, patterns: Sequence[str]) -> list[str]:
-        found = []
-        for name in map(str, patterns):
-            matches = [name] if name in self or "*" not in name else fnmatch.filter(self.model.variables, name)
-            found += self.model._scalars(matches or [name])
-        return list(dict.fromkeys(found))
+    def _matching(self, patterns: Iterable[Names]) -> list[str]:
+        return matching(self.model, patterns)
 
     def _table(self, names: list[str]) -> pd.DataFrame:
         import pandas as pd
@@ -142,7 +155,7 @@ class Run(Signals):
         super().__init__(model, segments)
         self.seed = seed
 
-    def plot(self, *names: str, path: PathLike | None = None) -> Figure:
+    def plot(self, *names: Names, path: PathLike | None = None) -> Figure:
         """Plot the variables `names`, or the states, with a panel for each unit. `*` in a name matches any text.
 
         With a `path`, the figure is saved there.

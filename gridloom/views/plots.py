@@ -17,7 +17,7 @@ from gridloom.views.graph_style import BLUE, INK, MUTED, RUST
 if TYPE_CHECKING:
     from gridloom.estimation.result import Estimate
     from gridloom.simulation.modes import Modes
-    from gridloom.simulation.results import Signals
+    from gridloom.simulation.results import Names, Signals
 
 _MOST_PANELS, _MOST_LABELS, _MOST_POINTS = 12, 12, 4000
 
@@ -64,7 +64,7 @@ def thinned(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return time[kept], values[kept]
 
 
-def plot_run(run: Signals, names: Sequence[str], path: PathLike | None) -> Figure:
+def plot_run(run: Signals, names: Sequence[Names], path: PathLike | None) -> Figure:
     by_unit = defaultdict(list)
     netlist = run.model._layout.netlist
     own = [name for name in run.model.states if netlist.blocks[(netlist.locate(name) or name)[0]]._role != "observer"]
@@ -82,7 +82,7 @@ def plot_run(run: Signals, names: Sequence[str], path: PathLike | None) -> Figur
     return finish(figure, run.model.name, path)
 
 
-def plot_estimate(estimate: Estimate, names: Sequence[str], truth: Any, path: PathLike | None) -> Figure:
+def plot_estimate(estimate: Estimate, names: Sequence[Names], truth: Any, path: PathLike | None) -> Figure:
     chosen = _chosen(estimate, names, estimate.states[:_MOST_PANELS])
     if len(chosen) > _MOST_PANELS:
         warn(f"Only {_MOST_PANELS} variables fit in one figure, so {listing(chosen[_MOST_PANELS:])} are left out.")
@@ -133,7 +133,7 @@ def plot_modes(modes: Modes, path: PathLike | None) -> Figure:
     return finish(figure, "modes", path)
 
 
-def _chosen(signals: Signals, names: Sequence[str], default: Sequence[str]) -> list[str]:
+def _chosen(signals: Signals, names: Sequence[Names], default: Sequence[str]) -> list[str]:
     chosen = signals._matching(names)
     if not chosen and not default:
         raise GridloomError("This model has no states or outputs. Name the variables to plot.")

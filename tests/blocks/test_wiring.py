@@ -25,6 +25,16 @@ from gridloom import library as lib
         (lambda: lib.Table("t", times=[0, 0], values=[1, 2]), "rising"),
         (lambda: lib.StateSpace("s", A=[[1, 2]], B=[1], C=[1]), "A is 1×2"),
         (lambda: lib.TransferFunction("t", numerator=[1, 0], denominator=[1]), "not proper"),
+        (lambda: lib.Load(R=3), r"Load lacks name\. Call it as Load\(name, R=\.\.\., L=\.\.\.\)"),
+        (lambda: lib.Load(name="l", R=3), "takes its name without the keyword"),
+        (lambda: lib.Load("l", 3), r'Load "l" got 3 without a keyword\. Call it as Load\(name, R='),
+        (lambda: lib.Lag("l", 3), r"Lag\(name, y_min=\.\.\., y_max=.*T=\.\.\.\)"),
+        (lambda: lib.GridFollowingInverter("g"), '"g" lacks v_nominal'),
+        (lambda: lib.GridFormingInverter("g", v_set=1, omega_set=1, Mp=2), 'no argument "Mp". Did you mean "mp"'),
+        (lambda: gl.Fault("b", at=1, R=1), 'Fault "b" has no argument "R". Did you mean "r"'),
+        (lambda: gl.Set("a.R", 4, 0.5), r"got 0\.5 without a keyword\. Call it as Set\(name, value, at=\.\.\.\)"),
+        (lambda: gl.Trip("a", block="a", at=1), "got block twice"),
+        (lambda: gl.Diagram("net", "dq"), "got 'dq' without a keyword"),
         (lambda: gl.Diagram(frame="DQ"), 'Did you mean "dq"'),
         (lambda: gl.Diagram(frame="dq"), "nominal frequency"),
     ],
@@ -136,3 +146,24 @@ def test_a_scalar_cannot_drive_a_dq_input():
     net.connect(net.add(lib.Constant("level", value=1)), "inv.voltage")
     with pytest.raises(gl.GridloomError, match='Wire "inv.voltage_d" and "inv.voltage_q"'):
         gl.compile(net)
+
+
+def test_a_type_error_inside_a_constructor_is_left_alone():
+    class Faulty(gl.Block):
+        def __init__(self, name):
+            super().__init__(name + 1)
+
+    with pytest.raises(TypeError, match="concatenate"):
+        Faulty("block")
+
+
+@pytest.mark.parametrize(("key", "inner"), [("mp", "droop.mp"), ("kp_voltage", "voltage_loop.kp")])
+def test_an_argument_of_a_subsystem_leads_to_its_inner_block(key, inner):
+    net = gl.cases.pogaku()
+    for reach in (
+        lambda: net[f"inv1.{key}"],
+        lambda: net.__setitem__(f"inv1.{key}", 1),
+        lambda: gl.simulate(net, until=1, events=[gl.Set(f"inv1.{key}", 1, at=0.5)]),
+    ):
+        with pytest.raises(gl.GridloomError, match=f'Did you mean "inv1.{inner}"'):
+            reach()

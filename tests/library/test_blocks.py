@@ -121,6 +121,7 @@ def test_a_grid_follower_tracks_its_set_points_and_a_frequency_step():
     assert (run["meter.P"][-1], run["meter.Q"][-1], run["pv.omega"][-1]) == pytest.approx(
         (8e3, 1e3, 101 * np.pi), rel=1e-5
     )
+    assert run.to_pandas("pv.P", "pv.Q").to_numpy() == pytest.approx(run.to_pandas("meter.P", "meter.Q").to_numpy())
 
 
 def test_islanding_moves_a_droop_inverter_down_its_line():

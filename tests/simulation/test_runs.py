@@ -225,6 +225,8 @@ def test_results_by_name(tmp_path):
     with pytest.warns(gl.GridloomWarning, match="before the events at 5 s"):
         run = gl.simulate(one_generator(), until=1, events=[gl.Set("load.R", 1, at=5)])
     assert list(run.to_pandas("lcl.i*")) == ["lcl.i_conv", "lcl.i_s"]
+    assert list(run.to_pandas(["load.v", "lcl.i_c*"], "lcl.i_s")) == ["load.v", "lcl.i_conv", "lcl.i_s"]
+    assert len(run.plot(["load.v", "lcl.v_c"], path=tmp_path / "run.png").axes) == 1
     assert [panel.get_ylabel() for panel in run.plot(path=tmp_path / "run.png").axes] == ["A", "V"]
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(gl.GridloomError, match='Did you mean "lcl.i_s"'):
