@@ -31,7 +31,9 @@ _UNREADABLE = (SyntaxError, ValueError, TypeError, ArithmeticError, LookupError,
 
 def parse_number(text: str, unit: str = "") -> complex:
     """A number, arithmetic such as `0.4/(2*pi*60)`, or a number with an SI prefix and the `unit`, such as `50 uF`."""
-    bare = text.strip().removesuffix(unit).strip()
+    # In "0.1/s" the 1 belongs to the number, not to the unit "1/s".
+    ending = rf"(\s1)?{re.escape(unit[1:])}" if unit.startswith("1/") else re.escape(unit)
+    bare = re.sub(f"{ending}$", "", text.strip()).strip()
     if found := re.fullmatch(r"([-+]?\d*\.?\d+)\s*([pnuµμmkMG]?)", bare):
         return float(f"{found[1]}e{_PREFIXES[found[2]]}")
     value = _parsed(bare, _literal, "a number, such as 0.05, 50u or 2*pi*60")
