@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import islice
 
@@ -20,6 +21,8 @@ HEAD_ROWS = 300
 TIME_NAMES = ["time", "timestamp", "timestamps", "datetime", "times", "seconds", "epoch", "utc", "zeit", "uhrzeit"]
 TIME_NAMES += ["zeitstempel", "tiempo", "tempo", "时间", "t", "temps", "date", "datum"]
 
+_FAMILIES = dict.fromkeys("ABCabc", "phase")
+_FAMILIES |= {case(word): "statistic" for word in ("min", "max", "avg", "mean") for case in (str, str.title, str.upper)}
 _MISSING_CELLS = sorted({case(cell) for cell in numerals.MISSING for case in (str, str.upper, str.title)} | {"NaN"})
 # Before 3.1, pandas gets a float's last digits wrong unless it uses a parser too slow for large files.
 _PANDAS_ROUNDS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -186,14 +189,22 @@ def _names_and_units(rows: list[Row]) -> tuple[list[str], list[str]]:
     headers = [str(cell) for cell in rows[0]]
     if headers[0].startswith(("#", "%")) and time_rank(headers[0][1:]) is not None:
         headers[0] = headers[0][1:]
-    # In "V (A)", "V (B)", "V (C)" the A is a phase.
-    phases = {text.replace("(B)", "(A)") for text in headers if text.endswith("(B)")}
-    pairs = [(text, "") if text in phases else split_unit(text) for text in headers]
+    labels = _labelled_like_units(headers)
+    pairs = [(text, "") if text in labels else split_unit(text) for text in headers]
     units = [unit for _, unit in pairs]
     for row in filter(_is_units_row, rows[1:]):
         for column, cell in enumerate(row[: len(units)]):
             units[column] = units[column] or str(cell).strip("()[]")
     return [name for name, _ in pairs], units
+
+
+def _labelled_like_units(headers: list[str]) -> set[str]:
+    """Beside "V (B)" the A of "V (A)" is a phase, and beside "V (max)" the min of "V (min)" is no minute."""
+    siblings = defaultdict(set)
+    for text in headers:
+        if found := re.fullmatch(r"(.+)[(\[](\w+)[)\]]", text):
+            siblings[found[1], _FAMILIES.get(found[2])].add(text)
+    return {text for (_, family), texts in siblings.items() if family and len(texts) > 1 for text in texts}
 
 
 def _read_cells(

@@ -302,3 +302,9 @@ def test_workbooks(tmp_path, monkeypatch):
     monkeypatch.setattr(sheets, "MAX_WORKBOOK_CELLS", 10)
     with pytest.raises(gl.GridloomError, match="limit of 10 cells"):
         gl.read_measurements(path)
+
+
+@pytest.mark.parametrize("names", [["Va (min)", "Va (max)"], ["V [Avg]", "V [min]"], ["V (a)", "V (b)"]])
+def test_statistics_and_phases_are_no_units(read, names):
+    frame = read(f"time,{','.join(names)}\n0,2,2\n")
+    assert (frame.iloc[0].to_dict(), frame.attrs["units"]) == (dict.fromkeys(names, 2), {})
