@@ -49,12 +49,10 @@ def find_column(header: object, owner: str, members: Mapping[str, Parameter | In
     if len(matches) != 1:
         raise GridloomError(f"a {owner} takes no column {quoted(header)}. {suggest(name, known, 'It takes')}")
     key = matches[0]
+    if key == "sigma":
+        return Column(key, 1.0)  # its unit is that of what each sensor measures, which is not known yet
     if key not in derived:
-        wanted = model_unit(members[key].unit, frame.kind)
-        # A sensor's noise is in the unit of whatever it measures.
-        if key == "sigma" and frame.kind != "phasor" and (found := lookup(unit)):
-            wanted = found[1]
-        return Column(key, unit_factor(header, unit, wanted))
+        return Column(key, unit_factor(header, unit, model_unit(members[key].unit, frame.kind)))
     source, wanted = AT_FREQUENCY[key]
     factor = unit_factor(header, unit, model_unit(wanted, frame.kind))
     if frame.kind == "phasor":

@@ -9,10 +9,12 @@ from pathlib import Path
 
 from gridloom import library as lib
 from gridloom.blocks.block import Port
+from gridloom.blocks.declarations import Declaration, Output
 from gridloom.blocks.diagram import Diagram
 from gridloom.blocks.frame import Frame
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.io.native.schema import check_count, inside
+from gridloom.io.tables.columns import model_unit, split_header, unit_factor
 from gridloom.io.tables.faults import Faults, Place
 from gridloom.io.tables.rows import BlockTable, Entry, read_events
 from gridloom.io.tables.sections import Section, read_sections
@@ -134,12 +136,21 @@ def _add_blocks(diagram: Diagram, entries: list[Entry], faults: Faults) -> None:
                 source = _signal(diagram, entry, first)
                 if source is None:
                     continue
+                _scale_noise(entry, source.declaration, diagram.frame)
                 diagram.connect(entry.signal, diagram.add(lib.Sensor(entry.name, ac=source.is_ac, **entry.values)).u)
             else:
+                if "sigma" in entry.values:
+                    reading = next(each for each in entry.kind._declared.values() if isinstance(each, Output))
+                    _scale_noise(entry, reading, diagram.frame)
                 diagram.add(entry.kind(entry.name, **entry.values))
             if position:
                 diagram.graph.nodes[entry.name]["position"] = tuple(position)
             entry.is_sound = True
+
+
+def _scale_noise(entry: Entry, measured: Declaration, frame: Frame) -> None:
+    if header := entry.headers.get("sigma"):
+        entry.values["sigma"] *= unit_factor(header, split_header(header)[1], model_unit(measured.unit, frame.kind))
 
 
 def _signal(diagram: Diagram, entry: Entry, earlier: dict[str, Entry]) -> Port | None:

@@ -38,6 +38,7 @@ class Entry:
     buses: list[str] = field(default_factory=list)
     signal: str = ""
     values: dict[str, Any] = field(default_factory=dict)
+    headers: dict[str, object] = field(default_factory=dict)  # of the values
     is_sound: bool = True
 
     def __str__(self) -> str:
@@ -114,7 +115,7 @@ class BlockTable:
 
     def _read_values(self, entry: Entry, kind: str, cells: Row) -> None:
         members = vocabulary.settable(entry.kind) | _POSITION if entry.kind else {}
-        seen, is_understood = set(), True
+        is_understood = True
         for at in self._others:
             if is_blank(cells[at]):
                 continue
@@ -129,16 +130,16 @@ class BlockTable:
             column = self._columns[kind, at]
             if column is None:
                 entry.is_sound = is_understood = False
-            elif column.key in seen:
+            elif column.key in entry.headers:
                 self._fault(entry, f"two columns give {column.key} of {entry}: one is {quoted(header)}. Empty one.")
             else:
-                seen.add(column.key)
+                entry.headers[column.key], member = header, members[column.key]
                 try:
-                    value = self._section.number(cells[at], header) * column.factor
-                    entry.values[column.key] = members[column.key]._checked(value, f"{entry.name}.{column.key}")
+                    value = self._section.number(cells[at], header, switch=isinstance(member.default, bool))
+                    entry.values[column.key] = member._checked(value * column.factor, f"{entry.name}.{column.key}")
                 except GridloomError as error:
                     self._fault(entry, str(error))
-        lacking = [key for key, each in members.items() if each.default is None and key not in seen]
+        lacking = [key for key, each in members.items() if each.default is None and key not in entry.headers]
         if lacking and is_understood:  # or else it is most likely in the column that was not
             self._fault(entry, f"{entry} lacks {listing(lacking, 20)}, which a {kind} needs. Fill that in.")
         if entry.is_sound and self._frame.kind == "time":
@@ -157,6 +158,8 @@ def read_events(section: Section, frame: Frame, faults: Faults) -> Iterator[tupl
                 raise GridloomError(f"there are two columns {quoted(name)}. Remove one.")
             if plain(name) in units:
                 columns[plain(name)] = at, 1.0  # so that a wrong unit is one fault, not one in each row
+                if plain(name) == "value" and unit not in ("", "-", *["pu"] * (frame.kind == "phasor")):
+                    raise GridloomError(f"{quoted(header)} cannot have a unit. Give each in its target's own unit.")
                 columns[plain(name)] = at, unit_factor(header, unit, units[plain(name)])
             elif role_of(header, "events") != "note" and any(cells[at] != "" for _, cells in section.rows):
                 raise GridloomError(f"an event takes no column {quoted(header)}. {suggest(name, units)}")
@@ -178,9 +181,8 @@ def _event(section: Section, columns: dict[str, tuple[int, float]], cells: Row) 
         if key not in ("type", "target") and not is_blank(cells[at]):
             if key not in required + optional:
                 raise GridloomError(f'a {word} event takes nothing under "{key}". Empty that cell.')
-            is_switch = key == "value" and str(cells[at]).lower() in ("true", "false")
-            number = section.number(cells[at], section.header[at])
-            given[key] = bool(number) if is_switch else number * factor
+            number = section.number(cells[at], section.header[at], switch=key == "value")
+            given[key] = number if isinstance(number, bool) else number * factor
     if lacking := [key for key in required if key not in given] + ["target"] * (not target):
         raise GridloomError(f"this {word} event lacks {listing(lacking)}. Fill that in.")
     return kind(target, **given)

@@ -22,6 +22,7 @@ from gridloom.io.text import quoted, read_bytes, to_utf8, unescape_formula
 
 MAX_ROWS = 2 * MAX_BLOCKS  # junctions and events are rows too
 _BLANK = ("", "-", "--", "n/a", "na", "null", "none")
+_SWITCH = {"true": True, "yes": True, "wahr": True, "false": False, "no": False, "falsch": False}
 _NOTES = ("note", "notes", "readme", "about", "help")
 Numbered = tuple[int, Row]
 
@@ -39,9 +40,14 @@ class Section:
     def at(self, row: int) -> Place:
         return Place(self.place.source, row)
 
-    def number(self, cell: object, column: object) -> complex:
+    def number(self, cell: object, column: object, *, switch: bool = False) -> complex:
+        """A cell's value. A `switch` may also be a word such as "yes"."""
+        if (word := numerals.tidy(str(cell))) in _SWITCH:
+            if switch:
+                return _SWITCH[word]
+            raise GridloomError(f"{quoted(cell)} under {quoted(column)} is for a switch. Give a number.")
         if isinstance(cell, str) and numerals.is_ambiguous(cell) and (self.decimal or "?") not in cell:
-            digits = numerals.tidy(cell).replace(",", ".")
+            digits = word.replace(",", ".")
             raise GridloomError(
                 f"{quoted(cell)} under {quoted(column)} could have a decimal mark or a mark for thousands. "
                 f"Write {digits}0 or {digits.replace('.', '')}."
@@ -49,8 +55,6 @@ class Section:
         value = numerals.to_number(cell, self.decimal or ".")
         if value is not None and not math.isnan(value):
             return value
-        if (switch := numerals.tidy(str(cell))) in ("yes", "no"):
-            return float(switch == "yes")
         with suppress(ValueError):
             if str(cell).endswith("j") and cmath.isfinite(whole := complex(str(cell).replace(" ", ""))):
                 return whole

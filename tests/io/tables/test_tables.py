@@ -184,6 +184,10 @@ def test_units(header, key, value, read):
         ("DG Data", "[network]\nframe,time\nDG Data", r'row 8: "X \(ohm\)" needs a frequency'),
         ("DG Data", "[network]\nframe,phasor\nfrequency,60\nDG Data", "row 9: .*Convert it to per unit"),
         ("DG Data", "[events]\ntype,target,value,at\nset,load1.Z,1,1\nDG Data", 'row 3: .*has no "Z"'),
+        ("6.552", "yes", "row 11: .*Give a number"),
+        ("DG Data", "[events]\ntype,target,value (%),at\nset,load1.R,90,1\nDG Data", "row 2: .*cannot have a unit"),
+        ("DG Data", "[sensors]\nbus,sigma (%)\n1,1\nDG Data", "row 3: .*Give it in V"),
+        ("DG Data", "[sensors]\nsignal,sigma (kV)\nline1.i,1\nDG Data", "row 3: .*Give it in A"),
         (THREE_BUS, "time,v\n0,1\n", "has no tables of a network"),
     ],
     ids=lambda text: text[:12],
@@ -191,6 +195,14 @@ def test_units(header, key, value, read):
 def test_messages(old, new, message, read):
     with pytest.raises(gl.GridloomError, match=message):
         read(THREE_BUS.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("table", "sigma"),
+    [("signal,sigma (mHz)\ndg1.omega,2", 4e-3 * math.pi), ("bus,sigma (kV)\n1,2", 2e3), ("signal,sigma\ndg1.P,2", 2)],
+)
+def test_noise_is_converted_to_the_unit_of_what_is_measured(table, sigma, read):
+    assert read(f"{THREE_BUS}[sensors]\n{table}\n")["sensor1.sigma"] == pytest.approx(sigma)
 
 
 def test_check_lists_every_fault_by_sheet_and_row(tmp_path, capsys):
