@@ -12,6 +12,13 @@ from gridloom.errors import GridloomError
 PathLike = str | os.PathLike[str]
 
 
+def suffix_of(path: PathLike) -> str:
+    """A path's extension in lower case, or a refusal of what is no path."""
+    if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
+        raise GridloomError(f"The path is {path!r}. Give a file's name, with its extension.")
+    return Path(path).suffix.lower()
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` if the block ends without an error."""

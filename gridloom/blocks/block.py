@@ -76,7 +76,7 @@ class Block:
         return block
 
     def __init__(self, name: str, /, **values: Any) -> None:
-        if not isinstance(name, str) or not name.strip() or "." in name or not name.isprintable():
+        if not is_name(name):
             raise GridloomError(
                 f"{name!r} cannot name a {type(self).__name__}. A block's first argument is its name: "
                 "printable text without a dot, since dots separate the parts of a path."
@@ -171,7 +171,7 @@ class Block:
     def __setattr__(self, key: str, value: Any) -> None:
         if key in self._declared:
             self[key] = value
-        elif key[0] != "_" and "_placed" in vars(self) and key not in vars(self):
+        elif key[0] != "_" and key not in vars(self) and not self._takes_attribute(key):
             self._assign(key, value)  # a misspelt parameter must not pass for a new attribute
         else:
             super().__setattr__(key, value)
@@ -181,6 +181,10 @@ class Block:
     def __repr__(self) -> str:
         values = "".join(f", {key}={value:g}" for key, value in self._values.items())
         return f"{type(self).__name__}({self.name!r}{values})"
+
+    def _takes_attribute(self, key: str) -> bool:
+        """Until a block is added, its own constructor may be at work, and its class's attributes may be overridden."""
+        return "_placed" not in vars(self) and (type(self).__init__ is not Block.__init__ or hasattr(type(self), key))
 
     def _declaration(self, key: str) -> Declaration:
         if key in self._declared:
@@ -235,6 +239,10 @@ class Block:
 
 
 explaining_arguments(Block, Block._settable)
+
+
+def is_name(name: object) -> bool:
+    return isinstance(name, str) and bool(name.strip()) and "." not in name and name.isprintable()
 
 
 def _snapshot(value: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import networkx as nx
 
 from gridloom.blocks.arguments import explaining_arguments
-from gridloom.blocks.block import Block, Port
+from gridloom.blocks.block import Block, Port, is_name
 from gridloom.blocks.declarations import Input, Output, Parameter, Signal, Variable
 from gridloom.blocks.frame import Frame
 from gridloom.errors import GridloomError, listing, spelt_out, suggest
@@ -211,8 +211,18 @@ class Diagram(Sheet):
         return self._find(path)
 
     def __setitem__(self, path: str, value: Any) -> None:
-        head, _, rest = path.partition(".")
-        self._find(head)[rest] = value
+        head, _, rest = str(path).partition(".")
+        block = self._find(head)
+        if not rest:
+            raise GridloomError(
+                f'"{head}" is a block. Set a value in it, as in "{head}.R", or remove it and add another.'
+            )
+        block[rest] = value
+
+    def __setattr__(self, key: str, value: Any) -> None:
+        if key in ("frequency", "reference", "scaling") or (key == "frame" and not isinstance(value, Frame)):
+            raise GridloomError(f'The {key} of "{self.name}" is fixed. Give it as in gl.Diagram(name, {key}=...).')
+        super().__setattr__(key, value)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.graph)
@@ -232,8 +242,10 @@ class Subsystem(Sheet, Block):
     def expose(self, name: str, *ports: Port | str) -> Port:
         """Offer an inner port to the outside under `name`. One exposed input may feed several inner `ports`."""
         inner = [self._resolve(port) for port in ports]
-        if not inner or not all(isinstance(port, Port) for port in inner):
-            raise GridloomError(f'"{self.name}" needs a port to expose, as in expose("grid", lcl.grid).')
+        if not is_name(name) or not inner or not all(isinstance(port, Port) for port in inner):
+            raise GridloomError(
+                f'"{self.name}" needs a name without a dot and a port to expose, as in expose("grid", lcl.grid).'
+            )
         chosen = [port for port in inner if isinstance(port, Port)]
         first = chosen[0]
         if len(chosen) > 1 and not all(port.is_input and port.is_ac == first.is_ac for port in chosen):
@@ -277,6 +289,11 @@ class Subsystem(Sheet, Block):
             self._find(block)[member] = value
         if not rest and key not in self._exposed:
             super().__setitem__(key, value)
+
+    def _require_numbers(self, **arguments: Any) -> None:
+        """Refuse what a constructor is about to compute with, and so no inner block would see."""
+        for key, value in arguments.items():
+            Parameter()._checked(value, f"{self.name}.{key}")
 
     def _hint(self, key: str, known: Iterable[str], label: str) -> str:
         path = f"{self.name}.{key}"

@@ -10,7 +10,7 @@ from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
 from gridloom.errors import GridloomError, listing
 from gridloom.estimation.problem import without_idle_observers
-from gridloom.files import PathLike, replacing
+from gridloom.files import PathLike, replacing, suffix_of
 from gridloom.io.standalone import module_text
 from gridloom.simulation.events import checked_number
 from gridloom.simulation.linearize import linearize
@@ -38,7 +38,7 @@ def export(
     `outputs` are by default the sensors' or, if there are none, all the model's; `*` in a name matches any text.
     Observers that only watch are left out.
     """
-    suffix = Path(path).suffix.lower()
+    suffix = suffix_of(path)
     if suffix not in (".py", ".mat", ".npz", ".tex"):
         raise GridloomError(f"Cannot tell what to export to {path}. End it in .py, .mat, .npz or .tex.")
     if strangers := options.keys() - _FILTER_OPTIONS:

@@ -8,7 +8,7 @@ from gridloom.blocks.block import Block
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError
-from gridloom.files import PathLike
+from gridloom.files import PathLike, suffix_of
 from gridloom.io.native import read_json, write_json
 from gridloom.io.native.writer import diagram_of
 
@@ -75,9 +75,7 @@ def is_table(path: PathLike) -> bool:
 
 def _suffix(path: PathLike) -> str:
     """The extension, or "" for a folder of tables."""
-    if not isinstance(path, str | os.PathLike) or not str(path):
-        raise GridloomError(f'The path is {path!r}. Give a file\'s name, such as "net.json".')
-    suffix = Path(path).suffix.lower()
+    suffix = suffix_of(path)
     return "" if os.path.isdir(path) and suffix not in (".json", *_TABLES, *_GRIDS) else suffix
 
 

@@ -19,7 +19,7 @@ class EitherKind(Block):
     """Its signals are scalars or, with `ac=True`, AC quantities."""
 
     def __init__(self, name: str, /, *, ac: bool = False, **values: Any) -> None:
-        if ac:
+        if Parameter(False)._checked(ac, f"{name}.ac"):
             self._declared = {key: copy.copy(each) for key, each in self._declared.items()}
             for declaration in self._declared.values():
                 if isinstance(declaration, Signal):
@@ -112,7 +112,7 @@ class Rotate(Block):
     y = Output(ac=True)
 
     def __init__(self, name: str, /, *, inverse: bool = False, **values: Any) -> None:
-        self.inverse = inverse
+        self.inverse = Parameter(False)._checked(inverse, f"{name}.inverse")
         super().__init__(name, **values)
 
     def equations(self) -> Iterator[Eq]:

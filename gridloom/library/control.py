@@ -23,7 +23,7 @@ class Limited(Block):
 
     def __init__(self, name: str, /, *, y_min: Limit = None, y_max: Limit = None, **values: Any) -> None:
         for key, limit, doc in (("y_min", y_min, "least output"), ("y_max", y_max, "greatest output")):
-            if limit == "wired":
+            if isinstance(limit, str) and limit == "wired":
                 self.declare(key, Input(doc=doc))
             elif limit is not None:
                 self.declare(key, Parameter(doc=doc))

@@ -120,6 +120,7 @@ class GridFollowingInverter(ControlledInverter):
         ki_pll: float = 4000.0,
     ) -> None:
         super().__init__(name)
+        self._require_numbers(bandwidth=bandwidth)
         choke, pcc = self.add(Line("filter", R=R, L=L)), self.add(Bus("pcc"))
         pll = self.add(PLL("pll", v_nominal=v_nominal, kp=kp_pll, ki=ki_pll))
         power = self.add(PowerControl("power", P_set=P_set, Q_set=Q_set, v_nominal=v_nominal))

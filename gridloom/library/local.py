@@ -1,5 +1,6 @@
 """Local observers: a part of a network, with a virtual disturbance in place of the rest."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from gridloom.compiler.model import Model, as_model
 from gridloom.errors import GridloomError, listing, suggest
 from gridloom.estimation.observability import observability
 from gridloom.library.arithmetic import Offset
+from gridloom.library.circuit import Bus
 from gridloom.library.observers import Observer
 from gridloom.library.supplies import CurrentSink, Inverter
 from gridloom.simulation.results import OperatingPoint
@@ -51,6 +53,8 @@ def local_observer(
         isinstance(each, Noise) for each in disturbance._declared.values()
     ):
         raise GridloomError(f"The disturbance is {disturbance!r}. Give a shaping filter, such as lib.FirstOrderNoise.")
+    if isinstance(blocks, str | Block) or not blocks:
+        raise GridloomError(f'Observer "{name}" has the blocks {blocks!r}. Give a list, such as ["inv", "lcl"].')
     kept = {network._own(block).name for block in blocks}
     local, cuts = _cut(network, name, kept)
     if not cuts:
@@ -66,7 +70,7 @@ def local_observer(
     if not as_model(local)._dynamics().is_linear:
         options.setdefault("start", _recentre(network, local, cuts, sinks, coupling))
     model = as_model(local)
-    options["outputs"] = [*options.get("outputs", ()), *(f"{shaper}.y" for shaper in shapers)]
+    options["outputs"] = [*model._scalars(options.get("outputs", ())), *(f"{shaper}.y" for shaper in shapers)]
     if options.get("period"):
         whole = as_model(network)
         wired = (name for name in model.inputs if whole._knows(name))
@@ -128,8 +132,8 @@ def _cut(network: Diagram, name: str, kept: set[str]) -> tuple[Diagram, list[lis
 
 
 def _draws_current(block: Block) -> bool:
-    if block._role == "bus":
-        return any(value != block._declared[key].default for key, value in block._values.items())  # type: ignore[attr-defined]
+    if isinstance(block, Bus):
+        return math.isfinite(block.R) or block.C > 0
     return block._role != "sensor" or "terminal" not in block._declared
 
 

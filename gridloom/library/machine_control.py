@@ -58,6 +58,7 @@ class SEXS(Controller):
 
     def __init__(self, name: str, /, *, TA_TB: float, TB: float, K: float, TE: float, EMIN: float, EMAX: float) -> None:
         super().__init__(name)
+        self._require_numbers(TA_TB=TA_TB, TB=TB)
         error = self._error("v_ref", "+-")
         lead_lag = LeadLag("lead_lag", T_lead=TA_TB * TB, T_lag=TB)
         self.expose("vm", error.u2)
@@ -93,6 +94,7 @@ class DCExciter(Controller):
         SE2: float = 0.0,
     ) -> None:
         super().__init__(name)
+        self._require_numbers(E1=E1, SE1=SE1, E2=E2, SE2=SE2)
         (x1, s1), (x2, s2) = sorted([(E1, SE1), (E2, SE2)])
         if min(x1, s1, s2) < 0 or (x1 * s1 > 0 and (x1 == x2 or x1 * s1 >= x2 * s2)):
             raise GridloomError(
@@ -143,7 +145,8 @@ class TGOV1(Controller):
         self, name: str, /, *, R: float, T1: float, VMAX: float, VMIN: float, T2: float, T3: float, Dt: float = 0.0
     ) -> None:
         super().__init__(name)
-        if not R > 0:
+        self._require_numbers(R=R)
+        if R <= 0:
             raise GridloomError(f"{self._title()} has a droop R of {R!r}. Give a value above 0.")
         deviation, error = self.add(Offset("deviation", offset=-1.0)), self._error("P_ref", "+-")
         self.connect(self._chain(deviation, Gain("droop", k=1 / R)), error.u2)

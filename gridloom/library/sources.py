@@ -114,7 +114,7 @@ class Table(Block):
             )
         if not np.isfinite([self.times, self.values]).all() or (np.diff(self.times) <= 0).any():
             raise GridloomError(f"{self._title()} needs finite values at rising times. Sort the rows and drop gaps.")
-        self.hold = hold
+        self.hold = Parameter(False)._checked(hold, f"{name}.hold")
         self.declare("level", Scheduled(initial=float(self.values[0]), internal=True))
         self.declare("slope", Scheduled(internal=True))
         self.declare("since", Scheduled(internal=True))

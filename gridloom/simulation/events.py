@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
+from numbers import Complex, Real
+
+import numpy as np
 
 from gridloom.blocks.arguments import explaining_arguments
+from gridloom.blocks.block import Port
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, listing, suggest
 
@@ -24,6 +27,9 @@ class Event:
     at: float
 
     def __post_init__(self) -> None:
+        target = next(iter(vars(self).values()))
+        if not isinstance(target, str | Port):
+            raise GridloomError(f'{type(self).__name__} got {target!r}. Give a name, such as "load" or "load.R".')
         checked_number(self.at, f"The time of {self!r}")
 
     def _changes(self) -> list[Change]:
@@ -39,6 +45,11 @@ class Set(Event):
     value: complex
     _: KW_ONLY
     at: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.value, Complex | np.bool_):
+            raise GridloomError(f"{self.name} cannot be set to {self.value!r}. Give a number, True or False.")
 
     def _changes(self) -> list[Change]:
         return [(self.at, lambda model: model._changed({str(self.name): self.value}, self.at))]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -102,8 +103,9 @@ class Signals:
     def at(self, time: float) -> OperatingPoint:
         """All variables in the row nearest to `time`. Another run can start from it."""
         margin = np.diff(self.time).max(initial=1e-9)
-        if not len(self.time) or not self.time[0] - margin <= time <= self.time[-1] + margin:
-            raise GridloomError(f"{self!r} has no row near {time:g} s. Give a time within it.")
+        first, last = self.time[[0, -1]] if len(self.time) else (np.inf, -np.inf)
+        if not isinstance(time, Real) or not first - margin <= time <= last + margin:
+            raise GridloomError(f"{self!r} has no row near {time} s. Give a time within it.")
         index = int(abs(self.time - time).argmin())
         for segment in self._segments:
             if index < len(segment.time):

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.files import PathLike, replacing
+from gridloom.files import PathLike, replacing, suffix_of
 from gridloom.views.graph_style import BLUE, INK, MUTED, RUST
 
 if TYPE_CHECKING:
@@ -45,7 +44,7 @@ def finish(figure: Figure, title: str, path: PathLike | None) -> Figure:
     figure.suptitle(_text(title), fontsize="medium")
     if path is not None:
         formats = figure.canvas.get_supported_filetypes()
-        if Path(path).suffix.lower()[1:] not in formats:
+        if suffix_of(path)[1:] not in formats:
             raise GridloomError(f"Cannot tell which kind of picture {path} is. End it in .png, .svg or .pdf.")
         with replacing(path) as scratch:
             figure.savefig(scratch, dpi=130)

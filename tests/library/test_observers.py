@@ -136,3 +136,11 @@ def test_a_reference_angle_that_never_moves_does_not_upset_the_steady_gain(perio
     observer = lib.Observer("obs", cases.microgrid3(), measured=measured, sigma=1.0, period=period)
     assert not observer.gain[0].any()
     assert observer.gain[1, 0] > 0
+
+
+def test_a_bus_that_draws_nothing_is_no_cut():
+    net = cases.three_dg_dc(observers=False)
+    net["bus1.vm_start"] = 1.02
+    blocks = ["inv1", "lcl1", "load1", "meter1", "line12", "bus2", "load2", "meter2", "line13", "bus3", "meter3"]
+    observer = gl.local_observer(net, "obs", blocks, disturbance=walk(), outputs="load1.i", check=False)
+    assert sum(isinstance(block, lib.CurrentSink) for block in observer.model.diagram.blocks.values()) == 2

@@ -23,7 +23,7 @@ _RENAMED = {
 
 def build(grid: GridData, frequency: float | None = None) -> Diagram:
     """The diagram of what is in service. One warning lists what was left out or assumed."""
-    net = Diagram(grid.name, frame="phasor", frequency=frequency or grid.frequency or 60.0)
+    net = Diagram(grid.name, frame="phasor", frequency=(grid.frequency or 60.0) if frequency is None else frequency)
     left_out: Counter[str] = Counter()
     notes: list[str] = []
     live = {bus.number for bus in grid.buses if bus.kind != "isolated"}

@@ -3,8 +3,9 @@ import math
 import pytest
 
 from gridloom.errors import GridloomError
+from gridloom.io.grids.build import build
 from gridloom.io.grids.matpower import read_matpower
-from gridloom.io.grids.records import Branch, Bus, Generator, Load, Shunt
+from gridloom.io.grids.records import Branch, Bus, Generator, GridData, Load, Shunt
 
 
 @pytest.fixture
@@ -143,3 +144,8 @@ def test_case69_has_its_published_load_and_impedance(matpower_cases):
 def test_a_table_of_contingencies_is_not_a_case(matpower_cases):
     with pytest.raises(GridloomError, match="not a MATPOWER case"):
         read_matpower(matpower_cases / "contab_ACTIVSg200.m")
+
+
+def test_a_frequency_of_zero_is_refused():
+    with pytest.raises(GridloomError, match="positive number in Hz"):
+        build(GridData("empty", 100), 0)
