@@ -9,9 +9,10 @@ import math
 from gridloom import library as lib
 from gridloom.blocks.block import Block
 from gridloom.blocks.diagram import Diagram
+from gridloom.cases.microgrids import join
 from gridloom.library.local import local_observer
 
-VOLTAGES = (402.0, 403.0, 398.0)
+_VOLTAGES = (402.0, 403.0, 398.0)
 _FAST = {"Lf": 10e-6, "Rf": 0.2, "Cf": 2e-6, "Ls": 5e-6, "Rs": 0.3}
 _SLOW = {"Lf": 1e-3, "Rf": 0.2, "Cf": 200e-6, "Ls": 10e-3, "Rs": 0.3}
 _DESIGN = {"variance": 1000.0, "correlation_time": 0.1}
@@ -37,7 +38,7 @@ def three_dg_ac(*, observers: bool = True, disturbance: Block | None = None) -> 
 
 def _network(name: str, frequency: float | None, observers: bool, shaping: Block) -> Diagram:
     net = Diagram(name)
-    for k, (voltage, parts) in enumerate(zip(VOLTAGES, (_FAST, _SLOW, _FAST), strict=True), start=1):
+    for k, (voltage, parts) in enumerate(zip(_VOLTAGES, (_FAST, _SLOW, _FAST), strict=True), start=1):
         inverter = net.add(lib.Inverter(f"inv{k}", voltage=voltage))
         if frequency:
             net.connect(net.add(lib.Sine(f"ref{k}", amplitude=voltage, frequency=frequency)), inverter.voltage)
@@ -46,9 +47,7 @@ def _network(name: str, frequency: float | None, observers: bool, shaping: Block
         net.connect(inverter, lcl.converter)
         net.connect(bus, lcl.grid, load, meter)
     for a, b in ((1, 2), (1, 3), (2, 3)):
-        line = net.add(lib.Line(f"line{a}{b}", R=0.5, L=0.1e-3))
-        net.connect(f"bus{a}", line.a)
-        net.connect(f"bus{b}", line.b)
+        join(net, lib.Line(f"line{a}{b}", R=0.5, L=0.1e-3), f"bus{a}", f"bus{b}")
     for k in (1, 2, 3) if observers else ():
         local_observer(
             net, f"obs{k}", [f"{kind}{k}" for kind in ("inv", "lcl", "bus", "load", "meter")], disturbance=shaping

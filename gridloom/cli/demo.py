@@ -24,6 +24,7 @@ def demo(
     from gridloom import cases
     from gridloom import library as lib
     from gridloom.views import plots
+    from gridloom.views.thinning import thinned
 
     print("Three generators each estimate their own states, and the current that the network draws from their bus.")
     print("Generator 1 steps its voltage five times. The first run compiles code, which later runs reuse.")
@@ -49,11 +50,9 @@ def demo(
                 error = 100 * np.linalg.norm((learned - true)[settled]) / np.linalg.norm(true[settled])
                 errors.setdefault(f"{kind}, {design}", {})[f"bus {k}"] = float(error)
                 if design == "earlier":
-                    panel.plot(
-                        *plots.thinned(run.time[shown], true[shown]), color=plots.INK, linewidth=1.8, label="true"
-                    )
+                    panel.plot(*thinned(run.time[shown], true[shown]), color=plots.INK, linewidth=1.8, label="true")
                 panel.plot(
-                    *plots.thinned(run.time[shown], learned[shown]), color=colour, linewidth=1, label=f"{design} filter"
+                    *thinned(run.time[shown], learned[shown]), color=colour, linewidth=1, label=f"{design} filter"
                 )
                 panel.set_ylabel(f"into bus {k} (A)")
         figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)

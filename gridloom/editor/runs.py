@@ -14,8 +14,7 @@ from gridloom.editor.literals import parse_number
 from gridloom.editor.problems import blamed
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.simulation.results import Run
-
-_MOST_POINTS = 4000
+from gridloom.views.thinning import thinned
 
 
 class _Stop(KeyboardInterrupt):
@@ -105,24 +104,9 @@ class Runs:
         rows, curves = slice(max(first - 1, 0), last + 1), {}
         for name in names:
             values = run[name].real
-            kept = _extremes(values[rows])
-            curves[name] = {
-                "time": run.time[rows][kept].tolist(),
-                "values": _finite(values[rows][kept]),
-                "last": _finite(values[-1:])[0],
-            }
+            time, shown = thinned(run.time[rows], values[rows])
+            curves[name] = {"time": time.tolist(), "values": _finite(shown), "last": _finite(values[-1:])[0]}
         return {"curves": curves}
-
-
-def _extremes(values: np.ndarray) -> np.ndarray:
-    """The indices of the lowest and highest value in each stretch, so that thinning loses no peak."""
-    if len(values) <= _MOST_POINTS:
-        return np.arange(len(values))
-    size = -(-2 * len(values) // _MOST_POINTS)
-    stretches = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
-    starts = size * np.arange(len(stretches))
-    found = [[0, len(values) - 1], starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)]
-    return np.unique(np.concatenate(found))
 
 
 def _finite(values: np.ndarray) -> list[float | None]:

@@ -177,7 +177,7 @@ def completed(kind: type[Block], entry: Entry) -> Entry:
     for index, each in enumerate(_constructor_arguments(kind)):
         is_open = each.kind is each.KEYWORD_ONLY or index >= len(entry.get("arguments", ()))
         if each.default is each.empty and is_open:
-            low = each.name.lower().endswith(("min", "low"))
+            low = each.name.lower().endswith(("min", "low"))  # a lower limit must stay under the upper one
             options.setdefault(each.name, 1 if each.annotation in (int, "int") else 0.0 if low else 1.0 + index)
     for key, declaration in kind._declared.items():
         if isinstance(declaration, Parameter) and declaration.default is None and key not in options:

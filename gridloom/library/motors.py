@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import sympy
-from scipy import optimize
 
 from gridloom.blocks.block import Block
 from gridloom.blocks.declarations import Input, Output, Parameter, Terminal, Variable
@@ -44,7 +43,7 @@ class InductionMotor(Block):
 
     def equations(self) -> Iterator[Eq]:
         omega, current, E = self.frame.nominal_omega, self.i / self.rating, self.E
-        transient = self.Xs + self.Xm * self.Xr / (self.Xm + self.Xr)
+        transient = _transient_reactance(self)
         T0 = (self.Xm + self.Xr) / (omega * self.Rr)
         change = -(E - sympy.I * (self.Xs + self.Xm - transient) * current) / T0 - sympy.I * omega * self.slip * E
         # E is a phasor that moves, so its parts have rates of their own.
@@ -70,8 +69,7 @@ class InductionMotor(Block):
     def initialize(self, values: Mapping[str, Any], v: complex, i: complex) -> Mapping[str, complex]:
         slip = self._slip(values, abs(v))
         stator = _admittance(values, slip) * v
-        transient = values["Xs"] + values["Xm"] * values["Xr"] / (values["Xm"] + values["Xr"])
-        E = v - complex(values["Rs"], transient) * stator / values["rating"]
+        E = v - complex(values["Rs"], _transient_reactance(values)) * stator / values["rating"]
         shape = values["c0"] + values["c1"] * slip + values["c2"] * (1 - slip) ** 2
         if shape == 0:
             raise GridloomError(f"{self._title()} has no load torque. Give c0, c1 or c2 a value.")
@@ -79,6 +77,8 @@ class InductionMotor(Block):
         return {"slip": slip, "E": E, "i": stator, "torque": torque, "B": ((-i - stator) / v).imag}
 
     def _slip(self, values: Mapping[str, Any], vm: float) -> float:
+        from scipy import optimize  # slow to import, and most networks have no motor
+
         def surplus(slip: float) -> float:
             return _admittance(values, slip).real * vm**2 - values["P_set"]
 
@@ -86,6 +86,10 @@ class InductionMotor(Block):
         if surplus(peak) < 0:
             raise GridloomError(f"{self._title()} would stall at {vm:.3g} pu. Lower its P_set, or raise its rating.")
         return optimize.brentq(surplus, -0.1 * peak, peak, xtol=1e-16)
+
+
+def _transient_reactance(motor: InductionMotor | Mapping[str, Any]) -> Any:
+    return motor["Xs"] + motor["Xm"] * motor["Xr"] / (motor["Xm"] + motor["Xr"])
 
 
 def _admittance(values: Mapping[str, Any], slip: float) -> complex:

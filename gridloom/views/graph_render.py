@@ -52,11 +52,8 @@ def format_of(path: PathLike) -> str:
 def write(source: str, path: PathLike) -> None:
     """Render DOT text in the format of the path's extension. A failure leaves an existing file whole."""
     content = render(source, format_of(path))
-    try:
-        with replacing(path) as scratch:
-            scratch.write_bytes(content)
-    except OSError as error:
-        raise GridloomError(f"Cannot write {path}: {error.strerror or error}. Choose another path.") from error
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
 
 
 def render(source: str, format: str) -> bytes:

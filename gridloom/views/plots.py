@@ -12,13 +12,14 @@ from matplotlib.figure import Figure
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.files import PathLike, replacing, suffix_of
 from gridloom.views.graph_style import BLUE, INK, MUTED, RUST
+from gridloom.views.thinning import MOST_POINTS, thinned
 
 if TYPE_CHECKING:
     from gridloom.estimation.result import Estimate
     from gridloom.simulation.modes import Modes
     from gridloom.simulation.results import Names, Signals
 
-_MOST_PANELS, _MOST_LABELS, _MOST_POINTS = 12, 12, 4000
+_MOST_PANELS, _MOST_LABELS = 12, 12
 
 
 def panels(rows: int, columns: int = 1, *, on_screen: bool, height: float = 1.9) -> tuple[Figure, np.ndarray]:
@@ -51,22 +52,11 @@ def finish(figure: Figure, title: str, path: PathLike | None) -> Figure:
     return figure
 
 
-def thinned(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Few enough points to draw quickly, keeping the lowest and highest of each stretch."""
-    size = len(time) // (_MOST_POINTS // 2)
-    if size < 3:
-        return time, values
-    whole = len(time) // size * size
-    stretches = np.nan_to_num(values[:whole]).reshape(-1, size)
-    ends = np.column_stack([stretches.argmin(axis=1), stretches.argmax(axis=1)]) + np.arange(0, whole, size)[:, None]
-    kept = np.unique([0, *ends.ravel(), *range(whole, len(time)), len(time) - 1])
-    return time[kept], values[kept]
-
-
 def plot_run(run: Signals, names: Sequence[Names], path: PathLike | None) -> Figure:
     by_unit = defaultdict(list)
-    netlist = run.model._layout.netlist
-    own = [name for name in run.model.states if netlist.blocks[(netlist.locate(name) or name)[0]]._role != "observer"]
+    blocks = run.model._layout.netlist.blocks
+    observers = tuple(f"{path}." for path, block in blocks.items() if block._role == "observer")
+    own = [name for name in run.model.states if not name.startswith(observers)]
     for name in _chosen(run, names, own or run.model.states or run.model.outputs):
         by_unit[run.model._unit(name)].append(name)
     figure, axes = panels(len(by_unit), on_screen=path is None, height=2.6 if len(by_unit) < 3 else 1.9)
@@ -90,7 +80,7 @@ def plot_estimate(estimate: Estimate, names: Sequence[Names], truth: Any, path: 
     figure, axes = panels(
         -(-len(chosen) // columns), columns, on_screen=path is None, height=1.7 if columns > 1 else 2.1
     )
-    time, every, handles = estimate.time, slice(None, None, len(estimate.time) // _MOST_POINTS + 1), {}
+    time, every, handles = estimate.time, slice(None, None, len(estimate.time) // MOST_POINTS + 1), {}
     for panel, name in zip(axes.flat, chosen, strict=False):
         values, unit = estimate[name], estimate.model._unit(name)
         for channel in estimate.model._readings_of(name, estimate.measured) if name in estimate else ():

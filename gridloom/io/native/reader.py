@@ -13,7 +13,7 @@ from gridloom.errors import GridloomError, suggest
 from gridloom.io.native import schema
 from gridloom.io.native.points import point_of
 from gridloom.io.native.registry import Registry
-from gridloom.io.native.schema import deeper, expect, expect_keys, expect_number, inside, refusing, shown
+from gridloom.io.native.schema import converted, deeper, expect, expect_keys, expect_number, inside, refusing, shown
 from gridloom.io.native.values import Decoder
 from gridloom.io.native.writer import EVENTS, constructor_values
 from gridloom.io.text import quoted
@@ -86,8 +86,8 @@ class _Reader(Decoder):
             with inside('"start"'):
                 arguments[0] = as_model(arguments[0])
                 point = {"start": point_of(arguments[0], expect(written.pop("start")["$point"], dict, "a $point"))}
-        options = self._members(written, depth) | point
-        values = self._members(expect(entry.get("values", {}), dict, '"values"'), depth)
+        options = converted(written, self.value, depth) | point
+        values = converted(expect(entry.get("values", {}), dict, '"values"'), self.value, depth)
         passed = constructor_values(kind, values)
         with refusing(f"a {kind.__name__} cannot be built from this"):
             if kind.__init__ is Block.__init__:
@@ -100,16 +100,6 @@ class _Reader(Decoder):
                 raise GridloomError(f'a {kind.__name__} is no subsystem, so it has no "contents". Remove them.')
             self._refill(block, entry["contents"], depth)
         return block
-
-    def _members(self, members: dict[str, Any], depth: int) -> dict[str, Any]:
-        read = {}
-        try:
-            for key, each in members.items():
-                read[key] = self.value(each, depth)
-        except GridloomError:
-            with inside(quoted(key)):
-                raise
-        return read
 
     def _refill(self, subsystem: Subsystem, contents: Any, depth: int) -> None:
         expect_keys(contents, '"contents"', ("blocks",), ("wires", "ports"))
@@ -130,7 +120,7 @@ class _Reader(Decoder):
         fields = dataclasses.fields(EVENTS[name])
         required = [field.name for field in fields if field.default is dataclasses.MISSING]
         expect_keys(entry, f"a {name}", ["type", *required], [field.name for field in fields])
-        given = self._members({key: each for key, each in entry.items() if key != "type"}, depth)
+        given = converted({key: each for key, each in entry.items() if key != "type"}, self.value, depth)
         expect(given[required[0]], str, f'"{required[0]}"')
         if not isinstance(given.get("value", 0), int | float | complex):
             raise GridloomError(f'"value" must be a number, but is {shown(entry["value"])}.')

@@ -1,7 +1,7 @@
 """The format's name, version and limits, and checks on the shape of a document."""
 
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -40,6 +40,18 @@ def inside(place: object) -> Iterator[None]:
         raise PlacedError((str(place), *error.places), error.cause) from error.__cause__
     except GridloomError as error:
         raise PlacedError((str(place),), str(error)) from error.__cause__
+
+
+def converted(members: Mapping[str, Any], convert: Callable[[Any, int], Any], depth: int) -> dict[str, Any]:
+    """Each member converted. A refusal gains the member's name, and the others pay nothing for that."""
+    done = {}
+    try:
+        for key, each in members.items():
+            done[key] = convert(each, depth)
+    except GridloomError:
+        with inside(quoted(key)):
+            raise
+    return done
 
 
 @contextmanager

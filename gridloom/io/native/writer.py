@@ -9,7 +9,7 @@ from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError
 from gridloom.io.native.points import point_values
 from gridloom.io.native.registry import USER, type_name
-from gridloom.io.native.schema import FORMAT, VERSION, check_count, deeper, expect_number, inside, refusing
+from gridloom.io.native.schema import FORMAT, VERSION, check_count, converted, deeper, expect_number, inside, refusing
 from gridloom.io.native.values import Encoder
 from gridloom.library.observers import Observer
 from gridloom.simulation.events import Event, Fault, Set, Trip
@@ -88,21 +88,11 @@ class _Writer(Encoder):
             start = {"start": {"$point": point_values(block._given, options.pop("start"))}}
         parts = {
             "arguments": [self.value(each, depth) for each in arguments],
-            "options": self._members(options, depth) | start,
-            "values": self._members(values, depth),
+            "options": converted(options, self.value, depth) | start,
+            "values": converted(values, self.value, depth),
             "contents": self._edited_contents(block, depth) if isinstance(block, Subsystem) else None,
         }
         return {"name": block.name, "type": name} | {key: each for key, each in parts.items() if each}
-
-    def _members(self, members: dict[str, Any], depth: int) -> dict[str, Any]:
-        written = {}
-        try:
-            for key, each in members.items():
-                written[key] = self.value(each, depth)
-        except GridloomError:
-            with inside(f'"{key}"'):
-                raise
-        return written
 
     def _edited_contents(self, subsystem: Subsystem, depth: int) -> dict[str, Any] | None:
         """The contents, unless the subsystem's constructor gives the very same."""
@@ -122,7 +112,7 @@ class _Writer(Encoder):
         if type(event) not in EVENTS.values():
             raise GridloomError(f"a file cannot hold the event {event!r}. Give a gl.Set, a gl.Trip or a gl.Fault.")
         fields = {key: each for key, each in vars(event).items() if each is not None}
-        return {"type": type(event).__name__} | self._members(fields, depth)
+        return {"type": type(event).__name__} | converted(fields, self.value, depth)
 
     def _other(self, value: Any, depth: int) -> Any:
         if isinstance(value, Block):
