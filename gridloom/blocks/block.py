@@ -72,7 +72,7 @@ class Block:
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         block = super().__new__(cls)
-        block._arguments = _snapshot((arguments[1:], options))  # so that a file can build the block again
+        block._arguments = _snapshot(arguments[1:]), _snapshot(options)  # so that a file can build the block again
         return block
 
     def __init__(self, name: str, /, **values: Any) -> None:
@@ -250,7 +250,7 @@ def _snapshot(value: Any) -> Any:
     if type(value) in (list, tuple):
         return type(value)(map(_snapshot, value))
     if type(value) is dict:
-        return {key: each if type(each) is float else _snapshot(each) for key, each in value.items()}
+        return {key: each if type(each) in (float, bool) else _snapshot(each) for key, each in value.items()}
     return copy.copy(value) if hasattr(type(value), "__array__") else value
 
 

@@ -78,11 +78,15 @@ class Sheet:
                 self._check_signal(source, target)
         for target in targets:
             kind = "electrical" if electrical else "signal"
-            ports = {"source_port": source.name, "target_port": target.name}
-            self.graph.add_edge(source.block.name, target.block.name, (source.name, target.name), kind=kind, **ports)
+            self._add_wire(kind, source.block.name, source.name, target.block.name, target.name)
 
     def __contains__(self, name: object) -> bool:
         return name in self.graph
+
+    def _add_wire(self, kind: str, source: str, source_port: str, target: str, target_port: str) -> None:
+        """Without the checks of `connect`, for a caller that knows the ends to fit."""
+        key = source_port, target_port
+        self.graph.add_edge(source, target, key, kind=kind, source_port=source_port, target_port=target_port)
 
     def _wires(self, kind: str) -> Iterator[Wire]:
         blocks = self.blocks

@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -49,6 +51,10 @@ def main(arguments: list[str] | None = None) -> None:
     def show(message: Any, *_: Any, **__: Any) -> None:
         print(f"Note: {message}", file=sys.stderr)
 
+    if arguments is None:
+        # The process is ours. Searching the imported libraries for garbage, also at exit, would cost half a second.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     # A console that lacks Ω or σ should show a stand-in, not stop the command.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

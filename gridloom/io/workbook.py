@@ -44,7 +44,9 @@ def _index(titles: Sequence[str], files: Sequence[str]) -> dict[str, str]:
         ),
         "_rels/.rels": _links("officeDocument", ["xl/workbook.xml"]),
         "xl/_rels/workbook.xml.rels": _links("worksheet", files),
-        "xl/workbook.xml": f'<workbook xmlns="{_SPREADSHEET}" xmlns:r="{_RELATIONS}"><sheets>{tabs}</sheets></workbook>',
+        "xl/workbook.xml": (
+            f'<workbook xmlns="{_SPREADSHEET}" xmlns:r="{_RELATIONS}"><sheets>{tabs}</sheets></workbook>'
+        ),
     }
 
 

@@ -99,7 +99,11 @@ def _name(kind: str, *parts: object) -> str:
 
 
 def _attach(net: Diagram, block: Block, bus: int) -> None:
-    net.connect(net[f"bus_{bus}"].terminal, net.add(block).terminal)
+    _join(net, bus, net.add(block).name, "terminal")
+
+
+def _join(net: Diagram, bus: int, block: str, terminal: str) -> None:
+    net._add_wire("electrical", f"bus_{bus}", "terminal", block, terminal)
 
 
 def _add_branch(net: Diagram, branch: Branch) -> None:
@@ -112,11 +116,11 @@ def _add_branch(net: Diagram, branch: Branch) -> None:
         "equivalent": min(branch.r, branch.x, branch.b) < 0,
     }
     if branch.is_transformer or branch.tap != 1 or branch.shift:
-        line = net.add(lib.Transformer(name, ratio=branch.tap, shift=branch.shift, **values))
+        net.add(lib.Transformer(name, ratio=branch.tap, shift=branch.shift, **values))
     else:
-        line = net.add(lib.Line(name, **values))  # type: ignore[assignment]
+        net.add(lib.Line(name, **values))
     for end, bus, shunt in (("a", branch.from_bus, branch.from_shunt), ("b", branch.to_bus, branch.to_shunt)):
-        net.connect(net[f"bus_{bus}"].terminal, line[end])
+        _join(net, bus, name, end)
         if shunt:
             _attach(net, lib.Shunt(f"{name}_{end}", G=shunt.real, B=shunt.imag), bus)
 
