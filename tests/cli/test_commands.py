@@ -110,3 +110,9 @@ def test_a_refusal_is_short_and_leaves_the_output_whole(run, tmp_path, arguments
 def test_help_loads_nothing_heavy():
     code = "import sys, gridloom.cli; print(sorted({'numpy', 'sympy', 'pandas'} & sys.modules.keys()))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_export_takes_variables_as_simulate_does(run):
+    run("export three-dg-dc --variable bus*.v --out linear.npz")
+    with np.load("linear.npz") as saved:
+        assert list(saved["outputs"]) == ["bus1.v", "bus2.v", "bus3.v"]

@@ -136,14 +136,14 @@ class Finder:
         for row, cells in rows:
             words = [str(cell) for cell in cells if cell != ""]
             is_alone = len(words) == 1 or (len(words) == 2 and words[1].lower() == "data")
-            found = title_of(words[0]) if is_alone else None
-            is_bracketed = is_alone and bool(re.fullmatch(r"\[.*\]", words[0]))
+            is_bracketed = bool(re.fullmatch(r"\[.*\]", words[0]))
+            found = title_of(words[0]) if is_alone or is_bracketed else None
             # In a table of buses, a lone "bus" is the header.
             if found and (is_bracketed or not (is_named or (found == title and not body))):
                 if title and (body or found != title):
                     yield title, place, body
                 title, place, body = found, Place(source, row), []
-            elif is_bracketed:
+            elif is_bracketed and is_alone:
                 hint = suggest(words[0][1:-1], TITLES)
                 self._faults.add(Place(source, row), f"there is no table {quoted(words[0])}. {hint}")
                 if title:

@@ -143,8 +143,9 @@ def test_names_like_formulas_stay_text(tmp_path):
         (THREE_BUS.replace("R(ohm),X (ohm)\n1,3,", "R,X\n,,ohm,[ohm]\n1.0,03,"), "utf-8"),
         (THREE_BUS.replace("Vo (V)", "voltage (V)"), "utf-8"),
         (THREE_BUS.replace("Vo (V)", "v_set"), "utf-8"),
+        (THREE_BUS.replace("Line Data", "[lines],as built,2024"), "utf-8"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_ordinary_variants(text, encoding, read):
     assert essence(read(text, encoding)) == essence(read(THREE_BUS))
