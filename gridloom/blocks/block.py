@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from gridloom.blocks.arguments import explaining_arguments
 from gridloom.blocks.declarations import Declaration, Input, Output, Parameter, Signal, Terminal
 from gridloom.blocks.equations import TIME, Eq
 from gridloom.blocks.frame import KINDS, Frame
@@ -66,14 +67,16 @@ class Block:
         cls._declared = {name: member for name, member in members.items() if isinstance(member, Declaration)}
         for name in cls._declared:
             _refuse_reserved(cls.__name__, name)
+        if "__init__" in vars(cls):
+            explaining_arguments(cls, Block._settable)
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         block = super().__new__(cls)
-        block._arguments = _snapshot((arguments[1:], options))  # so that a file can build the block again
+        block._arguments = _snapshot(arguments[1:]), _snapshot(options)  # so that a file can build the block again
         return block
 
     def __init__(self, name: str, /, **values: Any) -> None:
-        if not isinstance(name, str) or not name.strip() or "." in name or not name.isprintable():
+        if not is_name(name):
             raise GridloomError(
                 f"{name!r} cannot name a {type(self).__name__}. A block's first argument is its name: "
                 "printable text without a dot, since dots separate the parts of a path."
@@ -168,7 +171,7 @@ class Block:
     def __setattr__(self, key: str, value: Any) -> None:
         if key in self._declared:
             self[key] = value
-        elif key[0] != "_" and "_placed" in vars(self) and key not in vars(self):
+        elif key[0] != "_" and key not in vars(self) and not self._takes_attribute(key):
             self._assign(key, value)  # a misspelt parameter must not pass for a new attribute
         else:
             super().__setattr__(key, value)
@@ -179,13 +182,23 @@ class Block:
         values = "".join(f", {key}={value:g}" for key, value in self._values.items())
         return f"{type(self).__name__}({self.name!r}{values})"
 
+    def _takes_attribute(self, key: str) -> bool:
+        """Until a block is added, its own constructor may be at work, and its class's attributes may be overridden."""
+        return "_placed" not in vars(self) and (type(self).__init__ is not Block.__init__ or hasattr(type(self), key))
+
     def _declaration(self, key: str) -> Declaration:
         if key in self._declared:
             return self._declared[key]
         whole = self._declared.get(key[:-2]) if str(key).endswith(("_d", "_q")) else None
         if isinstance(whole, Signal) and whole.ac:
             return whole
-        raise MissingMember(f'{self._title()} has no "{key}". {suggest(key, self._declared, "It has")}')
+        raise MissingMember(f'{self._title()} has no "{key}". {self._hint(key, self._declared, "It has")}')
+
+    def _hint(self, key: str, known: Iterable[str], label: str) -> str:
+        return suggest(key, known, label)
+
+    def _settable(self) -> list[str]:
+        return [name for name, each in self._declared.items() if isinstance(each, Parameter | Input)]
 
     def _ports(self) -> list[Port]:
         """The terminals, inputs and outputs, in the order in which they were declared."""
@@ -194,8 +207,8 @@ class Block:
 
     def _assign(self, key: str, value: Any) -> None:
         if key not in self._declared:
-            known = [name for name, each in self._declared.items() if isinstance(each, Parameter | Input)]
-            raise GridloomError(f'{self._title()} has no parameter "{key}". {suggest(key, known, "It takes")}')
+            hint = self._hint(key, self._settable(), "It takes")
+            raise GridloomError(f'{self._title()} has no parameter "{key}". {hint}')
         self._values[key] = self._declared[key]._checked(value, f"{self.name}.{key}")
 
     def _take_default(self, declaration: Declaration) -> None:
@@ -225,12 +238,19 @@ class Block:
         raise NotImplementedError
 
 
+explaining_arguments(Block, Block._settable)
+
+
+def is_name(name: object) -> bool:
+    return isinstance(name, str) and bool(name.strip()) and "." not in name and name.isprintable()
+
+
 def _snapshot(value: Any) -> Any:
     """A copy of lists, dictionaries and arrays, which the caller may go on to change."""
     if type(value) in (list, tuple):
         return type(value)(map(_snapshot, value))
     if type(value) is dict:
-        return {key: each if type(each) is float else _snapshot(each) for key, each in value.items()}
+        return {key: each if type(each) in (float, bool) else _snapshot(each) for key, each in value.items()}
     return copy.copy(value) if hasattr(type(value), "__array__") else value
 
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, Self, TypeVar
 
 import networkx as nx
 
-from gridloom.blocks.block import Block, Port
+from gridloom.blocks.arguments import explaining_arguments
+from gridloom.blocks.block import Block, Port, is_name
 from gridloom.blocks.declarations import Input, Output, Parameter, Signal, Variable
 from gridloom.blocks.frame import Frame
-from gridloom.errors import GridloomError, listing, suggest
+from gridloom.errors import GridloomError, listing, spelt_out, suggest
 
 AnyBlock = TypeVar("AnyBlock", bound=Block)
 End = Port | Block | str
@@ -77,11 +78,15 @@ class Sheet:
                 self._check_signal(source, target)
         for target in targets:
             kind = "electrical" if electrical else "signal"
-            ports = {"source_port": source.name, "target_port": target.name}
-            self.graph.add_edge(source.block.name, target.block.name, (source.name, target.name), kind=kind, **ports)
+            self._add_wire(kind, source.block.name, source.name, target.block.name, target.name)
 
     def __contains__(self, name: object) -> bool:
         return name in self.graph
+
+    def _add_wire(self, kind: str, source: str, source_port: str, target: str, target_port: str) -> None:
+        """Without the checks of `connect`, for a caller that knows the ends to fit."""
+        key = source_port, target_port
+        self.graph.add_edge(source, target, key, kind=kind, source_port=source_port, target_port=target_port)
 
     def _wires(self, kind: str) -> Iterator[Wire]:
         blocks = self.blocks
@@ -175,6 +180,7 @@ class Sheet:
         return to_svg(self)
 
 
+@explaining_arguments
 class Diagram(Sheet):
     """A network of blocks, with a `name` for titles and messages.
 
@@ -209,8 +215,18 @@ class Diagram(Sheet):
         return self._find(path)
 
     def __setitem__(self, path: str, value: Any) -> None:
-        head, _, rest = path.partition(".")
-        self._find(head)[rest] = value
+        head, _, rest = str(path).partition(".")
+        block = self._find(head)
+        if not rest:
+            raise GridloomError(
+                f'"{head}" is a block. Set a value in it, as in "{head}.R", or remove it and add another.'
+            )
+        block[rest] = value
+
+    def __setattr__(self, key: str, value: Any) -> None:
+        if key in ("frequency", "reference", "scaling") or (key == "frame" and not isinstance(value, Frame)):
+            raise GridloomError(f'The {key} of "{self.name}" is fixed. Give it as in gl.Diagram(name, {key}=...).')
+        super().__setattr__(key, value)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.graph)
@@ -230,8 +246,10 @@ class Subsystem(Sheet, Block):
     def expose(self, name: str, *ports: Port | str) -> Port:
         """Offer an inner port to the outside under `name`. One exposed input may feed several inner `ports`."""
         inner = [self._resolve(port) for port in ports]
-        if not inner or not all(isinstance(port, Port) for port in inner):
-            raise GridloomError(f'"{self.name}" needs a port to expose, as in expose("grid", lcl.grid).')
+        if not is_name(name) or not inner or not all(isinstance(port, Port) for port in inner):
+            raise GridloomError(
+                f'"{self.name}" needs a name without a dot and a port to expose, as in expose("grid", lcl.grid).'
+            )
         chosen = [port for port in inner if isinstance(port, Port)]
         first = chosen[0]
         if len(chosen) > 1 and not all(port.is_input and port.is_ac == first.is_ac for port in chosen):
@@ -275,6 +293,21 @@ class Subsystem(Sheet, Block):
             self._find(block)[member] = value
         if not rest and key not in self._exposed:
             super().__setitem__(key, value)
+
+    def _require_numbers(self, **arguments: Any) -> None:
+        """Refuse what a constructor is about to compute with, and so no inner block would see."""
+        for key, value in arguments.items():
+            Parameter()._checked(value, f"{self.name}.{key}")
+
+    def _hint(self, key: str, known: Iterable[str], label: str) -> str:
+        path = f"{self.name}.{key}"
+        inner = spelt_out(path, (f"{self.name}.{each}" for each in self._inner_settable()))
+        return suggest(path, inner) if inner else suggest(key, known, label)
+
+    def _inner_settable(self) -> Iterator[str]:
+        for name, block in self.blocks.items():
+            keys = block._inner_settable() if isinstance(block, Subsystem) else block._values
+            yield from (f"{name}.{key}" for key in keys)
 
     def _inner(self, port: Port) -> list[Port]:
         """The ports one level down that an exposed port stands for."""

@@ -1,14 +1,16 @@
 """Open and save a network, whatever its format."""
 
+import gc
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from gridloom.blocks.block import Block
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError
-from gridloom.files import PathLike
+from gridloom.files import PathLike, suffix_of
 from gridloom.io.native import read_json, write_json
 from gridloom.io.native.writer import diagram_of
 
@@ -75,12 +77,23 @@ def is_table(path: PathLike) -> bool:
 
 def _suffix(path: PathLike) -> str:
     """The extension, or "" for a folder of tables."""
-    if not isinstance(path, str | os.PathLike) or not str(path):
-        raise GridloomError(f'The path is {path!r}. Give a file\'s name, such as "net.json".')
-    suffix = Path(path).suffix.lower()
+    suffix = suffix_of(path)
     return "" if os.path.isdir(path) and suffix not in (".json", *_TABLES, *_GRIDS) else suffix
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large grid is half a million new objects and no garbage. Looking for some takes a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def _import_grid(
     path: PathLike, suffix: str, dyr: PathLike | None, frequency: float | None, encoding: str | None
 ) -> Diagram:

@@ -49,7 +49,7 @@ class ControlledInverter(Subsystem):
 class GridFormingInverter(ControlledInverter):
     """A droop inverter with its voltage loop, current loop and LCL filter: 13 states.
 
-    The defaults are those of Pogaku, Prodanović and Green's 10 kVA unit. `voltage`, `omega_set`, `P_set` and `Q_set`
+    The defaults are those of Pogaku, Prodanović and Green's 10 kVA unit. `v_set`, `omega_set`, `P_set` and `Q_set`
     are inputs. Events reach the other arguments in the inner blocks: `mp`, `nq` and `omega_c` in `droop`;
     `Lf`, `Rf`, `Cf`, `Ls` and `Rs` in `lcl`;
     `kp_voltage`, `ki_voltage` and `feed_forward` in `voltage_loop`; `kp_current` and `ki_current` in `current_loop`.
@@ -60,7 +60,7 @@ class GridFormingInverter(ControlledInverter):
         name: str,
         /,
         *,
-        voltage: float,
+        v_set: float,
         omega_set: float,
         P_set: float = 0.0,
         Q_set: float = 0.0,
@@ -79,7 +79,7 @@ class GridFormingInverter(ControlledInverter):
         feed_forward: float = 0.75,
     ) -> None:
         super().__init__(name)
-        set_points = {"voltage": voltage, "omega_set": omega_set, "P_set": P_set, "Q_set": Q_set}
+        set_points = {"v_set": v_set, "omega_set": omega_set, "P_set": P_set, "Q_set": Q_set}
         droop = self.add(DroopControl("droop", **set_points, mp=mp, nq=nq, omega_c=omega_c))
         outer = self.add(VoltageLoop("voltage_loop", kp=kp_voltage, ki=ki_voltage, C=Cf, feed_forward=feed_forward))
         inner = self.add(CurrentLoop("current_loop", kp=kp_current, ki=ki_current, L=Lf))
@@ -120,6 +120,7 @@ class GridFollowingInverter(ControlledInverter):
         ki_pll: float = 4000.0,
     ) -> None:
         super().__init__(name)
+        self._require_numbers(bandwidth=bandwidth)
         choke, pcc = self.add(Line("filter", R=R, L=L)), self.add(Bus("pcc"))
         pll = self.add(PLL("pll", v_nominal=v_nominal, kp=kp_pll, ki=ki_pll))
         power = self.add(PowerControl("power", P_set=P_set, Q_set=Q_set, v_nominal=v_nominal))
@@ -129,8 +130,8 @@ class GridFollowingInverter(ControlledInverter):
         self.connect(pcc.v, pll.v)
         self.connect(self._local("v_out", pcc.v, pll.delta), power.v, loop.v)
         self.connect(power.i_ref, loop.i_ref)
-        self.connect(self._local("i_out", choke.i, pll.delta), loop.i)
+        self.connect(self._local("i_out", choke.i, pll.delta), power.i, loop.i)
         self._drive(loop, pll.delta, choke.a)
         self.expose("terminal", pcc.terminal)
-        for port in (power.P_set, power.Q_set, pll.omega, choke.i):
+        for port in (power.P_set, power.Q_set, choke.i, pll.omega, power.P, power.Q):
             self.expose(port.name, port)

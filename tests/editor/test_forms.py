@@ -38,7 +38,7 @@ def test_the_palette_has_every_block_with_its_ports():
     assert [name for name, item in items.items() if not item["shape"]["members"]] == ["Observer", "Subsystem"]
     assert items["user:Tap"]["group"] == "Your blocks"
     fields = {each["name"]: each for each in items["GridFormingInverter"]["shape"]["fields"]}
-    assert (fields["voltage"]["required"], fields["Lf"]["default"], fields["Lf"]["unit"]) == (True, "0.00135", "H")
+    assert (fields["v_set"]["required"], fields["Lf"]["default"], fields["Lf"]["unit"]) == (True, "0.00135", "H")
 
 
 def test_a_users_constructor_gets_its_arguments():
@@ -52,8 +52,8 @@ def test_arguments_change_a_blocks_ports():
     entry = typed({"name": "sum", "type": "Sum"}, signs="+-+", u3="1")
     assert entry["values"] == {"u3": 1}
     assert "values" not in typed(entry, signs="+-")
-    limited = typed({"name": "pi", "type": "PI"}, low="-1", high="wired")
-    assert "high" in [each["name"] for each in describe(Catalogue(), limited)["members"]]
+    limited = typed({"name": "pi", "type": "PI"}, y_min="-1", y_max="wired")
+    assert "y_max" in [each["name"] for each in describe(Catalogue(), limited)["members"]]
     with pytest.raises(gl.GridloomError, match="Give a . or a - for each input"):
         typed(entry, signs="+x")
 
@@ -70,6 +70,8 @@ def test_matrices_can_grow_one_at_a_time():
         ("50 uF", "F", 50e-6),
         ("1.35m", "H", 1.35e-3),
         ("5 m", "m", 5),
+        ("0.1/s", "1/s", 0.1),
+        ("40 1/s²", "1/s²", 40),
         ("2*pi*60", "rad/s", 120 * math.pi),
         ("-1e-3", "", -1e-3),
         ("2^3/sqrt(4)", "", 4),

@@ -142,13 +142,13 @@ def test_noise_follows_the_seed_and_not_the_other_blocks():
 
 @pytest.mark.parametrize("options", [{}, {"method": "trapezoidal"}, {"method": "radau", "step": 0.01}])
 def test_a_limited_integrator_does_not_wind_up(options):
-    net = chain(lib.Constant("c", value=1), lib.Integrator("x", low=-0.25, high=0.503))
+    net = chain(lib.Constant("c", value=1), lib.Integrator("x", y_min=-0.25, y_max=0.503))
     run = gl.simulate(net, until=4, dt=0.01, start="zero", events=[gl.Set("c.value", -1, at=2)], **options)
     assert run["x.y"] == pytest.approx(np.interp(run.time, [0, 0.503, 2, 2.753], [0, 0.503, 0.503, -0.25]), abs=3e-6)
 
 
 def test_a_state_that_starts_exactly_at_its_limit_leaves_when_asked():
-    net = chain(lib.Constant("c", value=1), lib.Lag("valve", T=0.5, low=0, high=1))
+    net = chain(lib.Constant("c", value=1), lib.Lag("valve", T=0.5, y_min=0, y_max=1))
     run = gl.simulate(net, until=2, dt=0.1, events=[gl.Set("c.value", 0.5, at=1)])
     assert run["valve.y"] == pytest.approx(0.5 + 0.5 * np.exp(-2 * np.maximum(run.time - 1, 0)), abs=1e-6)
 
@@ -225,6 +225,8 @@ def test_results_by_name(tmp_path):
     with pytest.warns(gl.GridloomWarning, match="before the events at 5 s"):
         run = gl.simulate(one_generator(), until=1, events=[gl.Set("load.R", 1, at=5)])
     assert list(run.to_pandas("lcl.i*")) == ["lcl.i_conv", "lcl.i_s"]
+    assert list(run.to_pandas(["load.v", "lcl.i_c*"], "lcl.i_s")) == ["load.v", "lcl.i_conv", "lcl.i_s"]
+    assert len(run.plot(["load.v", "lcl.v_c"], path=tmp_path / "run.png").axes) == 1
     assert [panel.get_ylabel() for panel in run.plot(path=tmp_path / "run.png").axes] == ["A", "V"]
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(gl.GridloomError, match='Did you mean "lcl.i_s"'):

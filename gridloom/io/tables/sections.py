@@ -22,6 +22,7 @@ from gridloom.io.text import quoted, read_bytes, to_utf8, unescape_formula
 
 MAX_ROWS = 2 * MAX_BLOCKS  # junctions and events are rows too
 _BLANK = ("", "-", "--", "n/a", "na", "null", "none")
+_SWITCH = {"true": True, "yes": True, "wahr": True, "false": False, "no": False, "falsch": False}
 _NOTES = ("note", "notes", "readme", "about", "help")
 Numbered = tuple[int, Row]
 
@@ -39,9 +40,14 @@ class Section:
     def at(self, row: int) -> Place:
         return Place(self.place.source, row)
 
-    def number(self, cell: object, column: object) -> complex:
+    def number(self, cell: object, column: object, *, switch: bool = False) -> complex:
+        """A cell's value. A `switch` may also be a word such as "yes"."""
+        if (word := numerals.tidy(str(cell))) in _SWITCH:
+            if switch:
+                return _SWITCH[word]
+            raise GridloomError(f"{quoted(cell)} under {quoted(column)} is for a switch. Give a number.")
         if isinstance(cell, str) and numerals.is_ambiguous(cell) and (self.decimal or "?") not in cell:
-            digits = numerals.tidy(cell).replace(",", ".")
+            digits = word.replace(",", ".")
             raise GridloomError(
                 f"{quoted(cell)} under {quoted(column)} could have a decimal mark or a mark for thousands. "
                 f"Write {digits}0 or {digits.replace('.', '')}."
@@ -49,8 +55,6 @@ class Section:
         value = numerals.to_number(cell, self.decimal or ".")
         if value is not None and not math.isnan(value):
             return value
-        if (switch := numerals.tidy(str(cell))) in ("yes", "no"):
-            return float(switch == "yes")
         with suppress(ValueError):
             if str(cell).endswith("j") and cmath.isfinite(whole := complex(str(cell).replace(" ", ""))):
                 return whole
@@ -132,14 +136,14 @@ class Finder:
         for row, cells in rows:
             words = [str(cell) for cell in cells if cell != ""]
             is_alone = len(words) == 1 or (len(words) == 2 and words[1].lower() == "data")
-            found = title_of(words[0]) if is_alone else None
-            is_bracketed = is_alone and bool(re.fullmatch(r"\[.*\]", words[0]))
+            is_bracketed = bool(re.fullmatch(r"\[.*\]", words[0]))
+            found = title_of(words[0]) if is_alone or is_bracketed else None
             # In a table of buses, a lone "bus" is the header.
             if found and (is_bracketed or not (is_named or (found == title and not body))):
                 if title and (body or found != title):
                     yield title, place, body
                 title, place, body = found, Place(source, row), []
-            elif is_bracketed:
+            elif is_bracketed and is_alone:
                 hint = suggest(words[0][1:-1], TITLES)
                 self._faults.add(Place(source, row), f"there is no table {quoted(words[0])}. {hint}")
                 if title:

@@ -141,8 +141,11 @@ def test_names_like_formulas_stay_text(tmp_path):
         (THREE_BUS.upper().replace(",", " , ").replace("\n", ",,\n,,\n"), "utf-8"),
         (THREE_BUS.lower().replace("line data", "# the feeders, both\n[lines]").rstrip(), "utf-8"),
         (THREE_BUS.replace("R(ohm),X (ohm)\n1,3,", "R,X\n,,ohm,[ohm]\n1.0,03,"), "utf-8"),
+        (THREE_BUS.replace("Vo (V)", "voltage (V)"), "utf-8"),
+        (THREE_BUS.replace("Vo (V)", "v_set"), "utf-8"),
+        (THREE_BUS.replace("Line Data", "[lines],as built,2024"), "utf-8"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_ordinary_variants(text, encoding, read):
     assert essence(read(text, encoding)) == essence(read(THREE_BUS))
@@ -182,6 +185,10 @@ def test_units(header, key, value, read):
         ("DG Data", "[network]\nframe,time\nDG Data", r'row 8: "X \(ohm\)" needs a frequency'),
         ("DG Data", "[network]\nframe,phasor\nfrequency,60\nDG Data", "row 9: .*Convert it to per unit"),
         ("DG Data", "[events]\ntype,target,value,at\nset,load1.Z,1,1\nDG Data", 'row 3: .*has no "Z"'),
+        ("6.552", "yes", "row 11: .*Give a number"),
+        ("DG Data", "[events]\ntype,target,value (%),at\nset,load1.R,90,1\nDG Data", "row 2: .*cannot have a unit"),
+        ("DG Data", "[sensors]\nbus,sigma (%)\n1,1\nDG Data", "row 3: .*Give it in V"),
+        ("DG Data", "[sensors]\nsignal,sigma (kV)\nline1.i,1\nDG Data", "row 3: .*Give it in A"),
         (THREE_BUS, "time,v\n0,1\n", "has no tables of a network"),
     ],
     ids=lambda text: text[:12],
@@ -189,6 +196,14 @@ def test_units(header, key, value, read):
 def test_messages(old, new, message, read):
     with pytest.raises(gl.GridloomError, match=message):
         read(THREE_BUS.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("table", "sigma"),
+    [("signal,sigma (mHz)\ndg1.omega,2", 4e-3 * math.pi), ("bus,sigma (kV)\n1,2", 2e3), ("signal,sigma\ndg1.P,2", 2)],
+)
+def test_noise_is_converted_to_the_unit_of_what_is_measured(table, sigma, read):
+    assert read(f"{THREE_BUS}[sensors]\n{table}\n")["sensor1.sigma"] == pytest.approx(sigma)
 
 
 def test_check_lists_every_fault_by_sheet_and_row(tmp_path, capsys):
