@@ -113,7 +113,7 @@ class Block:
     def check(self, values: Mapping[str, Any]) -> None:
         """Override this to raise a `GridloomError` for parameter values that do not go together."""
 
-    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
+    def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
         """Override this in a one-terminal block of the phasor frame, to say what it delivers at the voltage `vm`.
 
         `values` has its parameters. A linear block needs none: its admittance comes from its equations.

@@ -65,7 +65,7 @@ class Parameter(Declaration):
             return bool(value)
         if type(value) is not float and (not isinstance(value, Real) or isinstance(value, bool)):
             raise GridloomError(f"{where} must be a number{self._in_unit()}, but got {value!r}.")
-        number = float(value)
+        number = math.inf if isinstance(value, int) and value.bit_length() > 1023 else float(value)
         if not math.isfinite(number) and number != self.default:
             raise GridloomError(f"{where} is {number}. Give a finite number{self._in_unit()}.")
         if self.above is not None and number <= self.above:

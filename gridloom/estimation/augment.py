@@ -1,5 +1,6 @@
 """Add states to a model for what is unknown: parameters, inputs and coloured measurement noise."""
 
+import cmath
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -87,6 +88,8 @@ def augment(model: Model, unknown: Sequence[str] | Mapping[str, Any], coloured: 
         path, key = model._settable(name)
         declaration = netlist.blocks[path]._declaration(key)
         value = complex(model._system.values(old.index_of[path])[declaration.name])
+        if not cmath.isfinite(value):
+            raise GridloomError(f"{name} is {value.real}, so its estimate has no start. Give it a finite value first.")
         promoted |= {(path, key)} if isinstance(declaration, Parameter) else set()
         for part in model._scalars(name) if isinstance(declaration, Input) else [name]:
             own = (

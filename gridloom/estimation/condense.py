@@ -129,9 +129,9 @@ def _solve(matrix: sparse.csc_array, right: np.ndarray) -> tuple[np.ndarray, np.
 
 def _sums(matrix: Any, target: np.ndarray, stage: np.ndarray, count: int) -> Sums:
     order = np.argsort(stage, kind="stable")
-    rows, target, stages = matrix[order], target[order], np.searchsorted(stage[order], np.arange(count + 1))
-    start, column, target, stages = (each.astype(INDEX) for each in (rows.indptr, rows.indices, target, stages))
-    return Sums(start, column, rows.data.astype(float), target, stages)
+    rows, stages = matrix[order], np.searchsorted(stage[order], np.arange(count + 1))
+    start, column = rows.indptr.astype(INDEX), rows.indices.astype(INDEX)
+    return Sums(start, column, rows.data.astype(float), target[order].astype(INDEX), stages.astype(INDEX))
 
 
 def _aligned_zeros(rows: int, columns: int) -> np.ndarray:

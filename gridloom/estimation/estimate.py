@@ -16,13 +16,14 @@ from gridloom.errors import GridloomError, collected_warnings, listing, warn
 from gridloom.estimation.data import Columns, as_columns, choose_channels, noise_from_data, stacked
 from gridloom.estimation.distributed import estimate_in_parts
 from gridloom.estimation.estimator import Estimator
+from gridloom.estimation.idle import without_idle_observers
 from gridloom.estimation.options import Options, with_own_events
 from gridloom.estimation.partition import Partition, partition
 from gridloom.estimation.post import Sharing
-from gridloom.estimation.problem import by_scalar, without_idle_observers
+from gridloom.estimation.problem import by_scalar
 from gridloom.estimation.result import Estimate
 from gridloom.estimation.tracker import Tracker, pose
-from gridloom.simulation.results import Signals
+from gridloom.simulation.results import Signals, matching
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,10 +69,10 @@ def estimate(
     if snr is not None and (settings.covariance is not None or not isinstance(settings.sigma, Mapping | None)):
         raise GridloomError("snr and sigma or covariance say the same thing. Give only one.")
     given = [each for each in (settings.sigma, snr, settings.covariance) if each is not None]
-    named = [name for each in given if isinstance(each, Mapping) for name in each]
+    named = matching(model, [each for each in given if isinstance(each, Mapping)])
     if measured is None and isinstance(measurements, Signals) and named:
-        measured = list(dict.fromkeys([*as_columns(measurements, model)[1], *model._scalars(named)]))
-    channels = None if measured is None else model._scalars(measured)
+        measured = list(dict.fromkeys([*as_columns(measurements, model)[1], *named]))
+    channels = None if measured is None else matching(model, measured)
     times, columns = as_columns(measurements, model, channels)
     if channels is None:
         channels = choose_channels(model, columns, named if all(isinstance(each, Mapping) for each in given) else None)

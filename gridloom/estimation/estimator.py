@@ -20,7 +20,7 @@ from gridloom.estimation.plant import LinearPlant
 from gridloom.estimation.result import Estimate
 from gridloom.estimation.tracker import Tracker, pose
 from gridloom.simulation.events import checked_number
-from gridloom.simulation.results import OperatingPoint, Signals
+from gridloom.simulation.results import OperatingPoint, Signals, matching
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,8 @@ SMOOTHERS = ("kf", "steady-kf", "ekf", "ukf")
 class Estimator:
     """Estimates the state of a `network` from the `measured` variables, which by default are its sensors' outputs.
 
-    A measured unwired input is taken as given and held until its next sample. The `options`, all optional:
+    A measured unwired input is taken as given and held until its next sample. In `measured` and in the deviations by
+    name, `*` matches any text. The `options`, all optional:
 
     - `method`: "kf", "steady-kf", "kalman-bucy", "steady-kalman-bucy", "luenberger" and "integral" use the model's
       linearisation at the start; "ekf", "ukf", "enkf", "pf" and "bootstrap-pf" use the model itself. "auto" is "kf" for
@@ -57,7 +58,7 @@ class Estimator:
 
     def __init__(self, network: Diagram | Model, *, measured: Sequence[str] | None = None, **options: Any) -> None:
         model = as_model(network)
-        self.measured = tuple(model._sensors if measured is None else model._scalars(measured))
+        self.measured = tuple(model._sensors if measured is None else matching(model, measured))
         """The scalar channels, in the order that `step` takes them."""
         problem = pose(model, self.measured, Options.of(with_own_events(model, options)))
         if not problem.n_states:

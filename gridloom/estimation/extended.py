@@ -28,9 +28,9 @@ class CompiledExtended(Extended):
             return 0
         if self._scratch.by_state.shape[1:] != (problem.n_states, problem.size):
             self._scratch = extended.scratch(problem.n_states, problem.size, len(problem.R))
-        noises = (np.ascontiguousarray(each) for each in (problem.Q, problem.M, problem.R))
+        Q, M, R = (np.ascontiguousarray(each) for each in (problem.Q, problem.M, problem.R))
         places, gate = (problem.carried, problem.input_places, problem.is_ramped), float(options.gate or np.inf)
-        setting, rows = extended.Setting(*places, *noises, problem.is_angle, gate), slice(k, k + count)
+        setting, rows = extended.Setting(*places, Q, M, R, problem.is_angle, gate), slice(k, k + count)
         self.x, self.P = np.array(self.x), np.array(self.P, order="C")
         data = np.concatenate([[before.t], times[rows]]), np.concatenate([[before.u], U[rows]]), Z[rows].copy()
         model = evaluator.single, evaluator.tangent, setting, self._scratch

@@ -13,6 +13,7 @@ from gridloom.errors import GridloomError, listing, warn
 from gridloom.estimation.options import Options
 from gridloom.estimation.problem import Problem
 from gridloom.estimation.start import start_slots
+from gridloom.simulation.results import matching
 from gridloom.simulation.steady import ready
 
 _FAINT, _STILL = 1e-11, 1e-7
@@ -45,7 +46,7 @@ class Observability:
 def observability(network: Diagram | Model, *, measured: Sequence[str] | None = None) -> Observability:
     """Report which states of a `network` the `measured` variables, or its sensors, can tell at its steady state."""
     model = ready(network)
-    channels = model._sensors if measured is None else model._scalars(measured)
+    channels = model._sensors if measured is None else matching(model, measured)
     return examine(Problem(model, channels, Options(sigma=1.0), start_slots(model, model, "steady", "numba")))
 
 

@@ -17,10 +17,11 @@ from gridloom.compiler.cutting import Claim, Cutter, Piece
 from gridloom.compiler.model import Model, as_model
 from gridloom.compiler.system import Scope
 from gridloom.errors import GridloomError, listing, suggest, warn
+from gridloom.estimation.idle import without_idle_observers
 from gridloom.estimation.observability import Observability, observability
-from gridloom.estimation.problem import without_idle_observers
 from gridloom.estimation.start import start_slots
 from gridloom.simulation.events import checked_number
+from gridloom.simulation.results import matching
 from gridloom.simulation.steady import ready
 
 if TYPE_CHECKING:
@@ -119,7 +120,7 @@ def partition(
     model = ready(without_idle_observers(as_model(network)))
     if model._system.setting.scope:
         raise GridloomError(f'"{model.name}" is a part already. Split the whole network into more parts.')
-    channels = model._sensors if measured is None else model._scalars(measured)
+    channels = model._sensors if measured is None else matching(model, measured)
     channel_of = {slot: name for name in channels if not model._system.given[slot := model._slots(name)[0]]}
     cutter, costs = Cutter(model, list(channel_of)), None
 

@@ -17,6 +17,7 @@ from gridloom.estimation.partition import Part, Partition
 from gridloom.estimation.post import Sharing
 from gridloom.estimation.problem import by_scalar
 from gridloom.simulation.events import Event, timeline
+from gridloom.simulation.results import fitting
 
 WAYS = ("borrowed", "measured", "learned")
 _LEARNING = 0.3  # by default a learned forcing term wanders by this share of its size in a second
@@ -132,7 +133,8 @@ def _within(part: Part, given: Any) -> Any:
     return {
         name: value
         for name, value in given.items()
-        if name in settable or (model._knows(name) and own.issuperset(model._slots(name)))
+        if name in settable
+        or (own.issuperset(model._slots(name)) if model._knows(name) else fitting(name, part.states))
     }
 
 

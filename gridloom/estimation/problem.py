@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridloom.blocks.block import Block
-from gridloom.compiler.model import Model, as_model
+from gridloom.compiler.model import Model
 from gridloom.compiler.readout import Samples
 from gridloom.compiler.trace import Kind
 from gridloom.errors import GridloomError, listing, suggest
@@ -18,39 +18,26 @@ from gridloom.numerics.threads import one_thread
 from gridloom.simulation.events import checked_number
 from gridloom.simulation.linearize import tangent
 from gridloom.simulation.restart import all_slots, restart, under
+from gridloom.simulation.results import fitting
 
 START_SHARE, UNKNOWN_SHARE = 0.01, 0.3
 """By default the start is uncertain by this share of each state's size, and an unknown by this share of its own."""
 PROCESS_SHARE = 1e-3
 
 
-def without_idle_observers(model: Model) -> Model:
-    """The model less the observers that only watch it: their states are not the network's."""
-    netlist = model._layout.netlist
-    observers = {path for path, block in netlist.blocks.items() if block._role == "observer" and "." not in path}
-    if not observers or model._system.setting.scope:
-        return model
-    idle = observers
-    while busy := {source[0] for source, target in netlist.signals if source[0] in idle and target[0] not in idle}:
-        idle = idle - busy
-    diagram = model.diagram
-    for path in idle:
-        diagram.remove(path)
-    return as_model(diagram) if idle else model
-
-
-def by_scalar(model: Model, given: Any, names: Sequence[str], what: str, strict: bool = True) -> dict[str, Any]:
-    """One value for all the names, or a mapping whose keys may be whole AC quantities, as a value for each scalar."""
+def by_scalar(model: Model, given: Any, names: Sequence[str], what: str) -> dict[str, Any]:
+    """One value for all the names, or a mapping, as a value for each scalar. A key may be a whole AC quantity, or a
+    pattern with `*`, which gives way to a name."""
     if not isinstance(given, Mapping):
         return {} if given is None else dict.fromkeys(names, given)
     name_of = {model._slots(name)[0]: name for name in names}
     found = {}
-    for key, value in given.items():
-        for slot in model._slots(key):
-            if slot in name_of:
-                found[name_of[slot]] = value
-            elif strict:
+    for key, value in sorted(given.items(), key=lambda item: model._knows(item[0])):
+        fits = [] if model._knows(key) else fitting(str(key), names)
+        for slot in [model._slots(name)[0] for name in fits] or model._slots(key):
+            if slot not in name_of:
                 raise GridloomError(f"{what} names {key}, which does not belong there. {suggest(key, names)}")
+            found[name_of[slot]] = value
     return found
 
 
@@ -78,7 +65,7 @@ class Problem:
         self.v = restart(dynamics, t, under(model._system, slots))
         self.input_places = dynamics.place[[model._slots(name)[0] for name in self.inputs]]
         steps = layout.of_kind(Kind.SCHEDULED)[dynamics.columns[self.input_places]]
-        self.is_ramped = ~steps & (np.isin(self.inputs, options.forcing) | options.interpolate)
+        self.is_ramped = ~steps & (np.isin(self.inputs, options.forcing) | bool(options.interpolate))
         self.is_angle = np.array([model._unit(name) == "rad" for name in self.measured], bool)
         self.has_angles = bool(self.is_angle.any())
         noisy = [name for name in self.inputs if name in noise and _deviation(noise[name], name) > 0]

@@ -18,7 +18,7 @@ from gridloom.files import PathLike
 from gridloom.numerics.kalman import within_half_a_turn
 from gridloom.simulation.linearize import tangent
 from gridloom.simulation.restart import STOPS_AT_ZERO
-from gridloom.simulation.results import Signals
+from gridloom.simulation.results import Names, Signals
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,22 +53,25 @@ class Deviations(Mapping[str, np.ndarray]):
     def __len__(self) -> int:
         return len(self._estimate.states)
 
-    @staticmethod
-    def _in(record: Record, name: str, slot: int) -> np.ndarray:
+    def _in(self, record: Record, name: str, slot: int) -> np.ndarray:
         problem = record.problem
         dynamics, row = problem.dynamics, problem.dynamics.expansion[[slot]]
         carried = dynamics.columns[problem.carried].tolist()
         if row.nnz == 1 and row.indices[0] in carried:
             return abs(row.data[0]) * record.std[:, carried.index(row.indices[0])]
-        if not len(record.covariance):
-            if slot in dynamics.constrained:
-                # Without the correlations, the sum of its parts' deviations is a safe bound.
-                return record.std @ abs(row[:, carried].toarray()[0])
-            raise GridloomError(f"{name} is not a state. For its deviation, estimate with keep_covariance=True.")
-        return _propagated(record, slot)
+        if len(record.covariance):
+            rows = _slopes(record, slot)
+            return np.sqrt(np.maximum(np.einsum("ka,kab,kb->k", rows, record.covariance, rows), 0.0))
+        # Without the correlations, the sum of its parts' deviations is a safe bound.
+        if slot in dynamics.constrained:
+            return record.std @ abs(row[:, carried].toarray()[0])
+        if name in self:  # it is a state before or after an event
+            return (record.std * abs(_slopes(record, slot))).sum(axis=1)
+        raise GridloomError(f"{name} is not a state. For its deviation, estimate with keep_covariance=True.")
 
 
-def _propagated(record: Record, slot: int) -> np.ndarray:
+def _slopes(record: Record, slot: int) -> np.ndarray:
+    """The derivative of a variable by the estimate, at each row."""
     problem, samples = record.problem, record.samples(plant_for(record.problem))
     dynamics = problem.model._dynamics(wanted=[slot])
     slots = dynamics.columns[: dynamics.one]
@@ -78,8 +81,7 @@ def _propagated(record: Record, slot: int) -> np.ndarray:
     for k in range(1 if constant else len(record.time)):
         v = np.concatenate([values[:, k], [1.0], np.zeros(len(dynamics.columns) - dynamics.one - 1)])
         slopes.append(tangent(dynamics, record.time[k], v)[1][0, places])
-    rows = np.broadcast_to(slopes, record.mean.shape)
-    return np.sqrt(np.maximum(np.einsum("ka,kab,kb->k", rows, record.covariance, rows), 0.0))
+    return np.broadcast_to(slopes, record.mean.shape)
 
 
 class Estimate(Signals):
@@ -136,7 +138,7 @@ class Estimate(Signals):
             first += len(record.time)
         return whole
 
-    def errors(self, truth: Any, *names: str) -> pd.DataFrame:
+    def errors(self, truth: Any, *names: Names) -> pd.DataFrame:
         """The estimate less the `truth`, for the variables `names` or else the states that the truth has."""
         chosen = self._shared(truth, names)
         columns = [self[name] - self._true(truth, name) for name in chosen]
@@ -145,11 +147,11 @@ class Estimate(Signals):
                 column[:] = within_half_a_turn(column)
         return self._frame(np.column_stack(columns), chosen)
 
-    def rmse(self, truth: Any, *names: str, after: float = -np.inf) -> pd.Series:
+    def rmse(self, truth: Any, *names: Names, after: float = -np.inf) -> pd.Series:
         """The root-mean-square error against the `truth` of the variables `names`, or the states, from `after` on."""
         return (self.errors(truth, *names).loc[after:] ** 2).mean() ** 0.5
 
-    def percent_error(self, truth: Any, *names: str, after: float = -np.inf) -> pd.Series:
+    def percent_error(self, truth: Any, *names: Names, after: float = -np.inf) -> pd.Series:
         """`rmse` as a percentage of the RMS value of the `truth`, for `names` and from `after` on."""
         errors = self.rmse(truth, *names, after=after)
         return (
@@ -163,14 +165,14 @@ class Estimate(Signals):
         pairs = zip(self.covariance[:, places][:, :, places], errors.to_numpy(), strict=True)
         return np.array([np.square(whitener(P) @ error).sum() for P, error in pairs])
 
-    def to_pandas(self, *names: str) -> pd.DataFrame:
+    def to_pandas(self, *names: Names) -> pd.DataFrame:
         """The variables `names` or, by default, each state and then each `<state>.std`."""
         if names:
             return super().to_pandas(*names)
         values = np.column_stack([self._table(list(self.states)), *self.std.values()])
         return self._frame(values, [*self.states, *(f"{name}.std" for name in self.states)])
 
-    def plot(self, *names: str, truth: Any = None, path: PathLike | None = None) -> Figure:
+    def plot(self, *names: Names, truth: Any = None, path: PathLike | None = None) -> Figure:
         """Plot the variables `names`, or the states, with a band of two deviations, the measurements and the `truth`.
 
         With a `path`, the figure is saved there.
@@ -193,7 +195,7 @@ class Estimate(Signals):
             return np.hstack([record.mean.T[each] for each, record in zip(places, self._records, strict=True)])
         return super()._read(slots)
 
-    def _shared(self, truth: Any, names: Sequence[str]) -> list[str]:
+    def _shared(self, truth: Any, names: Sequence[Names]) -> list[str]:
         chosen = self._matching(names) if names else [name for name in self.states if name in truth]
         if not chosen or any(name not in truth for name in chosen):
             raise GridloomError(

@@ -23,8 +23,8 @@ class Ground(Block):
     def equations(self) -> Iterator[Eq]:
         yield Eq(self.terminal.v, 0)
 
-    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection:
-        return Injection(vm=0.0, angle=0.0)
+    def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection:
+        return Injection(vm=0.0, va=0.0)
 
 
 class Bus(Block):
@@ -117,6 +117,10 @@ class Line(Block):
     R = Parameter(0.0, unit="Ω", doc="series resistance")
     L = Parameter(0.0, unit="H", doc="series inductance")
     C = Parameter(0.0, unit="F", doc="total shunt capacitance")
+    G_a = Parameter(0.0, unit="S", frames=("phasor",), doc="conductance to ground at a")
+    B_a = Parameter(0.0, unit="S", frames=("phasor",), doc="further susceptance at a; a line reactor's is negative")
+    G_b = Parameter(0.0, unit="S", frames=("phasor",), doc="conductance to ground at b")
+    B_b = Parameter(0.0, unit="S", frames=("phasor",), doc="further susceptance at b")
     equivalent = Parameter(False, doc="allows negative values, as in series compensation and network equivalents")
 
     def check(self, values: Mapping[str, Any]) -> None:
@@ -130,9 +134,11 @@ class Line(Block):
     def equations(self) -> Iterator[Eq]:
         turns = self._turns()
         yield Eq(self.L * der(self.i), self.a.v / turns - self.b.v - self.R * self.i)
-        yield Eq(self.a.i, (self.i + self.C / 2 * der(self.a.v) / turns) / sympy.conjugate(turns))
-        yield Eq(self.b.i, self.C / 2 * der(self.b.v) - self.i)
-        if self.frame.kind == "phasor":
+        is_phasor = self.frame.kind == "phasor"
+        Ya, Yb = (self.G_a + sympy.I * self.B_a, self.G_b + sympy.I * self.B_b) if is_phasor else (0, 0)
+        yield Eq(self.a.i, (self.i + self.C / 2 * der(self.a.v) / turns) / sympy.conjugate(turns) + Ya * self.a.v)
+        yield Eq(self.b.i, self.C / 2 * der(self.b.v) - self.i + Yb * self.b.v)
+        if is_phasor:
             yield Eq(self.P + sympy.I * self.Q, self.frame.power(self.a.v, self.a.i))
             yield Eq(self.P_b + sympy.I * self.Q_b, self.frame.power(self.b.v, self.b.i))
 

@@ -43,7 +43,7 @@ class GeneratorBus(DynamicBus, Dispatched):
 
     def equations(self) -> Iterator[Eq]:
         yield Eq(self.Td0 * der(self.vm), self.Efd - self.vm - (self.Xd - self.Xd1) * self.Q / self.vm)
-        yield Eq((1 - self.slack) * (der(self.va) - self.omega), self.slack * (self.angle - self.va))
+        yield Eq((1 - self.slack) * (der(self.va) - self.omega), self.slack * (self.va_set - self.va))
         yield Eq(self.J * der(self.omega), self.Pm - self.P - self.D * self.omega)
         yield from self._source()
 
@@ -69,7 +69,7 @@ class LoadBus(DynamicBus):
         yield Eq(der(self.va), -self.P_load - self.P)
         yield from self._source()
 
-    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection:
+    def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection:
         return Injection(P=-values["P_load"], Q=-values["Q_load"])
 
     def initialize(self, values: Mapping[str, Any], v: complex, i: complex) -> Mapping[str, complex]:

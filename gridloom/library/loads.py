@@ -56,7 +56,7 @@ class ConstantPowerLoad(Block):
     def _eased(self) -> dict[str, float]:
         return {"v_min": 1e9}  # no load; from zero volts the search would find the collapsed solution
 
-    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
+    def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
         return Injection(P=-values["P"], Q=-values["Q"]) if "P" in values else None
 
 
@@ -95,7 +95,7 @@ class ZIPLoad(Block):
         varying = self.power_share * v / squared + self.current_share / v0 * v / sympy.sqrt(squared)
         yield Eq(self.terminal.i, (active - sympy.I * reactive) * (steady + varying))
 
-    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection:
+    def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection:
         per_volt = -complex(values["P_current"], values["Q_current"])
         admittance = complex(values["P_impedance"], -values["Q_impedance"])
         return Injection(P=-values["P"], Q=-values["Q"], per_volt=per_volt, admittance=admittance)

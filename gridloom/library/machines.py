@@ -31,14 +31,14 @@ class Dispatched(Block):
     Q_max = Parameter(math.inf, unit="var", doc="most reactive power")
     regulates = Parameter(True, doc="whether it holds v_set, or else Q_set")
     slack = Parameter(False, doc="whether it holds the angle, and delivers the balance of active power")
-    angle = Parameter(0.0, unit="rad", doc="voltage angle, if it is a slack")
+    va_set = Parameter(0.0, unit="rad", doc="voltage angle, if it is a slack")
 
-    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection:
+    def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection:
         return Injection(
             P=values["P_set"],
             Q=values["Q_set"],
             vm=values["v_set"] if values["regulates"] or values["slack"] else None,
-            angle=values["angle"] if values["slack"] else None,
+            va=values["va_set"] if values["slack"] else None,
             Q_min=values["Q_min"],
             Q_max=values["Q_max"],
         )

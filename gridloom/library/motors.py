@@ -61,7 +61,7 @@ class InductionMotor(Block):
             )
         return {}
 
-    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection:
+    def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection:
         if values["compensated"]:
             return Injection(P=-values["P_set"], Q=-values["Q_set"])
         return Injection(P=-values["P_set"], Q=_admittance(values, self._slip(values, vm)).imag * vm**2, varies=True)

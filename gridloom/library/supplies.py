@@ -24,10 +24,8 @@ class Inverter(Block):
         yield Eq(self.terminal.v, self.voltage)
         yield Eq(self.i, -self.terminal.i)
 
-    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
-        return (
-            Injection(vm=abs(values["voltage"]), angle=cmath.phase(values["voltage"])) if "voltage" in values else None
-        )
+    def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
+        return Injection(vm=abs(values["voltage"]), va=cmath.phase(values["voltage"])) if "voltage" in values else None
 
 
 class CurrentSource(Block):
@@ -82,14 +80,14 @@ class Grid(Block):
         yield Eq(self.L * der(self.i), self.voltage * wave - self.R * self.i - self.terminal.v)
         yield Eq(self.terminal.i, -self.i)
 
-    def power_flow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
+    def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
         if "voltage" not in values:
             return None
         if impedance := complex(values["R"], values["L"]):
             return Injection(
                 current=cmath.rect(values["voltage"], values["phase"]) / impedance, admittance=1 / impedance
             )
-        return Injection(vm=values["voltage"], angle=values["phase"])
+        return Injection(vm=values["voltage"], va=values["phase"])
 
     def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
         # In a frame that follows a reference the angle is a state, and so continuous already.

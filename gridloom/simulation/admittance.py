@@ -66,7 +66,7 @@ def _solve_blocks(system: System, group: Group, lanes: np.ndarray, shorts: list[
     for alias, original in traced.same_as.items():
         dense[:, :, original] += dense[:, :, alias]
     # A variable that only reports a nonlinear value, such as a line's P, has no part in the admittance.
-    appears = dense.any(axis=0)
+    appears = np.asarray(dense.any(axis=0))
     once = [k for k in own if appears[:, k].sum() == 1 and k not in terminal_currents]
     reports = {row: k for k in once if nonlinear[:, (row := int(appears[:, k].argmax()))].any()}
     kept, own = [row for row in range(size) if row not in reports], [k for k in own if k not in reports.values()]
@@ -91,7 +91,7 @@ def _solve_blocks(system: System, group: Group, lanes: np.ndarray, shorts: list[
     if refused:
         raise GridloomError(
             f'The power flow cannot tell what "{layout.paths[group.members[refused[0]]]}" draws: it is not a linear '
-            "impedance. Give its class a power_flow method, or give it some impedance."
+            "impedance. Give its class a powerflow method, or give it some impedance."
         )
     slots = group.slots[:, lanes[regular]]
     rows = np.broadcast_to(slots[own].T[:, :, None], solved[:, :, :-1].shape)

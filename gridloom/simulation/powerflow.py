@@ -120,8 +120,8 @@ class _Network:
     def __init__(self, model: Model) -> None:
         self.system, self.layout = model._system, model._layout
         layout = self.layout
-        able = (k for k, block in enumerate(layout.blocks) if type(block).power_flow is not Block.power_flow)
-        asked = {index: layout.blocks[index].power_flow(self.system.values(index), 1.0) for index in able}
+        able = (k for k, block in enumerate(layout.blocks) if type(block).powerflow is not Block.powerflow)
+        asked = {index: layout.blocks[index].powerflow(self.system.values(index), 1.0) for index in able}
         self.injections = {index: each for index, each in asked.items() if each is not None}
         self.active = list(self.injections)
         self.passive = passive_network(self.system, self.injections)
@@ -151,7 +151,7 @@ class _Network:
             magnitude, angle, iterations = solution.magnitude, solution.angle, iterations + solution.iterations
             changed = False
             for k in np.flatnonzero(table["varies"]):
-                again = self.layout.blocks[self.active[k]].power_flow(
+                again = self.layout.blocks[self.active[k]].powerflow(
                     self.system.values(self.active[k]), magnitude[at[k]]
                 )
                 assert again is not None
@@ -161,7 +161,7 @@ class _Network:
             if (
                 limits
                 and (
-                    beyond := (abs(held - delivered.imag) > 1e-8) & ~np.isnan(table["vm"]) & np.isnan(table["angle"])
+                    beyond := (abs(held - delivered.imag) > 1e-8) & ~np.isnan(table["vm"]) & np.isnan(table["va"])
                 ).any()
             ):
                 table["vm"][beyond], table["Q"][beyond], changed = np.nan, held[beyond], True
@@ -170,7 +170,7 @@ class _Network:
         raise GridloomError("The power flow's voltage-dependent blocks do not settle. Lighten the motors' load.")
 
     def _start(self, table: dict[str, np.ndarray], flat: bool) -> tuple[np.ndarray, np.ndarray]:
-        slack, n = ~np.isnan(table["angle"]), len(self.place)
+        slack, n = ~np.isnan(table["va"]), len(self.place)
         fed = np.isin(self.island, self.island[self.at[slack | (table["current"] != 0)]])
         if not fed.all():
             lost = self.island == self.island[np.argmin(fed)]
@@ -179,11 +179,11 @@ class _Network:
                 "Give one of its generators slack=True, or connect it to the rest."
             )
         reference = np.zeros(n)
-        reference[self.island[self.at[slack]]] = table["angle"][slack]
+        reference[self.island[self.at[slack]]] = table["va"][slack]
         stored = not flat and (self.start[1].any() or (self.start[0] != 1).any())
         magnitude, angle = self.start.copy() if stored else (np.ones(n), reference[self.island])
         holds = ~np.isnan(table["vm"])
-        magnitude[self.at[holds]], angle[self.at[slack]] = table["vm"][holds], table["angle"][slack]
+        magnitude[self.at[holds]], angle[self.at[slack]] = table["vm"][holds], table["va"][slack]
         if (clash := holds & (abs(magnitude[self.at] - table["vm"]) > 1e-9)).any():
             there = (self.layout.paths[self.active[k]] for k in np.flatnonzero(holds & (self.at == self.at[clash][0])))
             raise GridloomError(f"{listing(there)} hold one bus at different voltages. Give them the same v_set.")
@@ -193,7 +193,7 @@ class _Network:
         self, table: dict[str, np.ndarray], magnitude: np.ndarray, angle: np.ndarray, tolerance: float
     ) -> tuple[newton.Solution, np.ndarray]:
         at, n = self.at, len(self.place)
-        holds, slack = ~np.isnan(table["vm"]), ~np.isnan(table["angle"])
+        holds, slack = ~np.isnan(table["vm"]), ~np.isnan(table["va"])
 
         def total(values: np.ndarray) -> np.ndarray:
             return np.bincount(at, values.real, n) + 1j * np.bincount(at, values.imag, n)
@@ -235,7 +235,7 @@ class _Network:
                 ].T
         if (chosen := slots[blocks]).min(initial=0) < 0:
             name = self.layout.paths[blocks[chosen[:, 0].argmin()]]
-            raise GridloomError(f'"{name}" has a power_flow method, so it needs exactly one terminal.')
+            raise GridloomError(f'"{name}" has a powerflow method, so it needs exactly one terminal.')
         return chosen
 
     def _bus_name(self, bus: int | np.integer) -> str:

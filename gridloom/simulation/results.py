@@ -30,11 +30,15 @@ def matching(model: Model, patterns: Iterable[Names]) -> list[str]:
         if isinstance(pattern, Iterable) and not isinstance(pattern, str):
             found += matching(model, pattern)
         elif "*" in (name := str(pattern)) and not model._knows(name):
-            fits = re.compile(".*".join(map(re.escape, name.split("*")))).fullmatch
-            found += model._scalars(list(filter(fits, model.variables)) or name)
+            found += model._scalars(fitting(name, model.variables) or name)
         else:
             found += model._scalars(name)
     return list(dict.fromkeys(found))
+
+
+def fitting(pattern: str, names: Iterable[str]) -> list[str]:
+    """The names that a pattern with `*` fits, themselves or as the d or q part of a quantity."""
+    return list(filter(re.compile(".*".join(map(re.escape, pattern.split("*"))) + "(_[dq])?").fullmatch, names))
 
 
 class OperatingPoint(Mapping[str, Any]):
@@ -113,7 +117,7 @@ class Signals:
             index -= len(segment.time)
         raise AssertionError
 
-    def to_pandas(self, *names: Any) -> pd.DataFrame:
+    def to_pandas(self, *names: Names) -> pd.DataFrame:
         """The variables `names`, or all of them, with the time as the index. `*` in a name matches any text."""
         return self._table(self._matching(names) if names else list(self.model.variables))
 

@@ -145,3 +145,12 @@ def test_parts_refuse_a_name_that_none_of_them_has(options):
 def test_a_step_takes_real_numbers(values):
     with pytest.raises(gl.GridloomError, match="finite value or NaN"):
         gl.Estimator(circuit()).step(0, values)
+
+
+def test_a_state_that_is_algebraic_for_a_while_keeps_a_deviation():
+    net = circuit()
+    events = [gl.Set("load.L", 0, at=0.3), gl.Set("load.L", 0.1, at=0.6)]
+    run = gl.simulate(net, until=1, dt=0.01, events=events, seed=0)
+    found = gl.estimate(net, run, events=events, process_sigma=0.1, unknown={"supply.voltage": 1.0})
+    # With no inductance the current is the voltage over 1 Ω.
+    assert found.std["load.i"][40] == pytest.approx(found.std["supply.voltage"][40])

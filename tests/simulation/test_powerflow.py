@@ -67,7 +67,7 @@ def test_each_island_has_its_own_slack():
     net = two_buses(lib.ZIPLoad("load", P=1))
     net.connect(
         *map(
-            net.add, (lib.GENCLS("lone", slack=True, angle=0.5, **MACHINE), lib.Bus("island"), lib.Load("heater", R=4))
+            net.add, (lib.GENCLS("lone", slack=True, va_set=0.5, **MACHINE), lib.Bus("island"), lib.Load("heater", R=4))
         )
     )
     flow = gl.powerflow(net)
@@ -222,3 +222,12 @@ def test_taps_and_shifters_follow_matpowers_branch_model(tmp_path, shift):
         Y[np.ix_([a, b], [a, b])] += [[own / abs(tap) ** 2, -1 / z / np.conj(tap)], [-1 / z / tap, own]]
     assert list(flow.buses.index) == ["bus_1", "bus_2", "bus_400"]
     assert (v * np.conj(Y @ v))[1:] == pytest.approx([-0.3 - 0.1j, -0.5 - 0.2j], abs=1e-9)
+
+
+def test_a_line_takes_its_reactor_along_when_it_trips():
+    net = series(lib.Inverter("source", voltage=1), lib.Line("line", L=0.2), lib.Bus("far"), **PHASOR)
+    spare = net.add(lib.Line("spare", L=0.2, B_b=-1))
+    net.connect("source", spare.a)
+    net.connect("far", spare.b)
+    assert gl.powerflow(net).buses.loc["far", "vm_pu"] == pytest.approx(1 / 1.1)
+    assert gl.simulate(net, until=1, dt=1, events=gl.Trip("spare", at=0.5))["far.vm"] == pytest.approx([1 / 1.1, 1])

@@ -115,14 +115,15 @@ def _add_branch(net: Diagram, branch: Branch) -> None:
         "C": branch.b,
         "equivalent": min(branch.r, branch.x, branch.b) < 0,
     }
+    for end, shunt in (("a", branch.from_shunt), ("b", branch.to_shunt)):
+        if shunt:
+            values |= {f"G_{end}": shunt.real, f"B_{end}": shunt.imag}
     if branch.is_transformer or branch.tap != 1 or branch.shift:
         net.add(lib.Transformer(name, ratio=branch.tap, shift=branch.shift, **values))
     else:
         net.add(lib.Line(name, **values))
-    for end, bus, shunt in (("a", branch.from_bus, branch.from_shunt), ("b", branch.to_bus, branch.to_shunt)):
-        _join(net, bus, name, end)
-        if shunt:
-            _attach(net, lib.Shunt(f"{name}_{end}", G=shunt.real, B=shunt.imag), bus)
+    _join(net, branch.from_bus, name, "a")
+    _join(net, branch.to_bus, name, "b")
 
 
 def _add_generators(
@@ -142,7 +143,7 @@ def _add_generators(
             "Q_max": generator.q_max if generator.q_max > -math.inf else math.inf,
             "regulates": bus.kind != "pq",
             "slack": bus.number in slacks,
-            "angle": bus.va if bus.number in slacks else 0.0,
+            "va_set": bus.va if bus.number in slacks else 0.0,
         }
         rating, record = generator.mbase / grid.base_mva, records.get((*key, "machine"))
         if record is None:
