@@ -10,6 +10,7 @@ from gridloom.blocks.equations import ahead, der
 from gridloom.errors import GridloomError
 
 Pair = tuple[Expr, Expr]
+Operator = Callable[[type, Pair], Pair]
 
 
 class select(sympy.Function):
@@ -31,7 +32,7 @@ class select(sympy.Function):
         return select(guard, above.diff(symbol), below.diff(symbol))
 
 
-def real_parts(expression: Expr, operator: Callable[[type, Pair], Pair]) -> Pair:
+def real_parts(expression: Expr, operator: Operator) -> Pair:
     """The real and imaginary part, taking all that holds no `I` as real. `operator` interprets `der` and `ahead`.
 
     SymPy's own `as_real_imag` expands products, and does not know that a square root in a model is real.
@@ -41,7 +42,7 @@ def real_parts(expression: Expr, operator: Callable[[type, Pair], Pair]) -> Pair
     if expression is sympy.I:
         return S.Zero, S.One
     if isinstance(expression, sympy.Piecewise):
-        cases = [(real_parts(value, operator), condition) for value, condition in expression.args]
+        cases = [(real_parts(value, operator), _real_condition(when, operator)) for value, when in expression.args]
         re, im = (sympy.Piecewise(*((pair[k], condition) for pair, condition in cases)) for k in (0, 1))
         return re, im
     pairs = [real_parts(argument, operator) for argument in expression.args]
@@ -71,6 +72,18 @@ def real_parts(expression: Expr, operator: Callable[[type, Pair], Pair]) -> Pair
             base = (re, im) if expression.exp > 0 else (re / (re**2 + im**2), -im / (re**2 + im**2))
             return _product([base] * abs(int(expression.exp)))
     raise GridloomError(f"{expression.func} of a complex quantity is not supported. Apply it to sympy.re and sympy.im.")
+
+
+def _real_condition(condition: Any, operator: Operator) -> Any:
+    def compare(relation: Any) -> Any:
+        re, im = real_parts(relation.lhs - relation.rhs, operator)
+        if im == 0:
+            return relation.func(re, 0)
+        if isinstance(relation, sympy.Equality | sympy.Unequality):
+            return relation.func(re**2 + im**2, 0)
+        raise GridloomError("A condition compares a complex quantity by size. Compare its Abs, sympy.re or sympy.im.")
+
+    return condition.replace(lambda each: each.is_Relational, compare)
 
 
 def _product(pairs: list[Pair]) -> Pair:
@@ -116,6 +129,8 @@ def as_piecewise(expression: Expr) -> Expr:
 
 def _branch(condition: Any, yes: Expr, no: Expr) -> Expr:
     match condition:
+        case sympy.Symbol():
+            return select(condition**2, yes, no)
         case sympy.And():
             for each in condition.args:
                 yes = _branch(each, yes, no)

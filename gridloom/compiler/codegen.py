@@ -130,6 +130,8 @@ class _Writer:
     def kernel(self, name: str, expressions: list[Expr], about: str) -> str:
         shared, results = sympy.cse(expressions, symbols=sympy.numbered_symbols("c"))
         lines = [f"def {name}(t, arg, par, out, k):", f'    """{about}"""', *self._loads(expressions, ", k]")]
+        if any(power.base.has(TIME) for each in expressions for power in each.atoms(sympy.Pow)):
+            lines.append("    t = numpy.float64(t)  # Python's own floats raise an error at a negative power of zero")
         lines += [f"    {symbol} = {self._code(each)}" for symbol, each in shared]
         lines += [f"    out[{row}, k] = {self._code(each)}" for row, each in enumerate(results)]
         return "\n".join(lines) + "\n"

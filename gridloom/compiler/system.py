@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ from gridloom.blocks.matrix import MatrixBlock
 from gridloom.compiler.kernel import Kernel
 from gridloom.compiler.layout import Group, Layout
 from gridloom.compiler.split import ONE, RATE, TERM, VALUE
-from gridloom.compiler.trace import Kind
+from gridloom.compiler.trace import Kind, parameter_symbol, value_symbol
 from gridloom.errors import GridloomError
 
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -32,6 +32,14 @@ class Scope:
     """The other parts' variables that are inputs here, with their values."""
     point: np.ndarray
     """The whole model's slots at its steady state."""
+
+    def moved(self, old: Layout, new: Layout) -> Scope:
+        """The same rows in a layout of the same blocks, some of which have gained equations at their end."""
+        owners = old.block_of_row(self.block_rows)
+        rows = self.block_rows + (new.first_row - old.first_row)[owners]
+        old_ends = new.first_row[:-1] + np.diff(old.first_row)
+        gained = (np.arange(old_ends[block], new.first_row[block + 1]) for block in np.unique(owners))
+        return replace(self, block_rows=np.sort(np.concatenate([rows, *gained])))
 
 
 @dataclass(frozen=True)
@@ -98,11 +106,24 @@ class System:
                     if given != 0:
                         value = complex(self.values(member).get(given, 0.0) if isinstance(given, str) else given)
                         initial[slot] = value.imag if local.part else value.real
+        self._start_helpers(initial)
         if scope is not None:
             if len(scope.point) == len(initial):
                 initial = np.where(layout.of_kind(Kind.INPUT), initial, scope.point)
             initial[self._forcing] = list(scope.forcing.values())
         return initial
+
+    def _start_helpers(self, initial: np.ndarray) -> None:
+        """A state that stands for an expression starts from the initial values of the variables in that."""
+        for group, parameters in zip(self.layout.groups, self.parameters, strict=True):
+            own = [k for k, local in enumerate(group.trace.locals) if local.kind is Kind.VARIABLE]
+            for helper, content in group.trace.contents.items():
+                read = [k for k in own if content.has(value_symbol(k))]
+                for lane in np.flatnonzero(initial[group.slots[read]].any(axis=0)):
+                    numbers = {value_symbol(k): each for k, each in enumerate(initial[group.slots[:, lane]])}
+                    numbers |= {parameter_symbol(k): each for k, each in enumerate(parameters[:, lane])}
+                    value = content.subs({each: numbers.get(each, 0.0) for each in content.free_symbols})
+                    initial[group.slots[helper, lane]] = float(value) if value.is_real else 0.0
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -152,9 +173,10 @@ class System:
         spread = sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(2 * layout.n_columns, 2 * n))
         return abs(self.matrix) @ spread
 
-    @property
+    @cached_property
     def _forcing(self) -> list[int]:
-        return [self.layout.find(name) or 0 for name in self.setting.scope.forcing] if self.setting.scope else []
+        names = self.setting.scope.forcing if self.setting.scope else ()
+        return [slot for slot in map(self.layout.find, names) if slot is not None]
 
     @cached_property
     def periods(self) -> dict[int, float]:

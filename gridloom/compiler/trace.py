@@ -63,6 +63,8 @@ class Trace:
     """The local that an equation computes at each sample."""
     latches: dict[int, tuple[int, int]] = field(default_factory=dict)
     """The discrete state and its next value, for each equation that hands one to the other."""
+    contents: dict[int, Expr] = field(default_factory=dict)
+    """The expression under `der` that each helper state stands for."""
 
     @cached_property
     def key(self) -> str:

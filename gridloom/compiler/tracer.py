@@ -1,25 +1,21 @@
 """Run a block's `equations` on symbols, and read the result as real scalar equations in one frame."""
 
-import copy
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from numbers import Complex
+from typing import Any
 
 import sympy
 from sympy import Expr, S, Symbol
 
 from gridloom.blocks.block import Block
 from gridloom.blocks.declarations import Input, Noise, Output, Parameter, Period, Scheduled, Signal, Terminal
-from gridloom.blocks.equations import TIME, Eq, der
+from gridloom.blocks.equations import TIME, der
 from gridloom.blocks.frame import NOMINAL_SPEED, SPEED, Frame
 from gridloom.blocks.matrix import MatrixBlock
 from gridloom.compiler.algebra import Pair, real_parts, with_selects
 from gridloom.compiler.trace import OWN, Kind, Local, Trace, parameter_symbol, rate_symbol, value_symbol
-from gridloom.errors import GridloomError, listing
-
-
-class TerminalSymbols(NamedTuple):
-    v: Expr
-    i: Expr
+from gridloom.compiler.written import TerminalSymbols, Undecided, written_equations
+from gridloom.errors import GridloomError, listing, suggest
 
 
 def trace(block: Block, path: str, frame: Frame, promoted: Collection[str] = ()) -> Trace:
@@ -36,17 +32,21 @@ class _Tracer:
     def __init__(self, block: Block, frame: Frame, promoted: Collection[str]) -> None:
         self.block, self.frame = block, frame
         self.result = Trace(type(block).__name__)
-        self.helpers: dict[tuple[type, Expr], Expr] = {}
+        self.helper_of: dict[Expr, int] = {}
+        """The state that stands for each expression under `der`."""
         self.extra: list[tuple[Expr, Expr]] = []
         self.next_of: dict[int, int] = {}
+        self.by_position: dict[Symbol, Symbol] = {}
+        """What replaces each parameter, and each symbol of the frame, in the result."""
         symbols = self._declare(promoted)
-        self.frame_symbols = {NOMINAL_SPEED: parameter_symbol(len(self.result.parameters))}
-        self.result.parameters.append("")
+        self._add_parameter("", NOMINAL_SPEED)
+        self._check_initial_values()
         if isinstance(block, MatrixBlock):
             self._describe_matrices(block)
             return
         self._read(symbols)
         self._check_count()
+        self._check_promoted(promoted)
         if self.result.period:
             self._find_sampled()
         else:
@@ -66,10 +66,11 @@ class _Tracer:
                 if declaration.ac and self.frame.is_complex:
                     symbols[f"{name}_d"], symbols[f"{name}_q"] = whole.as_real_imag()
             elif name in promoted:
+                if isinstance(declaration, Period):
+                    raise GridloomError(f"{name} is its sample period, and cannot vary. Choose another parameter.")
                 symbols[name] = self._quantity(name, Kind.INPUT, name, False)
             elif isinstance(declaration, Parameter):
-                symbols[name] = parameter_symbol(len(self.result.parameters))
-                self.result.parameters.append(name)
+                symbols[name] = self._add_parameter(name, Undecided(name, real=True))
                 if isinstance(declaration, Period):
                     self.result.period = name
         names = [local.name for local in self.result.locals] + self.result.parameters
@@ -77,37 +78,49 @@ class _Tracer:
             raise GridloomError(f"{listing(clashes)} is declared, and also names part of an AC signal. Rename it.")
         return symbols
 
+    def _check_initial_values(self) -> None:
+        declared = self.block._declared
+        valued = [name for name, each in declared.items() if isinstance(each, Parameter | Input)]
+        for name, declaration in declared.items():
+            initial = getattr(declaration, "initial", 0.0)
+            if not isinstance(initial, Complex) and initial not in valued:
+                raise GridloomError(
+                    f"{name} has initial={initial!r}, which is no number, parameter or input. "
+                    + suggest(initial, valued, "It has")
+                )
+
+    def _add_parameter(self, name: str, symbol: Symbol) -> Symbol:
+        self.by_position[symbol] = parameter_symbol(len(self.result.parameters))
+        self.result.parameters.append(name)
+        return symbol
+
     def _quantity(self, name: str, kind: Kind, member: str, ac: bool) -> Expr:
         parts = [self.result.add(Local(each, kind, member, k)) for k, each in enumerate(self.frame.parts(name, ac))]
         return parts[0] if len(parts) == 1 else parts[0] + sympy.I * parts[1]
 
     def _read(self, symbols: dict[str, Any]) -> None:
-        stand_in = copy.copy(self.block)
-        stand_in._symbols, stand_in._frame = symbols, self.frame
-        try:
-            written = stand_in.equations()
-            written = [written] if isinstance(written, Eq) else list(written or ())
-        except (TypeError, ValueError, KeyError) as error:
-            raise GridloomError(
-                f"equations() failed with {type(error).__name__}: {error}. It runs on symbols, so use SymPy's "
-                "functions, Piecewise in place of if, and a terminal's .v or .i."
-            ) from error
         pairs = []
-        for equation in written:
-            left, right = (real_parts(side, self._operator) for side in _sides(equation))
+        for sides in written_equations(self.block, symbols, self.frame):
+            left, right = (real_parts(side, self._operator) for side in sides)
             pairs += [(left[0], right[0])] + ([(left[1], right[1])] if (left[1], right[1]) != (0, 0) else [])
         self.written = len(pairs)
         pairs += self.extra
         if any(side.has(SPEED) for pair in pairs for side in pair):
-            self.frame_symbols[SPEED] = self.result.add(Local("frame.omega", Kind.SPEED))
-        known = {TIME, *self.frame_symbols, *map(parameter_symbol, range(len(self.result.parameters)))}
-        known |= {make(k) for k in range(len(self.result.locals)) for make in (value_symbol, rate_symbol)}
+            self.by_position[SPEED] = self.result.add(Local("frame.omega", Kind.SPEED))
+        known = {*self._moving(), *self.by_position, *self.by_position.values()}
         for pair in pairs:
             if strangers := set().union(*(side.free_symbols for side in pair)) - known:
                 raise GridloomError(f"It uses the symbol {listing(strangers)}. Declare it, and use it through self.")
-            left, right = (with_selects(side).xreplace(self.frame_symbols) for side in pair)
+            left, right = (with_selects(side).xreplace(self.by_position) for side in pair)
             self.result.equations.append((left, right))
+        helpers = {value_symbol(index): index for index in self.helper_of.values()}
+        self.result.contents = {helpers[left]: right for left, right in self.result.equations if left in helpers}
         self._isolate_rates()
+
+    def _moving(self) -> list[Symbol]:
+        """All that varies between events."""
+        indices = range(len(self.result.locals))
+        return [TIME, SPEED, *map(value_symbol, indices), *map(rate_symbol, indices)]
 
     def _operator(self, operator: type, pair: Pair) -> Pair:
         re, im = pair
@@ -121,15 +134,15 @@ class _Tracer:
 
     def _rate(self, expression: Expr) -> Expr:
         values = {value_symbol(index): index for index in range(len(self.result.locals))}
-        factor, core = expression.as_independent(TIME, *values, as_Add=False)
+        factor, core = expression.as_independent(*self._moving(), as_Add=False)
         if not core.free_symbols:
             return S.Zero
         if core in values and self.result.locals[values[core]].kind in (*OWN, Kind.VOLTAGE):
             return factor * rate_symbol(values[core])
-        if (der, core) not in self.helpers:
-            self.extra.append((self.result.add(Local(f"state{len(self.helpers) + 1}", Kind.HELPER)), core))
-            self.helpers[der, core] = rate_symbol(len(self.result.locals) - 1)
-        return factor * self.helpers[der, core]
+        if core not in self.helper_of:
+            self.helper_of[core] = len(self.result.locals)
+            self.extra.append((self.result.add(Local(f"state{len(self.helper_of)}", Kind.HELPER)), core))
+        return factor * rate_symbol(self.helper_of[core])
 
     def _ahead(self, expression: Expr) -> Expr:
         if expression == 0:
@@ -153,24 +166,27 @@ class _Tracer:
 
     def _isolate_rates(self) -> None:
         """Leave each derivative with a coefficient made of parameters alone."""
-        count = len(self.result.locals)
-        moving = [TIME, *map(value_symbol, range(count)), *map(rate_symbol, range(count))]
-        for row, (left, right) in enumerate(list(self.result.equations)):
-            slopes = {
-                k: (left - right).diff(rate_symbol(k)) for k in range(count) if (left - right).has(rate_symbol(k))
-            }
-            for index, slope in slopes.items():
-                if not slope.has(*moving):
+        moving, equations = self._moving(), self.result.equations
+        rates = {rate_symbol(index): local.name for index, local in enumerate(self.result.locals)}
+        held = [[rate for rate in rates if rate in (left - right).free_symbols] for left, right in equations]
+        for row, own in enumerate(held):
+            left, right = equations[row]
+            for rate in own:
+                inside = any(each.has(rate) for each in (left - right).atoms(sympy.Function))
+                slope = (left - right).diff(rate)
+                if not inside and not slope.has(*moving):
                     continue
-                rate = rate_symbol(index)
-                if len(slopes) == 1 and not slope.has(rate):
+                # The coefficient may be zero, so divide by it only where nothing else gives the derivative.
+                defines = len(own) == 1 and sum(rate in each for each in held) == 1
+                if defines and not inside and not slope.has(rate):
                     fixed, varying = slope.as_independent(*moving, as_Add=False)
                     left, right = fixed * rate, (right - left).xreplace({rate: 0}) / varying
                 else:
-                    helper = self.result.add(Local(f"{self.result.locals[index].name}.rate{row}", Kind.HELPER))
-                    self.result.equations.append((rate, helper))
+                    helper = self.result.add(Local(f"{rates[rate]}.rate{row}", Kind.HELPER))
+                    moving.append(helper)
+                    equations.append((rate, helper))
                     left, right = left.xreplace({rate: helper}), right.xreplace({rate: helper})
-            self.result.equations[row] = left, right
+            equations[row] = left, right
 
     def _check_count(self) -> None:
         unknowns = [local for local in self.result.locals if local.kind in (Kind.VARIABLE, Kind.CURRENT)]
@@ -191,6 +207,19 @@ class _Tracer:
             f"({listing(local.name for local in unknowns)}).{hint} "
             "Write one for each variable, output and terminal; in a dq or phasor frame an AC one counts twice."
         )
+
+    def _check_promoted(self, promoted: Collection[str]) -> None:
+        """A schedule is worked out before a run, so it cannot follow an input."""
+        if any(local.kind is Kind.SCHEDULED for local in self.result.locals):
+            for name in promoted:
+                if not any(
+                    side.has(value_symbol(self.result.position[name]))
+                    for pair in self.result.equations
+                    for side in pair
+                ):
+                    raise GridloomError(
+                        f"{name} sets its schedule, and cannot vary. Use a Constant in place of this block."
+                    )
 
     def _find_aliases(self) -> None:
         index_of = {value_symbol(index): index for index in range(len(self.result.locals))}
@@ -240,18 +269,3 @@ class _Tracer:
 
 _TERMINAL_PARTS = (("v", Kind.VOLTAGE), ("i", Kind.CURRENT))
 _SIGNAL_KINDS = ((Input, Kind.INPUT), (Noise, Kind.NOISE), (Scheduled, Kind.SCHEDULED))
-
-
-def _sides(equation: Any) -> list[Expr]:
-    if not isinstance(equation, Eq | sympy.Equality):
-        raise GridloomError(f"equations() gave {equation!r}, which is no equation. Yield gl.Eq(left, right).")
-    sides = (equation.left, equation.right) if isinstance(equation, Eq) else equation.args
-    if any(isinstance(side, TerminalSymbols) for side in sides):
-        raise GridloomError("An equation has a whole terminal on one side. Use its voltage .v or its current .i.")
-    try:
-        converted = [sympy.sympify(side, strict=True) for side in sides]
-    except sympy.SympifyError:
-        converted = []
-    if not converted or not all(isinstance(side, Expr) for side in converted):
-        raise GridloomError(f"The sides of {equation!r} must be numbers or SymPy expressions.")
-    return converted

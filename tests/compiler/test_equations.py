@@ -26,6 +26,11 @@ def block_with(*equations, **members):
         (block_with(lambda s: gl.Eq(s.y, sympy.besselj(0, s.time))), "NumPy lacks"),
         (block_with(lambda s: gl.Eq(s.y, 1 / s.k), k=gl.Parameter(0.0)), "division by zero"),
         (block_with(lambda s: gl.Eq(s.y**2, 1), period=gl.Period(1.0)), "must compute y directly"),
+        (block_with(lambda s: gl.Eq(s.y.real, 1)), "failed with AttributeError"),
+        (block_with(lambda s: gl.Eq(s.y, s.time / 0)), "division by zero"),
+        (block_with(lambda s: gl.Eq(sympy.Matrix([s.y]), 1)), "scalar SymPy expressions"),
+        (block_with(lambda s: gl.Eq(sympy.Derivative(s.y, s.time), 1)), "Write it with gl.der"),
+        (block_with(lambda s: gl.Eq(s.y, 1), y=gl.Output(initial="y_0"), y0=gl.Parameter(1.0)), 'Did you mean "y0"'),
     ],
 )
 def test_a_faulty_block_is_named(block, message):
@@ -191,3 +196,64 @@ def test_a_nonlinear_high_index_model_names_only_its_blocks():
     with pytest.raises(gl.GridloomError, match=r"source.*square.*high index") as caught:
         gl.compile(net)
     assert "healthy" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("equation", "solution"),
+    [
+        (lambda s: gl.Eq(gl.der(gl.der(s.y)), -s.y), np.cos),
+        (lambda s: gl.Eq(gl.der(s.y**2), -(s.y**2)), lambda t: np.exp(-t / 2)),
+        (lambda s: gl.Eq(gl.der(2 * s.y + s.time), 0), lambda t: 1 - t / 2),
+    ],
+)
+def test_the_derivative_of_an_expression_starts_from_the_initial_value(equation, solution):
+    run = gl.simulate(chain(block_with(equation, y=gl.Output(initial=1.0))), until=1, start={}, backend="numpy")
+    assert run["mine.y"] == pytest.approx(solution(run.time), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("reading", "expected"),
+    [
+        (lambda s: s.x * gl.der(s.x), lambda t: (1 - np.exp(-t)) * np.exp(-t)),
+        (lambda s: s.time * gl.der(s.x), lambda t: t * np.exp(-t)),
+        (lambda s: sympy.sign(gl.der(s.x) - 0.5), lambda t: np.sign(np.exp(-t) - 0.5)),
+        (lambda s: sympy.Piecewise((1, gl.der(s.x) > 0.5), (2, True)), lambda t: 1 + (t > np.log(2))),
+        (lambda s: sympy.Piecewise((gl.der(s.x), s.x < 0.5), (0, True)), lambda t: np.exp(-t) * (t < np.log(2))),
+    ],
+)
+def test_an_output_may_read_a_derivative_in_any_way(reading, expected):
+    block = block_with(lambda s: gl.Eq(gl.der(s.x), 1 - s.x), lambda s: gl.Eq(s.y, reading(s)), x=gl.Variable())
+    run = gl.simulate(chain(block), until=1, dt=0.1, start="zero", backend="numpy")
+    assert run["mine.y"] == pytest.approx(expected(run.time), abs=1e-6)
+
+
+def test_conditions_on_complex_quantities_and_on_switches():
+    def outcome(condition):
+        net = gl.Diagram(frame="dq", frequency=50)
+        members = {"u": gl.Input(1j, ac=True), "on": gl.Parameter(False)}
+        net.add(block_with(lambda s: gl.Eq(s.y, sympy.Piecewise((1, condition(s)), (2, True))), **members))
+        return gl.steady_state(net)["mine.y"]
+
+    assert outcome(lambda s: sympy.Eq(s.u, 0)) == outcome(lambda s: s.on) == 2
+    assert outcome(lambda s: ~s.on) == 1
+    with pytest.raises(gl.GridloomError, match="compares a complex quantity"):
+        outcome(lambda s: s.u > 1)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_a_source_whose_slope_is_infinite_at_time_zero(backend):
+    net = chain(block_with(lambda s: gl.Eq(gl.der(s.y), s.time**0.3)))
+    assert gl.simulate(net, until=1, start="zero", backend=backend)["mine.y"][-1] == pytest.approx(1 / 1.3)
+
+
+@pytest.mark.parametrize("question", ["truth", "equal", "unequal"])
+def test_an_if_on_a_parameter_is_refused(question):
+    class Choice(gl.Block):
+        y, k = gl.Output(), gl.Parameter(0.0)
+
+        def equations(self):
+            answer = self.k == 0 if question == "equal" else self.k != 0 if question == "unequal" else self.k
+            yield gl.Eq(self.y, 1 if answer else 2)
+
+    with pytest.raises(gl.GridloomError, match="tests the value of k"):
+        gl.compile(chain(Choice("choice")))
