@@ -9,6 +9,7 @@ from gridloom.errors import GridloomError
 
 _TOLERANCE = 1e-11  # of a residual, beside the terms that it is the sum of
 _NOISY = 1e-8  # what rounding may leave of that in a network with vanishing impedances
+_ABSOLUTE = 1e-9  # an error of the unknowns that is negligible in any unit
 _ENDLESS = 1e9
 
 
@@ -66,18 +67,17 @@ class _Search:
 
     def leap(self) -> bool:
         for _ in range(16):
-            if self.evaluate() < _TOLERANCE:
+            if self.evaluate() < _TOLERANCE and not self.drifts(_ENDLESS):
                 return self.polish(_ENDLESS)
             if self.iterate(_ENDLESS, self.w.copy(), 1.2) == np.inf:
                 return False
-        return self.evaluate() < _NOISY
+        return self.evaluate() < _NOISY and not self.drifts(_ENDLESS)
 
     def follow(self) -> bool:
         h, longest = 1e-6, 0
         for _ in range(400):
             origin = self.w.copy()
-            worst = self.evaluate()
-            if worst < _TOLERANCE:
+            if self.evaluate() < _TOLERANCE and not self.drifts(h):
                 return self.polish(h)
             if h < 1e5:  # longer steps blow up what drifts, and then say little about a failure
                 self.telling = self.relative, self.force
@@ -93,6 +93,15 @@ class _Search:
             if h < 1e-15 or longest > 8:
                 break
         return False
+
+    def drifts(self, h: float) -> bool:
+        """Whether the residual only looks small because the unknowns have run away, and still do."""
+        if (abs(self.force) <= _ABSOLUTE * abs(self.jacobian).sum(axis=1)).all():
+            return False
+        origin = self.w.copy()
+        size = self.iterate(h, origin, np.inf)
+        self.w[:] = origin
+        return size > 0.01
 
     def polish(self, h: float) -> bool:
         """One more step takes the residual down to rounding error, unless it is there already."""

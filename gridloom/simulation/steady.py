@@ -25,13 +25,15 @@ def steady_state(
     gives first values by name, to choose among several steady states. `backend` is as in `simulate`.
     """
     check_backend(backend)
+    if guess is not None and not hasattr(guess, "items"):
+        raise GridloomError(f'guess is {guess!r}. Give values by name, as in {{"bus.v": 400}}.')
     model = as_model(network)
     if guess is None and model._steady is not None:
         return OperatingPoint(*model._steady)
     given = model
     model, slots = initialize(model) if needs_power_flow(model) else (model, model._system.initial)
     dynamics = model._dynamics()
-    v = restart(dynamics, 0.0, with_values(model, slots, guess or {}))
+    v = restart(dynamics, 0.0, with_values(model, slots, {} if guess is None else guess))
     if not dynamics.n or not len(oscillating(dynamics)):
         if guess is not None or model._system.setting.initialized or not _found_from_eased(model, v):
             find_equilibrium(dynamics, v)

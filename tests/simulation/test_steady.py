@@ -74,3 +74,18 @@ def test_a_nonlinear_model_starts_in_its_periodic_state():
     )
     assert run["lag.y"][-1] == pytest.approx(run["lag.y"][0], rel=1e-7)
     assert run["lag.y"][:-1].mean() == pytest.approx(2 / np.pi, rel=1e-5)
+
+
+@pytest.mark.parametrize(("C", "R"), [(1, 1), (1e-3, 1), (1e-6, 0.1)])
+def test_capacitors_that_charge_without_end_have_no_steady_state(C, R):
+    net = gl.Diagram()
+    link = net.add(lib.Resistor("link", R=R))
+    net.connect(net.add(lib.Bus("a", C=C)), link.a, net.add(lib.CurrentSource("source", current=1)))
+    net.connect(net.add(lib.Bus("b", C=C)), link.b)
+    with pytest.raises(gl.GridloomError, match="No steady state"):
+        gl.steady_state(net)
+
+
+def test_a_guess_goes_by_name():
+    with pytest.raises(gl.GridloomError, match="Give values by name"):
+        gl.steady_state(loop(), guess=[1])
