@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Integral
@@ -42,11 +43,10 @@ def study(
     for name, value, least in (("runs", runs, 1), ("seed", seed, 0), ("workers", 1 if workers is None else workers, 1)):
         if not isinstance(value, Integral) or value < least:
             raise GridloomError(f"{name} is {value!r}. Give a whole number of {least} or more.")
-    over = dict(over or {})
-    if {"run", "seed"} & over.keys() or any(
-        isinstance(each, str) or not isinstance(each, Iterable) for each in over.values()
-    ):
-        raise GridloomError('over maps names other than "run" and "seed" to lists of values, as in {"R": [4, 5]}.')
+    over = _checked_sweep({} if over is None else over)
+    _check_function(function, ["seed", *over])
+    if client is not None and not hasattr(client, "submit"):
+        raise GridloomError(f"client is {client!r}. Give a distributed.Client, or leave it out.")
     seeds = [int(np.random.SeedSequence([seed, run]).generate_state(1)[0]) for run in range(runs)]
     combinations = [dict(zip(over, values, strict=True)) for values in itertools.product(*over.values())]
     rows = [{**values, "run": run, "seed": each} for values in combinations for run, each in enumerate(seeds)]
@@ -64,6 +64,27 @@ def study(
     if notes:
         warn(f"The calls gave {len(notes)} different warnings, such as: {min(notes)}")
     return pd.DataFrame(rows)
+
+
+def _checked_sweep(over: Any) -> dict[str, list]:
+    if isinstance(over, Mapping) and all(isinstance(name, str) and name not in ("run", "seed") for name in over):
+        lists = {
+            name: list(each) for name, each in over.items() if isinstance(each, Iterable) and not isinstance(each, str)
+        }
+        if all(lists.get(name) for name in over):
+            return lists
+    raise GridloomError('over maps names other than "run" and "seed" to lists of values, as in {"R": [4, 5]}.')
+
+
+def _check_function(function: Callable[..., Any], names: list[str]) -> None:
+    try:
+        inspect.signature(function).bind(**dict.fromkeys(names))
+    except TypeError as error:
+        raise GridloomError(
+            f"The study cannot call its function: {error}. Give one like `def run({', '.join(names)})`."
+        ) from None
+    except ValueError:
+        pass  # a compiled function may not tell its signature
 
 
 def _outcomes(

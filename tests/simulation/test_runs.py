@@ -229,3 +229,18 @@ def test_results_by_name(tmp_path):
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(gl.GridloomError, match='Did you mean "lcl.i_s"'):
         run["lcl.is"]
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "message"),
+    [
+        (3, {}, "cannot call its function"),
+        (lambda R: R, {"over": {"R": [1]}}, r"def run\(seed, R\)"),
+        (lambda seed, R: R, {"over": [1]}, "over maps names"),
+        (lambda seed, R: R, {"over": {"R": []}}, "over maps names"),
+        (lambda seed: 1, {"client": "local"}, "distributed.Client"),
+    ],
+)
+def test_a_study_that_cannot_start_is_refused(function, options, message):
+    with pytest.raises(gl.GridloomError, match=message):
+        gl.study(function, **options)
