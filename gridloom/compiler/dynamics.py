@@ -179,6 +179,7 @@ class Dynamics:
         self.constrained = np.array(list(elimination.constraints), np.int64)
         self.mismatch = matrix_of([row | {state: -1.0} for state, row in elimination.constraints.items()], n)
         self.kicks = equations[:, 2 * n + self.constrained]
+        self.output_kicks = passive[len(self.samples) :, 2 * n + self.constrained]
         generic = np.random.default_rng(0).uniform(1, 2, self.terms.n_slopes)
         matrix = self.consistency_matrix(self.rhs @ self.through_terms(generic))
         return [self._kept[row] for row in diagnose.dependent_rows(matrix)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +43,11 @@ def as_model(network: Diagram | Model) -> Model:
         raise GridloomError(f"Expected a Diagram or a Model, but got {network!r}. Add your blocks to a gl.Diagram.")
     snapshot = network.copy()
     return Model(snapshot, System(Layout(flatten(snapshot)), Setting()), {})
+
+
+def as_names(given: object) -> list[str]:
+    """One name or port, or several, as a list of names."""
+    return list(map(str, given)) if isinstance(given, Iterable) and not isinstance(given, str) else [str(given)]
 
 
 def _rebuild(diagram: Diagram, netlist: Netlist, promoted: frozenset[End], setting: Setting) -> Model:
@@ -106,13 +111,13 @@ class Model:
 
     @cached_property
     def _parameters(self) -> dict[str, float]:
-        layout = self._layout
-        values = ((block, each) for block in self._blocks for each in self._system.values(block).items())
-        return {
-            f"{layout.paths[block]}.{key}": value
-            for block, (key, value) in values
-            if isinstance(layout.blocks[block]._declared[key], Parameter)
-        }
+        layout, parameters = self._layout, {}
+        for block in self._blocks:
+            for key, value in self._system.values(block).items():
+                declaration = layout.blocks[block]._declared[key]
+                if isinstance(declaration, Parameter) and layout.frame.kind in declaration.frames:
+                    parameters[f"{layout.paths[block]}.{key}"] = value
+        return parameters
 
     @property
     def source(self) -> str:
@@ -159,7 +164,10 @@ class Model:
         if not names:
             return self
         layout = Layout(self._layout.netlist, self._layout.promoted | {self._settable(name) for name in names})
-        return Model(self._diagram, System(layout, self._system.setting), {})
+        setting = self._system.setting
+        if setting.scope:
+            setting = dataclasses.replace(setting, scope=setting.scope.moved(self._layout, layout))
+        return Model(self._diagram, System(layout, setting), {})
 
     def _changed(self, values: Mapping[str, complex], time: float | None) -> Model:
         """The model with new values. With a `time`, the change comes during a run."""
@@ -226,8 +234,9 @@ class Model:
 
     def _scalars(self, names: str | Sequence[str]) -> list[str]:
         """The names, with each whole AC quantity split in two."""
-        listed = [names] if isinstance(names, str) else map(str, names)
-        return [part for name in listed for part in self._layout.frame.parts(name, len(self._slots(name)) == 2)]
+        return [
+            part for name in as_names(names) for part in self._layout.frame.parts(name, len(self._slots(name)) == 2)
+        ]
 
     @cached_property
     def _sensors(self) -> list[str]:

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import linalg
 
+from gridloom.compiler.model import as_names
 from gridloom.errors import GridloomError, listing, suggest
 from gridloom.numerics.balancing import balance
+from gridloom.simulation.events import checked_number
 from gridloom.simulation.modes import Modes
 
 if TYPE_CHECKING:
@@ -74,11 +76,13 @@ class LinearModel:
             raise GridloomError("Say which states are slow: give either keep=[...] or faster_than=...")
         if keep is None:
             modes = self.modes()
-            slow_modes = abs(modes.eigenvalues) <= (faster_than or 0.0)
+            slow_modes = abs(modes.eigenvalues) <= checked_number(faster_than, "faster_than")
             share = modes.participation.to_numpy()[:, slow_modes].sum(axis=1)
             keep = [self.states[k] for k in np.argsort(-share, kind="stable")[: slow_modes.sum()]]
-        for name in set(keep) - set(self.states):
-            raise GridloomError(f'There is no state "{name}". {suggest(name, self.states, "The states")}')
+        keep = as_names(keep)
+        for name in keep:
+            if name not in self.states:
+                raise GridloomError(f'There is no state "{name}". {suggest(name, self.states, "The states")}')
         slow = np.isin(self.states, keep)
         fast = A[np.ix_(~slow, ~slow)]
         if fast.size and np.linalg.cond(linalg.matrix_balance(fast)[0]) > 1e15:

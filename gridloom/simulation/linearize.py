@@ -7,13 +7,14 @@ import numpy as np
 from gridloom.blocks.declarations import Parameter
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.dynamics import Dynamics
-from gridloom.compiler.model import Model
+from gridloom.compiler.model import Model, as_names
+from gridloom.compiler.trace import Kind
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.simulation.linear import LinearModel
 from gridloom.simulation.periodic import oscillating
 from gridloom.simulation.restart import jump_matrix, solve_consistency
 from gridloom.simulation.results import OperatingPoint
-from gridloom.simulation.simulate import first_slots
+from gridloom.simulation.simulate import slots_at
 from gridloom.simulation.steady import ready, steady_state
 
 _MOST_STATES = 20_000
@@ -34,7 +35,7 @@ def linearize(
     parameters, and for a nonlinear model in the variables too.
     """
     model = ready(network)
-    inputs = model.inputs if inputs is None else [inputs] if isinstance(inputs, str) else list(map(str, inputs))
+    inputs = model.inputs if inputs is None else as_names(inputs)
     plain, model = model, model._promoted([name for name in inputs if _is_parameter(model, name)])
     inputs, outputs = model._scalars(inputs), model._scalars(model.outputs if outputs is None else outputs)
     driving, wanted = ([model._slots(name)[0] for name in names] for names in (inputs, outputs))
@@ -63,6 +64,11 @@ def linearize(
     jump = jump_matrix(dynamics, t, v)[:, places].toarray()
     A, C = rates[:, :n], results[:, :n]
     B, D = rates[:, places] + A @ jump, results[:, places] + C @ jump
+    if improper := [outputs[k] for k in _reading_rates(dynamics, t, v, places)]:
+        warn(
+            f"The linear model leaves out the part of {listing(improper)} that follows an input's rate of change, as a "
+            "capacitor's current does at an ideal source. Give that source an impedance."
+        )
     return LinearModel(A, B, C, D, states=tuple(states), inputs=tuple(inputs), outputs=tuple(outputs))
 
 
@@ -75,6 +81,18 @@ def tangent(dynamics: Dynamics, t: float, v: np.ndarray) -> tuple[np.ndarray, np
     right[:, algebraic] = direct[:, algebraic] = 0.0
     solved = solve_consistency(dynamics, jacobian, right)
     return solved[: dynamics.n_states], direct + outputs[:, algebraic] @ solved[algebraic]
+
+
+def _reading_rates(dynamics: Dynamics, t: float, v: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The wanted slots that answer a step at one of these places with an impulse."""
+    miss = dynamics.mismatch[:, dynamics.columns[places]]
+    if not miss.nnz:
+        return np.zeros(0, int)
+    through, algebraic = dynamics.sensitivity(t, v), slice(dynamics.n_states, dynamics.n)
+    solved = solve_consistency(dynamics, dynamics.rhs @ through, (dynamics.kicks @ miss).toarray())[algebraic]
+    direct, reading = (dynamics.output_kicks @ miss).toarray(), (dynamics.outputs @ through)[:, algebraic]
+    size = abs(direct) + np.outer(abs(reading).sum(axis=1), abs(solved).max(axis=0, initial=0.0))
+    return np.flatnonzero((abs(direct + reading @ solved) > 1e-9 * size).any(axis=1))
 
 
 def _is_parameter(model: Model, name: str) -> bool:
@@ -94,4 +112,11 @@ def _point(plain: Model, model: Model, dynamics: Dynamics, at: OperatingPoint | 
     if at is None and len(oscillating(dynamics)) and not dynamics.is_linear:
         warn("This nonlinear model has AC sources, so its linearisation holds at time zero only. Use a dq frame.")
     at = steady_state(plain) if at is None else at
-    return float(at._samples.time[0]), dynamics.vector(first_slots(model, at, "numba"))
+    t = float(at._samples.time[0])
+    v = dynamics.vector(np.where(model._layout.of_kind(Kind.NOISE), 0.0, slots_at(model, at)))
+    if (undefined := np.flatnonzero(~np.isfinite(dynamics.force(t, v)))).size:
+        raise GridloomError(
+            f"There is no linear model at this point: {listing(map(dynamics.equation_name, undefined))} is undefined. "
+            "Look for a division by zero, such as by a time constant or an inductance of 0 among the inputs."
+        )
+    return t, v

@@ -92,20 +92,12 @@ def first_slots(model: Model, start: Start, backend: str) -> np.ndarray:
     if isinstance(start, OperatingPoint) and start._model._layout is model._layout:
         return _afresh(model, start._slots())
     dynamics = model._dynamics()
-    # A transmission grid has no meaning far from its power flow, so what is not given comes from there.
-    slots = (
-        OperatingPoint(*model._steady)._slots()
-        if model._steady and model._system.setting.initialized
-        else model._system.initial.copy()
-    )
     if isinstance(start, OperatingPoint):
-        there = np.array([start._model._layout.find(model._layout.name(slot)) for slot in range(len(slots))], object)
-        shared = np.not_equal(there, None)  # type: ignore[call-overload]
-        slots[shared] = start._slots()[there[shared].astype(int)]
-        slots = _afresh(model, under(model._system, slots))
+        slots = _afresh(model, under(model._system, slots_at(model, start)))
     elif isinstance(start, Mapping):
-        slots = _given(model, dynamics, slots, start)
+        slots = _given(model, dynamics, _usual_slots(model), start)
     elif isinstance(start, str) and start == "zero":
+        slots = _usual_slots(model)
         slots[dynamics.columns[: dynamics.n_states]] = slots[dynamics.constrained] = 0.0
     else:
         raise GridloomError(f'start is {start!r}. Give "steady", "zero", or values by name as in {{"lcl.i_s": 1.0}}.')
@@ -114,6 +106,25 @@ def first_slots(model: Model, start: Start, backend: str) -> np.ndarray:
         for state, upcoming in group.trace.latches.values():
             slots[group.slots[upcoming]] = slots[group.slots[state]]
     return slots
+
+
+def slots_at(model: Model, point: OperatingPoint) -> np.ndarray:
+    """The model's slots with the values that a `point`, which may be another model's, has under their names."""
+    layout, other = model._layout, point._model._layout
+    if other is layout:
+        return point._slots()
+    slots, values = _usual_slots(model), point._slots()
+    for slot in range(layout.n_slots):
+        if (there := other.find(layout.name(slot))) is not None:
+            slots[slot] = values[there]
+    return slots
+
+
+def _usual_slots(model: Model) -> np.ndarray:
+    # A transmission grid has no meaning far from its power flow, so what is not given comes from there.
+    if model._steady and model._system.setting.initialized:
+        return OperatingPoint(*model._steady)._slots()
+    return model._system.initial.copy()
 
 
 def _afresh(model: Model, slots: np.ndarray) -> np.ndarray:

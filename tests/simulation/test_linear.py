@@ -67,3 +67,67 @@ def test_balanced_truncation_keeps_an_integrator_whole():
 def test_what_the_equations_determine_is_no_input():
     with pytest.raises(gl.GridloomError, match="determine load.v"):
         gl.linearize(one_generator(), inputs=["load.v"])
+
+
+class Decay(gl.Block):
+    u, w, y, k = gl.Input(), gl.Input(1.0), gl.Output(), gl.Parameter(1.0)
+
+    def equations(self):
+        yield gl.Eq(gl.der(self.y), 1 - self.k * self.u * self.w * self.y)
+
+
+@pytest.mark.parametrize("inputs", [None, ["decay.k"]])
+def test_a_row_of_a_run_is_linearised_with_the_sources_and_inputs_that_it_has(inputs):
+    net, decay = gl.Diagram(), Decay("decay")
+    net.connect(net.add(lib.Step("step", before=1, after=3, at=0.5)), net.add(decay).u)
+    model = gl.compile(net)
+    run = gl.simulate(model, until=1, events=[gl.Set("decay.w", 2, at=0.2)], backend="numpy")
+    assert gl.linearize(model, at=run.at(1), inputs=inputs).A[0, 0] == pytest.approx(-6)
+
+
+def test_a_time_constant_of_zero_is_no_input():
+    with pytest.raises(gl.GridloomError, match=r"no linear model at this point: d/dt lag\."):
+        gl.linearize(chain(lib.Lag("lag", T=0, u=1)), inputs=["lag.T"])
+
+
+def test_one_name_or_port_stands_for_a_list():
+    lag = lib.Lag("lag", T=1, u=1)
+    linear = gl.linearize(chain(lag), inputs=lag.u, outputs=lag.y)
+    assert (linear.inputs, linear.outputs) == (("lag.u",), ("lag.y",))
+    assert linear.residualize(keep=linear.states[0]).states == linear.states
+    with pytest.raises(gl.GridloomError, match="faster_than is 'a'"):
+        linear.residualize(faster_than="a")
+
+
+@pytest.mark.parametrize(("name", "message"), [("step.before", "sets its schedule"), ("delay.period", "sample period")])
+def test_a_parameter_that_acts_outside_the_equations_is_no_input(name, message):
+    net = chain(lib.Step("step", at=1), lib.UnitDelay("delay", period=0.1))
+    with pytest.raises(gl.GridloomError, match=message):
+        gl.linearize(net, inputs=[name])
+
+
+def test_an_output_that_follows_an_inputs_rate_gives_a_warning():
+    net = gl.Diagram()
+    net.connect(net.add(lib.Inverter("source", voltage=1)), net.add(lib.Bus("bus", C=2, R=1)))
+    with pytest.warns(gl.GridloomWarning, match=r"part of source\.terminal\.i that"):
+        gl.linearize(net, outputs=["bus.v", "source.terminal.i"])
+
+
+class Coupled(gl.Block):
+    u, x, y, T = gl.Input(1.0), gl.Output(), gl.Variable(), gl.Parameter(1.0)
+
+    def equations(self):
+        yield gl.Eq(self.T * gl.der(self.x) + gl.der(self.y), self.u - self.x)
+        yield gl.Eq(gl.der(self.y), self.x - 2 * self.y)
+
+
+def test_a_part_keeps_its_equations_when_a_parameter_becomes_an_input():
+    net = chain(Coupled("pair"), lib.Lag("middle", T=2), lib.Lag("last", T=4))
+    part = gl.partition(net, groups={"ends": ["pair", "last"], "middle": ["middle"]})["ends"]
+    expected = [[-2, 2, 0], [1, -2, 0], [0, 0, -0.25]]
+    assert pytest.approx(np.array(expected)) == gl.linearize(part.model, inputs=["pair.T"]).A
+
+
+def test_a_model_takes_back_the_parameters_that_it_lists():
+    model = gl.compile(cases.microgrid3())
+    assert model.replace(model.parameters).parameters == model.parameters
