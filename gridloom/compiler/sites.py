@@ -22,7 +22,8 @@ class Sites:
         for junction, ends in enumerate(netlist.junctions):
             for path, _ in ends:
                 self.junctions_of[index_of[path]].append(junction)
-        grounded = {self.junctions_of[k][0] for k in self.junctions_of if layout.blocks[k]._role == "ground"}
+        self.grounds = [k for k in self.junctions_of if layout.blocks[k]._role == "ground"]
+        grounded = {self.junctions_of[k][0] for k in self.grounds}
         self.grounded = np.isin(np.arange(len(netlist.junctions)), list(grounded))
         tops: dict[str, int] = {}
         for index, path in enumerate(layout.paths):
@@ -31,10 +32,9 @@ class Sites:
             if len(live) == 1 or layout.blocks[index]._role in ("switch", "sensor"):
                 same.union(index, *(n_blocks + each for each in live))
         self._attach_signal_blocks(system, same)
-        roots, self.site = np.unique(
-            [same[each] for each in range(n_blocks + len(netlist.junctions))], return_inverse=True
-        )
-        self.of_block, self.of_junction = self.site[:n_blocks], self.site[n_blocks:]
+        roots, site = np.unique([same[each] for each in range(n_blocks + len(netlist.junctions))], return_inverse=True)
+        self.of_block, self.of_junction = site[:n_blocks], site[n_blocks:]
+        self.branches = set(self.of_block[list(self.junctions_of)].tolist()) - set(self.of_junction.tolist())
         links = [
             (self.of_block[k], self.of_junction[each])
             for k, ends in self.junctions_of.items()
