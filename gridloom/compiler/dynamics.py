@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gridloom.compiler import diagnose
+from gridloom.compiler.collector import collector_paused
 from gridloom.compiler.eliminate import ALGEBRAIC, EXOGENOUS, STATE, Elimination
 from gridloom.compiler.reduction import SPARSE_GROWTH, eliminate, equation_rows, matrix_of, rows_of
 from gridloom.compiler.sampling import SampledRow, sampled_rows
@@ -24,6 +25,7 @@ class Dynamics:
     `outputs` gives the `wanted` slots from v.
     """
 
+    @collector_paused()
     def __init__(self, system: System, sampled: bool = False, wanted: Sequence[int] = ()) -> None:
         self.system, self.layout = system, system.layout
         self.samples: list[SampledRow] = sampled_rows(system) if sampled else []

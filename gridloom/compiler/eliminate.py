@@ -48,13 +48,16 @@ class Elimination:
         for index, row in enumerate(self.rows):
             for column in row:
                 self._where[column].add(index)
+        self._terms = {column for column in self._where if column < self.n and role[column] == TERM}
+        self._differential = set[int]().union(*(held for column, held in self._where.items() if column >= self.n))
+        """The rows that hold a derivative. None of them is a pivot."""
         self._history: list[tuple[int, set[int]]] = []
         self._queue: list[tuple[bool, int, int]] = []
 
     def run(self, growth: float) -> None:
         """Eliminate. One step may add at most `growth` entries to the rows."""
         self._peel()
-        used = [column for column in self.reads if self._where.get(column)]
+        used = [column for column in self._terms if self._where[column]]
         for slot in sorted({slot for column in used for slot in self.reads[column]}):
             self.arguments[slot] = {slot: 1.0}
             self._argument_rows.add(len(self.rows))
@@ -69,7 +72,7 @@ class Elimination:
         self.role = [*self.role, *[EXOGENOUS] * (2 * self.n)]
         for column in states:
             self.role[self.n + column] = ALGEBRAIC
-        self.n, self._argument_rows = len(self.role), set()
+        self.n, self._argument_rows, self._differential = len(self.role), set(), set()
         self._enqueue(self.equations)
         self._work(math.inf, constrain=False)
 
@@ -100,61 +103,61 @@ class Elimination:
 
     def _peel(self) -> None:
         """Take out the equations that only report a value, and with them the terms that nothing else needs."""
-        readers = Counter(slot for column in self._where if column in self.reads for slot in self.reads[column])
-        waiting = [column for column, role in enumerate(self.role) if role == ALGEBRAIC]
+        role, where = self.role, self._where
+        readers = Counter(slot for column in self._terms for slot in self.reads[column])
+        waiting = sorted(column for column in where if column < self.n and role[column] == ALGEBRAIC)
         while waiting:
             column = waiting.pop()
-            if len(self._where[column]) != 1 or readers[column] or self.role[column] != ALGEBRAIC:
+            if len(where[column]) != 1 or readers.get(column) or role[column] != ALGEBRAIC:
                 continue
-            (index,) = self._where[column]
-            if index not in self.equations or max(self.rows[index]) >= self.n:
+            (index,) = where[column]
+            if index not in self.equations or index in self._differential:
                 continue
-            definition = self._take(index, column)
-            self.definitions.append((column, definition))
-            for other in definition:
-                if self.role[other] == ALGEBRAIC:
+            for other in self._solve(index, column):
+                if role[other] == ALGEBRAIC:
                     waiting.append(other)
-                elif self.role[other] == TERM and not self._where[other]:
-                    readers.subtract(self.reads[other])
-                    waiting += self.reads[other]
+                elif role[other] == TERM and not where[other]:
+                    for slot in self.reads[other]:
+                        readers[slot] -= 1
+                        waiting.append(slot)
 
     def _enqueue(self, indices: Iterable[int]) -> None:
-        n, role = self.n, self.role
         for index in indices:
-            row = self.rows[index]
-            if index in self.equations and not any(n <= column < 2 * n for column in row):
+            if index in self.equations and index not in self._differential:
+                row = self.rows[index]
                 # Linear rows go first: a term mixed into them could hide a constraint.
-                nonlinear = any(column < n and role[column] == TERM for column in row)
-                heapq.heappush(self._queue, (nonlinear, len(row), index))
+                heapq.heappush(self._queue, (not self._terms.isdisjoint(row), len(row), index))
 
     def _work(self, growth: float, constrain: bool = True) -> None:
-        n, role, where = self.n, self.role, self._where
+        n, role = self.n, self.role
         while self._queue:
             _, length, index = heapq.heappop(self._queue)
             row = self.rows[index]
             if index not in self.equations or len(row) != length:
                 continue
-            values = [column for column in row if column < n]
-            unknowns = [column for column in values if role[column] == ALGEBRAIC]
-            terms = [column for column in values if role[column] == TERM]
-            if unknowns:
-                least = _PIVOT * max(abs(row[column]) for column in unknowns)
-                # A term's argument must stay a linear function of the unknowns.
-                choices = [
-                    (len(where[column]), -column)
-                    for column in unknowns
-                    if abs(row[column]) >= least and (not terms or where[column].isdisjoint(self._argument_rows))
-                ]
-                if choices and (min(choices)[0] - 2) * (length - 2) - 2 <= growth:
-                    column = -min(choices)[1]
-                    self.definitions.append((column, self._take(index, column)))
-                    self._substitute(*self.definitions[-1], index)
-            elif constrain and all(self._is_source(column) for column in terms):
-                if states := [column for column in values if role[column] == STATE]:
+            if unknowns := [column for column in row if column < n and role[column] == ALGEBRAIC]:
+                if (column := self._pivot(row, unknowns, growth)) is not None:
+                    self._substitute(column, self._solve(index, column), index)
+            elif constrain and all(map(self._is_source, self._terms.intersection(row))):
+                if states := [column for column in row if column < n and role[column] == STATE]:
                     self._constrain(index, states)
                 else:
                     self.equations.remove(index)
                     self.vacuous.append(index)
+
+    def _pivot(self, row: Row, unknowns: list[int], growth: float) -> int | None:
+        """The unknown to solve the row for: the one in the fewest rows, unless even that fills in too much."""
+        where, linear = self._where, self._terms.isdisjoint(row)
+        # A term's argument must stay a linear function of the unknowns.
+        choices = [
+            (len(where[column]), -column)
+            for column in _large(row, unknowns)
+            if linear or where[column].isdisjoint(self._argument_rows)
+        ]
+        if not choices:
+            return None
+        count, negated = min(choices)
+        return -negated if (count - 2) * (len(row) - 2) - 2 <= growth else None
 
     def _is_source(self, term: int) -> bool:
         """Whether the term's value and rate are known without any unknown."""
@@ -167,26 +170,29 @@ class Elimination:
 
         def cost(column: int) -> tuple[int, int]:
             # Give up the state that other constraints need least, so that no chain of them fills in.
-            others = (self.rows[k] for k in self._where[column] & self.equations)
-            return sum(not any(n <= each < 2 * n for each in other) for other in others), -column
+            return len((self._where[column] & self.equations) - self._differential), -column
 
-        least = _PIVOT * max(abs(row[column]) for column in states)
-        state = min((column for column in states if abs(row[column]) >= least), key=cost)
+        state = min(_large(row, states), key=cost)
         self.constraints[state] = fixed = {k: -value / row[state] for k, value in row.items() if k != state and k < n}
         rate = {n + column: value for column, value in fixed.items() if self.role[column] == STATE}
         rate |= {self.rates[column]: value for column, value in fixed.items() if column in self.rates}
         self.role[state] = ALGEBRAIC
+        self._terms.update(column for column in rate if column < n)
+        touched = self._where[n + state]
         self._substitute(n + state, rate | {2 * n + state: 1.0}, index)
-        self._enqueue(self._where[state])
+        self._differential -= {k for k in touched if not any(n <= column < 2 * n for column in self.rows[k])}
+        self._enqueue(touched | self._where[state])
 
-    def _take(self, index: int, column: int) -> Row:
-        """Remove an equation, and return it solved for the column."""
-        row = self.rows[index]
+    def _solve(self, index: int, column: int) -> Row:
+        """Turn an equation into the definition of one of its columns."""
+        row, where = self.rows[index], self._where
         self.equations.remove(index)
         for each in row:
-            self._where[each].remove(index)
+            where[each].remove(index)
         pivot = -row[column]
-        return {each: value / pivot for each, value in row.items() if each != column}
+        definition = {each: value / pivot for each, value in row.items() if each != column}
+        self.definitions.append((column, definition))
+        return definition
 
     def _substitute(self, column: int, definition: Row, pivot: int) -> None:
         where = self._where
@@ -206,3 +212,9 @@ class Elimination:
                     del row[each]
                     where[each].remove(index)
         self._enqueue(touched)
+
+
+def _large(row: Row, columns: list[int]) -> list[int]:
+    """The columns whose coefficients are large enough to divide by."""
+    least = _PIVOT * max([abs(row[column]) for column in columns])
+    return [column for column in columns if abs(row[column]) >= least]

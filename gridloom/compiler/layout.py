@@ -49,6 +49,7 @@ class Layout:
         self.paths, self.blocks = list(netlist.blocks), list(netlist.blocks.values())
         self.index_of = {path: index for index, path in enumerate(self.paths)}
         self.group_of: list[Group] = []
+        self._found: dict[str, int | None] = {}
         self.groups = self._group()
         counts = np.array([len(group.trace.locals) for group in self.group_of])
         self._first = np.concatenate([[0], np.cumsum(counts)]).tolist()
@@ -59,6 +60,11 @@ class Layout:
 
     def find(self, name: str) -> int | None:
         """The slot of a real scalar, by any of its names."""
+        if name not in self._found:
+            self._found[name] = self._look_up(name)
+        return self._found[name]
+
+    def _look_up(self, name: str) -> int | None:
         end = self.netlist.locate(name)
         if end is None:
             return None
@@ -134,7 +140,7 @@ class Layout:
         return np.searchsorted(self.first_row, np.asarray(rows), side="right") - 1
 
     def of_kind(self, *kinds: Kind) -> np.ndarray:
-        return np.isin(self._kind, [kind.value for kind in kinds])
+        return np.logical_or.reduce([self._kind == kind.value for kind in kinds])
 
     def _group(self) -> list[Group]:
         promoted = defaultdict(list)

@@ -12,6 +12,7 @@ import numpy as np
 
 from gridloom.blocks.declarations import Input, Noise, Output, Parameter
 from gridloom.blocks.diagram import Diagram
+from gridloom.compiler.collector import collector_paused
 from gridloom.compiler.dynamics import Dynamics
 from gridloom.compiler.layout import Layout
 from gridloom.compiler.netlist import End, Netlist, flatten
@@ -41,8 +42,9 @@ def as_model(network: Diagram | Model) -> Model:
         return network
     if not isinstance(network, Diagram):
         raise GridloomError(f"Expected a Diagram or a Model, but got {network!r}. Add your blocks to a gl.Diagram.")
-    snapshot = network.copy()
-    return Model(snapshot, System(Layout(flatten(snapshot)), Setting()), {})
+    with collector_paused():
+        snapshot = network.copy()
+        return Model(snapshot, System(Layout(flatten(snapshot)), Setting()), {})
 
 
 def as_names(given: object) -> list[str]:

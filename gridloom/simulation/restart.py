@@ -4,10 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from gridloom.compiler.diagnose import dependent_rows
 from gridloom.compiler.dynamics import Dynamics
 from gridloom.compiler.readout import Samples
 from gridloom.compiler.system import System
 from gridloom.errors import GridloomError
+from gridloom.numerics.threads import one_thread
 
 STOPS_AT_ZERO = ("A", "W", "var")
 
@@ -55,10 +57,9 @@ def solve_consistency(dynamics: Dynamics, jacobian: sparse.csr_array, right: np.
     if not right.size:
         return right
     try:
-        return linalg.splu(dynamics.consistency_matrix(jacobian)).solve(right)
+        with one_thread(right.size // len(right)):
+            return linalg.splu(dynamics.consistency_matrix(jacobian)).solve(right)
     except RuntimeError:
-        from gridloom.compiler.diagnose import dependent_rows
-
         names = ", ".join(map(dynamics.equation_name, dependent_rows(dynamics.consistency_matrix(jacobian))[:6]))
         raise GridloomError(
             f"The algebraic equations are singular at this point ({names}). Start from other values."
