@@ -27,23 +27,39 @@ def balance(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> Balanced:
         linalg.solve_sylvester(T[:n, :n], -T[n:, n:], -T[:n, n:]) if 0 < n < len(A) else np.zeros((n, len(A) - n))
     )
     lasting = T[n:, n:], B[n:], C[:, n:] + C[:, :n] @ coupling
-    # Shifted into the left half-plane, the lasting part shows which of its modes take part at all.
-    shift = np.eye(len(A) - n) * (1 + 2 * np.abs(T[n:, n:]).sum())
-    (Au, Bu, Cu), _ = _balanced(
-        (lasting[0] - shift, *lasting[1:]), 1e-12 * np.linalg.norm(B) * np.linalg.norm(C) / shift.max(initial=1.0)
-    )
-    (As, Bs, Cs), hankel = _balanced((T[:n, :n], B[:n] - coupling @ B[n:], C[:, :n]), 0.0)
-    Au = Au + shift[: len(Au), : len(Au)]
+    Au, Bu, Cu = _minimal(lasting, 2e-12 * float(np.linalg.norm(B) * np.linalg.norm(C)), margin)
+    (As, Bs, Cs), hankel = _balanced((T[:n, :n], B[:n] - coupling @ B[n:], C[:, :n]))
     return Balanced(linalg.block_diag(Au, As), np.vstack([Bu, Bs]), np.hstack([Cu, Cs]), len(Au), hankel)
 
 
-def _balanced(system: System, negligible: float) -> tuple[System, np.ndarray]:
+def _minimal(system: System, least_gain: float, least_rate: float) -> System:
+    """The part that the inputs move and the outputs see. Modes that do not decay have no Gramians to tell that."""
+    A, B, C = system
+    for _ in range(2):  # the second pass works on the dual system, and turns it back
+        basis = _reached(A, B * np.linalg.norm(C), least_gain, least_rate)
+        A, B, C = (basis.T @ A @ basis).T, (C @ basis).T, (basis.T @ B).T
+    return A, B, C
+
+
+def _reached(A: np.ndarray, B: np.ndarray, least_gain: float, least_rate: float) -> np.ndarray:
+    """An orthonormal basis of the span of B, A·B, A²·B, ..."""
+    basis, block, least = np.zeros((len(A), 0)), B, least_gain
+    while block.size and basis.shape[1] < len(A):
+        for _ in range(2):  # once leaves too much rounding error
+            block = block - basis @ (basis.T @ block)
+        directions, sizes, _ = np.linalg.svd(block, full_matrices=False)
+        new = directions[:, sizes > least]
+        basis, block, least = np.hstack([basis, new]), A @ new, least_rate
+    return basis
+
+
+def _balanced(system: System) -> tuple[System, np.ndarray]:
     A, B, C = system
     if not len(A):
         return system, np.zeros(0)
     reach, sight = _gramian_root(A, B), _gramian_root(A.T, C.T)
     U, hankel, Vt = np.linalg.svd(sight.T @ reach)
-    n = int((hankel > max(negligible, 1e-14 * hankel[0])).sum())
+    n = int((hankel > 1e-14 * hankel[0]).sum())
     into, back = (sight @ U[:, :n] / np.sqrt(hankel[:n])).T, reach @ Vt[:n].T / np.sqrt(hankel[:n])
     return (into @ A @ back, into @ B, C @ back), hankel
 

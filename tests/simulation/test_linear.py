@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from networks import chain, one_generator
+from scipy import linalg
 
 import gridloom as gl
 from gridloom import cases
@@ -131,3 +132,17 @@ def test_a_part_keeps_its_equations_when_a_parameter_becomes_an_input():
 def test_a_model_takes_back_the_parameters_that_it_lists():
     model = gl.compile(cases.microgrid3())
     assert model.replace(model.parameters).parameters == model.parameters
+
+
+@pytest.mark.parametrize(
+    "lasting",
+    [
+        np.diag(np.arange(1.0, 7.0)),
+        linalg.block_diag(*([[0, w], [-w, 0]] for w in (314.0, 1.0, 2.0)), [[0, 1], [0, 0]]),
+    ],
+)
+def test_balanced_truncation_keeps_many_modes_that_do_not_decay(lasting):
+    A = linalg.block_diag(lasting, -1.0)
+    names = {"states": tuple(map(str, range(len(A)))), "inputs": ("u",), "outputs": ("y",)}
+    full = gl.LinearModel(A, np.ones((len(A), 1)), np.ones((1, len(A))), np.zeros((1, 1)), **names)
+    assert response(full.truncate(len(A)), [0.3, 3]) == pytest.approx(response(full, [0.3, 3]))
