@@ -19,7 +19,10 @@ from sympy import Expr, Symbol
 
 from gridloom.blocks.equations import TIME
 from gridloom.compiler.algebra import as_piecewise
+from gridloom.compiler.codegen import slope_of
 from gridloom.compiler.eliminate import ALGEBRAIC, Elimination, Row
+from gridloom.compiler.kernel import Kernel
+from gridloom.compiler.layout import Group
 from gridloom.compiler.reduction import eliminate, equation_rows, rows_of
 from gridloom.compiler.split import split
 from gridloom.compiler.system import System
@@ -109,27 +112,28 @@ class _Flat:
         self.rows = rows_of(system.matrix)
         for group in layout.groups:
             if group.kernel:
-                self._fill(group)
+                self._fill(group, group.kernel)
 
     def tracked(self, expression: Expr) -> float:
-        return _Tracked(float(expression.xreplace(self.values)), expression)
+        value = complex(expression.xreplace(self.values))  # a shifted parameter may leave a root's domain
+        return _Tracked(value.real + value.imag, expression)
 
-    def solved(self, rows: list[Row], passive: list[Row]) -> Elimination:
+    def solved(self, rows: list[Row]) -> Elimination:
         held = self.system.given | self.system.stopped
-        elimination = eliminate(self.system, [rows[k] for k in equation_rows(self.system)], passive, held)
+        elimination = eliminate(self.system, [rows[k] for k in equation_rows(self.system)], [], held)
         for column in elimination.unconstrained():
             elimination.pin(column)
         elimination.solve_for_rates()
         return elimination
 
-    def _fill(self, group: Any) -> None:
+    def _fill(self, group: Group, kernel: Kernel) -> None:
         parts, layout = split(group.trace), self.layout
         entries = np.array(list(parts.entries), np.int64).reshape(-1, 3)
         columns, outputs = self.system.columns(group, entries), group.output_columns()
         for lane, block in enumerate(group.members):
             named = {value_symbol(k): self.symbols[slot] for k, slot in enumerate(group.slots[:, lane])}
             named |= {parameter_symbol(k): each for k, each in enumerate(self._parameters(block))} | {TIME: _T}
-            terms = [*parts.terms, *(parts.terms[k].diff(TIME) for k in group.kernel.timed)]
+            terms = [*parts.terms, *(slope_of(parts.terms[k], TIME) for k in kernel.timed)]
             self.symbols |= {int(outputs[k, lane]): term.xreplace(named) for k, term in enumerate(terms)}
             if self.numeric:
                 continue
@@ -137,8 +141,10 @@ class _Flat:
             for row, column, coefficient in zip(entries[:, 0], columns[:, lane], parts.entries.values(), strict=True):
                 sums[row + layout.first_row[block], int(column)] += coefficient.xreplace(named)
             for (row, column), coefficient in sums.items():
-                if column in self.rows[row]:
-                    self.rows[row][column] = self.tracked(coefficient)
+                # A coefficient that is zero by chance stays, unless it would give the model another state.
+                value = self.tracked(coefficient)
+                if column in self.rows[row] or (column < layout.n_columns and value):
+                    self.rows[row][column] = value
 
     def _parameters(self, block: int) -> Iterator[Expr]:
         path, values = self.layout.paths[block], self.system.values(block)
@@ -155,7 +161,7 @@ class _Flat:
 def semi_explicit(system: System, numeric: bool) -> Equations:
     """x' = f(x, y), then y = h(x, y) for what can be solved, then 0 = g(x, y) for what cannot."""
     flat, layout = _Flat(system, numeric), system.layout
-    elimination = flat.solved(flat.rows, [])
+    elimination = flat.solved(flat.rows)
     n, solved = layout.n_columns, _back_substitute(elimination)
 
     def written(row: Row) -> Expr:
@@ -186,20 +192,28 @@ def matrices(system: System, states: list[int], inputs: list[int], outputs: list
         linear = {column: value for column, value in row.items() if not system.layout.one <= column < n}
         for column in [each for each in row if system.layout.one < each < n]:
             for symbol in flat.symbols[column].free_symbols & slot_of.keys():
-                slope = row[column] * _Tracked(flat.random.uniform(1, 2), flat.symbols[column].diff(symbol))
+                slope = row[column] * _Tracked(flat.random.uniform(1, 2), slope_of(flat.symbols[column], symbol))
                 if _expression(slope) != 0:
                     linear[slot_of[symbol]] = linear.get(slot_of[symbol], 0.0) + slope
         rows.append(linear)
-    elimination = flat.solved(rows, [])
+    elimination = flat.solved(rows)
     solved = _back_substitute(elimination)
     if elimination.equations or any(n + state not in solved for state in states):
         raise GridloomError("This model's constraints have no symbolic solution here. Linearise it in numbers.")
 
-    def matrix(results: list[int], columns: list[int]) -> sympy.Matrix:
-        entries = (solved.get(each, {each: 1.0}).get(column, 0.0) for each in results for column in columns)
-        return sympy.Matrix(len(results), len(columns), [as_piecewise(_tidy(_expression(each))) for each in entries])
+    rates, readings = (
+        [solved.get(each, {each: 1.0}) for each in results] for results in ([n + k for k in states], outputs)
+    )
+    # Where a source fixes part of a state at once, the state of the linear model is the rest of it.
+    kicks = _matrix(rates, [2 * n + state for state in elimination.constraints])
+    jump = kicks @ _matrix(list(elimination.constraints.values()), inputs)
+    A, C = _matrix(rates, states), _matrix(readings, states)
+    B, D = _matrix(rates, inputs) + A @ jump, _matrix(readings, inputs) + C @ jump
+    return [each.applyfunc(lambda entry: as_piecewise(_tidy(entry))) for each in (A, B, C, D)]
 
-    return [matrix(results, columns) for results in ([n + k for k in states], outputs) for columns in (states, inputs)]
+
+def _matrix(rows: list[Row], columns: list[int]) -> sympy.Matrix:
+    return sympy.Matrix(len(rows), len(columns), [_expression(row.get(each, 0.0)) for row in rows for each in columns])
 
 
 def _back_substitute(elimination: Elimination) -> dict[int, Row]:

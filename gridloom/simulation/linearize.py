@@ -114,7 +114,7 @@ def _point(plain: Model, model: Model, dynamics: Dynamics, at: OperatingPoint | 
     at = steady_state(plain) if at is None else at
     t = float(at._samples.time[0])
     v = dynamics.vector(np.where(model._layout.of_kind(Kind.NOISE), 0.0, slots_at(model, at)))
-    if (undefined := np.flatnonzero(~np.isfinite(dynamics.force(t, v)))).size:
+    if undefined := np.flatnonzero(~np.isfinite(dynamics.force(t, v))).tolist():
         raise GridloomError(
             f"There is no linear model at this point: {listing(map(dynamics.equation_name, undefined))} is undefined. "
             "Look for a division by zero, such as by a time constant or an inductance of 0 among the inputs."

@@ -257,3 +257,26 @@ def test_an_if_on_a_parameter_is_refused(question):
 
     with pytest.raises(gl.GridloomError, match="tests the value of k"):
         gl.compile(chain(Choice("choice")))
+
+
+def test_the_symbolic_model_of_a_capacitive_divider_has_its_direct_term():
+    net, top = gl.Diagram(), lib.Capacitor("top", C=1)
+    net.connect(net.add(lib.Inverter("source", voltage=1)), net.add(top).a)
+    net.connect(top.b, net.add(lib.Bus("bus", C=2, R=1)))
+    linear, s = gl.linearize(net, outputs=["bus.v"], symbolic=True), sympy.Symbol("s")
+    C1, C2, R = sympy.symbols("top.C bus.C bus.R")
+    transfer = linear.C[0] * linear.B[0] / (s - linear.A[0]) + linear.D[0]
+    assert sympy.simplify(transfer - s * R * C1 / (1 + s * R * (C1 + C2))) == 0
+
+
+@pytest.mark.parametrize(
+    ("drive", "slope"),
+    [
+        (lambda s: (1 - s.k) * s.u, lambda k: 1 - k),
+        (lambda s: (1 + sympy.sqrt(1 - s.k)) * s.u, lambda k: 1 + sympy.sqrt(1 - k)),
+        (lambda s: s.k * sympy.Mod(s.u, 5), lambda k: k),
+    ],
+)
+def test_a_symbolic_matrix_holds_at_other_parameter_values(drive, slope):
+    block = block_with(lambda s: gl.Eq(gl.der(s.y), drive(s) - s.y), u=gl.Input(1.0), k=gl.Parameter(1.0))
+    assert sympy.simplify(gl.linearize(chain(block), symbolic=True).B[0] - slope(sympy.Symbol("mine.k"))) == 0
