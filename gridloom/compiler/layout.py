@@ -15,7 +15,7 @@ from gridloom.compiler.kernel import Kernel, kernel_for
 from gridloom.compiler.netlist import End, Netlist
 from gridloom.compiler.trace import Kind, Local, Trace
 from gridloom.compiler.tracer import trace
-from gridloom.errors import GridloomError, listing, suggest
+from gridloom.compiler.wiring import Wiring
 
 EXOGENOUS = (Kind.INPUT, Kind.NOISE, Kind.SCHEDULED)
 _BOOKKEEPING = ("_name", "_values", "_placed", "_declared", "_arguments")
@@ -54,9 +54,7 @@ class Layout:
         counts = np.array([len(group.trace.locals) for group in self.group_of])
         self._first = np.concatenate([[0], np.cumsum(counts)]).tolist()
         self.first_row = np.concatenate([[0], np.cumsum([group.trace.size for group in self.group_of])])
-        self._source = list(range(self._first[-1]))
-        self._wire()
-        self._number(np.repeat(np.arange(len(counts)), counts))
+        self._number(Wiring(self, self._first), np.repeat(np.arange(len(counts)), counts))
 
     def find(self, name: str) -> int | None:
         """The slot of a real scalar, by any of its names."""
@@ -159,130 +157,24 @@ class Layout:
             self.group_of.append(by_variant[variant])
         return list(by_equations.values())
 
-    def _wire(self) -> None:
-        problems = []
-        for group in self.groups:
-            for alias, original in group.trace.same_as.items():
-                for first in (self._first[member] for member in group.members):
-                    self._source[first + alias] = first + original
-        self._currents = [each for ends in self.netlist.junctions for each in self._join(ends)]
-        for source, target in self.netlist.signals:
-            problems += self._link(source, target)
-        joined = {end for ends in self.netlist.junctions for end in ends}
-        for group in self.groups:
-            problems += self._check_members(group, joined)
-        if problems:
-            shown = problems[:20] + [f"... and {len(problems) - 20} more."] * (len(problems) > 20)
-            raise GridloomError("\n".join(shown))
-
-    def _join(self, ends: list[End]) -> list[list[int]]:
-        """Give the terminals one voltage, and return the currents that sum to zero."""
-        blocks = [(self.index_of[path], port) for path, port in ends]
-        sums = []
-        for part in self.frame.parts("", True):
-            voltages, aliases, currents = [], [], []
-            for index, port in blocks:
-                first, traced = self._first[index], self.group_of[index].trace
-                position = traced.position[f"{port}.v{part}"]
-                voltages.append(first + position)
-                currents.append(first + traced.position[f"{port}.i{part}"])
-                rank = self.blocks[index]._role != "bus"
-                aliases += [(rank, first + alias) for alias, original in traced.same_as.items() if original == position]
-            # A node goes by the name of its bus's voltage, or failing that by the best one that a block gives it.
-            node = min(aliases)[1] if aliases else voltages[0]
-            for each in (*voltages, node):
-                self._source[each] = node
-            sums.append([node, *currents])
-        return sums
-
-    def _scalars(self, end: End) -> list[int]:
-        index = self.index_of[end[0]]
-        position = self.group_of[index].trace.position
-        names = [end[1]] if end[1] in position else [f"{end[1]}_d", f"{end[1]}_q"]
-        return [self._first[index] + position[name] for name in names if name in position]
-
-    def _link(self, source: End, target: End) -> list[str]:
-        sources, targets = self._scalars(source), self._scalars(target)
-        start, finish = ".".join(source), ".".join(target)
-        if not sources or not targets:
-            return [f"{finish if sources else start} does not exist in the {self.frame.kind} frame. Remove its wire."]
-        if len(sources) != len(targets):
-            whole, scalar = (start, finish) if len(sources) == 2 else (finish, start)
-            return [
-                f"Mismatched ports: {whole} has a d and a q part, but {scalar} is a scalar. "
-                f'Wire "{whole}_d" and "{whole}_q" one by one, or build the other block with ac=True.'
-            ]
-        if any(self._source[each] != each for each in targets):
-            return [f"{finish} is driven twice, once by {start}. Remove a wire, or add the signals with a Sum."]
-        for one, other in zip(sources, targets, strict=True):
-            self._source[other] = one
-        return []
-
-    def _check_members(self, group: Group, joined: set[End]) -> list[str]:
-        problems = []
-        for position, local in enumerate(group.trace.locals):
-            for index in group.members if local.kind in (Kind.VOLTAGE, Kind.INPUT, Kind.SPEED) else ():
-                path, raw, values = self.paths[index], self._first[index] + position, self.blocks[index]._values
-                if local.kind is Kind.SPEED:
-                    self._source[raw] = self._reference
-                elif local.kind is Kind.VOLTAGE:
-                    if local.part == 0 and (path, local.member) not in joined:
-                        problems.append(f"{path}.{local.member} is not connected. Wire it, or leave it open at a Bus.")
-                elif self._source[raw] == raw and local.member not in values:
-                    problems.append(
-                        f"{path}.{local.name} is an unconnected input. Wire a signal to it, "
-                        f"or give it a value: {local.member}=..."
-                    )
-                elif not self.frame.is_complex and isinstance(values.get(local.member), complex):
-                    problems.append(f"{path}.{local.name} is complex, but the time frame is real. Use a dq frame.")
-        for key, declaration in self.blocks[group.members[0]]._declared.items():
-            for index in group.members if self.frame.kind not in declaration.frames else ():
-                default = getattr(declaration, "default", None)
-                if self.blocks[index]._values.get(key, default) != default:
-                    problems.append(
-                        f"{self.paths[index]}.{key} has no meaning in the {self.frame.kind} frame. Drop it."
-                    )
-        return problems
-
-    @cached_property
-    def _reference(self) -> int:
-        end = self.netlist.locate(f"{self.frame.reference}.omega")
-        if end is None or len(scalars := self._scalars(end)) != 1:
-            able = [path for path, block in self.netlist.blocks.items() if "omega" in block._declared]
-            able += [name.removesuffix(".omega") for name in self.netlist.exposed if name.endswith(".omega")]
-            raise GridloomError(
-                f'The frame follows "{self.frame.reference}", which is no block with an output "omega". '
-                + suggest(self.frame.reference, able, "These have one")
-            )
-        return scalars[0]
-
-    def _number(self, owners: np.ndarray) -> None:
-        source = root = np.array(self._source, dtype=np.int64)
-        for _ in range(len(source).bit_length()):
-            root = root[root]
+    def _number(self, wiring: Wiring, owners: np.ndarray) -> None:
         first = np.array(self._first)
-        if (ring := np.flatnonzero(source[root] != root)).size:
-            names = (
-                f"{self.paths[k]}.{self.group_of[k].trace.locals[raw - first[k]].name}"
-                for raw, k in zip(ring, owners[ring], strict=True)
-            )
-            raise GridloomError(f"The inputs {listing(names)} only feed each other. Wire a signal to one of them.")
-        kept, self._slot_of = np.unique(root, return_inverse=True)
+        kept, self._slot_of = np.unique(wiring.roots(), return_inverse=True)
         self.owner = owners[kept]
         self._position = kept - first[self.owner]
         self.n_slots = self.one = len(kept)
         self.n_columns = self.one + 1
-        kinds = np.zeros(len(source), dtype=np.int8)
+        kinds = np.zeros(len(owners), dtype=np.int8)
         for group in self.groups:
             raw = np.arange(len(group.trace.locals))[:, None] + first[group.members]
             kinds[raw] = np.array([local.kind.value for local in group.trace.locals]).reshape(-1, 1)
             group.slots, group.first_output = self._slot_of[raw], self.n_columns
             self.n_columns += group.output_columns().size
         self._kind = kinds[kept]
-        self.nodes = self._slot_of[[each[0] for each in self._currents]]
+        self.nodes = self._slot_of[[each[0] for each in wiring.currents]]
         """The voltage slot of each node, in the order of the current law's rows."""
-        self.node_currents = self._slot_of[[raw for each in self._currents for raw in each[1:]]]
-        self.node_of_current = np.repeat(np.arange(len(self.nodes)), [len(each) - 1 for each in self._currents])
+        self.node_currents = self._slot_of[[raw for each in wiring.currents for raw in each[1:]]]
+        self.node_of_current = np.repeat(np.arange(len(self.nodes)), [len(each) - 1 for each in wiring.currents])
         self.n_rows = int(self.first_row[-1]) + len(self.nodes)
 
 
