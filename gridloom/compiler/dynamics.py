@@ -33,7 +33,7 @@ class Dynamics:
         """The elimination order for sparse factors, kept once a run has worked it out."""
         self.held = system.given | system.stopped
         self.held[[each.target for each in self.samples]] = True
-        numbers = equation_rows(system, [each.number for each in self.samples])
+        self._numbers = numbers = equation_rows(system, [each.number for each in self.samples])
         # Constraints hidden in a large resistive network only come out if the elimination goes all the way.
         for growth in (SPARSE_GROWTH, math.inf):
             passive = [dict(each.row) for each in self.samples] + [{slot: 1.0} for slot in wanted]
@@ -90,7 +90,7 @@ class Dynamics:
         """What to call a reduced equation: by a state whose derivative it has, or else by its block or node."""
         if states := self.mass[[row]].indices.tolist():
             return f"d/dt {self.names(states)[0]}"
-        number = equation_rows(self.system, [each.number for each in self.samples])[self._kept[row]]
+        number = self._numbers[self._kept[row]]
         first = self.layout.first_row
         if number >= first[-1]:
             return f"currents at {self.layout.name(self.layout.nodes[number - first[-1]])}"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridloom.blocks.declarations import Input, Noise, Output, Parameter
+from gridloom.blocks.declarations import Declaration, Input, Noise, Output, Parameter
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.collector import collector_paused
 from gridloom.compiler.dynamics import Dynamics
@@ -18,7 +18,7 @@ from gridloom.compiler.layout import Layout
 from gridloom.compiler.netlist import End, Netlist, flatten
 from gridloom.compiler.readout import Samples
 from gridloom.compiler.system import Setting, System
-from gridloom.compiler.trace import Kind, Local
+from gridloom.compiler.trace import Kind
 from gridloom.errors import GridloomError, suggest
 
 if TYPE_CHECKING:
@@ -93,17 +93,17 @@ class Model:
     @cached_property
     def outputs(self) -> tuple[str, ...]:
         """All output ports."""
-        return tuple(name for name, (_, declaration) in self._members.items() if isinstance(declaration, Output))
+        return tuple(name for name, declaration in self._members.items() if isinstance(declaration, Output))
 
     @cached_property
     def noises(self) -> tuple[str, ...]:
         """The white noises of shaping filters and sensors."""
-        return tuple(name for name, (_, declaration) in self._members.items() if isinstance(declaration, Noise))
+        return tuple(name for name, declaration in self._members.items() if isinstance(declaration, Noise))
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
         """The inputs, outputs and inner variables. A terminal's `.v` and `.i` are not listed, but can be asked for."""
-        listed = [name for name, (_, declaration) in self._members.items() if not isinstance(declaration, Noise)]
+        listed = [name for name, declaration in self._members.items() if not isinstance(declaration, Noise)]
         return (*listed, *(name for name in (*self.states, *self.inputs) if name not in self._members))
 
     @property
@@ -276,7 +276,7 @@ class Model:
         return np.union1d(rows[rows < len(layout.paths)], layout.owner[self._system.present]).tolist()
 
     @cached_property
-    def _members(self) -> dict[str, tuple[Local, Any]]:
+    def _members(self) -> dict[str, Declaration]:
         """Each block's own signals, with their declarations. A wired input goes by its source's name."""
         layout, members = self._layout, {}
         for index in self._blocks:
@@ -286,5 +286,5 @@ class Model:
                     declaration = block._declared[local.member]
                     wired = local.kind is Kind.INPUT and layout.is_wired(index, position)
                     if not wired and not getattr(declaration, "internal", False):
-                        members[layout.netlist.name(path, local.name)] = local, declaration
+                        members[layout.netlist.name(path, local.name)] = declaration
         return members

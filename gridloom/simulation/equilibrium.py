@@ -10,7 +10,7 @@ from gridloom.errors import GridloomError
 _TOLERANCE = 1e-11  # of a residual, beside the terms that it is the sum of
 _NOISY = 1e-8  # what rounding may leave of that in a network with vanishing impedances
 _ABSOLUTE = 1e-9  # an error of the unknowns that is negligible in any unit
-_ENDLESS = 1e9
+ENDLESS = 1e9
 
 
 def find_equilibrium(dynamics: Dynamics, v: np.ndarray) -> None:
@@ -67,11 +67,11 @@ class _Search:
 
     def leap(self) -> bool:
         for _ in range(16):
-            if self.evaluate() < _TOLERANCE and not self.drifts(_ENDLESS):
-                return self.polish(_ENDLESS)
-            if self.iterate(_ENDLESS, self.w.copy(), 1.2) == np.inf:
+            if self.evaluate() < _TOLERANCE and not self.drifts(ENDLESS):
+                return self.polish(ENDLESS)
+            if self.iterate(ENDLESS, self.w.copy(), 1.2) == np.inf:
                 return False
-        return self.evaluate() < _NOISY and not self.drifts(_ENDLESS)
+        return self.evaluate() < _NOISY and not self.drifts(ENDLESS)
 
     def follow(self) -> bool:
         h, longest = 1e-6, 0
@@ -86,10 +86,10 @@ class _Search:
                 if size < 0.01 or size == np.inf or self.evaluate() == np.inf:
                     break
             if size < 0.01:
-                h = min(h * (4 if count < 3 else 1.5), _ENDLESS)
+                h = min(h * (4 if count < 3 else 1.5), ENDLESS)
             else:
                 self.w[:], h = origin, h / 5
-            longest += h == _ENDLESS
+            longest += h == ENDLESS
             if h < 1e-15 or longest > 8:
                 break
         return False

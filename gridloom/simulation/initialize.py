@@ -10,10 +10,9 @@ from gridloom.blocks.declarations import Input, Parameter
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, listing
 from gridloom.numerics.dae import call_kernels
+from gridloom.simulation.equilibrium import ENDLESS
 from gridloom.simulation.powerflow import powerflow
 from gridloom.simulation.restart import all_slots, under
-
-_ENDLESS = 1e9
 
 
 def needs_power_flow(model: Model) -> bool:
@@ -89,7 +88,7 @@ def _adjust(
     kept = np.flatnonzero(abs(dynamics.mass) @ placed == 0)
     unknown = np.concatenate([np.flatnonzero(~placed), dynamics.place[points]])
     rows = sparse.vstack([dynamics.rhs[kept], dynamics.outputs], format="csr")
-    inertia = sparse.block_diag([dynamics.mass[kept][:, ~placed] / _ENDLESS, sparse.csr_array((len(points),) * 2)])
+    inertia = sparse.block_diag([dynamics.mass[kept][:, ~placed] / ENDLESS, sparse.csr_array((len(points),) * 2)])
     right = np.concatenate([np.zeros(len(kept)), wanted])
     for _ in range(30):
         kernels.arg[:] = dynamics.arguments @ v
