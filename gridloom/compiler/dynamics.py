@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gridloom.compiler import diagnose
+from gridloom.compiler.collector import collector_paused
 from gridloom.compiler.eliminate import ALGEBRAIC, EXOGENOUS, STATE, Elimination
 from gridloom.compiler.reduction import SPARSE_GROWTH, eliminate, equation_rows, matrix_of, rows_of
 from gridloom.compiler.sampling import SampledRow, sampled_rows
@@ -24,6 +25,7 @@ class Dynamics:
     `outputs` gives the `wanted` slots from v.
     """
 
+    @collector_paused()
     def __init__(self, system: System, sampled: bool = False, wanted: Sequence[int] = ()) -> None:
         self.system, self.layout = system, system.layout
         self.samples: list[SampledRow] = sampled_rows(system) if sampled else []
@@ -31,7 +33,7 @@ class Dynamics:
         """The elimination order for sparse factors, kept once a run has worked it out."""
         self.held = system.given | system.stopped
         self.held[[each.target for each in self.samples]] = True
-        numbers = equation_rows(system, [each.number for each in self.samples])
+        self._numbers = numbers = equation_rows(system, [each.number for each in self.samples])
         # Constraints hidden in a large resistive network only come out if the elimination goes all the way.
         for growth in (SPARSE_GROWTH, math.inf):
             passive = [dict(each.row) for each in self.samples] + [{slot: 1.0} for slot in wanted]
@@ -88,7 +90,7 @@ class Dynamics:
         """What to call a reduced equation: by a state whose derivative it has, or else by its block or node."""
         if states := self.mass[[row]].indices.tolist():
             return f"d/dt {self.names(states)[0]}"
-        number = equation_rows(self.system, [each.number for each in self.samples])[self._kept[row]]
+        number = self._numbers[self._kept[row]]
         first = self.layout.first_row
         if number >= first[-1]:
             return f"currents at {self.layout.name(self.layout.nodes[number - first[-1]])}"
@@ -179,6 +181,7 @@ class Dynamics:
         self.constrained = np.array(list(elimination.constraints), np.int64)
         self.mismatch = matrix_of([row | {state: -1.0} for state, row in elimination.constraints.items()], n)
         self.kicks = equations[:, 2 * n + self.constrained]
+        self.output_kicks = passive[len(self.samples) :, 2 * n + self.constrained]
         generic = np.random.default_rng(0).uniform(1, 2, self.terms.n_slopes)
         matrix = self.consistency_matrix(self.rhs @ self.through_terms(generic))
         return [self._kept[row] for row in diagnose.dependent_rows(matrix)]

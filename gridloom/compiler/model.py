@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridloom.blocks.declarations import Input, Noise, Output, Parameter
+from gridloom.blocks.declarations import Declaration, Input, Noise, Output, Parameter
 from gridloom.blocks.diagram import Diagram
+from gridloom.compiler.collector import collector_paused
 from gridloom.compiler.dynamics import Dynamics
 from gridloom.compiler.layout import Layout
 from gridloom.compiler.netlist import End, Netlist, flatten
 from gridloom.compiler.readout import Samples
 from gridloom.compiler.system import Setting, System
-from gridloom.compiler.trace import Kind, Local
+from gridloom.compiler.trace import Kind
 from gridloom.errors import GridloomError, suggest
 
 if TYPE_CHECKING:
@@ -41,8 +42,14 @@ def as_model(network: Diagram | Model) -> Model:
         return network
     if not isinstance(network, Diagram):
         raise GridloomError(f"Expected a Diagram or a Model, but got {network!r}. Add your blocks to a gl.Diagram.")
-    snapshot = network.copy()
-    return Model(snapshot, System(Layout(flatten(snapshot)), Setting()), {})
+    with collector_paused():
+        snapshot = network.copy()
+        return Model(snapshot, System(Layout(flatten(snapshot)), Setting()), {})
+
+
+def as_names(given: object) -> list[str]:
+    """One name or port, or several, as a list of names."""
+    return list(map(str, given)) if isinstance(given, Iterable) and not isinstance(given, str) else [str(given)]
 
 
 def _rebuild(diagram: Diagram, netlist: Netlist, promoted: frozenset[End], setting: Setting) -> Model:
@@ -86,17 +93,17 @@ class Model:
     @cached_property
     def outputs(self) -> tuple[str, ...]:
         """All output ports."""
-        return tuple(name for name, (_, declaration) in self._members.items() if isinstance(declaration, Output))
+        return tuple(name for name, declaration in self._members.items() if isinstance(declaration, Output))
 
     @cached_property
     def noises(self) -> tuple[str, ...]:
         """The white noises of shaping filters and sensors."""
-        return tuple(name for name, (_, declaration) in self._members.items() if isinstance(declaration, Noise))
+        return tuple(name for name, declaration in self._members.items() if isinstance(declaration, Noise))
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
         """The inputs, outputs and inner variables. A terminal's `.v` and `.i` are not listed, but can be asked for."""
-        listed = [name for name, (_, declaration) in self._members.items() if not isinstance(declaration, Noise)]
+        listed = [name for name, declaration in self._members.items() if not isinstance(declaration, Noise)]
         return (*listed, *(name for name in (*self.states, *self.inputs) if name not in self._members))
 
     @property
@@ -106,13 +113,13 @@ class Model:
 
     @cached_property
     def _parameters(self) -> dict[str, float]:
-        layout = self._layout
-        values = ((block, each) for block in self._blocks for each in self._system.values(block).items())
-        return {
-            f"{layout.paths[block]}.{key}": value
-            for block, (key, value) in values
-            if isinstance(layout.blocks[block]._declared[key], Parameter)
-        }
+        layout, parameters = self._layout, {}
+        for block in self._blocks:
+            for key, value in self._system.values(block).items():
+                declaration = layout.blocks[block]._declared[key]
+                if isinstance(declaration, Parameter) and layout.frame.kind in declaration.frames:
+                    parameters[f"{layout.paths[block]}.{key}"] = value
+        return parameters
 
     @property
     def source(self) -> str:
@@ -159,7 +166,10 @@ class Model:
         if not names:
             return self
         layout = Layout(self._layout.netlist, self._layout.promoted | {self._settable(name) for name in names})
-        return Model(self._diagram, System(layout, self._system.setting), {})
+        setting = self._system.setting
+        if setting.scope:
+            setting = dataclasses.replace(setting, scope=setting.scope.moved(self._layout, layout))
+        return Model(self._diagram, System(layout, setting), {})
 
     def _changed(self, values: Mapping[str, complex], time: float | None) -> Model:
         """The model with new values. With a `time`, the change comes during a run."""
@@ -226,8 +236,9 @@ class Model:
 
     def _scalars(self, names: str | Sequence[str]) -> list[str]:
         """The names, with each whole AC quantity split in two."""
-        listed = [names] if isinstance(names, str) else map(str, names)
-        return [part for name in listed for part in self._layout.frame.parts(name, len(self._slots(name)) == 2)]
+        return [
+            part for name in as_names(names) for part in self._layout.frame.parts(name, len(self._slots(name)) == 2)
+        ]
 
     @cached_property
     def _sensors(self) -> list[str]:
@@ -265,7 +276,7 @@ class Model:
         return np.union1d(rows[rows < len(layout.paths)], layout.owner[self._system.present]).tolist()
 
     @cached_property
-    def _members(self) -> dict[str, tuple[Local, Any]]:
+    def _members(self) -> dict[str, Declaration]:
         """Each block's own signals, with their declarations. A wired input goes by its source's name."""
         layout, members = self._layout, {}
         for index in self._blocks:
@@ -275,5 +286,5 @@ class Model:
                     declaration = block._declared[local.member]
                     wired = local.kind is Kind.INPUT and layout.is_wired(index, position)
                     if not wired and not getattr(declaration, "internal", False):
-                        members[layout.netlist.name(path, local.name)] = local, declaration
+                        members[layout.netlist.name(path, local.name)] = declaration
         return members
