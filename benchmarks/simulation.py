@@ -110,7 +110,7 @@ def feeder_growth() -> Iterator[Row]:
     note = f"{seconds[1] / seconds[0]:.0f} times the time and {memory[1] / memory[0]:.0f} times the memory of 100"
     yield Row("compile 1,000 inverters", seconds[1], target=5, note=note, memory=memory[1])
     runs = [lambda model=model: gl.simulate(model, until=1, start="zero") for model in models]
-    seconds, _ = race(*runs, repeats=1)
+    seconds, _ = race(*runs)
     yield Row(
         "simulate them for 1 s",
         seconds[1],

@@ -43,6 +43,11 @@ def warn(message: str) -> None:
     warnings.warn(message, GridloomWarning, stacklevel=level)
 
 
+def is_watched() -> bool:
+    """Whether someone sees the standard error as it comes: in a terminal or a notebook."""
+    return (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Join names for a message, and cut a long list short."""
     texts = [str(name) for name in names]

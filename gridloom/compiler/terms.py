@@ -17,7 +17,8 @@ class PackedTerms:
     def __init__(self, system: System, used: np.ndarray, arguments: Mapping[int, Row], first: int) -> None:
         self.table: list[tuple[Kernel, int, int, int, int, int]] = []
         self.argument_rows: list[Row] = []
-        self.timed_guards = False
+        self.may_surprise = False
+        """Whether the time alone can bring what no step sees coming, such as a pulse."""
         columns, parameters, frequencies, slopes, guards, owning = [], [], [], [], [], []
         n_outputs = n_parameters = self.n_slopes = 0
         for group, values in zip(system.layout.groups, system.parameters, strict=True):
@@ -51,7 +52,7 @@ class PackedTerms:
             frequencies.append(squared.ravel())
             columns.append(outputs[:, live].ravel())
             parameters += [values.ravel(), np.zeros(len(kernel.guards) * count)]
-            self.timed_guards |= kernel.timed_guards
+            self.may_surprise |= kernel.timed_guards or bool((np.isnan(squared) & needed)[kernel.timed].any())
             n_outputs += needed.size
             n_parameters += (len(values) + len(kernel.guards)) * count
             self.n_slopes += len(kernel.slope_entries) * count

@@ -26,7 +26,7 @@ from gridloom.numerics.newton import (
 )
 from gridloom.numerics.tableau import Tableau
 
-PAUSED, STALLED, DIVERGED = 4, 5, 6
+PAUSED, STALLED, DIVERGED, CRAMPED = 4, 5, 6, 7
 HUGE = 1e30
 _HYSTERESIS = 1e-11  # keeps rounding error from flipping a guard that rests at zero
 _CHATTER = 30
@@ -49,7 +49,7 @@ def allocate(dae: Dae, method: Tableau, ordering: Ordering, size: int, room: int
         status=status,
         real=allocate_factors(start, row, ordering, float, 1, room),
         pairs=allocate_factors(start, row, ordering, complex, stages // 2, room),
-        consistency=allocate_factors(start, row, ordering, float, 1, room),
+        consistency=allocate_factors(start, row, ordering, float, 1, 4 * room),
         jacobian=np.zeros(len(row)),
         stages=np.zeros((4, stages, n)),
         vectors=np.zeros((6, n)),
@@ -247,10 +247,11 @@ def march(
     status, n, rings = work.status[0], work.vectors.shape[1], methods[0].carry != 0.0
     if status["instant"] < 0:
         update_weights(work, v)
-        status["instant"], status["jacobian_age"], status["damped"] = 0, -1, 2 * rings
+        status["jacobian_age"], status["damped"] = -1, 2 * rings
         outcome = _settle((dae, work), status["t"], v)
         if outcome != OK:
             return outcome
+        status["instant"] = 0
     while status["instant"] < len(agenda.times):
         k = status["instant"]
         target = agenda.times[k]
@@ -268,7 +269,7 @@ def march(
         if agenda.disturbs[k]:
             outcome = disturb(_settle, (dae, work), agenda, program, k, v)
             if outcome != OK:
-                return outcome
+                return CRAMPED if outcome == NO_ROOM else outcome  # half an instant cannot be taken up again
         else:
             play(agenda, k, v)
         if agenda.row[k] >= 0:

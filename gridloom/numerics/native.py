@@ -21,7 +21,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
-from gridloom.errors import GridloomError, suggest
+from gridloom.errors import GridloomError, is_watched, suggest
 from gridloom.files import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -85,6 +85,8 @@ def run(driver: Callable[..., Any], backend: str, *arguments: Any, variant: str 
     if (driver, variant) not in _DRIVERS:
         signature = tuple(numba.typeof(argument) for argument in arguments)
         folder = f"{driver.__name__}{variant}-{_digest(driver.__module__)}"
+        if is_watched() and not (cache_folder() / "native" / folder).exists():
+            _explain_the_wait()
         function, options = (_LOOPS[driver], _OPTIONS | _REORDERED) if driver in _LOOPS else (driver, _OPTIONS)
         _DRIVERS[driver, variant] = _cached(
             folder, lambda keep: numba.njit(signature, cache=keep, nogil=True, **options)(function)
@@ -97,6 +99,11 @@ def run_unchecked(driver: Callable[..., Any], backend: str, *arguments: Any) -> 
     if backend == "numpy" or (driver, "") not in _DRIVERS:
         return run(driver, backend, *arguments)
     return _entry_point(_DRIVERS[driver, ""])(*arguments)
+
+
+@cache
+def _explain_the_wait() -> None:
+    print("Compiling a solver, which can take half a minute. Later runs reuse it.", file=sys.stderr)
 
 
 @cache

@@ -128,7 +128,7 @@ class ImplicitEngine:
             fixed,
             resolution,
         )
-        status["h"], status["longest"] = 0.01 * dt, dt if dynamics.terms.timed_guards else np.inf
+        status["h"], status["longest"] = 0.01 * dt, dt if dynamics.terms.may_surprise else np.inf
         if fixed:
             # An event may release a limit at once, which only short steps can place.
             status["h"] = fixed * (1e-4 if len(dynamics.terms.guards) else 2.0)
@@ -181,6 +181,8 @@ class ImplicitEngine:
         name = self._dynamics.names([worst])[0]
         if outcome == implicit.DIVERGED:
             return _diverged(name, t, rows)
+        if outcome == implicit.CRAMPED:
+            return Stopped(f"At t = {t:.6g} s the algebraic equations have become too ill-scaled to factor.", rows)
         if outcome == FAILED:
             return Stopped(
                 f"The algebraic equations have no solution at t = {t:.6g} s; {name} is furthest from one. "

@@ -1,10 +1,11 @@
 """A progress bar that only appears once the work has proved slow."""
 
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
+
+from gridloom.errors import is_watched
 
 Progress = bool | Callable[[float], None] | None
 _PATIENCE = 1.0
@@ -16,7 +17,7 @@ def progress_bar(title: str, total: float, shown: Progress) -> Iterator[Callable
     if callable(shown):
         yield shown
         return
-    wanted = (sys.stderr.isatty() or "ipykernel" in sys.modules) if shown is None else shown
+    wanted = is_watched() if shown is None else shown
     due = time.monotonic() + (0.0 if shown else _PATIENCE)
     bars: list[tuple[Any, Any]] = []
 

@@ -246,3 +246,9 @@ def test_results_by_name(tmp_path):
 def test_a_study_that_cannot_start_is_refused(function, options, message):
     with pytest.raises(gl.GridloomError, match=message):
         gl.study(function, **options)
+
+
+def test_no_step_passes_over_a_smooth_pulse():
+    t = sympy.Symbol("t")
+    net = chain(lib.Expression("pulse", sympy.exp(-100 * (t - 5) ** 2), time=t), lib.Integrator("area"))
+    assert gl.simulate(net, until=10, dt=0.01, start={})["area.y"][-1] == pytest.approx(np.sqrt(np.pi) / 10, rel=1e-5)
