@@ -1,4 +1,4 @@
-"""Centralised against distributed EKFs on the eight-bus microgrid in three parts, from a blank start.
+"""Centralised against distributed EKFs and particle filters on the eight-bus microgrid in three parts, from a blank start.
 
 Each inverter's voltage and power set points wander, and the filters know only by how much. Meters at 30 dB read the bus
 voltages and the inverter and line currents. A part's forcing terms are the voltages at the far ends of its tie lines,
@@ -58,6 +58,8 @@ filters = {
     "3 parts, measured": {"parts": parts, "forcing": boundary},
     "borrowed, 20 % lost": {"parts": parts, "loss": 0.2},
     "borrowed, S3 down": {"parts": parts, "outages": {"S3": (UNTIL / 3, 2 * UNTIL / 3)}},
+    "particles, centralised": {"method": "pf"},
+    "particles, 3 parts": {"method": "pf", "parts": parts},
 }
 timing = {"until": UNTIL, "dt": 1 / args.rate, "start": "zero"}
 alone = gl.simulate(model, noise=False, **timing)
@@ -86,7 +88,7 @@ runs = gl.study(one_run, runs=args.runs, workers=args.workers)
 rmse = pd.DataFrame(index=["model alone", *filters], columns=list(scored), dtype=float)
 figure, axes = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained")
 for axis, group in zip(axes, scored, strict=True):
-    for name, colour in zip(rmse.index, ("0.4", "C0", "C1", "C2", "C4", "C3"), strict=True):
+    for name, colour in zip(rmse.index, ("0.4", "C0", "C1", "C2", "C4", "C3", "C9", "C8"), strict=True):
         squares = np.mean(list(runs[f"{group}: {name}"]), axis=0)
         rmse.loc[name, group] = np.sqrt(squares.mean())
         axis.semilogy(alone.time[1:], np.sqrt(squares[1:]), color=colour, linewidth=1, label=name)

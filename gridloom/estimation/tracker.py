@@ -10,7 +10,7 @@ from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError
 from gridloom.estimation.augment import augment
 from gridloom.estimation.bucy import Bucy
-from gridloom.estimation.ensemble import Ensemble, Particles
+from gridloom.estimation.ensemble import Ensemble
 from gridloom.estimation.extended import CompiledExtended
 from gridloom.estimation.filter import Filter, whitener
 from gridloom.estimation.gaussian import Luenberger, Unscented
@@ -18,6 +18,7 @@ from gridloom.estimation.integral import Integral
 from gridloom.estimation.kalman import Kalman
 from gridloom.estimation.nonlinear import plant_for
 from gridloom.estimation.options import Options
+from gridloom.estimation.particles import Particles
 from gridloom.estimation.plant import Sample
 from gridloom.estimation.problem import Problem, by_scalar
 from gridloom.estimation.record import Record

@@ -2,6 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import sympy
 from filterpy.kalman import KalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter, rts_smoother
 from networks import Pendulum, chain
 from scipy import linalg, stats
@@ -25,7 +26,7 @@ from studies import (
 
 import gridloom as gl
 from gridloom import library as lib
-from gridloom.estimation.ensemble import resample
+from gridloom.estimation.particles import resample
 
 NOISE = {"covariance": R, "process_covariance": Q, "start_sigma": 0.3}
 STATES = ["s.x1", "s.x2", "s.x3"]
@@ -275,3 +276,23 @@ def test_a_sensor_on_an_angle_wraps_too():
     net.connect("p.angle", net.add(lib.Sensor("meter", sigma=0.1)))
     estimate = gl.estimate(net, {"time": [0.0], "meter.y": [2 * np.pi + 0.05]})
     assert estimate.innovations["meter.y"].iloc[0] == pytest.approx(0.05)
+
+
+def drifting(expression):
+    net = chain(lib.RandomWalk("x", variance=1e-8), lib.Expression("f", expression(sympy.Symbol("u"))))
+    return net, {"method": "pf", "seed": 0, "start_sigma": 1.0, "check": False, "particles": 2000}
+
+
+def test_the_guided_filter_survives_a_precise_reading_of_a_still_state():
+    net, options = drifting(lambda u: u + 1e-5 * sympy.sin(u))
+    found = gl.estimate(net, {"time": [0, 1], "f.y": [np.nan, 3.0]}, sigma=1e-3, **options)
+    assert (found["x.y"][-1], found.std["x.y"][-1]) == pytest.approx((3, 1e-3), abs=1e-4)
+
+
+def test_the_guided_filter_keeps_both_roots_of_a_square():
+    net, options = drifting(lambda u: u**2)
+    estimator = gl.Estimator(net, measured=["f.y"], sigma=0.1, **options)
+    estimator.run({"time": [0, 1, 2], "f.y": [np.nan, 2.25, np.nan]})
+    particles = estimator._tracker.filter.X[0]
+    assert abs(particles) == pytest.approx(1.5, abs=0.2)
+    assert 0.3 < (particles > 0).mean() < 0.7
