@@ -8,7 +8,7 @@ import numpy as np
 import gridloom as gl
 from benchmarks.harness import Row, packaged, peak, race, timed
 
-FRAMES = 60
+FRAMES = 300
 
 
 def distributed() -> Iterator[Row]:

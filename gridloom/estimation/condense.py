@@ -101,12 +101,22 @@ def condense(dynamics: Dynamics) -> Condensed | None:
     table[arguments : arguments + n_states] = solved[:n_states]
     row_level, last = ((table[:, is_term] != 0) * (level + 1)).max(axis=1, initial=0), level.max(initial=-1) + 1
     row_level[arguments:], row_level[arguments + n_states :] = last, last + 1
-    # Only terms that nothing reads have arguments as late as that.
-    table[:arguments][row_level[:arguments] == last] = 0.0
-    term_level, packed = np.full(size, -1), sparse.csr_array(table)
+    term_level = np.full(size, -1)
     term_level[reads[is_term]] = level
+    table[:arguments][~_arguments_of(dynamics, term_level >= 0)] = 0.0
+    packed = sparse.csr_array(table)
     matrix = sparse.csr_array((packed.data, reads[packed.indices], packed.indptr), shape=(len(table), size))
     return Condensed(dynamics, matrix, row_level, term_level)
+
+
+def _arguments_of(dynamics: Dynamics, chosen: np.ndarray) -> np.ndarray:
+    """Which of the kernels' arguments the terms at the `chosen` places in v read."""
+    read = np.zeros(dynamics.arguments.shape[0], bool)
+    for kernel, count, first_argument, _, first_term, _ in dynamics.terms.table:
+        arguments = read[first_argument:][: len(kernel.arguments) * count].reshape(-1, count)
+        for k, own in enumerate(kernel.reads):
+            arguments[own] |= chosen[first_term + k * count :][:count]
+    return read
 
 
 def _solve(matrix: sparse.csc_array, right: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:

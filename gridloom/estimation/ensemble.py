@@ -12,7 +12,7 @@ from gridloom.numerics.riccati import root
 
 
 class Cloud(Filter):
-    """Between `predict` and `update`, the members still lack their process noise, of which `spread` is the root.
+    """Between `predict` and `update`, the members still lack their process `noise`, of which `spread` is the root.
 
     Copies move alike until that is added, so resampling waits for it too: `_parents` says which to copy.
     """
@@ -23,13 +23,15 @@ class Cloud(Filter):
         self.random = np.random.Generator(np.random.SFC64(options.seed))
         self.X = np.repeat(self.x[:, None], options.particles, axis=1)
         self.weights = np.full(options.particles, 1 / options.particles)
+        self.noise = self.P
         self.spread: np.ndarray | None = root(self.P)
         self._interval, self._backend, self._scratch = 0.0, options.backend, np.empty((0, 0))
         self._parents = self._everyone = np.arange(options.particles)
 
     def predict(self, start: Sample, end: Sample) -> None:
         self._scatter()
-        self.spread, self._interval = root(self.plant.noise(self.x, start, end)), end.t - start.t
+        self.noise, self._interval = self.plant.noise(self.x, start, end), end.t - start.t
+        self.spread = root(self.noise)
         self.X = self.plant.advance(self.X, start, end)
 
     def switch(self, plant: Plant, carry: Callable[[np.ndarray], np.ndarray], slope: np.ndarray) -> None:
@@ -52,7 +54,7 @@ class Cloud(Filter):
         errors[:] = np.sqrt(self.plant.problem.M.diagonal())[:, None] * self._draw(len(errors))
 
     def _draw(self, rows: int) -> np.ndarray:
-        return standard_normals(self.random, rows, len(self.weights))
+        return standard_normals(self.random, rows, len(self.weights), self._backend)
 
     def _scatter(self) -> None:
         if self.spread is None:

@@ -4,6 +4,7 @@ Both take the point in a vector v, and give tables whose rows are the states' ra
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,15 +24,22 @@ _WIDTH, _WIDEST = 64, 96  # lanes at once: whole vectors, and few enough to stay
 class ExplicitEvaluator:
     def __init__(self, problem: Problem, condensed: Condensed) -> None:
         self._problem, self._condensed, self._backend = problem, condensed, problem.options.backend
-        self.single = condensed.explicit(problem.v, self._backend, 1)
-        self.tangent = condensed.tangent(problem.directions)
-        self._wide: explicit.Explicit | None = None
+
+    @cached_property
+    def single(self) -> explicit.Explicit:
+        return self._condensed.explicit(self._problem.v, self._backend, 1)
+
+    @cached_property
+    def tangent(self) -> explicit.Tangent:
+        return self._condensed.tangent(self._problem.directions)
+
+    @cached_property
+    def _wide(self) -> explicit.Explicit:
+        return self._condensed.explicit(self._problem.v, self._backend, WIDTH)
 
     def sweep(self, v: np.ndarray, X: np.ndarray, out: np.ndarray, t: float, h: float, steps: int) -> bool:
         """Take each column of X through `steps` steps of h, into `out`. With none, write its table there."""
-        problem, model = self._problem, self.single
-        if X.shape[1] > 1:
-            model = self._wide = self._wide or self._condensed.explicit(v, self._backend, WIDTH)
+        problem, model = self._problem, self._wide if X.shape[1] > 1 else self.single
         if problem.inputs:
             model.Z[problem.input_places] = v[problem.input_places, None]
         native.run_unchecked(explicit.sweep, self._backend, model, problem.carried, X, out, t, h, steps)

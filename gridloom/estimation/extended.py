@@ -31,7 +31,7 @@ class CompiledExtended(Extended):
         Q, M, R = (np.ascontiguousarray(each) for each in (problem.Q, problem.M, problem.R))
         places, gate = (problem.carried, problem.input_places, problem.is_ramped), float(options.gate or np.inf)
         setting, rows = extended.Setting(*places, Q, M, R, problem.is_angle, gate), slice(k, k + count)
-        self.x, self.P = np.array(self.x), np.array(self.P, order="C")
+        self.x, self.P = np.array(self.x), np.ascontiguousarray(self.P)
         data = np.concatenate([[before.t], times[rows]]), np.concatenate([[before.u], U[rows]]), Z[rows].copy()
         model = evaluator.single, evaluator.tangent, setting, self._scratch
         done = native.run_unchecked(extended.run_filter, "numba", *model, self.x, self.P, *data, pace, record.arrays, k)

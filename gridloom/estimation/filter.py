@@ -96,7 +96,7 @@ def whitener(S: np.ndarray) -> np.ndarray:
     if not S.size:
         return S
     factor, failed = lapack.dpotrf(S, lower=1)
-    if not failed and (factor.diagonal() ** 2 > 1e-13 * S.diagonal()).all():
+    if not failed and (factor.diagonal() ** 2 / S.diagonal()).min() > 1e-13:
         return lapack.dtrtri(factor, lower=1)[0]
     if not np.isfinite(S).all():
         raise np.linalg.LinAlgError("a covariance is not finite")

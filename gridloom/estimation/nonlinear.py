@@ -43,7 +43,8 @@ class NonlinearPlant:
 
     def advance(self, X: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
         problem, h, n = self.problem, end.t - start.t, self.problem.n_states
-        out, during = np.zeros(X.shape), self._during(start, end)
+        out, during = np.empty(X.shape), self._during(start, end)
+        out[n:] = 0.0
         pace, _ = self.pace(X, start, end)
         self.has_moved(1)
         if problem.is_euler:

@@ -63,7 +63,7 @@ class Particles(Cloud):
                 f"A particle filter needs noise on every channel, and {listing(exact)} has none. Give a sigma."
             )
         self._guided, self._warned = guided and not (problem.process_densities or problem.densities), False
-        self._log_weights, self._last_noise = np.zeros(len(self.weights)), self.P
+        self._log_weights = np.zeros(len(self.weights))
         self._whiteners = Recent[np.ndarray](16)
         self.effective_size = float(len(self.weights))
 
@@ -72,10 +72,9 @@ class Particles(Cloud):
         super().predict(start, end)
         if self.effective_size < count / 2:
             self._parents = resample(self.weights, self.plant.problem.options.resampling, self.random, self._backend)
-            self._log_weights[:], self.weights, self.effective_size = 0.0, np.full(count, 1 / count), float(count)
+            self._log_weights[:], self.weights[:], self.effective_size = 0.0, 1 / count, float(count)
 
     def update(self, z: np.ndarray, now: Sample) -> Innovation:
-        self._last_noise = self._last_noise if self.spread is None else self.spread @ self.spread.T
         innovation, log_likelihood = self._guide(z, now) if self._guided else self._weigh(z, now)
         self._log_weights += log_likelihood
         best = self._log_weights.max()
@@ -97,7 +96,7 @@ class Particles(Cloud):
     def _summarise(self) -> None:
         super()._summarise()
         # A cloud that has collapsed shows no spread, yet is no surer than the last noise that it was drawn from.
-        self.P += self._last_noise * self.weights.max() ** 2
+        self.P += self.noise * self.weights.max() ** 2
 
     def _guide(self, z: np.ndarray, now: Sample) -> tuple[Innovation, np.ndarray]:
         """Add the process noise L·ε, with ε from its posterior. A particle weighs by how well it foresaw z.
@@ -132,15 +131,17 @@ class Particles(Cloud):
 
     def _weigh(self, z: np.ndarray, now: Sample) -> tuple[Innovation, np.ndarray]:
         self._scatter()
-        readings = self.plant.measure(self.X, now)
-        innovation = self._compare(z, readings, self.plant.problem.R)[0]
-        misses, gaussian, total = self.wrap(z[:, None] - readings), innovation.used.copy(), np.zeros(len(self.weights))
-        for channel, density in self.plant.problem.densities.items():
+        problem, readings = self.plant.problem, np.ascontiguousarray(self.plant.measure(self.X, now))
+        innovation, total = self._compare(z, readings, problem.R)[0], np.empty(len(self.weights))
+        gaussian = innovation.used.copy()
+        for channel in problem.densities:
             gaussian[channel] = False
-            total += density.logpdf(misses[channel]) if innovation.used[channel] else 0.0
-        misses[~gaussian] = 0.0
-        white = self._whitener(gaussian) @ misses
-        return innovation, total - np.einsum("ij,ij->j", white, white) / 2
+        W = self._whitener(gaussian)
+        native.run_unchecked(cloud.weigh, self._backend, z.copy(), readings, problem.is_angle, W, self._scratch, total)
+        for channel, density in problem.densities.items():
+            if innovation.used[channel]:
+                total += density.logpdf(self.wrap(z[:, None] - readings)[channel])
+        return innovation, total
 
     def _whitener(self, used: np.ndarray) -> np.ndarray:
         problem = self.plant.problem

@@ -77,3 +77,30 @@ def _moments(X: np.ndarray, weights: np.ndarray, is_angle: np.ndarray, scratch: 
             away[j] = (away[j] - shift) * root[j]
         out[n, i] = centre + shift
     product(out[:n], 0.0, scratch[:n, :count], scratch[:n, :count].T, 1.0)
+
+
+def weigh(
+    z: np.ndarray, readings: np.ndarray, is_angle: np.ndarray, W: np.ndarray, scratch: np.ndarray, out: np.ndarray
+) -> None:
+    """Write each column's log-likelihood under the Gaussian noise that W whitens. Its zero columns are ignored."""
+    used = W.any(axis=0)
+    misses, angles = z[used, None] - readings[used], is_angle[used]
+    misses[angles] = within_half_a_turn(misses[angles])
+    out[:] = -np.square(W[:, used] @ misses).sum(axis=0) / 2
+
+
+@loops_for(weigh)
+def _weigh(
+    z: np.ndarray, readings: np.ndarray, is_angle: np.ndarray, W: np.ndarray, scratch: np.ndarray, out: np.ndarray
+) -> None:
+    white = scratch[0]
+    for j in range(len(out)):
+        out[j] = white[j] = 0.0
+    for i in range(len(W)):
+        for k in range(len(z)):
+            if W[i, k]:
+                weight, row, reading, wraps = W[i, k], readings[k], z[k], is_angle[k]
+                for j in range(len(out)):
+                    white[j] += weight * (within_half_a_turn(reading - row[j]) if wraps else reading - row[j])
+        for j in range(len(out)):
+            out[j], white[j] = out[j] - 0.5 * white[j] * white[j], 0.0

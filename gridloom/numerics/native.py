@@ -127,6 +127,11 @@ def inlined(function: Function) -> Function:
     return register_jitable(forceinline=True, fastmath={"contract"}, **_OPTIONS)(function)
 
 
+def inlined_exactly(function: Function) -> Function:
+    """As `inlined`, but rounded step by step as NumPy does."""
+    return register_jitable(forceinline=True, fastmath=False, **_OPTIONS)(function)
+
+
 @inlined
 def _choose(condition: bool, yes: float, no: float) -> float:
     return yes if condition else no

@@ -123,7 +123,7 @@ def test_a_cloud_is_the_same_on_both_backends(method):
 
 
 def test_the_bulk_noise_is_gaussian_and_independent():
-    draws = standard_normals(np.random.default_rng(0), 3, 333_333).astype(float)
+    draws = standard_normals(np.random.default_rng(0), 3, 333_333, "numba").astype(float)
     assert stats.kstest(draws.ravel(), "norm").pvalue > 0.01
     assert (abs(draws) > 4).sum() == pytest.approx(2e6 * stats.norm.sf(4), abs=25)
     halves = draws.ravel()[:499_999], draws.ravel()[500_000:]  # each pair shares a radius
