@@ -125,7 +125,8 @@ def test_a_cloud_is_the_same_on_both_backends(method):
 def test_the_bulk_noise_is_gaussian_and_independent():
     draws = standard_normals(np.random.default_rng(0), 3, 333_333, "numba").astype(float)
     assert stats.kstest(draws.ravel(), "norm").pvalue > 0.01
-    assert (abs(draws) > 4).sum() == pytest.approx(2e6 * stats.norm.sf(4), abs=25)
+    many = standard_normals(np.random.default_rng(0), 4000, 5000, "numba")
+    assert (abs(many) > 4).mean() == pytest.approx(2 * stats.norm.sf(4), rel=0.1)
     halves = draws.ravel()[:499_999], draws.ravel()[500_000:]  # each pair shares a radius
     assert abs(np.corrcoef(halves)[0, 1]) < 0.005
     assert abs(np.corrcoef(np.square(halves))[0, 1]) < 0.005
