@@ -19,6 +19,7 @@ from gridloom import library as lib
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--runs", type=int, default=20, help="Monte Carlo runs")
 parser.add_argument("--workers", type=int, default=1, help="processes that share the runs")
+parser.add_argument("--particles", type=int, default=500, help="of the centralised filter; 0 runs the EKFs alone")
 parser.add_argument("--rate", type=float, default=1000, help="samples a second")
 parser.add_argument("--no-line-meters", action="store_true", help="measure no line currents")
 parser.add_argument("--out", type=Path, default="figures", help="folder for the figures")
@@ -58,9 +59,12 @@ filters = {
     "3 parts, measured": {"parts": parts, "forcing": boundary},
     "borrowed, 20 % lost": {"parts": parts, "loss": 0.2},
     "borrowed, S3 down": {"parts": parts, "outages": {"S3": (UNTIL / 3, 2 * UNTIL / 3)}},
-    "particles, centralised": {"method": "pf"},
-    "particles, 3 parts": {"method": "pf", "parts": parts},
 }
+if args.particles:
+    # The same budget: particles times states.
+    each = args.particles * len(model.states) // sum(len(part.states) for part in parts)
+    filters["particles, centralised"] = {"method": "pf", "particles": args.particles}
+    filters["particles, 3 parts"] = {"method": "pf", "particles": each, "parts": parts}
 timing = {"until": UNTIL, "dt": 1 / args.rate, "start": "zero"}
 alone = gl.simulate(model, noise=False, **timing)
 
@@ -88,7 +92,7 @@ runs = gl.study(one_run, runs=args.runs, workers=args.workers)
 rmse = pd.DataFrame(index=["model alone", *filters], columns=list(scored), dtype=float)
 figure, axes = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained")
 for axis, group in zip(axes, scored, strict=True):
-    for name, colour in zip(rmse.index, ("0.4", "C0", "C1", "C2", "C4", "C3", "C9", "C8"), strict=True):
+    for name, colour in zip(rmse.index, ("0.4", "C0", "C1", "C2", "C4", "C3", "C9", "C8"), strict=False):
         squares = np.mean(list(runs[f"{group}: {name}"]), axis=0)
         rmse.loc[name, group] = np.sqrt(squares.mean())
         axis.semilogy(alone.time[1:], np.sqrt(squares[1:]), color=colour, linewidth=1, label=name)

@@ -73,6 +73,9 @@ def to_si(unit: str, place: str, name: str) -> tuple[float, str]:
     if unit in _MILLI_OR_MEGA:
         fixes = " or ".join(f'"{name} [{choice}]"' for choice in _MILLI_OR_MEGA[unit])
         raise GridloomError(f'{place}: "{unit}" could be milli or mega. Write {fixes}, there or in columns=.')
+    if unit.lower() == "min":
+        fixes = f'"{name} [minutes]" or its unit, as in "{name} [V]"'
+        raise GridloomError(f'{place}: "{unit}" could be minutes or a minimum. Write {fixes}, there or in columns=.')
     return lookup(unit) or (1.0, unit)
 
 

@@ -104,7 +104,6 @@ def test_nine_bus(example):
 
 
 # A part that returns from an outage may find its particles far from the readings.
-@pytest.mark.filterwarnings("ignore:.*In part S2. At t = 0.4 s the particles collapsed")
 def test_distributed_ieee14(example):
     rmse = example("distributed_ieee14", "--runs", 2, figures=2)["rmse"]
     assert rmse["EKF, centralised"] == pytest.approx(0.024, rel=0.1)
@@ -114,12 +113,18 @@ def test_distributed_ieee14(example):
 
 
 def test_distributed_microgrid8(example):
-    found = example("distributed_microgrid8", figures=2)
+    found = example("distributed_microgrid8", "--particles", 0, figures=2)
     rmse = found["rmse"]
     assert (rmse.drop(["model alone", "borrowed, S3 down"]) < rmse.loc["model alone"] / 5).all(axis=None)
     assert (rmse.loc["borrowed, S3 down"] < rmse.loc["model alone"]).all()
     assert (found["ratios"].loc["3 parts, borrowed"] < 1.25).all()
     assert found["ratios"].loc["3 parts, measured", "currents (A)"] < 1.25
+
+
+def test_distributed_microgrid8_with_particles(example):
+    rmse = example("distributed_microgrid8", "--runs", 2, figures=2)["rmse"]
+    assert (rmse.loc[["particles, centralised", "particles, 3 parts"]] < rmse.loc["model alone"] / 10).all(axis=None)
+    assert rmse.loc["particles, 3 parts", "currents (A)"] < 1.25 * rmse.loc["particles, centralised", "currents (A)"]
 
 
 def test_parts_ieee118(example):

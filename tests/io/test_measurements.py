@@ -304,6 +304,12 @@ def test_workbooks(tmp_path, monkeypatch):
         gl.read_measurements(path)
 
 
+def test_a_lone_min_is_minutes_for_the_time_only(read):
+    with pytest.raises(GridloomError, match="minutes or a minimum"):
+        read("time (min),Va (min)\n0,2\n1,2\n")
+    assert read("time (min),Va (min)\n0,2\n1,2\n", columns={"v": "Va [kV]"})["v"].to_dict() == {0: 2000, 60: 2000}
+
+
 @pytest.mark.parametrize("names", [["Va (min)", "Va (max)"], ["V [Avg]", "V [min]"], ["V (a)", "V (b)"]])
 def test_statistics_and_phases_are_no_units(read, names):
     frame = read(f"time,{','.join(names)}\n0,2,2\n")
