@@ -305,7 +305,7 @@ def test_workbooks(tmp_path, monkeypatch):
 
 
 def test_a_lone_min_is_minutes_for_the_time_only(read):
-    with pytest.raises(GridloomError, match="minutes or a minimum"):
+    with pytest.raises(gl.GridloomError, match="minutes or a minimum"):
         read("time (min),Va (min)\n0,2\n1,2\n")
     assert read("time (min),Va (min)\n0,2\n1,2\n", columns={"v": "Va [kV]"})["v"].to_dict() == {0: 2000, 60: 2000}
 
