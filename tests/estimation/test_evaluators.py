@@ -123,9 +123,11 @@ def test_a_cloud_is_the_same_on_both_backends(method):
 
 
 def test_the_bulk_noise_is_gaussian_and_independent():
-    draws = standard_normals(np.random.default_rng(0), 3, 333_333, "numba").astype(float)
+    random = np.random.default_rng(0)
+    draws = standard_normals(random, 3, 333_333, "numba").astype(float)
     assert stats.kstest(draws.ravel(), "norm").pvalue > 0.01
-    assert (abs(draws) > 4).sum() == pytest.approx(2e6 * stats.norm.sf(4), abs=25)
+    tails = [(abs(standard_normals(random, 1, 10**6, "numba")) > 4).sum() for _ in range(25)]
+    assert np.mean(tails) == pytest.approx(2e6 * stats.norm.sf(4), abs=7)
     halves = draws.ravel()[:499_999], draws.ravel()[500_000:]  # each pair shares a radius
     assert abs(np.corrcoef(halves)[0, 1]) < 0.005
     assert abs(np.corrcoef(np.square(halves))[0, 1]) < 0.005
