@@ -39,7 +39,7 @@ class Cloud(Filter):
         away = self.X - (self.X @ self.weights)[:, None]
         self.x = self.X @ self.weights
         super().switch(plant, carry, slope)
-        self.X = self.x[:, None] + slope @ away
+        self.X, self.noise = self.x[:, None] + slope @ away, slope @ self.noise @ slope.T
 
     def adopt(self, x: np.ndarray, P: np.ndarray) -> None:
         """Shift the cloud to the mean, and scale it to the variances."""

@@ -152,3 +152,21 @@ def test_a_name_overrides_a_pattern_and_a_pattern_must_fit():
         gl.Estimator(cases.microgrid3(), measured="dg*.i", sigma={"gen*": 2})
     with pytest.raises(gl.GridloomError, match=r"bus1\.R is inf"):
         gl.Estimator(cases.microgrid3(), measured="dg*.i", sigma=1, unknown="bus1.R")
+
+
+def two_coils():
+    """Each load has a state until it trips. A wave keeps the reading nonlinear without them."""
+    net = chain(lib.Sine("wave", amplitude=0.1, frequency=2, offset=2), lib.Inverter("inv"))
+    net.connect("inv.terminal", net.add(lib.Resistor("r", R=1)).a)
+    net.connect("r.b", net.add(lib.Bus("bus")), *(net.add(lib.Load(name, R=1, L=0.2)) for name in "ab"))
+    net.connect("bus.v", net.add(lib.Expression("f", sympy.Symbol("u") ** 2)).u)
+    return net
+
+
+@pytest.mark.parametrize("method", ["pf", "bootstrap-pf"])
+def test_particles_go_through_a_trip_at_the_time_of_a_row(method):
+    net, events = two_coils(), [gl.Trip("a", at=0.1), gl.Trip("b", at=0.2)]
+    truth = gl.simulate(net, until=0.3, dt=0.02, events=events)
+    options = {"sigma": 0.05, "process_sigma": 0.05, "seed": 0, "check": False}
+    found = gl.estimate(net, truth.to_pandas("f.y"), method=method, events=events, **options)
+    assert found["bus.v"] == pytest.approx(truth["bus.v"], abs=0.02)
