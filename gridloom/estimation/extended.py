@@ -1,5 +1,7 @@
 """The extended Kalman filter over many rows at once, in compiled code."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gridloom.estimation.evaluators import ExplicitEvaluator
@@ -16,7 +18,11 @@ class CompiledExtended(Extended):
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
-        self._scratch = extended.scratch(0, 0, 0)
+        self._scratch: extended.Scratch | None = None
+
+    def switch(self, plant: Plant, carry: Callable[[np.ndarray], np.ndarray], slope: np.ndarray) -> None:
+        super().switch(plant, carry, slope)
+        self._scratch = None
 
     def run(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record, k: int) -> int:
         plant, problem, options = self.plant, self.plant.problem, self.plant.problem.options
@@ -26,8 +32,7 @@ class CompiledExtended(Extended):
         pace, count = plant.pace(self.x[:, None], before, now)
         if pace is None or not isinstance(evaluator := plant.evaluator, ExplicitEvaluator):
             return 0
-        if self._scratch.by_state.shape[1:] != (problem.n_states, problem.size):
-            self._scratch = extended.scratch(problem.n_states, problem.size, len(problem.R))
+        self._scratch = self._scratch or extended.scratch(problem.n_states, problem.size, len(problem.R))
         Q, M, R = (np.ascontiguousarray(each) for each in (problem.Q, problem.M, problem.R))
         places, gate = (problem.carried, problem.input_places, problem.is_ramped), float(options.gate or np.inf)
         setting, rows = extended.Setting(*places, Q, M, R, problem.is_angle, gate), slice(k, k + count)

@@ -74,4 +74,5 @@ def whiten(S: np.ndarray, variance: np.ndarray) -> bool:
 @routine
 def balance(transposed: np.ndarray, scale: np.ndarray) -> None:
     """Find the powers of two that even out a matrix's rows and columns. Its transpose is overwritten."""
-    _dgebal((_SCALE, len(scale), transposed, len(scale), 0, 0, scale, 0))
+    if len(scale):
+        _dgebal((_SCALE, len(scale), transposed, len(scale), 0, 0, scale, 0))

@@ -170,3 +170,13 @@ def test_particles_go_through_a_trip_at_the_time_of_a_row(method):
     options = {"sigma": 0.05, "process_sigma": 0.05, "seed": 0, "check": False}
     found = gl.estimate(net, truth.to_pandas("f.y"), method=method, events=events, **options)
     assert found["bus.v"] == pytest.approx(truth["bus.v"], abs=0.02)
+
+
+@pytest.mark.parametrize("at", [0.0, 0.05])
+def test_the_compiled_ekf_goes_on_without_states(at, capfd):
+    net, events = two_coils(), [gl.Trip("a", at=at), gl.Trip("b", at=at)]
+    data = gl.simulate(net, until=0.2, dt=0.02, events=events).to_pandas("f.y", "bus.v") + 0.01
+    estimator = gl.Estimator(net, measured=list(data), method="ekf", sigma=0.01, events=events, check=False)
+    assert estimator.run(data).nis[3:] == pytest.approx(2)
+    assert estimator._tracker.filter._scratch.S.shape == (2, 2)
+    assert "illegal value" not in "".join(capfd.readouterr())
