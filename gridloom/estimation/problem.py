@@ -222,7 +222,7 @@ def _deviation(value: Any, name: str) -> float:
 
 def _covariance(given: Any, names: list[str], what: str) -> np.ndarray:
     try:
-        matrix = np.array(given.loc[names, names] if hasattr(given, "loc") else given, dtype=float, ndmin=2)
+        matrix = np.array(given.loc[names, names] if hasattr(given, "loc") else given, float, order="C", ndmin=2)
     except (KeyError, TypeError, ValueError):
         matrix = np.zeros(0)
     if matrix.shape != (len(names), len(names)) or not np.isfinite(matrix).all():

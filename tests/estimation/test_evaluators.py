@@ -180,3 +180,10 @@ def test_the_compiled_ekf_goes_on_without_states(at, capfd):
     assert estimator.run(data).nis[3:] == pytest.approx(2)
     assert estimator._tracker.filter._scratch.S.shape == (2, 2)
     assert "illegal value" not in "".join(capfd.readouterr())
+
+
+def test_a_covariance_may_be_laid_out_by_columns():
+    net, R = chain(lib.Lag("lag", u=1, T=1), lib.Gain("twin", k=2)), np.array([[1.0, 0.5], [0.5, 2.0]])
+    data = {"time": [0.0, 0.1, 0.2], "lag.y": [1.0, 1.1, 0.9], "twin.y": [2.0, 2.1, 1.9]}
+    by_rows, by_columns = (gl.estimate(net, data, covariance=each, process_sigma=1)["lag.y"] for each in (R, R.T))
+    assert by_rows.tolist() == by_columns.tolist()
