@@ -35,6 +35,10 @@ class NonlinearPlant:
         self._pace, self._holds, self._ramps = 0.0, 0, problem.is_ramped.any()
         self._is_smooth = problem.options.integration != "implicit" and not len(problem.dynamics.terms.guards)
 
+    def __reduce__(self) -> tuple:
+        # The evaluators hold addresses of machine code, and views that a copy would part from their arrays.
+        return NonlinearPlant, (self.problem,), {"_v": self._v, "_pace": self._pace, "_holds": self._holds}
+
     @cached_property
     def evaluator(self) -> ExplicitEvaluator | NewtonEvaluator:
         with one_thread(self.problem.dynamics.n):

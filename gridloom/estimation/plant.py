@@ -91,6 +91,9 @@ class LinearPlant:
         self._v, self._kernels = problem.v.copy(), dynamics.kernels("numpy")
         self._steps = Recent[Step](256)
 
+    def __reduce__(self) -> tuple:
+        return LinearPlant, (self.problem,)
+
     def step(self, h: float) -> Step:
         return self._steps.get(int(interval_key(h)), lambda: self._discretise(h))
 

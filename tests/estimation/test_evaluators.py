@@ -1,5 +1,8 @@
 """The fast ways through a nonlinear model, against the general ones."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 import sympy
@@ -187,3 +190,13 @@ def test_a_covariance_may_be_laid_out_by_columns():
     data = {"time": [0.0, 0.1, 0.2], "lag.y": [1.0, 1.1, 0.9], "twin.y": [2.0, 2.1, 1.9]}
     by_rows, by_columns = (gl.estimate(net, data, covariance=each, process_sigma=1)["lag.y"] for each in (R, R.T))
     assert by_rows.tolist() == by_columns.tolist()
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+@pytest.mark.parametrize("method", ["kf", "ekf", "ukf", "pf"])
+@pytest.mark.parametrize(("block", "reading"), [(Pendulum, "b.angle"), (Cubic, "b.y")])
+def test_a_copy_of_a_running_estimator_goes_on_alike(block, reading, method, duplicate):
+    estimator = gl.Estimator(chain(block("b")), measured=reading, method=method, sigma=1, start_sigma=0.3, seed=0)
+    estimator.run({"time": [0.0, 0.1, 0.2], reading: [0.9, 0.8, 0.7]})
+    twin, later = duplicate(estimator), {"time": [0.3, 0.4, 0.5], reading: [0.6, 0.5, 0.4]}
+    assert twin.run(later)[reading] == pytest.approx(estimator.run(later)[reading], abs=1e-9)
