@@ -131,7 +131,7 @@ def _likeliest_level(
 ) -> float:
     """The multiple of the default process noise under which the Kalman filter's innovations are likeliest."""
     shared = ("sigma", "covariance", "start", "start_sigma", "unknown", "events", "interpolate", "backend")
-    problem = pose(model, channels, Options.of({key: options[key] for key in shared if key in options}))
+    problem = pose(model, channels, Options(method="kf", **{key: options[key] for key in shared if key in options}))
     default, costs = problem.Q, []
     for level in _TRIAL_LEVELS:
         problem.Q = level * default

@@ -21,7 +21,8 @@ _PACE_HOLDS = 200  # for so many intervals
 
 
 def plant_for(problem: Problem) -> Plant:
-    return LinearPlant(problem) if problem.is_linear or problem.options.method in LINEAR else NonlinearPlant(problem)
+    is_linear = problem.options.method in LINEAR or problem.is_wholly_linear
+    return LinearPlant(problem) if is_linear else NonlinearPlant(problem)
 
 
 class NonlinearPlant:

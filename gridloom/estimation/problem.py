@@ -102,6 +102,18 @@ class Problem:
         return dynamics.is_linear and bool((dynamics.squared_frequencies[read[read >= dynamics.n]] >= 0).all())
 
     @cached_property
+    def is_bent(self) -> np.ndarray:
+        """Which inputs pass through a nonlinear term. A linear plant takes those as exact, and as held."""
+        dynamics = self.dynamics
+        used = np.union1d(dynamics.rhs.indices, dynamics.outputs.indices)
+        return dynamics.term_reads()[used][:, self.input_places].sum(axis=0) > 0
+
+    @property
+    def is_wholly_linear(self) -> bool:
+        """Whether it is linear in the inputs' errors and in their changes between samples too."""
+        return self.is_linear and not (self.is_bent[self.noisy].any() or self.is_bent[self.is_ramped].any())
+
+    @cached_property
     def period(self) -> float:
         """The period, if all states follow difference equations with the same one; otherwise zero."""
         layout, periods = self.model._layout, self.model._system.periods

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridloom.blocks.block import Block
 from gridloom.compiler.model import Model
-from gridloom.errors import GridloomError
+from gridloom.errors import GridloomError, listing, warn
 from gridloom.estimation.augment import augment
 from gridloom.estimation.bucy import Bucy
 from gridloom.estimation.ensemble import Ensemble
@@ -17,7 +17,7 @@ from gridloom.estimation.gaussian import Luenberger, Unscented
 from gridloom.estimation.integral import Integral
 from gridloom.estimation.kalman import Kalman
 from gridloom.estimation.nonlinear import plant_for
-from gridloom.estimation.options import Options
+from gridloom.estimation.options import LINEAR, Options
 from gridloom.estimation.particles import Particles
 from gridloom.estimation.plant import Sample
 from gridloom.estimation.problem import Problem, by_scalar
@@ -61,7 +61,10 @@ def pose(model: Model, channels: Sequence[str], options: Options) -> Problem:
     ]
     problem = Problem(model, [*channels, *planned], options, start_slots(model, plain, options.start, options.backend))
     if options.method == "auto":
-        problem.options = dataclasses.replace(options, method="kf" if problem.is_linear else "ekf")
+        problem.options = dataclasses.replace(options, method="kf" if problem.is_wholly_linear else "ekf")
+    elif options.method in LINEAR and problem.is_linear and len(lost := problem.noisy[problem.is_bent[problem.noisy]]):
+        names = listing([problem.inputs[k] for k in lost])
+        warn(f'"{options.method}" leaves out the noise that {names} has through a nonlinear term. Use method="ekf".')
     return problem
 
 

@@ -200,3 +200,30 @@ def test_a_copy_of_a_running_estimator_goes_on_alike(block, reading, method, dup
     estimator.run({"time": [0.0, 0.1, 0.2], reading: [0.9, 0.8, 0.7]})
     twin, later = duplicate(estimator), {"time": [0.3, 0.4, 0.5], reading: [0.6, 0.5, 0.4]}
     assert twin.run(later)[reading] == pytest.approx(estimator.run(later)[reading], abs=1e-9)
+
+
+class Heater(gl.Block):
+    """Linear in its state, but not in its input."""
+
+    u = gl.Input(2.0)
+    y = gl.Output()
+
+    def equations(self):
+        yield gl.Eq(0.3 * gl.der(self.y), self.u**2 - self.y)
+
+
+@pytest.mark.parametrize("method", ["auto", "ukf"])
+def test_an_inputs_noise_passes_through_a_nonlinear_term(method):
+    net, random, sigma = chain(Heater("h")), np.random.default_rng(0), {"h.u": 0.1, "h.y": 0.01}
+    data = {"time": np.arange(400) * 0.02, "h.u": random.normal(2, 0.1, 400), "h.y": random.normal(4, 0.01, 400)}
+    assert gl.estimate(net, data, method=method, sigma=sigma).nis.mean() == pytest.approx(1, abs=0.2)
+    with pytest.warns(gl.GridloomWarning, match=r"leaves out the noise that h\.u"):
+        gl.Estimator(net, measured=list(sigma), method="kf", sigma=sigma)
+
+
+def test_an_interpolated_input_is_not_held_in_a_nonlinear_term():
+    time = np.arange(200) * 0.02
+    estimator = gl.Estimator(chain(Heater("h")), measured=["h.u", "h.y"], sigma=1, interpolate=True)
+    found = estimator.run({"time": time, "h.u": 2 + time, "h.y": np.append(4, np.full(199, np.nan))})
+    u = 2 + time[-1]
+    assert found["h.y"][-1] == pytest.approx(u**2 - 0.6 * u + 0.18, abs=0.005)
