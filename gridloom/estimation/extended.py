@@ -14,7 +14,7 @@ from gridloom.numerics import extended, native
 
 class CompiledExtended(Extended):
     """Leaves to `Extended` the rows that the loop cannot take: those of a model that is stiff or has switches or a
-    nonlinear loop, and those whose readings are exact twice over."""
+    nonlinear loop, and those whose readings are exact twice over or have no prediction."""
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from gridloom.errors import listing, warn
 from gridloom.estimation.plant import Plant, Sample
 from gridloom.estimation.record import Record
 from gridloom.numerics.kalman import within_half_a_turn
@@ -39,6 +40,7 @@ class Filter:
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self.x, self.P = plant.problem.prior()
+        self._has_lost_readings = False
 
     def expect(self, h: float) -> None:
         """Learn the sample period before the first update, so that a fixed gain can act from there on."""
@@ -80,7 +82,19 @@ class Filter:
         value, spread = self.wrap(z - expected), np.sqrt(np.maximum(S.diagonal(), 0.0))
         gate = self.plant.problem.options.gate
         used = ~np.isnan(value) if gate is None else abs(value) <= gate * spread
-        return Innovation(value, spread, used, whitener(S) if used.all() else whitener_of_some(S, used))
+        if used.all():
+            return Innovation(value, spread, used, whitener(S))
+        self._warn_if_unforeseen(np.isnan(expected) & ~np.isnan(z))
+        return Innovation(value, spread, used, whitener_of_some(S, used))
+
+    def _warn_if_unforeseen(self, lost: np.ndarray) -> None:
+        if lost.any() and not self._has_lost_readings and np.isfinite(self.x).all():
+            self._has_lost_readings = True
+            names = listing([self.plant.problem.measured[k] for k in np.flatnonzero(lost)])
+            warn(
+                f"The model has no value for {names} at or near the estimate, so readings are being left out. "
+                "Start nearer to the truth, or give a smaller start_sigma or process_sigma."
+            )
 
 
 def whitener_of_some(S: np.ndarray, used: np.ndarray) -> np.ndarray:

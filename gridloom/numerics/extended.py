@@ -150,7 +150,8 @@ def _update(
     expected: np.ndarray, H: np.ndarray, f: Setting, s: Scratch, coupled: int, z: np.ndarray, x: np.ndarray,
     P: np.ndarray, record: Record, k: int,
 ) -> bool:  # fmt: skip
-    """From the prediction to x and P, which stay as they were if the innovations' covariance is singular.
+    """From the prediction to x and P, which stay as they were if the innovations' covariance is singular or the model
+    has no value for a reading.
 
     Beyond the first `coupled` rows and columns, the prediction's covariance is diagonal.
     """
@@ -163,6 +164,8 @@ def _update(
     _assign(S, f.R, 1.0, 0.0)
     product(S, 1.0, cross, H.T, 1.0)
     for i in range(m):
+        if np.isnan(expected[i]) and not np.isnan(z[i]):
+            return False
         miss[i] = within_half_a_turn(z[i] - expected[i]) if f.is_angle[i] else z[i] - expected[i]
         record.innovation[k, i], record.spread[k, i] = miss[i], math.sqrt(max(S[i, i], 0.0))
         if miss[i] != miss[i] or abs(miss[i]) > f.gate * record.spread[k, i]:  # this channel gets no gain

@@ -227,3 +227,13 @@ def test_an_interpolated_input_is_not_held_in_a_nonlinear_term():
     found = estimator.run({"time": time, "h.u": 2 + time, "h.y": np.append(4, np.full(199, np.nan))})
     u = 2 + time[-1]
     assert found["h.y"][-1] == pytest.approx(u**2 - 0.6 * u + 0.18, abs=0.005)
+
+
+@pytest.mark.parametrize(("method", "start"), [("ekf", -0.1), ("ukf", 0.3), ("bootstrap-pf", 0.3)])
+def test_a_reading_that_the_model_cannot_predict_is_not_dropped_in_silence(method, start):
+    net = chain(lib.Lag("lag", u=0.3, T=1), lib.Expression("root", sympy.sqrt(sympy.Symbol("u"))))
+    estimator = gl.Estimator(net, measured="root.y", method=method, sigma=0.02, start_sigma=0.2, seed=0)
+    estimator._tracker.filter.x[0] = start
+    with pytest.warns(gl.GridloomWarning, match=r"no value for root\.y") as caught:
+        estimator.run({"time": [0.0, 0.05, 0.1], "root.y": [0.7] * 3})
+    assert len(caught) == 1
