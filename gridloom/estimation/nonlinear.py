@@ -21,7 +21,8 @@ _PACE_HOLDS = 200  # for so many intervals
 
 
 def plant_for(problem: Problem) -> Plant:
-    return LinearPlant(problem) if problem.is_linear or problem.options.method in LINEAR else NonlinearPlant(problem)
+    is_linear = problem.options.method in LINEAR or problem.is_wholly_linear
+    return LinearPlant(problem) if is_linear else NonlinearPlant(problem)
 
 
 class NonlinearPlant:
@@ -34,6 +35,10 @@ class NonlinearPlant:
         self._sensed: tuple[np.ndarray, float, np.ndarray, np.ndarray] | None = None
         self._pace, self._holds, self._ramps = 0.0, 0, problem.is_ramped.any()
         self._is_smooth = problem.options.integration != "implicit" and not len(problem.dynamics.terms.guards)
+
+    def __reduce__(self) -> tuple:
+        # The evaluators hold addresses of machine code, and views that a copy would part from their arrays.
+        return NonlinearPlant, (self.problem,), {"_v": self._v, "_pace": self._pace, "_holds": self._holds}
 
     @cached_property
     def evaluator(self) -> ExplicitEvaluator | NewtonEvaluator:

@@ -1,5 +1,8 @@
 """The fast ways through a nonlinear model, against the general ones."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 import sympy
@@ -123,10 +126,11 @@ def test_a_cloud_is_the_same_on_both_backends(method):
 
 
 def test_the_bulk_noise_is_gaussian_and_independent():
-    draws = standard_normals(np.random.default_rng(0), 3, 333_333, "numba").astype(float)
+    random = np.random.default_rng(0)
+    draws = standard_normals(random, 3, 333_333, "numba").astype(float)
     assert stats.kstest(draws.ravel(), "norm").pvalue > 0.01
-    many = standard_normals(np.random.default_rng(0), 4000, 5000, "numba")
-    assert (abs(many) > 4).mean() == pytest.approx(2 * stats.norm.sf(4), rel=0.1)
+    tails = [(abs(standard_normals(random, 1, 10**6, "numba")) > 4).sum() for _ in range(25)]
+    assert np.mean(tails) == pytest.approx(2e6 * stats.norm.sf(4), abs=7)
     halves = draws.ravel()[:499_999], draws.ravel()[500_000:]  # each pair shares a radius
     assert abs(np.corrcoef(halves)[0, 1]) < 0.005
     assert abs(np.corrcoef(np.square(halves))[0, 1]) < 0.005
@@ -151,3 +155,85 @@ def test_a_name_overrides_a_pattern_and_a_pattern_must_fit():
         gl.Estimator(cases.microgrid3(), measured="dg*.i", sigma={"gen*": 2})
     with pytest.raises(gl.GridloomError, match=r"bus1\.R is inf"):
         gl.Estimator(cases.microgrid3(), measured="dg*.i", sigma=1, unknown="bus1.R")
+
+
+def two_coils():
+    """Each load has a state until it trips. A wave keeps the reading nonlinear without them."""
+    net = chain(lib.Sine("wave", amplitude=0.1, frequency=2, offset=2), lib.Inverter("inv"))
+    net.connect("inv.terminal", net.add(lib.Resistor("r", R=1)).a)
+    net.connect("r.b", net.add(lib.Bus("bus")), *(net.add(lib.Load(name, R=1, L=0.2)) for name in "ab"))
+    net.connect("bus.v", net.add(lib.Expression("f", sympy.Symbol("u") ** 2)).u)
+    return net
+
+
+@pytest.mark.parametrize("method", ["pf", "bootstrap-pf"])
+def test_particles_go_through_a_trip_at_the_time_of_a_row(method):
+    net, events = two_coils(), [gl.Trip("a", at=0.1), gl.Trip("b", at=0.2)]
+    truth = gl.simulate(net, until=0.3, dt=0.02, events=events)
+    options = {"sigma": 0.05, "process_sigma": 0.05, "seed": 0, "check": False}
+    found = gl.estimate(net, truth.to_pandas("f.y"), method=method, events=events, **options)
+    assert found["bus.v"] == pytest.approx(truth["bus.v"], abs=0.02)
+
+
+@pytest.mark.parametrize("at", [0.0, 0.05])
+def test_the_compiled_ekf_goes_on_without_states(at, capfd):
+    net, events = two_coils(), [gl.Trip("a", at=at), gl.Trip("b", at=at)]
+    data = gl.simulate(net, until=0.2, dt=0.02, events=events).to_pandas("f.y", "bus.v") + 0.01
+    estimator = gl.Estimator(net, measured=list(data), method="ekf", sigma=0.01, events=events, check=False)
+    assert estimator.run(data).nis[3:] == pytest.approx(2)
+    assert estimator._tracker.filter._scratch.S.shape == (2, 2)
+    assert "illegal value" not in "".join(capfd.readouterr())
+
+
+def test_a_covariance_may_be_laid_out_by_columns():
+    net, R = chain(lib.Lag("lag", u=1, T=1), lib.Gain("twin", k=2)), np.array([[1.0, 0.5], [0.5, 2.0]])
+    data = {"time": [0.0, 0.1, 0.2], "lag.y": [1.0, 1.1, 0.9], "twin.y": [2.0, 2.1, 1.9]}
+    by_rows, by_columns = (gl.estimate(net, data, covariance=each, process_sigma=1)["lag.y"] for each in (R, R.T))
+    assert by_rows.tolist() == by_columns.tolist()
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+@pytest.mark.parametrize("method", ["kf", "ekf", "ukf", "pf"])
+@pytest.mark.parametrize(("block", "reading"), [(Pendulum, "b.angle"), (Cubic, "b.y")])
+def test_a_copy_of_a_running_estimator_goes_on_alike(block, reading, method, duplicate):
+    estimator = gl.Estimator(chain(block("b")), measured=reading, method=method, sigma=1, start_sigma=0.3, seed=0)
+    estimator.run({"time": [0.0, 0.1, 0.2], reading: [0.9, 0.8, 0.7]})
+    twin, later = duplicate(estimator), {"time": [0.3, 0.4, 0.5], reading: [0.6, 0.5, 0.4]}
+    assert twin.run(later)[reading] == pytest.approx(estimator.run(later)[reading], abs=1e-9)
+
+
+class Heater(gl.Block):
+    """Linear in its state, but not in its input."""
+
+    u = gl.Input(2.0)
+    y = gl.Output()
+
+    def equations(self):
+        yield gl.Eq(0.3 * gl.der(self.y), self.u**2 - self.y)
+
+
+@pytest.mark.parametrize("method", ["auto", "ukf"])
+def test_an_inputs_noise_passes_through_a_nonlinear_term(method):
+    net, random, sigma = chain(Heater("h")), np.random.default_rng(0), {"h.u": 0.1, "h.y": 0.01}
+    data = {"time": np.arange(400) * 0.02, "h.u": random.normal(2, 0.1, 400), "h.y": random.normal(4, 0.01, 400)}
+    assert gl.estimate(net, data, method=method, sigma=sigma).nis.mean() == pytest.approx(1, abs=0.2)
+    with pytest.warns(gl.GridloomWarning, match=r"leaves out the noise that h\.u"):
+        gl.Estimator(net, measured=list(sigma), method="kf", sigma=sigma)
+
+
+def test_an_interpolated_input_is_not_held_in_a_nonlinear_term():
+    time = np.arange(200) * 0.02
+    estimator = gl.Estimator(chain(Heater("h")), measured=["h.u", "h.y"], sigma=1, interpolate=True)
+    found = estimator.run({"time": time, "h.u": 2 + time, "h.y": np.append(4, np.full(199, np.nan))})
+    u = 2 + time[-1]
+    assert found["h.y"][-1] == pytest.approx(u**2 - 0.6 * u + 0.18, abs=0.005)
+
+
+@pytest.mark.parametrize(("method", "start"), [("ekf", -0.1), ("ukf", 0.3), ("bootstrap-pf", 0.3)])
+def test_a_reading_that_the_model_cannot_predict_is_not_dropped_in_silence(method, start):
+    net = chain(lib.Lag("lag", u=0.3, T=1), lib.Expression("root", sympy.sqrt(sympy.Symbol("u"))))
+    estimator = gl.Estimator(net, measured="root.y", method=method, sigma=0.02, start_sigma=0.2, seed=0)
+    estimator._tracker.filter.x[0] = start
+    with pytest.warns(gl.GridloomWarning, match=r"no value for root\.y") as caught:
+        estimator.run({"time": [0.0, 0.05, 0.1], "root.y": [0.7] * 3})
+    assert len(caught) == 1
