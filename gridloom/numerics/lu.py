@@ -1,7 +1,7 @@
 """Sparse LU factors that compiled code can renew inside its time loop, real or complex.
 
 The first factorisation is Gilbert and Peierls's, with threshold pivoting. Later ones reuse its pattern and its pivots
-for as long as those stay large enough.
+for as long as those stay large enough, and the factors small enough.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,11 @@ from gridloom.numerics.dae import INDEX
 from gridloom.numerics.native import routine
 
 OK, SINGULAR, NO_ROOM = 0, 1, 2
-_PREFERRED = 1e-2  # the planned pivot is taken if it is this large beside the largest candidate
-_STILL_GOOD = 1e-3
+# The planned pivot is taken if it is this large beside the largest candidate. Leaving the plan makes much fill, so the
+# second is only for matrices whose entries grow too far with the first.
+_PREFERRED, _SAFE = 1e-3, 0.1
+_STILL_GOOD = 1e-4
+_MOST_GROWTH = 1e4
 
 
 class Ordering(NamedTuple):
@@ -116,12 +119,26 @@ def factor(f: Factors) -> int:
         if not 0.0 < scale[i] < np.inf:
             return SINGULAR
         scale[i] = 1.0 / scale[i]
-    if f.step_of[n] and _refactor(f):
+    if f.step_of[n] and _refactor(f) and not _has_grown(f):
         return OK
     f.step_of[n] = 0
-    status = _factor_afresh(f)
+    for preferred in (_PREFERRED, _SAFE):
+        status = _factor_afresh(f, preferred)
+        if status != OK or not _has_grown(f):
+            break
     f.step_of[n] = status == OK
     return status
+
+
+@routine
+def _has_grown(f: Factors) -> bool:
+    """Whether U has entries so large, beside the ones of the scaled matrix, that solutions would lose their digits."""
+    grown = False
+    for k in range(len(f.work)):
+        grown |= _size(f.inverse_pivot[k]) * _MOST_GROWTH < 1.0
+        for p in range(f.edge[2 * k], f.edge[2 * k + 1]):
+            grown |= _size(f.entry[p]) > _MOST_GROWTH
+    return grown
 
 
 @routine
@@ -178,7 +195,7 @@ def _reach(f: Factors, k: int) -> int:
 
 
 @routine
-def _factor_afresh(f: Factors) -> int:
+def _factor_afresh(f: Factors, preferred: float) -> int:
     work, edge, inner, entry, step_of, found = f.work, f.edge, f.inner, f.entry, f.step_of, f.search[0]
     n, used = len(work), 0
     for i in range(n):
@@ -202,7 +219,7 @@ def _factor_afresh(f: Factors) -> int:
                 best, largest = row, _size(work[row])
         if best < 0:
             return SINGULAR
-        if step_of[f.plan[1, k]] == n and _size(work[f.plan[1, k]]) >= _PREFERRED * largest:
+        if step_of[f.plan[1, k]] == n and _size(work[f.plan[1, k]]) >= preferred * largest:
             best = int(f.plan[1, k])
         step_of[best], f.inverse_pivot[k], edge[2 * k + 1] = k, 1.0 / work[best], used
         for place in range(top, n):
