@@ -1,4 +1,4 @@
-"""Centralised against distributed EKFs and particle filters on the eight-bus microgrid in three parts, from a blank start.
+"""Centralised against distributed EKFs and particle filters on the eight-bus microgrid, from a blank start.
 
 Each inverter's voltage and power set points wander, and the filters know only by how much. Meters at 30 dB read the bus
 voltages and the inverter and line currents. A part's forcing terms are the voltages at the far ends of its tie lines,
