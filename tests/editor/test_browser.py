@@ -1,5 +1,6 @@
 """The editor in headless Chromium, worked with the mouse."""
 
+import re
 import runpy
 import shutil
 import socket
@@ -23,7 +24,7 @@ DROOP = {"mp": "1.8e-5", "nq": "1e-4", "omega_c": 37.7, "v_set": 110.25, "omega_
 
 def reading(user, name):
     output = user.page.locator(f'[data-signal="{name}"] output')
-    expect(output).to_contain_text(" ")
+    expect(output).to_contain_text(re.compile(r"\d"))  # until the curve arrives, it shows the unit alone
     return output.text_content()
 
 
@@ -145,9 +146,9 @@ def test_move_copy_delete_undo_pan_and_zoom(user, server):
     user.press("Redo")
     assert user.document()["blocks"][0]["position"] == [100, 200]
 
-    before = user.body("step1").bounding_box()
+    x, y = user.centre(user.body("step1"))
     user.drag(user.on_canvas(500, 500), user.on_canvas(560, 500), button="middle")
-    assert user.body("step1").bounding_box()["x"] == pytest.approx(before["x"] + 60)
+    assert user.centre(user.body("step1")) == pytest.approx((x + 60, y))
     user.page.mouse.wheel(0, -300)
     expect(user.page.locator("#zoom")).to_contain_text("165%")
 
@@ -213,6 +214,7 @@ def test_an_event_a_sensor_and_an_observer_give_estimate_against_truth(user, lau
     user.page.locator('[data-signal="observer1.load1.R"] input').check()
     assert float(reading(user, "observer1.load1.R").split()[0]) == pytest.approx(4, abs=0.3)
 
+    expect(legend.filter(has_text="observer1.load1.R")).to_be_visible()
     plot = user.page.locator(".nsewdrag").first
     x, y = user.centre(plot)
     with user.page.expect_request("**/api/signals") as asked:
@@ -262,7 +264,7 @@ def test_edits_outlive_a_reload_and_a_stopped_server(user, launch):
     again = launch(port=port)
     user.visit(again)
     assert user.names() == ["bus1", "load1"]
-    with user.page.expect_response("**/api/keep"):
+    with user.page.expect_response(lambda answer: answer.url.endswith("/keep") and "line1" in answer.request.post_data):
         user.drop("Line", 500, 100)
     elsewhere = launch()  # another port, for which the browser has nothing
     again.stop()
