@@ -1,12 +1,12 @@
 """The one exception and the one warning that Gridloom raises, and help with wording them."""
 
+import contextlib
 import difflib
 import os
 import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
@@ -20,7 +20,7 @@ class GridloomWarning(UserWarning):
     """The work went ahead, but with something that the user should know about."""
 
 
-@contextmanager
+@contextlib.contextmanager
 def collected_warnings() -> Iterator[list[str]]:
     """Gather this thread's warnings in a list. `warnings.catch_warnings` would take other threads' too."""
     notes: list[str] = []
@@ -36,9 +36,9 @@ def warn(message: str) -> None:
     if (notes := _notes.get()) is not None:
         notes.append(message)
         return
-    package = os.path.dirname(__file__) + os.sep
+    ours = os.path.dirname(__file__) + os.sep, contextlib.__file__  # the latter wraps some of our functions
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
+    while frame.f_back and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GridloomWarning, stacklevel=level)
 

@@ -1,13 +1,12 @@
 """Open and save a network, whatever its format."""
 
-import gc
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 from gridloom.blocks.block import Block
 from gridloom.blocks.diagram import Diagram
+from gridloom.compiler.collector import collector_paused
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError
 from gridloom.files import PathLike, suffix_of
@@ -81,19 +80,7 @@ def _suffix(path: PathLike) -> str:
     return "" if os.path.isdir(path) and suffix not in (".json", *_TABLES, *_GRIDS) else suffix
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A large grid is half a million new objects and no garbage. Looking for some takes a third of the time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_collector_paused()
+@collector_paused()
 def _import_grid(
     path: PathLike, suffix: str, dyr: PathLike | None, frequency: float | None, encoding: str | None
 ) -> Diagram:

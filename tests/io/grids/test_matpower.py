@@ -1,7 +1,9 @@
 import math
 
 import pytest
+from networks import packaged
 
+import gridloom as gl
 from gridloom.errors import GridloomError
 from gridloom.io.grids.build import build
 from gridloom.io.grids.matpower import read_matpower
@@ -149,3 +151,9 @@ def test_a_table_of_contingencies_is_not_a_case(matpower_cases):
 def test_a_frequency_of_zero_is_refused():
     with pytest.raises(GridloomError, match="positive number in Hz"):
         build(GridData("empty", 100), 0)
+
+
+def test_an_imports_warning_points_at_the_callers_line():
+    with pytest.warns(gl.GridloomWarning, match="no dynamic data") as caught:
+        gl.load(packaged("matpower", "data/case9.m"))
+    assert caught[0].filename == __file__
