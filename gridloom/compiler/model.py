@@ -47,9 +47,14 @@ def as_model(network: Diagram | Model) -> Model:
         return Model(snapshot, System(Layout(flatten(snapshot)), Setting()), {})
 
 
+def as_list(given: Any) -> list:
+    """One thing or several as a list. A text is one thing."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def as_names(given: object) -> list[str]:
     """One name or port, or several, as a list of names."""
-    return list(map(str, given)) if isinstance(given, Iterable) and not isinstance(given, str) else [str(given)]
+    return list(map(str, as_list(given)))
 
 
 def _rebuild(diagram: Diagram, netlist: Netlist, promoted: frozenset[End], setting: Setting) -> Model:

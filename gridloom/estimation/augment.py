@@ -46,11 +46,7 @@ def augment(model: Model, unknown: Sequence[str] | Mapping[str, Any], coloured: 
 
     A plain unknown's state goes by the unknown's own name. A shaping filter's states go by the filter's.
     """
-    given = (
-        dict(unknown)
-        if isinstance(unknown, Mapping)
-        else dict.fromkeys([unknown] if isinstance(unknown, str) else unknown)
-    )
+    given = dict(unknown) if isinstance(unknown, Mapping) else dict.fromkeys(unknown)
     if not given and not coloured:
         return model
     old, scope = model._layout, model._system.setting.scope

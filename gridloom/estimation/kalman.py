@@ -20,7 +20,7 @@ class Kalman(Extended):
 
     def __init__(self, plant: Plant, steady: bool) -> None:
         super().__init__(plant)
-        self._steady, self._unrolled, self._rows_at_once = steady, False, _ROWS_AT_ONCE
+        self._steady, self._rows_at_once = steady, _ROWS_AT_ONCE
 
     def expect(self, h: float) -> None:
         self.settle(h, updated=False)
@@ -44,14 +44,16 @@ class Kalman(Extended):
             return 0
         if self._steady and last is not None and times[-1] > last.t:
             self.settle(float(np.median(np.diff(times[k : k + 101], prepend=last.t))))
-        self._unrolled = len(times) >= _LONG and max(len(self.x), Z.shape[1]) <= _SMALL
+        unrolled = len(times) >= _LONG and max(len(self.x), Z.shape[1]) <= _SMALL
         rows = slice(k, k + self._rows_at_once)
-        if self._run_rows(last, times[rows], Z[rows], U[rows], record.rows(rows)):
+        if self._run_rows(last, times[rows], Z[rows], U[rows], record.rows(rows), unrolled):
             return len(times[rows])
         self._rows_at_once = _INTERVALS_AT_ONCE
         return self.run(last, times, Z, U, record, k)
 
-    def _run_rows(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record) -> bool:
+    def _run_rows(
+        self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record, unrolled: bool
+    ) -> bool:
         plant, problem = self.plant, self.plant.problem
         assert isinstance(plant, LinearPlant)
         before = last or Sample(times[0], U[0])
@@ -66,7 +68,7 @@ class Kalman(Extended):
         arrays = kalman.Filter(
             transitions, noises, plant.H, problem.R, problem.is_angle, gate, self.x, self.P, *scratch
         )
-        if self._unrolled:
+        if unrolled:
             arrays = arrays._replace(states=(0,) * size, channels=(0,) * len(plant.H))
         varies = plant.sources > problem.dynamics.one
         varies[plant.driven] = True

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
 
-from gridloom.compiler.model import Model
+from gridloom.compiler.model import Model, as_list
 from gridloom.errors import GridloomError, suggest
 from gridloom.numerics.native import check_backend
 from gridloom.simulation.events import Event, checked_number
@@ -98,6 +98,4 @@ def with_own_events(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _listed(given: Any) -> tuple:
     """One, several or none, as a tuple."""
-    if given is None:
-        return ()
-    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    return () if given is None else tuple(as_list(given))

@@ -112,13 +112,14 @@ class Particles(Cloud):
         innovation, expected = self._compare(z, readings, H @ noise @ H.T + self.plant.problem.R)
         W = self._whitener(innovation.used)
         misses = W @ (innovation.known[:, None] - self.wrap(readings - expected[:, None]))
-        proposal = _propose(X, L, W @ H, misses)
+        white_H = W @ H
+        proposal = _propose(X, L, white_H, misses)
         if not self._keeps_enough(proposal):
             away, scatter = X - mean[:, None], self._moments(X, np.zeros(len(X), bool))[1]
-            seen = W @ H @ away
+            seen = white_H @ away
             for share in _SHARES:
                 pull = 1 - np.sqrt(1 - share)
-                other = _propose(X - pull * away, root(noise + share * scatter), W @ H, misses + pull * seen)
+                other = _propose(X - pull * away, root(noise + share * scatter), white_H, misses + pull * seen)
                 if self._keeps_enough(other):
                     proposal = other
                     break

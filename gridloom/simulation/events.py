@@ -9,7 +9,7 @@ import numpy as np
 
 from gridloom.blocks.arguments import explaining_arguments
 from gridloom.blocks.block import Port
-from gridloom.compiler.model import Model
+from gridloom.compiler.model import Model, as_list
 from gridloom.errors import GridloomError, listing, suggest
 
 Change = tuple[float, Callable[[Model], Model]]
@@ -138,7 +138,7 @@ class Trip(Event):
 
 def timeline(model: Model, events: Iterable[Event] | Event, resolution: float) -> list[tuple[float, Model]]:
     """The model from each event on. Events at one time act in the order given, and give one entry."""
-    listed = list(events) if isinstance(events, Iterable) and not isinstance(events, str) else [events]
+    listed = as_list(events)
     if strangers := [repr(event) for event in listed if not isinstance(event, Event)]:
         raise GridloomError(f'{listing(strangers)} is no event. Give events=[gl.Set("load.R", 4, at=0.5)].')
     stages: list[tuple[float, Model]] = []
