@@ -10,8 +10,8 @@ import typer
 
 import gridloom as gl
 from gridloom.cli import app
-from gridloom.estimation.options import METHODS, Options
-from gridloom.estimation.post import Sharing
+from gridloom.estimation.distributed.messages import Sharing
+from gridloom.estimation.problem.options import METHODS, Options
 
 PINNED = Path(__file__).with_name("interface.txt")
 public_members = runpy.run_path(Path(__file__).parents[1] / "docs" / "generate.py")["public_members"]

@@ -33,7 +33,7 @@ def modes(network: Network, out: Out = None, plot: Plot = None, dyr: Dyr = None,
     """
     import gridloom as gl
     from gridloom.compiler.model import as_model
-    from gridloom.estimation.idle import without_idle_observers
+    from gridloom.estimation.problem.idle_observers import without_idle_observers
 
     model = without_idle_observers(as_model(open_network(network, dyr, blocks)))
     found = gl.linearize(model, inputs=[], outputs=[]).modes()

@@ -5,7 +5,7 @@ from typing import Any
 import gridloom as gl
 from gridloom.blocks.diagram import Diagram
 from gridloom.editor.mathml import to_mathml
-from gridloom.estimation.idle import without_idle_observers
+from gridloom.estimation.problem.idle_observers import without_idle_observers
 
 
 def equations(diagram: Diagram, numeric: bool) -> dict[str, Any]:

@@ -13,16 +13,16 @@ from numpy.typing import ArrayLike
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
 from gridloom.errors import GridloomError, collected_warnings, listing, warn
-from gridloom.estimation.data import Columns, as_columns, choose_channels, noise_from_data, stacked
-from gridloom.estimation.distributed import estimate_in_parts
+from gridloom.estimation.distributed.coordinator import estimate_in_parts
+from gridloom.estimation.distributed.messages import Sharing
+from gridloom.estimation.distributed.partition import Partition, partition
 from gridloom.estimation.estimator import Estimator
-from gridloom.estimation.idle import without_idle_observers
-from gridloom.estimation.options import Options, with_own_events
-from gridloom.estimation.partition import Partition, partition
-from gridloom.estimation.post import Sharing
-from gridloom.estimation.problem import by_scalar
-from gridloom.estimation.result import Estimate
-from gridloom.estimation.tracker import Tracker, pose
+from gridloom.estimation.problem.data import Columns, as_columns, choose_channels, noise_from_data, stacked
+from gridloom.estimation.problem.idle_observers import without_idle_observers
+from gridloom.estimation.problem.options import Options, with_own_events
+from gridloom.estimation.problem.problem import by_scalar
+from gridloom.estimation.tracking.result import Estimate
+from gridloom.estimation.tracking.tracker import Tracker, pose
 from gridloom.simulation.results import Signals, matching
 
 if TYPE_CHECKING:

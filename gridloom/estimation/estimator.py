@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
 from gridloom.errors import GridloomError, listing, suggest, warn
-from gridloom.estimation.data import as_columns, seconds, stacked, stamps_of
-from gridloom.estimation.integral import DEFAULT_SAMPLES, window_kernels
-from gridloom.estimation.observability import require_observable
-from gridloom.estimation.options import Options, with_own_events
-from gridloom.estimation.plant import LinearPlant
-from gridloom.estimation.result import Estimate
-from gridloom.estimation.tracker import Tracker, pose
+from gridloom.estimation.filters.integral import DEFAULT_SAMPLES, window_kernels
+from gridloom.estimation.plants.linear import LinearPlant
+from gridloom.estimation.problem.data import as_columns, seconds, stacked, stamps_of
+from gridloom.estimation.problem.observability import require_observable
+from gridloom.estimation.problem.options import Options, with_own_events
+from gridloom.estimation.tracking.result import Estimate
+from gridloom.estimation.tracking.tracker import Tracker, pose
 from gridloom.simulation.events import checked_number
 from gridloom.simulation.results import OperatingPoint, Signals, matching
 

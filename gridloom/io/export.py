@@ -9,7 +9,7 @@ import numpy as np
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
 from gridloom.errors import GridloomError, listing
-from gridloom.estimation.idle import without_idle_observers
+from gridloom.estimation.problem.idle_observers import without_idle_observers
 from gridloom.files import PathLike, replacing, suffix_of
 from gridloom.io.standalone import module_text
 from gridloom.simulation.events import checked_number

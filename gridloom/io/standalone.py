@@ -17,11 +17,11 @@ from gridloom.compiler.model import Model
 from gridloom.compiler.reduction import rows_of
 from gridloom.compiler.split import split
 from gridloom.compiler.trace import Kind, parameter_symbol, value_symbol
-from gridloom.estimation.observability import require_observable
-from gridloom.estimation.options import Options
-from gridloom.estimation.plant import LinearPlant
-from gridloom.estimation.problem import Problem
-from gridloom.estimation.start import start_slots
+from gridloom.estimation.plants.linear import LinearPlant
+from gridloom.estimation.problem.observability import require_observable
+from gridloom.estimation.problem.options import Options
+from gridloom.estimation.problem.problem import Problem
+from gridloom.estimation.problem.start import start_slots
 
 
 def module_text(model: Model, outputs: list[str], dt: float | None, options: Mapping[str, Any]) -> str:

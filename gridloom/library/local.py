@@ -9,7 +9,7 @@ from gridloom.blocks.declarations import Input, Noise
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
 from gridloom.errors import GridloomError, listing, suggest
-from gridloom.estimation.observability import observability
+from gridloom.estimation.problem.observability import observability
 from gridloom.library.arithmetic import Offset
 from gridloom.library.circuit import Bus
 from gridloom.library.observers import Observer

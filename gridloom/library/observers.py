@@ -11,12 +11,12 @@ from gridloom.blocks.diagram import Diagram
 from gridloom.blocks.matrix import HostedBlock, Matrices
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError
-from gridloom.estimation.fixed_gain import FIXED_GAIN, FixedGain, fixed_gain, has_own_sources
-from gridloom.estimation.observability import require_observable
-from gridloom.estimation.options import Options
-from gridloom.estimation.plant import Sample
-from gridloom.estimation.problem import Problem
-from gridloom.estimation.tracker import Tracker, pose
+from gridloom.estimation.filters.fixed_gain import FIXED_GAIN, FixedGain, fixed_gain, has_own_sources
+from gridloom.estimation.plants.base import Sample
+from gridloom.estimation.problem.observability import require_observable
+from gridloom.estimation.problem.options import Options
+from gridloom.estimation.problem.problem import Problem
+from gridloom.estimation.tracking.tracker import Tracker, pose
 from gridloom.simulation.steady import ready
 
 

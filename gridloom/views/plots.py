@@ -15,7 +15,7 @@ from gridloom.views.graph_style import BLUE, INK, MUTED, RUST
 from gridloom.views.thinning import MOST_POINTS, thinned
 
 if TYPE_CHECKING:
-    from gridloom.estimation.result import Estimate
+    from gridloom.estimation.tracking.result import Estimate
     from gridloom.simulation.modes import Modes
     from gridloom.simulation.results import Names, Signals
 

@@ -11,7 +11,7 @@ from studies import ieee14, ieee14_data, overall
 import gridloom as gl
 from gridloom import cases
 from gridloom import library as lib
-from gridloom.estimation.fusion import fuse, weights_for
+from gridloom.estimation.distributed.fusion import fuse, weights_for
 
 
 @functools.cache

@@ -15,9 +15,10 @@ from studies import ieee14, ieee14_by_hand, ieee14_data
 import gridloom as gl
 from gridloom import cases
 from gridloom import library as lib
-from gridloom.estimation import crew, nonlinear
-from gridloom.estimation.evaluators import ExplicitEvaluator, NewtonEvaluator
-from gridloom.estimation.plant import Sample
+from gridloom.estimation.distributed import workers
+from gridloom.estimation.plants import nonlinear
+from gridloom.estimation.plants.base import Sample
+from gridloom.estimation.plants.evaluators import ExplicitEvaluator, NewtonEvaluator
 from gridloom.numerics.normals import standard_normals
 
 
@@ -143,7 +144,7 @@ def test_parts_on_threads_give_the_same_numbers(monkeypatch):
     options = {"sigma": {"gen*.i": 0.01}, "process_sigma": {"*.omega": 0.01}, "events": events, "check": False}
     found = []
     for least in (1, 10**6):
-        monkeypatch.setattr(crew, "_WORTH_THREADS", least)
+        monkeypatch.setattr(workers, "_WORTH_THREADS", least)
         found.append(gl.estimate(model, data, parts=3, method="ekf", **options).to_pandas())
     assert found[0].equals(found[1])
 

@@ -26,7 +26,7 @@ from studies import (
 
 import gridloom as gl
 from gridloom import library as lib
-from gridloom.estimation.particles import resample
+from gridloom.estimation.filters.particle import resample
 
 NOISE = {"covariance": R, "process_covariance": Q, "start_sigma": 0.3}
 STATES = ["s.x1", "s.x2", "s.x3"]

@@ -1,0 +1,1 @@
+"""A filter in each part of a network: parts, messages, fusion and workers."""

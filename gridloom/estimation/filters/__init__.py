@@ -1,0 +1,1 @@
+"""The filters' contract, and a file for each method."""

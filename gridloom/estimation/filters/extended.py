@@ -1,0 +1,36 @@
+"""The extended Kalman filter."""
+
+import numpy as np
+
+from gridloom.estimation.filters.base import Filter, Innovation, joseph
+from gridloom.estimation.plants.base import Sample
+
+
+class Extended(Filter):
+    """The extended Kalman filter. On a linear plant it is the Kalman filter."""
+
+    def predict(self, start: Sample, end: Sample) -> None:
+        transition, noise = self.plant.transition(self.x, start, end)
+        moving = transition[: self.plant.problem.n_states]  # the inputs' errors are new each time
+        self.x, self.cross = self.plant.advance(self.x[:, None], start, end)[:, 0], np.zeros(self.P.shape)
+        self.cross[:, : len(moving)] = cross = self.P @ moving.T
+        self.P = noise.copy()
+        self.P[: len(moving), : len(moving)] += moving @ cross
+
+    def update(self, z: np.ndarray, now: Sample) -> Innovation:
+        problem, x, first = self.plant.problem, self.x, None
+        for _ in range(problem.options.iterations):
+            expected, H = self.plant.sense(x, now)
+            cross = self.P @ H.T
+            innovation = self.innovation(z, expected + H @ (self.x - x), H @ cross + problem.R)
+            gain, first = self._gain(innovation, cross), first or innovation
+            x, before = self.x + gain @ innovation.known, x
+            z = np.where(innovation.used, z, np.nan)
+            if problem.options.iterations > 1 and (abs(x - before) <= 1e-6 * np.sqrt(self.P.diagonal())).all():
+                break
+        self.x, self.P = x, joseph(self.P, gain, H, problem.R)
+        assert first is not None
+        return first
+
+    def _gain(self, innovation: Innovation, cross: np.ndarray) -> np.ndarray:
+        return innovation.gain(cross)

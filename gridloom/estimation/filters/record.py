@@ -1,0 +1,60 @@
+"""What a filter leaves behind, row by row, for one stretch between events."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from gridloom.compiler.readout import Samples
+from gridloom.estimation.plants.base import Plant
+from gridloom.estimation.problem.problem import Problem
+from gridloom.numerics import kalman
+
+
+@dataclass(frozen=True)
+class Record:
+    problem: Problem
+    time: np.ndarray
+    inputs: np.ndarray
+    mean: np.ndarray
+    std: np.ndarray
+    innovation: np.ndarray
+    spread: np.ndarray
+    nis: np.ndarray
+    effective_size: np.ndarray
+    covariance: np.ndarray
+    """Has no rows unless it is kept."""
+
+    @classmethod
+    def empty(cls, problem: Problem, time: np.ndarray, inputs: np.ndarray, covariance: bool) -> Self:
+        count, n, m = len(time), problem.size, len(problem.measured)
+        tables = (np.empty((count, width)) for width in (n, n, m, m))
+        mean, std, innovation, spread = tables
+        sizes = np.empty(count * problem.options.method.endswith("pf"))
+        kept = np.empty((count * covariance, n, n))
+        return cls(problem, time, inputs, mean, std, innovation, spread, np.empty(count), sizes, kept)
+
+    @classmethod
+    def joined(cls, records: list[Self]) -> Self:
+        tables = (np.concatenate([getattr(record, each.name) for record in records]) for each in fields(cls)[1:])
+        return cls(records[0].problem, *tables)
+
+    @property
+    def arrays(self) -> kalman.Record:
+        """The tables that compiled code fills."""
+        return kalman.Record(self.mean, self.std, self.innovation, self.spread, self.nis, self.covariance)
+
+    def rows(self, chosen: slice | np.ndarray) -> Self:
+        tables = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        return replace(self, **{name: table[chosen] for name, table in tables.items() if len(table)})
+
+    def samples(self, plant: Plant) -> Samples:
+        """The estimates with the algebraic variables that go with them."""
+        problem, n, inputs = self.problem, self.problem.n_states, self.inputs
+        algebraic = plant.algebraic_table(self.mean, self.time, inputs) if problem.dynamics.n > n else self.mean[:, :0]
+        if len(problem.noisy):
+            inputs = inputs.copy()
+            inputs[:, problem.noisy] += self.mean[:, n:]
+        places = np.concatenate([np.arange(problem.dynamics.n), problem.input_places])
+        table = self.mean if len(places) == problem.size == n else np.hstack([self.mean[:, :n], algebraic, inputs])
+        return problem.samples(self.time, places, table)

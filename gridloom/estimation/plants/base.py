@@ -1,0 +1,63 @@
+"""What a filter needs of a model. A set of estimates is an array with a column for each."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gridloom.errors import warn
+from gridloom.estimation.problem.problem import Problem
+
+
+class Sample(NamedTuple):
+    """A time, and the values of the inputs then."""
+
+    t: float
+    u: np.ndarray
+
+
+class Plant(Protocol):
+    problem: Problem
+
+    def advance(self, X: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
+        """Each column at the next sample, without noise. What `measure` found for this very X may be used again."""
+
+    def transition(self, x: np.ndarray, start: Sample, end: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """The derivative of `advance` at x, and the covariance of the noise on the way."""
+
+    def noise(self, x: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
+        """That covariance alone."""
+
+    def measure(self, X: np.ndarray, now: Sample) -> np.ndarray:
+        """The readings of each column, without noise."""
+
+    def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """The readings of x, and their derivative."""
+
+    def report(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """The same for the variables that are reported."""
+
+    def algebraic_table(self, x: np.ndarray, times: np.ndarray, U: np.ndarray) -> np.ndarray:
+        """The algebraic unknowns that go with each row of x."""
+
+
+def interval_key(h: float | np.ndarray) -> np.ndarray:
+    """Equal for intervals that differ only by the rounding of their time stamps."""
+    return np.rint(np.log(h) * 2e7).astype(np.int64)
+
+
+def warn_if_euler_is_unstable(A: np.ndarray, h: float) -> None:
+    values = np.linalg.eigvals(A)
+    radius = abs(1 + h * values).max(initial=0.0)
+    if values.real.max(initial=0.0) < 1e-9 * abs(values).max(initial=0.0) and radius > 1 + 1e-9:
+        warn(
+            f"Forward Euler at {h:g} s makes this stable model unstable: its spectral radius is {radius:.3g}. "
+            'Leave integration="auto".'
+        )
+
+
+def with_input_noise(problem: Problem, noise: np.ndarray) -> np.ndarray:
+    if not len(problem.M):
+        return noise
+    whole = np.zeros((problem.size, problem.size))
+    whole[: len(noise), : len(noise)], whole[len(noise) :, len(noise) :] = noise, problem.M
+    return whole

@@ -1,0 +1,1 @@
+"""What is to be estimated: data, noise, start, unknowns and observability."""

@@ -1,0 +1,245 @@
+"""An estimation problem in numbers: which slots are measured and which are given, and how uncertain each is."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridloom.blocks.block import Block
+from gridloom.compiler.model import Model
+from gridloom.compiler.readout import Samples
+from gridloom.compiler.trace import Kind
+from gridloom.errors import GridloomError, listing, suggest
+from gridloom.estimation.problem.options import Options
+from gridloom.estimation.problem.unknowns import Unknown, reading_of
+from gridloom.numerics.exact import discretise
+from gridloom.numerics.threads import one_thread
+from gridloom.simulation.events import checked_number
+from gridloom.simulation.linearize import tangent
+from gridloom.simulation.restart import all_slots, restart, under
+from gridloom.simulation.results import fitting
+
+START_SHARE, UNKNOWN_SHARE = 0.01, 0.3
+"""By default the start is uncertain by this share of each state's size, and an unknown by this share of its own."""
+PROCESS_SHARE = 1e-3
+
+
+def by_scalar(model: Model, given: Any, names: Sequence[str], what: str) -> dict[str, Any]:
+    """One value for all the names, or a mapping, as a value for each scalar. A key may be a whole AC quantity, or a
+    pattern with `*`, which gives way to a name."""
+    if not isinstance(given, Mapping):
+        return {} if given is None else dict.fromkeys(names, given)
+    name_of = {model._slots(name)[0]: name for name in names}
+    found = {}
+    for key, value in sorted(given.items(), key=lambda item: model._knows(item[0])):
+        fits = [] if model._knows(key) else fitting(str(key), names)
+        for slot in [model._slots(name)[0] for name in fits] or model._slots(key):
+            if slot not in name_of:
+                raise GridloomError(f"{what} names {key}, which does not belong there. {suggest(key, names)}")
+            found[name_of[slot]] = value
+    return found
+
+
+class Problem:
+    """The estimated vector is the states, then the errors of the noisy inputs.
+
+    `channels` are the data's names. Those of unwired inputs and scheduled sources are `inputs`; the rest are
+    `measured`. Each input's error is new at every sample, which gives the usual Q + B·M·Bᵀ and its cross term.
+    """
+
+    def __init__(
+        self, model: Model, channels: Sequence[str], options: Options, slots: np.ndarray, t: float = 0.0
+    ) -> None:
+        self.model, self.options, self.channels, layout = model, options, list(channels), model._layout
+        self.inputs = [name for name in channels if model._system.given[model._slots(name)[0]]]
+        self.measured = [name for name in channels if name not in self.inputs]
+        noise = by_scalar(
+            model, options.sigma, channels if isinstance(options.sigma, Mapping) else self.measured, "sigma"
+        )
+        read = [reading_of(name) if isinstance(noise.get(name), Block) else name for name in self.measured]
+        self.dynamics = dynamics = model._dynamics(
+            wanted=[model._slots(name)[0] for name in (*read, *options.reported)]
+        )
+        self.states, self.n_states = dynamics.names(range(dynamics.n_states)), dynamics.n_states
+        self.v = restart(dynamics, t, under(model._system, slots))
+        self.input_places = dynamics.place[[model._slots(name)[0] for name in self.inputs]]
+        steps = layout.of_kind(Kind.SCHEDULED)[dynamics.columns[self.input_places]]
+        self.is_ramped = ~steps & (np.isin(self.inputs, options.forcing) | bool(options.interpolate))
+        self.is_angle = np.array([model._unit(name) == "rad" for name in self.measured], bool)
+        self.has_angles = bool(self.is_angle.any())
+        noisy = [name for name in self.inputs if name in noise and _deviation(noise[name], name) > 0]
+        self.noisy = np.array([self.inputs.index(name) for name in noisy], int)
+        self.M = np.diag([_deviation(noise[name], name) ** 2 for name in noisy]).reshape(len(noisy), len(noisy))
+        self.carried = np.concatenate([np.arange(self.n_states), self.input_places[self.noisy]])
+        self.size, self.t = len(self.carried), t
+        self.densities = {
+            self.measured.index(name): each
+            for name, each in noise.items()
+            if hasattr(each, "logpdf") and name in self.measured
+        }
+
+        with one_thread(dynamics.n):
+            self.rates, self.readings = tangent(dynamics, t, self.v)
+        self.readings = self.readings[: len(read)]
+        self.A, self.C = self.rates[:, : self.n_states], self.readings[:, : self.n_states]
+        known = dynamics.columns[dynamics.n : dynamics.one]
+        self.white, sampled = list[int](), list[int]()
+        for slot in known[layout.of_kind(Kind.NOISE)[known]]:
+            declaration = layout.blocks[layout.owner[slot]]._declared[layout.local(slot).member]
+            (sampled if getattr(declaration, "per_sample", False) else self.white).append(int(dynamics.place[slot]))
+        self.directions = np.array([*self.carried, *self.white], int)
+        self.R = self._measurement_noise(noise, self.readings[:, sampled])
+        self._read_process_noise()
+
+    def __reduce__(self) -> tuple:
+        return Problem, (self.model, self.channels, self.options, all_slots(self.dynamics, self.t, self.v), self.t)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        dynamics = self.dynamics
+        read = np.unique(dynamics.outputs.indices)
+        return dynamics.is_linear and bool((dynamics.squared_frequencies[read[read >= dynamics.n]] >= 0).all())
+
+    @cached_property
+    def is_bent(self) -> np.ndarray:
+        """Which inputs pass through a nonlinear term. A linear plant takes those as exact, and as held."""
+        dynamics = self.dynamics
+        used = np.union1d(dynamics.rhs.indices, dynamics.outputs.indices)
+        return dynamics.term_reads()[used][:, self.input_places].sum(axis=0) > 0
+
+    @property
+    def is_wholly_linear(self) -> bool:
+        """Whether it is linear in the inputs' errors and in their changes between samples too."""
+        return self.is_linear and not (self.is_bent[self.noisy].any() or self.is_bent[self.is_ramped].any())
+
+    @cached_property
+    def period(self) -> float:
+        """The period, if all states follow difference equations with the same one; otherwise zero."""
+        layout, periods = self.model._layout, self.model._system.periods
+        latched = {
+            layout.slot(block, pair[0]): period
+            for block, period in periods.items()
+            for pair in layout.group_of[block].trace.latches.values()
+        }
+        found = {latched.get(slot, 0.0) for slot in self.dynamics.columns[: self.n_states].tolist()}
+        return found.pop() if len(found) == 1 else 0.0
+
+    @cached_property
+    def is_euler(self) -> bool:
+        """One Euler step a period reproduces difference equations exactly."""
+        return self.options.integration == "euler" or bool(self.period)
+
+    @property
+    def intensity(self) -> np.ndarray:
+        """The spectral density of all the noise in the states' rates, at the start."""
+        shaping = self.rates[:, self.white]
+        return self.Q + shaping @ shaping.T
+
+    @cached_property
+    def is_fixed(self) -> np.ndarray:
+        """Which states never move, like the angle of the frame's reference."""
+        driven = (self.dynamics.rhs != 0).sum(axis=1) > 0
+        return ~(abs(self.dynamics.mass[:, : self.n_states]).T @ driven).astype(bool) & ~self.is_unknown
+
+    def prior(self) -> tuple[np.ndarray, np.ndarray]:
+        given = by_scalar(self.model, self.options.start_sigma, self.states, "start_sigma")
+        default = np.where(self.is_unknown, UNKNOWN_SHARE, START_SHARE) * self._sizes * ~self.is_fixed
+        deviations = [_deviation(given.get(name, each), name) for name, each in zip(self.states, default, strict=True)]
+        P = np.zeros((self.size, self.size))
+        P[: self.n_states, : self.n_states], P[self.n_states :, self.n_states :] = (
+            np.diag(np.square(deviations)),
+            self.M,
+        )
+        if (shaping := self.rates[:, self.white]).any():
+            # A shaping filter starts at zero, but what it stands for may be as far off as it gets in a second.
+            growth = max(np.linalg.eigvals(self.A).real.max(), 1.0)
+            free = np.array([name not in given for name in self.states])
+            P[: self.n_states, : self.n_states] += discretise(self.A, 1 / growth, shaping @ shaping.T)[1] * np.outer(
+                free, free
+            )
+        return np.append(self.v[: self.n_states], np.zeros(len(self.noisy))), P
+
+    def samples(self, time: np.ndarray, places: np.ndarray, table: np.ndarray) -> Samples:
+        return Samples(self.dynamics, time, self.v, places, table)
+
+    @cached_property
+    def is_unknown(self) -> np.ndarray:
+        layout = self.model._layout
+        walks = [
+            group.slots[group.trace.position["y"]]
+            for group in layout.groups
+            if isinstance(layout.blocks[group.members[0]], Unknown)
+        ]
+        return np.isin(self.dynamics.columns[: self.n_states], np.concatenate([[], *walks]))
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        """A typical size for each state: its value, but not much less than that of others in the same unit."""
+        values, units = abs(self.v[: self.n_states]), np.array([self.model._unit(name) for name in self.states])
+        largest = {unit: values[units == unit].max() if unit else 0.0 for unit in set(units)}
+        peers = np.array([largest[unit] for unit in units])
+        sizes = np.where(self.is_unknown, values, np.maximum(values, 0.1 * peers))
+        return np.where(sizes > 1e-9, sizes, 1.0)
+
+    def _measurement_noise(self, noise: Mapping[str, Any], from_sensors: np.ndarray) -> np.ndarray:
+        if self.options.covariance is not None:
+            return _covariance(self.options.covariance, self.measured, "covariance")
+        R = from_sensors @ from_sensors.T
+        sensors = {self.model._slots(name)[0] for name in self.model._sensors}
+        if silent := [
+            name for name in self.measured if name not in noise and self.model._slots(name)[0] not in sensors
+        ]:
+            raise GridloomError(
+                f"The noise of {listing(silent)} is not known. Give sigma=..., or measure it with a sensor."
+            )
+        for index, name in enumerate(self.measured):
+            if name in noise and not isinstance(noise[name], Block):
+                R[index], R[:, index] = 0.0, 0.0
+                R[index, index] = _deviation(noise[name], name) ** 2
+        return R
+
+    def _read_process_noise(self) -> None:
+        options = self.options
+        given = by_scalar(self.model, options.process_sigma, self.states, "process_sigma")
+        self.process_densities = {self.states.index(name): each for name, each in given.items() if hasattr(each, "rvs")}
+        plain = [place for place in self.white if not isinstance(self._owner(place), Unknown)]
+        self.guessed_noise = options.process_sigma is None and options.process_covariance is None
+        self.guessed_noise &= not self.rates[:, plain].any() and not len(self.noisy)
+        if options.process_covariance is not None:
+            self.Q = _covariance(options.process_covariance, self.states, "process_covariance")
+        elif self.guessed_noise:
+            # Enough to keep each state uncertain by a fixed share of its size, however fast it forgets.
+            pace = np.maximum(-2 * np.diag(self.A), 1.0) * (np.diag(self.A) > -1e6 if not self.is_linear else 1)
+            self.Q = np.diag((PROCESS_SHARE * self._sizes) ** 2 * pace * ~self.is_fixed * ~self.is_unknown)
+        else:
+            self.Q = np.diag([_deviation(given.get(name, 0.0), name) ** 2 for name in self.states]).reshape(
+                self.A.shape
+            )
+
+    def _owner(self, place: int) -> Block:
+        layout = self.model._layout
+        return layout.blocks[layout.owner[self.dynamics.columns[place]]]
+
+
+def _deviation(value: Any, name: str) -> float:
+    """The standard deviation of a number or of a SciPy distribution. Coloured noise has no white part."""
+    if isinstance(value, Block):
+        return 0.0
+    if hasattr(value, "logpdf"):
+        # A heavy tail may have no variance, and the Gaussian filters then go by the central 68 %.
+        return float(value.std() if np.isfinite(value.std()) else (value.ppf(0.8413) - value.ppf(0.1587)) / 2)
+    return checked_number(value, f"The standard deviation of {name}")
+
+
+def _covariance(given: Any, names: list[str], what: str) -> np.ndarray:
+    try:
+        matrix = np.array(given.loc[names, names] if hasattr(given, "loc") else given, float, order="C", ndmin=2)
+    except (KeyError, TypeError, ValueError):
+        matrix = np.zeros(0)
+    if matrix.shape != (len(names), len(names)) or not np.isfinite(matrix).all():
+        raise GridloomError(f"{what} must be a {len(names)}×{len(names)} matrix of numbers, for: {listing(names)}.")
+    tolerance = 1e-10 * abs(matrix).max(initial=0.0)
+    if abs(matrix - matrix.T).max(initial=0.0) > tolerance or np.linalg.eigvalsh(matrix).min(initial=0.0) < -tolerance:
+        raise GridloomError(f"{what} is not symmetric and positive semi-definite. Check its entries.")
+    return matrix

@@ -1,0 +1,43 @@
+"""The first estimate."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from gridloom.compiler.model import Model
+from gridloom.errors import GridloomError
+from gridloom.estimation.problem.problem import Problem
+from gridloom.simulation.periodic import oscillating, periodic_change
+from gridloom.simulation.restart import all_slots
+from gridloom.simulation.simulate import first_slots
+from gridloom.simulation.steady import steady_state, with_values
+
+
+def start_slots(model: Model, plain: Model, start: Any, backend: str) -> np.ndarray:
+    """As in a simulation, except that what is not named takes its steady value, or its initial one if there is none.
+
+    `plain` is the model before its unknowns became states.
+    """
+    if not isinstance(start, dict) and not (isinstance(start, str) and start == "steady"):
+        return first_slots(model, start, backend)
+    try:
+        slots = first_slots(model, steady_state(plain, backend=backend), backend)
+    except GridloomError:
+        slots = first_slots(model, {}, backend)
+    if isinstance(start, dict):
+        slots, dynamics = with_values(model, slots, start), model._dynamics()
+        tied = dynamics.constrained
+        if len(tied) and not np.isin([slot for name in start for slot in model._slots(name)], tied).any():
+            # Left at their steady values, the tied states would pull the named ones back.
+            slots[tied] = all_slots(dynamics, 0.0, dynamics.vector(slots))[tied]
+    return slots
+
+
+def late_start(problem: Problem, t: float) -> np.ndarray:
+    """How far a periodic steady state at time zero is from that at t, where the data begins."""
+    shift, start = np.zeros(problem.size), problem.options.start
+    if t and isinstance(start, str) and start == "steady" and len(oscillating(problem.dynamics)):
+        with contextlib.suppress(GridloomError):  # there is no steady state, and the start is the initial values
+            shift[: problem.n_states] = periodic_change(problem.dynamics, problem.v, t, problem.options.backend)
+    return shift

@@ -1,0 +1,1 @@
+"""A filter taken through rows and events, and its result."""

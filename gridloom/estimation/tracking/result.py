@@ -1,0 +1,216 @@
+"""The result of an estimation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridloom.compiler.model import Model
+from gridloom.compiler.readout import Samples
+from gridloom.errors import GridloomError, listing
+from gridloom.estimation.filters.base import whitener
+from gridloom.estimation.filters.record import Record
+from gridloom.estimation.plants.nonlinear import plant_for
+from gridloom.files import PathLike
+from gridloom.numerics.kalman import within_half_a_turn
+from gridloom.simulation.linearize import tangent
+from gridloom.simulation.restart import STOPS_AT_ZERO
+from gridloom.simulation.results import Names, Signals
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Deviations(Mapping[str, np.ndarray]):
+    """The standard deviation of each state's estimate and, if the covariance was kept, of any variable's."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self._estimate = estimate
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        slots = self._estimate.model._slots(name)
+        if len(slots) == 2:
+            raise GridloomError(f'{name} has two parts. Ask for the deviation of "{name}_d" or "{name}_q".')
+        pieces: list[np.ndarray] = []
+        for record in self._estimate._records:
+            if not record.problem.model._system.stopped[slots[0]]:
+                pieces.append(self._in(record, name, slots[0]))
+            else:  # a tripped block's variable is zero, or as uncertain as it was
+                kept = pieces and self._estimate.model._unit(name) not in STOPS_AT_ZERO
+                pieces.append(np.full(len(record.time), pieces[-1][-1] if kept else 0.0))
+        return np.concatenate(pieces)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._estimate.states
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._estimate.states)
+
+    def __len__(self) -> int:
+        return len(self._estimate.states)
+
+    def _in(self, record: Record, name: str, slot: int) -> np.ndarray:
+        problem = record.problem
+        dynamics, row = problem.dynamics, problem.dynamics.expansion[[slot]]
+        carried = dynamics.columns[problem.carried].tolist()
+        if row.nnz == 1 and row.indices[0] in carried:
+            return abs(row.data[0]) * record.std[:, carried.index(row.indices[0])]
+        if len(record.covariance):
+            rows = _slopes(record, slot)
+            return np.sqrt(np.maximum(np.einsum("ka,kab,kb->k", rows, record.covariance, rows), 0.0))
+        # Without the correlations, the sum of its parts' deviations is a safe bound.
+        if slot in dynamics.constrained:
+            return record.std @ abs(row[:, carried].toarray()[0])
+        if name in self:  # it is a state before or after an event
+            return (record.std * abs(_slopes(record, slot))).sum(axis=1)
+        raise GridloomError(f"{name} is not a state. For its deviation, estimate with keep_covariance=True.")
+
+
+def _slopes(record: Record, slot: int) -> np.ndarray:
+    """The derivative of a variable by the estimate, at each row."""
+    problem, samples = record.problem, record.samples(plant_for(record.problem))
+    dynamics = problem.model._dynamics(wanted=[slot])
+    slots = dynamics.columns[: dynamics.one]
+    places, values = dynamics.place[problem.dynamics.columns[problem.carried]], samples.read(slots)
+    constant = dynamics.is_linear and (dynamics.outputs.indices <= dynamics.one).all()
+    slopes = []
+    for k in range(1 if constant else len(record.time)):
+        v = np.concatenate([values[:, k], [1.0], np.zeros(len(dynamics.columns) - dynamics.one - 1)])
+        slopes.append(tangent(dynamics, record.time[k], v)[1][0, places])
+    return np.broadcast_to(slopes, record.mean.shape)
+
+
+class Estimate(Signals):
+    """Estimates by name, like a run's values. `truth`, where a method takes it, is a run or a table."""
+
+    def __init__(self, model: Model, records: Sequence[Record], measurements: Mapping[str, np.ndarray]) -> None:
+        self.model, self.time = model, np.concatenate([record.time for record in records])
+        self._records, self._measurements, problem = records, measurements, records[0].problem
+        self.method: str = problem.options.method
+        self.states: tuple[str, ...] = tuple(dict.fromkeys(name for each in records for name in each.problem.states))
+        self.measured: tuple[str, ...] = tuple(problem.measured)
+        self.std = Deviations(self)
+
+    @cached_property
+    def innovations(self) -> pd.DataFrame:
+        """Each measurement less its prediction. NaN where it was missing."""
+        return self._frame(self._joined("innovation"), self.measured)
+
+    @property
+    def nis(self) -> np.ndarray:
+        """The normalised innovation squared. For a consistent filter it averages the number of channels in use."""
+        return self._joined("nis")
+
+    @property
+    def rejected(self) -> pd.DataFrame:
+        """The samples that the gate left out: `time`, `channel`, `value`, and how many `deviations` off each was."""
+        import pandas as pd
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            off = self._joined("innovation") / self._joined("spread")
+        rows, channels = np.nonzero(abs(off) > (self._records[0].problem.options.gate or np.inf))
+        names = [self.measured[channel] for channel in channels]
+        values = [self._measurements[name][row] for name, row in zip(names, rows, strict=True)]
+        return pd.DataFrame(
+            {"time": self.time[rows], "channel": names, "value": values, "deviations": off[rows, channels]}
+        )
+
+    @property
+    def effective_size(self) -> np.ndarray:
+        """A particle filter's effective sample size after each update."""
+        if not self.method.endswith("pf"):
+            raise GridloomError(f'The method "{self.method}" has no particles, and so no effective sample size.')
+        return self._joined("effective_size")
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """The covariance of the states at each time."""
+        if not len(self._records[0].covariance):
+            raise GridloomError("The covariances were not kept. Estimate with keep_covariance=True.")
+        whole, first = np.zeros((len(self.time), len(self.states), len(self.states))), 0
+        for record in self._records:
+            places, n = np.array([self.states.index(name) for name in record.problem.states]), record.problem.n_states
+            whole[np.ix_(np.arange(first, first + len(record.time)), places, places)] = record.covariance[:, :n, :n]
+            first += len(record.time)
+        return whole
+
+    def errors(self, truth: Any, *names: Names) -> pd.DataFrame:
+        """The estimate less the `truth`, for the variables `names` or else the states that the truth has."""
+        chosen = self._shared(truth, names)
+        columns = [self[name] - self._true(truth, name) for name in chosen]
+        for name, column in zip(chosen, columns, strict=True):
+            if self.model._unit(name) == "rad":
+                column[:] = within_half_a_turn(column)
+        return self._frame(np.column_stack(columns), chosen)
+
+    def rmse(self, truth: Any, *names: Names, after: float = -np.inf) -> pd.Series:
+        """The root-mean-square error against the `truth` of the variables `names`, or the states, from `after` on."""
+        return (self.errors(truth, *names).loc[after:] ** 2).mean() ** 0.5
+
+    def percent_error(self, truth: Any, *names: Names, after: float = -np.inf) -> pd.Series:
+        """`rmse` as a percentage of the RMS value of the `truth`, for `names` and from `after` on."""
+        errors = self.rmse(truth, *names, after=after)
+        return (
+            100 * errors / [np.sqrt(np.mean(self._true(truth, name)[self.time >= after] ** 2)) for name in errors.index]
+        )
+
+    def nees(self, truth: Any) -> np.ndarray:
+        """The normalised estimation error squared against the `truth`. It should average the number of states."""
+        errors = self.errors(truth)
+        places = [self.states.index(name) for name in errors.columns]
+        pairs = zip(self.covariance[:, places][:, :, places], errors.to_numpy(), strict=True)
+        return np.array([np.square(whitener(P) @ error).sum() for P, error in pairs])
+
+    def to_pandas(self, *names: Names) -> pd.DataFrame:
+        """The variables `names` or, by default, each state and then each `<state>.std`."""
+        if names:
+            return super().to_pandas(*names)
+        values = np.column_stack([self._table(list(self.states)), *self.std.values()])
+        return self._frame(values, [*self.states, *(f"{name}.std" for name in self.states)])
+
+    def plot(self, *names: Names, truth: Any = None, path: PathLike | None = None) -> Figure:
+        """Plot the variables `names`, or the states, with a band of two deviations, the measurements and the `truth`.
+
+        With a `path`, the figure is saved there.
+        """
+        from gridloom.views.plots import plot_estimate
+
+        return plot_estimate(self, names, truth, path)
+
+    @cached_property
+    def _segments(self) -> list[Samples]:  # type: ignore[override]
+        return [record.samples(plant_for(record.problem)) for record in self._records]
+
+    def _read(self, slots: list[int]) -> np.ndarray:
+        # The algebraic variables take a solution at every row, so they wait until one is asked for.
+        places = [record.problem.dynamics.place[slots] for record in self._records]
+        if all(
+            ((each >= 0) & (each < record.problem.n_states)).all()
+            for each, record in zip(places, self._records, strict=True)
+        ):
+            return np.hstack([record.mean.T[each] for each, record in zip(places, self._records, strict=True)])
+        return super()._read(slots)
+
+    def _shared(self, truth: Any, names: Sequence[Names]) -> list[str]:
+        chosen = self._matching(names) if names else [name for name in self.states if name in truth]
+        if not chosen or any(name not in truth for name in chosen):
+            raise GridloomError(
+                f"The truth lacks {listing(name for name in chosen or self.states if name not in truth)}."
+            )
+        return chosen
+
+    def _true(self, truth: Any, name: str) -> np.ndarray:
+        time = truth.time if isinstance(truth, Signals) else truth["time"] if "time" in truth else truth.index
+        return np.interp(self.time, time, truth[name], left=np.nan, right=np.nan)
+
+    def _joined(self, field: str) -> np.ndarray:
+        return np.concatenate([getattr(record, field) for record in self._records])
+
+    def _frame(self, values: np.ndarray, columns: Sequence[str]) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(values, index=pd.Index(self.time, name="time"), columns=list(columns))

@@ -1,0 +1,244 @@
+"""A filter together with its model, taken through rows of data and through known events."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gridloom.blocks.block import Block
+from gridloom.compiler.model import Model
+from gridloom.errors import GridloomError, listing, warn
+from gridloom.estimation.filters.base import Filter, whitener
+from gridloom.estimation.filters.compiled_extended import CompiledExtended
+from gridloom.estimation.filters.ensemble import Ensemble
+from gridloom.estimation.filters.integral import Integral
+from gridloom.estimation.filters.kalman import Kalman
+from gridloom.estimation.filters.kalman_bucy import Bucy
+from gridloom.estimation.filters.luenberger import Luenberger
+from gridloom.estimation.filters.particle import Particles
+from gridloom.estimation.filters.record import Record
+from gridloom.estimation.filters.unscented import Unscented
+from gridloom.estimation.plants.base import Sample
+from gridloom.estimation.plants.nonlinear import plant_for
+from gridloom.estimation.problem.options import LINEAR, Options
+from gridloom.estimation.problem.problem import Problem, by_scalar
+from gridloom.estimation.problem.start import late_start, start_slots
+from gridloom.estimation.problem.unknowns import augment
+from gridloom.estimation.tracking.time_grid import SAME_TIME, stops_for
+from gridloom.numerics.threads import one_thread
+from gridloom.simulation.clocks import schedules
+from gridloom.simulation.events import timeline
+from gridloom.simulation.restart import all_slots, restart, under
+from gridloom.simulation.steady import ready
+
+_FILTERS = {
+    "kf": lambda plant: Kalman(plant, steady=False),
+    "steady-kf": lambda plant: Kalman(plant, steady=True),
+    "kalman-bucy": lambda plant: Bucy(plant, steady=False),
+    "steady-kalman-bucy": lambda plant: Bucy(plant, steady=True),
+    "luenberger": Luenberger,
+    "integral": Integral,
+    "ekf": CompiledExtended,
+    "ukf": Unscented,
+    "enkf": Ensemble,
+    "pf": lambda plant: Particles(plant, guided=True),
+    "bootstrap-pf": lambda plant: Particles(plant, guided=False),
+}
+
+
+def pose(model: Model, channels: Sequence[str], options: Options) -> Problem:
+    """The problem for the data's `channels`. Scheduled sources that the data lacks become further inputs."""
+    noise = by_scalar(model, options.sigma, channels, "sigma") if isinstance(options.sigma, Mapping) else {}
+    plain = ready(model, options.backend)
+    model = augment(plain, options.unknown, {name: each for name, each in noise.items() if isinstance(each, Block)})
+    given = {model._slots(name)[0] for name in channels}
+    if len(given) < len(channels):
+        raise GridloomError(f"Two of the channels {', '.join(channels)} are the same variable. Keep one.")
+    planned = [
+        model._layout.name(slot)
+        for each in schedules(model._system, 0.0, None)
+        for slot in each[0]
+        if slot not in given
+    ]
+    problem = Problem(model, [*channels, *planned], options, start_slots(model, plain, options.start, options.backend))
+    if options.method == "auto":
+        problem.options = dataclasses.replace(options, method="kf" if problem.is_wholly_linear else "ekf")
+    elif options.method in LINEAR and problem.is_linear and len(lost := problem.noisy[problem.is_bent[problem.noisy]]):
+        names = listing([problem.inputs[k] for k in lost])
+        warn(f'"{options.method}" leaves out the noise that {names} has through a nonlinear term. Use method="ekf".')
+    return problem
+
+
+class Tracker:
+    """The data has a column for each of the problem's first `width` channels."""
+
+    def __init__(self, problem: Problem, width: int, period: float | None = None) -> None:
+        self.period = problem.period or period
+        self.filter: Filter = _FILTERS[problem.options.method](plant_for(problem))
+        self.last: Sample | None = None
+        self._events = timeline(problem.model, problem.options.events, SAME_TIME)
+        self._noises: dict[tuple[str, ...], np.ndarray] = {}
+        self._measured = [problem.channels.index(name) for name in problem.measured]
+        self._given = [index for index in map(problem.channels.index, problem.inputs) if index < width]
+
+    @property
+    def problem(self) -> Problem:
+        return self.filter.plant.problem
+
+    def run(self, times: np.ndarray, table: np.ndarray, covariance: bool = False, smooth: bool = False) -> list[Record]:
+        """Take in rows whose times rise, and return a record for each stretch between events."""
+        if self.last is None and (shift := late_start(self.problem, float(times[0]))).any():
+            self.filter.switch(self.filter.plant, lambda x: x + shift, np.eye(len(shift)))
+        records, first = [], 0
+        while first < len(times):
+            while self._events and self._events[0][0] <= times[first] + SAME_TIME:
+                time, model = self._events.pop(0)
+                self.change(model, min(time, times[first]))
+            end = int(np.searchsorted(times, self._events[0][0] - SAME_TIME)) if self._events else len(times)
+            records.append(self._run_stretch(times[first:end], table[first:end], covariance or smooth, smooth))
+            first = end
+        return records
+
+    def change(self, model: Model, time: float) -> None:
+        """Go on from `time` with another model."""
+        old, plant = self.problem, self.filter.plant
+        if self.last is not None and time > self.last.t + SAME_TIME:
+            self._run_stretch(np.array([time]), np.full((1, len(old.channels)), np.nan), False, False)
+        now = self.last or Sample(time, old.v[old.input_places])
+
+        def slots_at(x: np.ndarray) -> np.ndarray:
+            v = old.v.copy()
+            v[: old.n_states], v[old.n_states : old.dynamics.n] = (
+                x[: old.n_states],
+                plant.algebraic_table(x[None], np.array([now.t]), now.u[None])[0],
+            )
+            v[old.input_places] = now.u
+            return all_slots(old.dynamics, now.t, v)
+
+        latest = self.filter.x
+        new = Problem(model, old.channels, self._options_for(model), slots_at(latest), now.t)
+
+        def carry(x: np.ndarray) -> np.ndarray:
+            v = new.v if x is latest else restart(new.dynamics, now.t, under(model._system, slots_at(x)))
+            return np.append(v[: new.n_states], x[old.n_states :])
+
+        slope = np.eye(old.size)
+        if new.states != old.states:
+            x, nudges = self.filter.x, 1e-6 * (abs(self.filter.x) + 1)
+            slope = np.reshape(
+                [(carry(x + step) - carry(x - step)) / (2 * step.sum()) for step in np.diag(nudges)],
+                (old.size, new.size),
+            ).T
+        self.filter.switch(plant_for(new), carry, slope)
+        if self.last is not None:
+            # An input that the event has set takes its new value, until the data says otherwise.
+            slots = old.dynamics.columns[old.input_places]
+            before, after = old.model._system.initial[slots], model._system.initial[slots]
+            self.last = Sample(now.t, np.where(after != before, after, now.u))
+
+    def inputs(self, times: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """The inputs at each time. Where the data has none, the last value holds."""
+        problem = self.problem
+        U = np.empty((len(times), len(problem.inputs)))
+        U[:] = problem.v[problem.input_places] if self.last is None else self.last.u
+        if self._given:
+            given = table[:, self._given]
+            if (gaps := np.isnan(given)).any():
+                latest = np.maximum.accumulate(np.where(gaps, 0, np.arange(1, len(times) + 1)[:, None]))
+                given = np.take_along_axis(np.vstack([U[:1, : len(self._given)], given]), latest, axis=0)
+            U[:, : len(self._given)] = given
+        if len(problem.inputs) > len(self._given):
+            columns = {int(problem.dynamics.columns[place]): k for k, place in enumerate(problem.input_places)}
+            for slots, changes, values in schedules(problem.model._system, times[-1], None):
+                row = np.searchsorted(changes, times + SAME_TIME) - 1
+                for slot, column in zip(slots, values.T, strict=True):
+                    if columns[slot] >= len(self._given):
+                        U[:, columns[slot]] = column[row]
+        return U
+
+    def _options_for(self, model: Model) -> Options:
+        """The options for the states that the model has now. Each keeps the process noise that it last had."""
+        old, states = self.problem, model._dynamics().names(range(model._dynamics().n_states))
+        if old.process_densities and states == old.states:
+            return old.options
+        self._noises[tuple(old.states)] = old.Q
+        levels = np.concatenate([each.diagonal() for each in self._noises.values()])
+        Q = np.eye(len(states)) * (np.median(levels) if len(levels) else 0.0)
+        for names, known in self._noises.items():
+            _, here, there = np.intersect1d(np.array(states, str), np.array(names, str), return_indices=True)
+            Q[here], Q[:, here] = 0.0, 0.0
+            Q[np.ix_(here, here)] = known[np.ix_(there, there)]
+        return dataclasses.replace(old.options, process_sigma=None, process_covariance=Q, start_sigma=None)
+
+    def _run_stretch(self, times: np.ndarray, table: np.ndarray, covariance: bool, smooth: bool) -> Record:
+        problem, last = self.problem, self.last
+        if last is None and (self.period or len(times) > 1):
+            self.filter.expect(self.period or float(np.median(np.diff(times[:101]))))
+        stops = stops_for(problem, last.t if last else times[0], times, len(problem.inputs) > len(self._given))
+        if stops is None:
+            return self._run_rows(times, table, covariance, smooth)
+        wide = np.full((len(stops.times), table.shape[1]), np.nan)
+        for index in np.flatnonzero(problem.is_ramped[: len(self._given)]):
+            column = np.append(last.u[index] if last else np.nan, table[:, self._given[index]])
+            wide[:, self._given[index]] = np.interp(stops.times, np.append(stops.before, times), column)
+        wide[stops.rows], self.last = table, last and Sample(stops.before, last.u)
+        record = self._run_rows(stops.times, wide, covariance, smooth).rows(stops.rows)
+        self.last = Sample(float(times[-1]), record.inputs[-1].copy())
+        return dataclasses.replace(record, time=times)
+
+    def _run_rows(self, times: np.ndarray, table: np.ndarray, covariance: bool, smooth: bool) -> Record:
+        filter, U = self.filter, self.inputs(times, table)
+        Z = table if self._measured == list(range(table.shape[1])) else table[:, self._measured]
+        record = Record.empty(self.problem, times, U, covariance)
+        if self.last is not None and abs(times[0] - self.last.t) <= SAME_TIME:
+            self.last = Sample(times[0], self.last.u)
+        trail, k = [], 0
+        with np.errstate(over="ignore", invalid="ignore"), one_thread(max(len(filter.x), Z.shape[1])):
+            try:
+                while k < len(times):
+                    if not smooth and (done := filter.run(self.last, times, Z, U, record, k)):
+                        k, self.last = k + done, Sample(float(times[k + done - 1]), U[k + done - 1])
+                    else:
+                        trail.append(self._take(k, Sample(float(times[k]), U[k]), Z[k], record, smooth))
+                        k += 1
+            except np.linalg.LinAlgError:
+                raise self._diverged(times[k], filter.P.diagonal()) from None
+            if smooth:
+                self._smooth(record, trail)
+        self.last = Sample(float(times[-1]), U[-1].copy())
+        if not np.isfinite(record.mean[-1]).all():
+            row = np.argwhere(~np.isfinite(record.mean))[0, 0]
+            raise self._diverged(times[row], record.mean[row])
+        return record
+
+    def _diverged(self, t: float, sizes: np.ndarray) -> GridloomError:
+        worst = self.problem.carried[np.nan_to_num(abs(sizes), nan=np.inf).argmax()]
+        return GridloomError(
+            f"The estimate diverged at t = {t:.6g} s, in {self.problem.dynamics.names([worst])[0]}. "
+            "Check the noise levels, the start and the data's units."
+        )
+
+    def _take(self, k: int, now: Sample, z: np.ndarray, record: Record, smooth: bool) -> tuple | None:
+        filter = self.filter
+        moved = False
+        if self.last is not None and (moved := now.t > self.last.t):
+            filter.predict(self.last, now)
+        predicted = (filter.x, filter.P, filter.cross if moved else filter.P) if smooth else None
+        innovation, self.last = filter.update(z, now), now
+        record.mean[k], record.std[k] = filter.x, np.sqrt(np.maximum(filter.P.diagonal(), 0.0))
+        record.innovation[k], record.spread[k], record.nis[k] = innovation.value, innovation.spread, innovation.nis
+        if len(record.covariance):
+            record.covariance[k] = filter.P
+        if isinstance(filter, Particles):
+            record.effective_size[k] = filter.effective_size
+        return predicted
+
+    def _smooth(self, record: Record, trail: list) -> None:
+        """Rauch, Tung and Striebel's backward pass."""
+        for k in range(len(trail) - 2, -1, -1):
+            x, P, cross = trail[k + 1]
+            white = whitener(P)
+            gain = cross @ white.T @ white
+            record.mean[k] += gain @ (record.mean[k + 1] - x)
+            record.covariance[k] += gain @ (record.covariance[k + 1] - P) @ gain.T
+            record.std[k] = np.sqrt(np.maximum(record.covariance[k].diagonal(), 0.0))
