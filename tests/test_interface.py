@@ -11,13 +11,13 @@ import typer
 import gridloom as gl
 from gridloom.cli import app
 from gridloom.estimation.distributed.messages import Sharing
-from gridloom.estimation.problem.options import METHODS, Options
+from gridloom.estimation.problem.options import INTERNAL, METHODS, Options
 
 PINNED = Path(__file__).with_name("interface.txt")
 public_members = runpy.run_path(Path(__file__).parents[1] / "docs" / "generate.py")["public_members"]
 # Users receive these, and never build them.
 RESULTS = {"Estimate", "LinearModel", "Model", "Modes", "OperatingPoint", "Part", "Partition", "PowerFlow", "Run"}
-OPTIONS = [field for kind in (Options, Sharing) for field in fields(kind) if field.name != "reported"]
+OPTIONS = [*(field for field in fields(Options) if field.name not in INTERNAL), *fields(Sharing)]
 
 
 def public():

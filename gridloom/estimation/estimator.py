@@ -68,7 +68,7 @@ class Estimator:
                 warn(
                     f"The estimator reads {listing(sampled)} as continuous. Add process noise to allow for their delay."
                 )
-            require_observable(problem, strict=False)
+            require_observable(problem)
         self._tracker = Tracker(problem, len(self.measured))
         self._origin: np.datetime64 | None = None
 

@@ -49,7 +49,7 @@ def module_text(model: Model, outputs: list[str], dt: float | None, options: Map
     ]
     if dt is not None:
         problem = Problem(model, [*outputs, *inputs], Options.of({**options, "method": "kf"}), slots)
-        require_observable(problem, strict=False)
+        require_observable(problem)
         sections.append(_filter(problem, writer, dt))
     return f"# The model {model.name!a}, exported by Gridloom.\n" + "\n\n".join(sections)
 

@@ -1,7 +1,7 @@
 """Local observers: a part of a network, with a virtual disturbance in place of the rest."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gridloom.blocks.block import Block, Port
@@ -15,7 +15,7 @@ from gridloom.library.circuit import Bus
 from gridloom.library.observers import Observer
 from gridloom.library.supplies import CurrentSink, Inverter
 from gridloom.simulation.results import OperatingPoint
-from gridloom.simulation.steady import steady_state
+from gridloom.simulation.steady import quasi_steady_state, usual_start
 
 _COUPLINGS = ("current", "voltage")
 
@@ -44,6 +44,7 @@ def local_observer(
     those of `Observer`.
 
     A nonlinear model is linearised at the network's steady state, and the disturbance is then the departure from it.
+    If there is none, as with a battery that discharges, it is linearised where the network starts.
     """
     if not isinstance(network, Diagram):
         raise GridloomError(f"A local observer is wired into a Diagram, but got {network!r}. Use model.diagram.")
@@ -68,7 +69,9 @@ def local_observer(
         block.name for block in local.blocks.values() if type(block) is type(disturbance) and block.name not in kept
     ]
     if not as_model(local)._dynamics().is_linear:
-        options.setdefault("start", _recentre(network, local, cuts, sinks, coupling))
+        options.setdefault(
+            "start", _recentre(network, _point(network, options.get("start")), local, cuts, sinks, coupling)
+        )
     model = as_model(local)
     options["outputs"] = [*model._scalars(options.get("outputs", ())), *(f"{shaper}.y" for shaper in shapers)]
     if options.get("period"):
@@ -146,11 +149,20 @@ def _disturb(local: Diagram, end: Port, shaping: Block, coupling: str, number: i
     return sink
 
 
+def _point(network: Diagram, start: Any) -> OperatingPoint:
+    """Where the whole network is at the start."""
+    whole = as_model(network)
+    try:
+        return usual_start(whole, "numba")
+    except GridloomError:
+        given = start if isinstance(start, Mapping) else {}
+        return quasi_steady_state(whole, {name: given[name] for name in given if whole._knows(name)})
+
+
 def _recentre(
-    network: Diagram, local: Diagram, cuts: list[list[Port]], sinks: list[Block], coupling: str
+    network: Diagram, point: OperatingPoint, local: Diagram, cuts: list[list[Port]], sinks: list[Block], coupling: str
 ) -> OperatingPoint:
-    """Give the local model's inputs and cuts their values in the whole network's steady state, and return that."""
-    point = steady_state(network)
+    """Give the local model's inputs and cuts their values at a `point` of the whole network, and return that."""
     for source, target in list(local._wires("signal")):
         if target.block in sinks:
             ends, part = cuts[sinks.index(target.block)], target.name.removeprefix(coupling)

@@ -62,7 +62,7 @@ class Observer(HostedBlock):
             self._is_fixed = self.method in FIXED_GAIN[bool(period)] and not has_own_sources(problem, self._channels)
             self._declare_members(problem)
             if self._options.check:
-                require_observable(problem, strict=True)
+                require_observable(problem)
             self._matrices(self._values)
         except GridloomError as error:
             raise GridloomError(f"{self._title()}: {error}") from None

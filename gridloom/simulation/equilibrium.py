@@ -13,14 +13,14 @@ _ABSOLUTE = 1e-9  # an error of the unknowns that is negligible in any unit
 ENDLESS = 1e9
 
 
-def find_equilibrium(dynamics: Dynamics, v: np.ndarray) -> None:
-    """Solve rhs·v = 0 in place, with the time held at zero.
+def find_equilibrium(dynamics: Dynamics, v: np.ndarray, held: np.ndarray | bool = False) -> None:
+    """Solve rhs·v = 0 in place, with the time held at zero. The unknowns that `held` marks keep their values.
 
     Every iteration is a backward Euler step, which for an endless step is Newton's. That keeps the matrix regular when
     an angle or an integrator is free, and leaves such a state where it was. If endless steps fail, short ones follow
     the dynamics toward the equilibrium first.
     """
-    search = _Search(dynamics, v)
+    search = _Search(dynamics, v, held)
     guess = v.copy()
     with np.errstate(all="ignore"):
         if search.leap():
@@ -31,14 +31,14 @@ def find_equilibrium(dynamics: Dynamics, v: np.ndarray) -> None:
 
 
 class _Search:
-    def __init__(self, dynamics: Dynamics, v: np.ndarray) -> None:
+    def __init__(self, dynamics: Dynamics, v: np.ndarray, held: np.ndarray | bool) -> None:
         self.dynamics, self.v, self.w = dynamics, v, v[: dynamics.n]
         self.angles = dynamics.layout.units[dynamics.columns[: dynamics.n]] == "rad"
         self.telling = np.zeros(dynamics.n), np.zeros(dynamics.n)
         # An angle that acts on nothing may go on turning, like that of a grid behind an open breaker.
         acting = abs(dynamics.rhs) @ abs(dynamics.through_terms(np.ones(dynamics.terms.n_slopes)))
         idle = self.angles & (acting.sum(axis=0)[: dynamics.n] == 0)
-        self.turning = np.flatnonzero(abs(dynamics.mass) @ idle)
+        self.turning = np.flatnonzero(abs(dynamics.mass) @ (idle | held))
 
     def evaluate(self) -> float:
         """Renew the force and its Jacobian, and return the worst relative residual."""

@@ -58,18 +58,23 @@ def linearize(
             f"{dynamics.n_states} states are too many for dense matrices. Linearise a part of the network."
         )
     t, v = _point(plain, model, dynamics, at)
-    rates, results = tangent(dynamics, t, v)
-    places, n = dynamics.place[driving], dynamics.n_states
-    # Where a source fixes part of a state at once, the state of the linear model is the rest of it.
-    jump = jump_matrix(dynamics, t, v)[:, places].toarray()
-    A, C = rates[:, :n], results[:, :n]
-    B, D = rates[:, places] + A @ jump, results[:, places] + C @ jump
+    places = dynamics.place[driving]
+    A, B, C, D = state_space(dynamics, t, v, places)
     if improper := [outputs[k] for k in _reading_rates(dynamics, t, v, places)]:
         warn(
             f"The linear model leaves out the part of {listing(improper)} that follows an input's rate of change, as a "
             "capacitor's current does at an ideal source. Give that source an impedance."
         )
     return LinearModel(A, B, C, D, states=tuple(states), inputs=tuple(inputs), outputs=tuple(outputs))
+
+
+def state_space(dynamics: Dynamics, t: float, v: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A, B, C and D at v, from the inputs at these places to the wanted slots."""
+    (rates, results), n = tangent(dynamics, t, v), dynamics.n_states
+    # Where a source fixes part of a state at once, the state of the linear model is the rest of it.
+    jump = jump_matrix(dynamics, t, v)[:, places].toarray()
+    A, C = rates[:, :n], results[:, :n]
+    return A, rates[:, places] + A @ jump, C, results[:, places] + C @ jump
 
 
 def tangent(dynamics: Dynamics, t: float, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

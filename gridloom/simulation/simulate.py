@@ -20,7 +20,7 @@ from gridloom.simulation.progress import Progress, progress_bar
 from gridloom.simulation.restart import all_slots, restart, under
 from gridloom.simulation.results import OperatingPoint, Run
 from gridloom.simulation.runner import Runner
-from gridloom.simulation.steady import ready, steady_state, with_values
+from gridloom.simulation.steady import ready, usual_start, with_values
 
 Start = str | Mapping[str, complex]
 _MOST_ROWS = 500_000_000
@@ -88,7 +88,7 @@ def simulate(
 def first_slots(model: Model, start: Start, backend: str) -> np.ndarray:
     """The values of all slots at the start."""
     if isinstance(start, str) and start == "steady":
-        return steady_state(model, backend=backend)._slots()
+        return usual_start(model, backend)._slots()
     if isinstance(start, OperatingPoint) and start._model._layout is model._layout:
         return _afresh(model, start._slots())
     dynamics = model._dynamics()

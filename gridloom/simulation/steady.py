@@ -1,6 +1,7 @@
 """The steady state."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from gridloom.simulation.initialize import initialize, needs_power_flow
 from gridloom.simulation.periodic import oscillating, shoot, solve_phasors
 from gridloom.simulation.restart import all_slots, restart, under
 from gridloom.simulation.results import OperatingPoint
+
+_NOTHING = 1e-6  # in any unit
 
 
 def steady_state(
@@ -62,6 +65,34 @@ def _found_from_eased(model: Model, v: np.ndarray) -> bool:
         return False
     v[:] = found
     return True
+
+
+def usual_start(model: Model, backend: str) -> OperatingPoint:
+    """The steady state, unless that is a dead network which a store has run down to, such as an empty battery."""
+    point, layout = steady_state(model, backend=backend), model._layout
+    dynamics = point._samples.dynamics
+    states = dynamics.columns[: dynamics.n_states]
+    if not (given := states[point._model._system.initial[states] != 0]).size or not len(layout.nodes):
+        return point
+    slots, electrical = point._slots(), layout.owner[layout.node_currents]
+    stores = given[np.isin(layout.owner[given], electrical) & ~np.isin(given, layout.nodes)]
+    if abs(slots[stores]).max(initial=0.0) <= _NOTHING or abs(slots[layout.nodes]).max() > _NOTHING:
+        return point
+    charged = quasi_steady_state(point._model, {})
+    return charged if abs(charged._slots()[layout.nodes]).max() > _NOTHING else point
+
+
+def quasi_steady_state(model: Model, values: Mapping[str, complex]) -> OperatingPoint:
+    """For a model that never rests: the states that `values` or their blocks give a start keep it, and the others
+    settle around them. If they cannot, they keep their initial values too."""
+    dynamics, slots = model._dynamics(), with_values(model, model._system.initial, values)
+    v, named = restart(dynamics, 0.0, slots), [slot for name in values for slot in model._slots(name)]
+    unknowns, is_state = dynamics.columns[: dynamics.n], np.arange(dynamics.n) < dynamics.n_states
+    for held in ((slots[unknowns] != 0) | np.isin(unknowns, named), True):
+        with suppress(GridloomError):
+            find_equilibrium(dynamics, settled := v.copy(), is_state & held)
+            return OperatingPoint(model, Samples.at(dynamics, 0.0, settled))
+    return OperatingPoint(model, Samples.at(dynamics, 0.0, v))
 
 
 def ready(network: Diagram | Model, backend: str = "numba") -> Model:

@@ -74,10 +74,8 @@ def test_an_ekf_tracks_kundur_through_a_fault_and_finds_an_inertia():
     net["gen_3_1.H"] *= 1.3
     start = {f"{each}.delta": truth[f"{each}.delta"][0] + 0.1 * (-1) ** k for k, each in enumerate(machines)}
     options = {"start": start, "start_sigma": dict.fromkeys(start, 0.1), "unknown": ["gen_3_1.H"], "events": fault}
-    with pytest.warns(
-        gl.GridloomWarning, match="No measurement depends on exciter_1_1.lead_lag.x"
-    ):  # its lead is its lag
-        estimate = gl.estimate(net, data, method="ekf", sigma=0.005, process_sigma=1e-4, **options)
+    # No reading depends on an exciter's lead-lag, whose lead is its lag. Its error dies out, so there is no warning.
+    estimate = gl.estimate(net, data, method="ekf", sigma=0.005, process_sigma=1e-4, **options)
     assert estimate.rmse(truth, "gen_*.delta", after=0.5).max() < 0.003
     assert estimate.rmse(truth, "gen_*.omega", after=0.5).max() < 1e-4
     assert estimate.rmse(truth, "bus_8.vm", after=0.5).max() < 0.001

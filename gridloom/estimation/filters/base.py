@@ -18,6 +18,7 @@ class Innovation(NamedTuple):
     used: np.ndarray
     whiten: np.ndarray
     """W with W·S·Wᵀ = I on the channels in use, and zero columns for the others."""
+    outliers: np.ndarray | float = 0.0
 
     @property
     def known(self) -> np.ndarray:
@@ -52,6 +53,9 @@ class Filter:
     def predict(self, start: Sample, end: Sample) -> None:
         raise NotImplementedError
 
+    def prepare(self, z: np.ndarray, now: Sample) -> None:
+        """Change the prediction in view of the readings, before the update."""
+
     def update(self, z: np.ndarray, now: Sample) -> Innovation:
         raise NotImplementedError
 
@@ -62,6 +66,14 @@ class Filter:
     def adopt(self, x: np.ndarray, P: np.ndarray) -> None:
         """Take on another mean and covariance."""
         self.x, self.P = x, P
+
+    def confine(self, before: np.ndarray) -> None:
+        """Bring the estimate, which was `before` until the last update, within its limits and bounds."""
+        self.x = self.confined(self.x, before, self.P)
+
+    def confined(self, x: np.ndarray, before: np.ndarray, P: np.ndarray) -> np.ndarray:
+        x, bounds = self.plant.confine(x, before), self.plant.problem.bounds
+        return bounds.truncated(x, P) if bounds and not bounds.hold(x) else x
 
     def renew_inputs(self) -> None:
         """Forget what the measurements said about the inputs' errors, since better values have come."""

@@ -14,7 +14,7 @@ from gridloom.numerics import extended, native
 
 class CompiledExtended(Extended):
     """Leaves to `Extended` the rows that the loop cannot take: those of a model that is stiff or has switches or a
-    nonlinear loop, and those whose readings are exact twice over or have no prediction."""
+    nonlinear loop or learned inputs, and those whose readings are exact twice over or have no prediction."""
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
@@ -27,6 +27,8 @@ class CompiledExtended(Extended):
     def run(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record, k: int) -> int:
         plant, problem, options = self.plant, self.plant.problem, self.plant.problem.options
         if options.backend != "numba" or options.iterations > 1 or not isinstance(plant, NonlinearPlant):
+            return 0
+        if options.learned:
             return 0
         before, now = last or Sample(times[k], U[k]), Sample(times[k], U[k])
         pace, count = plant.pace(self.x[:, None], before, now)

@@ -47,6 +47,12 @@ class Cloud(Filter):
         self.X = x[:, None] + np.minimum(stretch, 1.5)[:, None] * (self.X - self.x[:, None])
         self._summarise()
 
+    def confine(self, before: np.ndarray) -> None:
+        """The model itself takes each member back to its limits, so only the bounds are left."""
+        if (bounds := self.plant.problem.bounds) and not bounds.hold(self.X.T):
+            self.X = bounds.clipped(self.X)
+            self._summarise()
+
     def renew_inputs(self) -> None:
         super().renew_inputs()
         self.X = self.X.copy()

@@ -11,11 +11,13 @@ class Extended(Filter):
 
     def predict(self, start: Sample, end: Sample) -> None:
         transition, noise = self.plant.transition(self.x, start, end)
-        moving = transition[: self.plant.problem.n_states]  # the inputs' errors are new each time
+        n, first = self.plant.problem.n_states, self.plant.problem.first_learned
         self.x, self.cross = self.plant.advance(self.x[:, None], start, end)[:, 0], np.zeros(self.P.shape)
-        self.cross[:, : len(moving)] = cross = self.P @ moving.T
-        self.P = noise.copy()
-        self.P[: len(moving), : len(moving)] += moving @ cross
+        # Only the states move: the inputs' errors are new each time, and the learned departures stay.
+        self.cross[:, :n], self.cross[:, first:] = self.P @ transition[:n].T, self.P[:, first:]
+        self.P, self.transition = noise.copy(), transition
+        self.P[:n] += transition[:n] @ self.cross
+        self.P[first:] += self.cross[first:]
 
     def update(self, z: np.ndarray, now: Sample) -> Innovation:
         problem, x, first = self.plant.problem, self.x, None

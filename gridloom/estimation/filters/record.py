@@ -1,6 +1,8 @@
 """What a filter leaves behind, row by row, for one stretch between events."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from itertools import groupby
 from typing import Self
 
 import numpy as np
@@ -24,6 +26,8 @@ class Record:
     effective_size: np.ndarray
     covariance: np.ndarray
     """Has no rows unless it is kept."""
+    outliers: np.ndarray
+    """How many deviations off each sample was that the other channels showed to be bad. Needs `adapt` to have rows."""
 
     @classmethod
     def empty(cls, problem: Problem, time: np.ndarray, inputs: np.ndarray, covariance: bool) -> Self:
@@ -32,12 +36,20 @@ class Record:
         mean, std, innovation, spread = tables
         sizes = np.empty(count * problem.options.method.endswith("pf"))
         kept = np.empty((count * covariance, n, n))
-        return cls(problem, time, inputs, mean, std, innovation, spread, np.empty(count), sizes, kept)
+        outliers = np.zeros((count * bool(problem.options.adapt), m), np.float32)
+        return cls(problem, time, inputs, mean, std, innovation, spread, np.empty(count), sizes, kept, outliers)
 
     @classmethod
     def joined(cls, records: list[Self]) -> Self:
+        if len(records) == 1:
+            return records[0]
         tables = (np.concatenate([getattr(record, each.name) for record in records]) for each in fields(cls)[1:])
         return cls(records[0].problem, *tables)
+
+    @classmethod
+    def by_stretch(cls, records: Iterable[Self]) -> list[Self]:
+        """One record for each run of those with the same problem."""
+        return [cls.joined(list(same)) for _, same in groupby(records, lambda record: record.problem)]
 
     @property
     def arrays(self) -> kalman.Record:

@@ -36,6 +36,12 @@ class Plant(Protocol):
     def report(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         """The same for the variables that are reported."""
 
+    def linearise(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """The states' rates at x, and their derivative."""
+
+    def confine(self, x: np.ndarray, before: np.ndarray) -> np.ndarray:
+        """x, which an update made of `before`, with its limited states stopped at their limits."""
+
     def algebraic_table(self, x: np.ndarray, times: np.ndarray, U: np.ndarray) -> np.ndarray:
         """The algebraic unknowns that go with each row of x."""
 
@@ -55,9 +61,23 @@ def warn_if_euler_is_unstable(A: np.ndarray, h: float) -> None:
         )
 
 
-def with_input_noise(problem: Problem, noise: np.ndarray) -> np.ndarray:
+def with_input_noise(problem: Problem, noise: np.ndarray, transition: np.ndarray, h: float) -> np.ndarray:
+    """The states' noise over an interval, with the inputs' new errors and the walk of the learned ones."""
     if not len(problem.M):
         return noise
-    whole = np.zeros((problem.size, problem.size))
-    whole[: len(noise), : len(noise)], whole[len(noise) :, len(noise) :] = noise, problem.M
+    whole, n, first = np.zeros((problem.size, problem.size)), len(noise), problem.first_learned
+    whole[:n, :n], whole[n:, n:] = noise, problem.M
+    if problem.drifts.any():
+        # A walk's step comes at any time in the interval, and the states feel what is left of that.
+        variances = problem.drifts**2 * h
+        felt = transition[:n, first:] * variances
+        whole[:n, :n] += felt @ transition[:n, first:].T / 3
+        whole[:n, first:], whole[first:, :n], whole[first:, first:] = felt / 2, felt.T / 2, np.diag(variances)
     return whole
+
+
+def keep_learned(problem: Problem, transition: np.ndarray) -> np.ndarray:
+    """Let a transition matrix keep the learned departures. The inputs' other errors are new each time."""
+    learned = np.arange(problem.first_learned, problem.size)
+    transition[learned, learned] = 1.0
+    return transition

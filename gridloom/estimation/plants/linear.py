@@ -4,7 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.estimation.plants.base import Sample, interval_key, warn_if_euler_is_unstable, with_input_noise
+from gridloom.estimation.plants.base import (
+    Sample,
+    interval_key,
+    keep_learned,
+    warn_if_euler_is_unstable,
+    with_input_noise,
+)
 from gridloom.estimation.plants.cache import Recent
 from gridloom.estimation.problem.problem import Problem
 from gridloom.numerics.dae import update_terms
@@ -67,8 +73,11 @@ class LinearPlant:
         return self.step(end.t - start.t).transition, self.noise(x, start, end)
 
     def noise(self, x: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
-        noise, n = self.step(end.t - start.t).noise, self.problem.n_states
-        return with_input_noise(self.problem, noise[:n, :n])
+        noise, renewed = self.step(end.t - start.t).noise, slice(self.problem.n_states, self.problem.first_learned)
+        if count := renewed.stop - renewed.start:  # a part changes their variances as it goes
+            noise = noise.copy()
+            noise[renewed, renewed] = self.problem.M[:count, :count]
+        return noise
 
     def measure(self, X: np.ndarray, now: Sample) -> np.ndarray:
         return self.H @ X + (self.D @ self.source_values(now))[:, None]
@@ -78,6 +87,13 @@ class LinearPlant:
 
     def report(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         return self._reported @ np.append(x, self.source_values(now)), self._reported[:, : len(x)]
+
+    def linearise(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        rates = self.F[: self.problem.n_states]
+        return rates @ np.append(x, self.source_values(now)), rates[:, : len(x)]
+
+    def confine(self, x: np.ndarray, before: np.ndarray) -> np.ndarray:
+        return x
 
     def algebraic_table(self, x: np.ndarray, times: np.ndarray, U: np.ndarray) -> np.ndarray:
         return np.hstack([x, self.source_table(times, U)]) @ self._unknowns.T
@@ -102,7 +118,8 @@ class LinearPlant:
         else:
             whole, noise = discretise(matrix, h)[0], discretise(problem.A, h, problem.intensity)[1]
         top = np.pad(whole[:n], ((0, size - n), (0, len(self.driven) - ramps)))
-        return Step(top[:, :size].copy(), with_input_noise(problem, noise), top[:, size:count], top[:, count:])
+        transition = keep_learned(problem, top[:, :size].copy())
+        return Step(transition, with_input_noise(problem, noise, transition, h), top[:, size:count], top[:, count:])
 
 
 def _tangent(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

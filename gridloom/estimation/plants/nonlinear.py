@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridloom.estimation.plants.base import Plant, Sample, warn_if_euler_is_unstable, with_input_noise
+from gridloom.estimation.plants.base import Plant, Sample, keep_learned, warn_if_euler_is_unstable, with_input_noise
 from gridloom.estimation.plants.condense import condense
 from gridloom.estimation.plants.evaluators import ExplicitEvaluator, NewtonEvaluator
 from gridloom.estimation.plants.linear import LinearPlant
@@ -30,7 +30,7 @@ class NonlinearPlant:
     """All estimates move together by explicit steps when the model allows, and otherwise one by one by Radau's."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._v = problem, problem.v.copy()
+        self.problem, self._v, self._t = problem, problem.v.copy(), problem.t
         self._stepping: Stepping | None = None
         self._measured: tuple[np.ndarray, Sample, np.ndarray] | None = None
         self._sensed: tuple[np.ndarray, float, np.ndarray, np.ndarray] | None = None
@@ -49,8 +49,9 @@ class NonlinearPlant:
 
     def advance(self, X: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
         problem, h, n = self.problem, end.t - start.t, self.problem.n_states
+        X = problem.bounds.clipped(X) if problem.bounds else X
         out, during = np.empty(X.shape), self._during(start, end)
-        out[n:] = 0.0
+        out[n:], out[problem.first_learned :] = 0.0, X[problem.first_learned :]
         pace, _ = self.pace(X, start, end)
         self.has_moved(1)
         if problem.is_euler:
@@ -81,20 +82,28 @@ class NonlinearPlant:
             transition[:n], noise = np.eye(n, size) + h * A, intensity * h
         else:
             transition[:n], noise = discretise(A, h, intensity, rough=True)
-        return transition, with_input_noise(problem, noise)
+        if problem.limits:
+            # A limit stops a state's own motion, but not the noise that may take it back inside.
+            pinned = problem.limits.states[problem.limits.excess(self._point()) > 0]
+            noise[pinned, pinned] = np.maximum(noise[pinned, pinned], intensity[pinned, pinned] * h)
+        return keep_learned(problem, transition), with_input_noise(problem, noise, transition, h)
 
     def noise(self, x: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
-        if self.problem.is_euler and not self.problem.white:
-            return with_input_noise(self.problem, self.problem.Q * (end.t - start.t))
+        if self.problem.is_euler and not self.problem.white and not self.problem.drifts.any():
+            return with_input_noise(self.problem, self.problem.Q * (end.t - start.t), np.empty(0), 0.0)
         return self.transition(x, start, end)[1]
 
     def measure(self, X: np.ndarray, now: Sample) -> np.ndarray:
-        table, n = self._evaluate(X, now), self.problem.n_states
+        bounds = self.problem.bounds
+        table, n = self._evaluate(bounds.clipped(X) if bounds else X, now), self.problem.n_states
         self._measured = X, now, table[:n]
         return table[n:]
 
     def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         (values, slopes), n, m = self._differentiate(x, now), self.problem.n_states, len(self.problem.measured)
+        if (limits := self.problem.limits) and ((excess := limits.excess(self._point())) > 0).any():
+            # Beyond its limit a state shows in no reading, and so none could bring it back.
+            slopes = self._differentiate(limits.moved_in(x, excess), now)[1]
         self.keep_tangent(x, now.t, values, slopes)
         return values[:m], slopes[n : n + m, : len(x)]
 
@@ -105,6 +114,13 @@ class NonlinearPlant:
         assert self._sensed is not None
         at, _, values, slopes = self._sensed
         return values + slopes @ (x - at), slopes
+
+    def linearise(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        n = self.problem.n_states
+        return self._evaluate(x[:, None], now)[:n, 0], self._differentiate(x, now)[1][:n, : len(x)]
+
+    def confine(self, x: np.ndarray, before: np.ndarray) -> np.ndarray:
+        return self.problem.limits.held_back(x, before, self._point()) if self.problem.limits else x
 
     def algebraic_table(self, x: np.ndarray, times: np.ndarray, U: np.ndarray) -> np.ndarray:
         unknowns = self._v[self.problem.n_states : self.problem.dynamics.n]
@@ -145,6 +161,12 @@ class NonlinearPlant:
     def _newton(self) -> NewtonEvaluator:
         return NewtonEvaluator(self.problem)
 
+    def _point(self) -> np.ndarray:
+        """The latest v, with the algebraic unknowns that a wired limit may read."""
+        if isinstance(self.evaluator, ExplicitEvaluator) and self.problem.limits.are_wired:
+            self._newton.sweep(self._v, self._v[self.problem.carried, None], np.empty((0, 1)), self._t, 0.0, 0)
+        return self._v
+
     def _recall(self, X: np.ndarray, now: Sample) -> np.ndarray | None:
         """The rates that came with the last readings, if those were of these very columns."""
         return self._measured[2] if self._measured and self._measured[0] is X and self._measured[1] is now else None
@@ -171,7 +193,7 @@ class NonlinearPlant:
         return self.evaluator.differentiate(self._load(x, now), float(now.t))
 
     def _load(self, x: np.ndarray, now: Sample) -> np.ndarray:
-        problem, v = self.problem, self._v
+        problem, v, self._t = self.problem, self._v, float(now.t)
         v[: problem.n_states], v[problem.input_places] = x[: problem.n_states], now.u
         if len(problem.noisy):
             v[problem.carried[problem.n_states :]] += x[problem.n_states :]

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model
-from gridloom.errors import GridloomError, listing, warn
+from gridloom.errors import GridloomError, listing
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.start import start_slots
@@ -50,12 +50,15 @@ def observability(network: Diagram | Model, *, measured: Sequence[str] | None = 
     return examine(Problem(model, channels, Options(sigma=1.0), start_slots(model, model, "steady", "numba")))
 
 
-def examine(problem: Problem, exempt: np.ndarray | bool = False) -> Observability:
+def examine(
+    problem: Problem, exempt: np.ndarray | bool = False, granted: Sequence[int] | np.ndarray = ()
+) -> Observability:
+    """The `exempt` states count as constants, and the `granted` ones as measured."""
     # A state that never moves is known from the start.
     moving = ~(problem.is_fixed | exempt)
     A, C, names = (
         problem.A[np.ix_(moving, moving)],
-        problem.C[:, moving],
+        np.vstack([problem.C, np.equal.outer(granted, np.arange(problem.n_states))])[:, moving],
         np.array(problem.states, dtype=object)[moving],
     )
     reached = _reached(A, C)
@@ -71,20 +74,26 @@ def examine(problem: Problem, exempt: np.ndarray | bool = False) -> Observabilit
     return Observability(seen, tuple(names[hidden]), tuple(names[lasting]), tuple(names[~reached]))
 
 
-def require_observable(problem: Problem, strict: bool) -> None:
-    """Refuse a model in which an error would stay for good or, with `strict`, one with a state that nothing sees."""
+def require_observable(problem: Problem) -> None:
+    """Refuse a model in which an error would stay for good."""
     title = f'"{problem.model.name}"'
     if not problem.measured:
         raise GridloomError(f"Nothing in {title} is measured, so it is unobservable. Add a sensor, or name a variable.")
     # A parameter such as an inertia shows only while the network moves, which a test at the start cannot see.
-    report = examine(problem, problem.is_unknown & (not problem.is_linear))
-    if refused := report.undetectable or (report.unreached if strict else ()):
+    exempt = problem.is_unknown & (not problem.is_linear)
+    refused = examine(problem, exempt).undetectable
+    if (
+        refused
+        and (rotation := problem.rotation)
+        and len(angles := rotation.angles[rotation.angles < problem.n_states])
+    ):
+        # With no reading of it, the angle that all have in common is a convention, which the start settles.
+        refused = examine(problem, exempt, granted=angles[:1]).undetectable
+    if refused:
         raise GridloomError(
             f"{title} is unobservable: {listing(problem.measured, 4)} cannot tell {listing(refused)}. Add a sensor "
             "there, or take those blocks out of the model. To go on regardless, give check=False."
         )
-    if report.unreached:
-        warn(f"No measurement depends on {listing(report.unreached)}, so their estimates follow the model alone.")
 
 
 def _reached(A: np.ndarray, C: np.ndarray) -> np.ndarray:

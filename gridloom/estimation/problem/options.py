@@ -1,9 +1,9 @@
 """What a user can say about an estimation problem."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 from gridloom.compiler.model import Model, as_list
 from gridloom.errors import GridloomError, suggest
@@ -26,6 +26,14 @@ _ONLY_FOR = {
     "window": ("integral",),
     "weighted": ("integral",),
 }
+INTERNAL = ("reported", "forcing", "learned", "readings")
+
+
+class Learned(NamedTuple):
+    """A departure is a random walk from `guess`, which builds up the deviation `drift` in a second."""
+
+    guess: float = 0.0
+    drift: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,8 @@ class Options:
     start: Start = "steady"
     start_sigma: Any = None
     unknown: Sequence[str] | Mapping[str, Any] = ()
+    unmodelled: Sequence[str] = ()
+    adapt: bool | None = None
     events: Iterable[Event] = ()
     gate: float | None = None
     interpolate: bool = False
@@ -57,10 +67,14 @@ class Options:
     """Variables whose estimates a part sends to others. Not for users."""
     forcing: Sequence[str] = ()
     """A part's inputs that are variables of the others, and so always interpolated. Not for users."""
+    learned: Mapping[str, Learned] = field(default_factory=dict)
+    """Unwired inputs whose departures from the model's values are estimated. Not for users."""
+    readings: Mapping[str, str] = field(default_factory=dict)
+    """For a channel that misreads its variable, the variable that it reads instead. Not for users."""
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
-        known = [field.name for field in fields(cls) if field.name not in ("reported", "forcing")]
+        known = [each.name for each in fields(cls) if each.name not in INTERNAL]
         for key in given.keys() - known:
             raise GridloomError(f'An estimator has no option "{key}". {suggest(key, known, "It takes")}')
         return cls(**given)
@@ -69,6 +83,9 @@ class Options:
         if not isinstance(self.unknown, Mapping):
             object.__setattr__(self, "unknown", _listed(self.unknown))
         object.__setattr__(self, "events", _listed(self.events))
+        object.__setattr__(self, "unmodelled", tuple(getattr(each, "name", each) for each in _listed(self.unmodelled)))
+        if self.adapt not in (None, True, False):
+            raise GridloomError(f"adapt is {self.adapt!r}. Give True or False.")
         for key, choices in _CHOICES.items():
             if (value := getattr(self, key)) not in choices:
                 raise GridloomError(f'There is no {key} "{value}". {suggest(value, choices)}')

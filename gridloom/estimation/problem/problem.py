@@ -11,7 +11,9 @@ from gridloom.compiler.model import Model
 from gridloom.compiler.readout import Samples
 from gridloom.compiler.trace import Kind
 from gridloom.errors import GridloomError, listing, suggest
+from gridloom.estimation.problem.limits import Bounds, Limits
 from gridloom.estimation.problem.options import Options
+from gridloom.estimation.problem.rotation import Rotation, free_rotation
 from gridloom.estimation.problem.unknowns import Unknown, reading_of
 from gridloom.numerics.exact import discretise
 from gridloom.numerics.threads import one_thread
@@ -42,7 +44,7 @@ def by_scalar(model: Model, given: Any, names: Sequence[str], what: str) -> dict
 
 
 class Problem:
-    """The estimated vector is the states, then the errors of the noisy inputs.
+    """The estimated vector is the states, then the errors of the noisy inputs, then the learned inputs' departures.
 
     `channels` are the data's names. Those of unwired inputs and scheduled sources are `inputs`; the rest are
     `measured`. Each input's error is new at every sample, which gives the usual Q + B·M·Bᵀ and its cross term.
@@ -52,27 +54,32 @@ class Problem:
         self, model: Model, channels: Sequence[str], options: Options, slots: np.ndarray, t: float = 0.0
     ) -> None:
         self.model, self.options, self.channels, layout = model, options, list(channels), model._layout
-        self.inputs = [name for name in channels if model._system.given[model._slots(name)[0]]]
-        self.measured = [name for name in channels if name not in self.inputs]
+        self.measured = [name for name in channels if not model._system.given[model._slots(name)[0]]]
+        self.inputs = [*(name for name in channels if name not in self.measured), *options.learned]
         noise = by_scalar(
             model, options.sigma, channels if isinstance(options.sigma, Mapping) else self.measured, "sigma"
         )
         read = [reading_of(name) if isinstance(noise.get(name), Block) else name for name in self.measured]
+        read = [options.readings.get(name, own) for name, own in zip(self.measured, read, strict=True)]
         self.dynamics = dynamics = model._dynamics(
             wanted=[model._slots(name)[0] for name in (*read, *options.reported)]
         )
         self.states, self.n_states = dynamics.names(range(dynamics.n_states)), dynamics.n_states
-        self.v = restart(dynamics, t, under(model._system, slots))
         self.input_places = dynamics.place[[model._slots(name)[0] for name in self.inputs]]
+        self.held = model._system.initial[dynamics.columns[self.input_places]]
+        """The values that the model gives its inputs."""
         steps = layout.of_kind(Kind.SCHEDULED)[dynamics.columns[self.input_places]]
         self.is_ramped = ~steps & (np.isin(self.inputs, options.forcing) | bool(options.interpolate))
         self.is_angle = np.array([model._unit(name) == "rad" for name in self.measured], bool)
         self.has_angles = bool(self.is_angle.any())
         noisy = [name for name in self.inputs if name in noise and _deviation(noise[name], name) > 0]
-        self.noisy = np.array([self.inputs.index(name) for name in noisy], int)
-        self.M = np.diag([_deviation(noise[name], name) ** 2 for name in noisy]).reshape(len(noisy), len(noisy))
+        self.estimated, self.first_learned = [*self.states, *noisy, *options.learned], self.n_states + len(noisy)
+        self.noisy = np.array([self.inputs.index(name) for name in self.estimated[self.n_states :]], int)
+        self.M = np.diag([*(_deviation(noise[name], name) ** 2 for name in noisy), *[0.0] * len(options.learned)])
+        self._guesses, self.drifts = np.reshape(list(options.learned.values()), (-1, 2)).T
         self.carried = np.concatenate([np.arange(self.n_states), self.input_places[self.noisy]])
         self.size, self.t = len(self.carried), t
+        self.v = restart(dynamics, t, self.with_inputs(slots, self._guesses))
         self.densities = {
             self.measured.index(name): each
             for name, each in noise.items()
@@ -142,9 +149,28 @@ class Problem:
         driven = (self.dynamics.rhs != 0).sum(axis=1) > 0
         return ~(abs(self.dynamics.mass[:, : self.n_states]).T @ driven).astype(bool) & ~self.is_unknown
 
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self.dynamics)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.dynamics, self.carried, self.start, self.v)
+
+    @property
+    def start(self) -> np.ndarray:
+        """The estimated vector at the start."""
+        return np.concatenate([self.v[: self.n_states], np.zeros(self.first_learned - self.n_states), self._guesses])
+
+    def with_inputs(self, slots: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The slots with the model's inputs, and on those the learned departures with which x ends."""
+        slots, count = under(self.model._system, slots), len(self._guesses)
+        slots[self.dynamics.columns[self.carried[self.first_learned :]]] += x[len(x) - count :]
+        return slots
+
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         given = by_scalar(self.model, self.options.start_sigma, self.states, "start_sigma")
-        default = np.where(self.is_unknown, UNKNOWN_SHARE, START_SHARE) * self._sizes * ~self.is_fixed
+        default = np.where(self.is_unknown, UNKNOWN_SHARE, START_SHARE) * self.sizes * ~self.is_fixed
         deviations = [_deviation(given.get(name, each), name) for name, each in zip(self.states, default, strict=True)]
         P = np.zeros((self.size, self.size))
         P[: self.n_states, : self.n_states], P[self.n_states :, self.n_states :] = (
@@ -158,7 +184,11 @@ class Problem:
             P[: self.n_states, : self.n_states] += discretise(self.A, 1 / growth, shaping @ shaping.T)[1] * np.outer(
                 free, free
             )
-        return np.append(self.v[: self.n_states], np.zeros(len(self.noisy))), P
+        return self.start, P
+
+    @cached_property
+    def rotation(self) -> Rotation | None:
+        return free_rotation(self)
 
     def samples(self, time: np.ndarray, places: np.ndarray, table: np.ndarray) -> Samples:
         return Samples(self.dynamics, time, self.v, places, table)
@@ -174,7 +204,7 @@ class Problem:
         return np.isin(self.dynamics.columns[: self.n_states], np.concatenate([[], *walks]))
 
     @cached_property
-    def _sizes(self) -> np.ndarray:
+    def sizes(self) -> np.ndarray:
         """A typical size for each state: its value, but not much less than that of others in the same unit."""
         values, units = abs(self.v[: self.n_states]), np.array([self.model._unit(name) for name in self.states])
         largest = {unit: values[units == unit].max() if unit else 0.0 for unit in set(units)}
@@ -205,13 +235,13 @@ class Problem:
         self.process_densities = {self.states.index(name): each for name, each in given.items() if hasattr(each, "rvs")}
         plain = [place for place in self.white if not isinstance(self._owner(place), Unknown)]
         self.guessed_noise = options.process_sigma is None and options.process_covariance is None
-        self.guessed_noise &= not self.rates[:, plain].any() and not len(self.noisy)
+        self.guessed_noise &= not self.rates[:, plain].any() and self.first_learned == self.n_states
         if options.process_covariance is not None:
             self.Q = _covariance(options.process_covariance, self.states, "process_covariance")
         elif self.guessed_noise:
             # Enough to keep each state uncertain by a fixed share of its size, however fast it forgets.
             pace = np.maximum(-2 * np.diag(self.A), 1.0) * (np.diag(self.A) > -1e6 if not self.is_linear else 1)
-            self.Q = np.diag((PROCESS_SHARE * self._sizes) ** 2 * pace * ~self.is_fixed * ~self.is_unknown)
+            self.Q = np.diag((PROCESS_SHARE * self.sizes) ** 2 * pace * ~self.is_fixed * ~self.is_unknown)
         else:
             self.Q = np.diag([_deviation(given.get(name, 0.0), name) ** 2 for name in self.states]).reshape(
                 self.A.shape

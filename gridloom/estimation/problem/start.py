@@ -11,7 +11,7 @@ from gridloom.estimation.problem.problem import Problem
 from gridloom.simulation.periodic import oscillating, periodic_change
 from gridloom.simulation.restart import all_slots
 from gridloom.simulation.simulate import first_slots
-from gridloom.simulation.steady import steady_state, with_values
+from gridloom.simulation.steady import usual_start, with_values
 
 
 def start_slots(model: Model, plain: Model, start: Any, backend: str) -> np.ndarray:
@@ -22,7 +22,7 @@ def start_slots(model: Model, plain: Model, start: Any, backend: str) -> np.ndar
     if not isinstance(start, dict) and not (isinstance(start, str) and start == "steady"):
         return first_slots(model, start, backend)
     try:
-        slots = first_slots(model, steady_state(plain, backend=backend), backend)
+        slots = first_slots(model, usual_start(plain, backend), backend)
     except GridloomError:
         slots = first_slots(model, {}, backend)
     if isinstance(start, dict):

@@ -18,17 +18,17 @@ from gridloom.estimation.filters.luenberger import Luenberger
 from gridloom.estimation.filters.particle import Particles
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.filters.unscented import Unscented
-from gridloom.estimation.plants.base import Sample
+from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.options import LINEAR, Options
 from gridloom.estimation.problem.problem import Problem, by_scalar
 from gridloom.estimation.problem.start import late_start, start_slots
 from gridloom.estimation.problem.unknowns import augment
 from gridloom.estimation.tracking.time_grid import SAME_TIME, stops_for
+from gridloom.estimation.tracking.transfer import Transfer, slots_in
 from gridloom.numerics.threads import one_thread
 from gridloom.simulation.clocks import schedules
 from gridloom.simulation.events import timeline
-from gridloom.simulation.restart import all_slots, restart, under
 from gridloom.simulation.steady import ready
 
 _FILTERS = {
@@ -77,9 +77,11 @@ class Tracker:
         self.filter: Filter = _FILTERS[problem.options.method](plant_for(problem))
         self.last: Sample | None = None
         self._events = timeline(problem.model, problem.options.events, SAME_TIME)
+        self._has_met_a_bound = False
         self._noises: dict[tuple[str, ...], np.ndarray] = {}
         self._measured = [problem.channels.index(name) for name in problem.measured]
-        self._given = [index for index in map(problem.channels.index, problem.inputs) if index < width]
+        self._given = [index for index, name in enumerate(problem.channels[:width]) if name not in problem.measured]
+        self._has_schedules = len(problem.channels) > width
 
     @property
     def problem(self) -> Problem:
@@ -101,53 +103,34 @@ class Tracker:
 
     def change(self, model: Model, time: float) -> None:
         """Go on from `time` with another model."""
-        old, plant = self.problem, self.filter.plant
+        now, old = self.reach(time), self.problem
+        slots = slots_in(model, self.filter.plant, self.filter.x, now)
+        self.switch(plant_for(Problem(model, old.channels, self._options_for(model), slots, now.t)), now)
+
+    def reach(self, time: float) -> Sample:
+        """Predict up to `time`, unless no row has come yet."""
         if self.last is not None and time > self.last.t + SAME_TIME:
-            self._run_stretch(np.array([time]), np.full((1, len(old.channels)), np.nan), False, False)
-        now = self.last or Sample(time, old.v[old.input_places])
+            self._run_stretch(np.array([time]), np.full((1, len(self.problem.channels)), np.nan), False, False)
+        return self.last or Sample(time, self.problem.held)
 
-        def slots_at(x: np.ndarray) -> np.ndarray:
-            v = old.v.copy()
-            v[: old.n_states], v[old.n_states : old.dynamics.n] = (
-                x[: old.n_states],
-                plant.algebraic_table(x[None], np.array([now.t]), now.u[None])[0],
-            )
-            v[old.input_places] = now.u
-            return all_slots(old.dynamics, now.t, v)
-
-        latest = self.filter.x
-        new = Problem(model, old.channels, self._options_for(model), slots_at(latest), now.t)
-
-        def carry(x: np.ndarray) -> np.ndarray:
-            v = new.v if x is latest else restart(new.dynamics, now.t, under(model._system, slots_at(x)))
-            return np.append(v[: new.n_states], x[old.n_states :])
-
-        slope = np.eye(old.size)
-        if new.states != old.states:
-            x, nudges = self.filter.x, 1e-6 * (abs(self.filter.x) + 1)
-            slope = np.reshape(
-                [(carry(x + step) - carry(x - step)) / (2 * step.sum()) for step in np.diag(nudges)],
-                (old.size, new.size),
-            ).T
-        self.filter.switch(plant_for(new), carry, slope)
+    def switch(self, plant: Plant, now: Sample) -> None:
+        transfer = Transfer(self.filter.plant, plant.problem, now)
+        self.filter.switch(plant, transfer, transfer.slope(self.filter.x))
         if self.last is not None:
-            # An input that the event has set takes its new value, until the data says otherwise.
-            slots = old.dynamics.columns[old.input_places]
-            before, after = old.model._system.initial[slots], model._system.initial[slots]
-            self.last = Sample(now.t, np.where(after != before, after, now.u))
+            self.last = Sample(now.t, transfer.inputs())
 
     def inputs(self, times: np.ndarray, table: np.ndarray) -> np.ndarray:
         """The inputs at each time. Where the data has none, the last value holds."""
         problem = self.problem
         U = np.empty((len(times), len(problem.inputs)))
-        U[:] = problem.v[problem.input_places] if self.last is None else self.last.u
+        U[:] = problem.held if self.last is None else self.last.u
         if self._given:
             given = table[:, self._given]
             if (gaps := np.isnan(given)).any():
                 latest = np.maximum.accumulate(np.where(gaps, 0, np.arange(1, len(times) + 1)[:, None]))
                 given = np.take_along_axis(np.vstack([U[:1, : len(self._given)], given]), latest, axis=0)
             U[:, : len(self._given)] = given
-        if len(problem.inputs) > len(self._given):
+        if self._has_schedules:
             columns = {int(problem.dynamics.columns[place]): k for k, place in enumerate(problem.input_places)}
             for slots, changes, values in schedules(problem.model._system, times[-1], None):
                 row = np.searchsorted(changes, times + SAME_TIME) - 1
@@ -174,7 +157,7 @@ class Tracker:
         problem, last = self.problem, self.last
         if last is None and (self.period or len(times) > 1):
             self.filter.expect(self.period or float(np.median(np.diff(times[:101]))))
-        stops = stops_for(problem, last.t if last else times[0], times, len(problem.inputs) > len(self._given))
+        stops = stops_for(problem, last.t if last else times[0], times, self._has_schedules)
         if stops is None:
             return self._run_rows(times, table, covariance, smooth)
         wide = np.full((len(stops.times), table.shape[1]), np.nan)
@@ -196,7 +179,7 @@ class Tracker:
         with np.errstate(over="ignore", invalid="ignore"), one_thread(max(len(filter.x), Z.shape[1])):
             try:
                 while k < len(times):
-                    if not smooth and (done := filter.run(self.last, times, Z, U, record, k)):
+                    if not smooth and (done := self._run_compiled(times, Z, U, record, k)):
                         k, self.last = k + done, Sample(float(times[k + done - 1]), U[k + done - 1])
                     else:
                         trail.append(self._take(k, Sample(float(times[k]), U[k]), Z[k], record, smooth))
@@ -211,6 +194,18 @@ class Tracker:
             raise self._diverged(times[row], record.mean[row])
         return record
 
+    def _run_compiled(self, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record, k: int) -> int:
+        """The compiled loops know no bounds, so they serve only until an estimate breaks one."""
+        filter, bounds = self.filter, self.problem.bounds
+        if not bounds:
+            return filter.run(self.last, times, Z, U, record, k)
+        before = filter.x.copy(), filter.P.copy()
+        done = 0 if self._has_met_a_bound else filter.run(self.last, times, Z, U, record, k)
+        if bounds.hold(record.mean[k : k + done]):
+            return done
+        (filter.x, filter.P), self._has_met_a_bound = before, True
+        return 0
+
     def _diverged(self, t: float, sizes: np.ndarray) -> GridloomError:
         worst = self.problem.carried[np.nan_to_num(abs(sizes), nan=np.inf).argmax()]
         return GridloomError(
@@ -223,12 +218,17 @@ class Tracker:
         moved = False
         if self.last is not None and (moved := now.t > self.last.t):
             filter.predict(self.last, now)
+        filter.prepare(z, now)
         predicted = (filter.x, filter.P, filter.cross if moved else filter.P) if smooth else None
+        before = filter.x
         innovation, self.last = filter.update(z, now), now
+        filter.confine(before)
         record.mean[k], record.std[k] = filter.x, np.sqrt(np.maximum(filter.P.diagonal(), 0.0))
         record.innovation[k], record.spread[k], record.nis[k] = innovation.value, innovation.spread, innovation.nis
         if len(record.covariance):
             record.covariance[k] = filter.P
+        if len(record.outliers):
+            record.outliers[k] = innovation.outliers
         if isinstance(filter, Particles):
             record.effective_size[k] = filter.effective_size
         return predicted
@@ -239,6 +239,8 @@ class Tracker:
             x, P, cross = trail[k + 1]
             white = whitener(P)
             gain = cross @ white.T @ white
+            filtered = record.mean[k].copy()
             record.mean[k] += gain @ (record.mean[k + 1] - x)
             record.covariance[k] += gain @ (record.covariance[k + 1] - P) @ gain.T
+            record.mean[k] = self.filter.confined(record.mean[k], filtered, record.covariance[k])
             record.std[k] = np.sqrt(np.maximum(record.covariance[k].diagonal(), 0.0))
