@@ -50,6 +50,19 @@ def estimate(
     unknown: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A parameter or input to estimate. Repeatable.")
     ] = None,
+    adapt: Annotated[
+        bool | None,
+        typer.Option(
+            "--adapt/--no-adapt",
+            help="Learn the operating point, and find events and bad data. It is on unless process noise is given.",
+        ),
+    ] = None,
+    unmodelled: Annotated[
+        list[str] | None, typer.Option(metavar="BLOCK", help="A block whose current is unknown. Repeatable.")
+    ] = None,
+    findings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .csv or .xlsx file for the events and bad data found.")
+    ] = None,
     parts: Annotated[str | None, typer.Option(metavar="K", help="Run a filter in each of K parts, or auto.")] = None,
     forcing: Annotated[
         str | None, typer.Option(help="With --parts: borrowed (the default), measured or learned.")
@@ -75,6 +88,7 @@ def estimate(
 ) -> None:
     """Estimate a network's state from measurements: time, each state, and each <state>.std."""
     import gridloom as gl
+    from gridloom.estimation.tracking.findings import summary_of
     from gridloom.io.events import parse_event
 
     diagram = open_network(network, dyr, blocks)
@@ -92,6 +106,8 @@ def estimate(
         "process_sigma": levels(process_sigma, "--process-sigma"),
         "measured": measured or (list(table) if columns else None),
         "unknown": unknown,
+        "adapt": adapt,
+        "unmodelled": unmodelled,
         "gate": gate,
         "particles": particles,
         "window": window,
@@ -106,6 +122,12 @@ def estimate(
     if gate and len(bad := result.rejected):
         where = (f"{row.channel} at {row.time:g} s" for row in bad.itertuples())
         warn(f"Left out {len(bad)} samples: {listing(where, 5)}.")
+    for line in summary_of(result._findings) if result._adapts else ():
+        print(line)
+    if findings is not None:
+        if not result._adapts:
+            warn("This estimator took its model as it is, and looked for nothing. Give --adapt.")
+        put(result.findings, findings, "")
     if plot is not None:
         result.plot(path=plot)
     estimates = result.to_pandas()

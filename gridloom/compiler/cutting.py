@@ -79,8 +79,11 @@ class Cutter:
                 return True
         return False
 
-    def cut_at_states(self, claims: Sequence[Claim], overlap: bool) -> list[Piece]:
-        """Each part takes all the algebraic equations between its own states and the others'."""
+    def cut_at_states(self, claims: Sequence[Claim], overlap: bool, share: bool = False) -> list[Piece]:
+        """Each part takes all the algebraic equations between its own states and the others'.
+
+        With `share`, a measurement also goes to each further part that has its site.
+        """
         causality, n = self.causality, self.causality.n
         if not causality.complete:
             raise GridloomError(
@@ -92,6 +95,10 @@ class Cutter:
             )
         pieces = []
         for claim, measured in zip(claims, self._share_measurements(claims), strict=True):
+            if share:
+                measured = [
+                    slot for slot in self.measured if slot in measured or self.sites.of_slot[slot] in claim.sites
+                ]
             read = causality.states_behind(measured).tolist() if overlap else ()
             states = np.array(sorted(claim.states.union(read)), int)
             needed = causality.needed_by([*(n + states), *measured])
@@ -104,8 +111,11 @@ class Cutter:
             pieces.append(Piece(np.unique(rows[rows >= 0]), states, forcing, measured))
         return pieces
 
-    def cut_at_nodes(self, claims: Sequence[Claim]) -> list[Piece]:
-        """Each part takes its nodes and every branch at them, and is given the voltages at the branches' far ends."""
+    def cut_at_nodes(self, claims: Sequence[Claim], share: bool = False) -> list[Piece]:
+        """Each part takes its nodes and every branch at them, and is given the voltages at the branches' far ends.
+
+        A measurement goes to the first part that can work it out or, with `share`, to each.
+        """
         layout, causality, n = self.layout, self.causality, self.layout.n_slots
         network = np.concatenate([layout.nodes, layout.node_currents])
         electrical = causality.needing(network[~causality.is_state[network]])[:n]
@@ -117,7 +127,8 @@ class Cutter:
             traced = causality.needed_by(np.flatnonzero(outside & ~electrical))
             rows[causality.row[traced & (causality.row >= 0)]] = True
             forcing = np.flatnonzero((outside & electrical) | (traced[:n] & causality.is_state & ~mine))
-            states, measured = np.flatnonzero(mine & causality.is_state), [slot for slot in waiting if mine[slot]]
+            states = np.flatnonzero(mine & causality.is_state)
+            measured = [slot for slot in (self.measured if share else waiting) if mine[slot]]
             waiting = [slot for slot in waiting if not mine[slot]]
             pieces.append(Piece(self.system.rows[rows[self.system.rows]], states, forcing, measured))
         if lost := np.setdiff1d(self.states, np.concatenate([piece.states for piece in pieces])).tolist() or waiting:

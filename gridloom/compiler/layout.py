@@ -44,7 +44,9 @@ class Layout:
     equations in order, then the current law at each node.
     """
 
-    def __init__(self, netlist: Netlist, promoted: Collection[End] = ()) -> None:
+    def __init__(self, netlist: Netlist, promoted: Collection[End] = (), like: "Layout | None" = None) -> None:
+        """The blocks that it shares with the layout `like` are not traced again."""
+        self._traces: dict[Hashable, Trace] = {} if like is None else like._traces
         self.netlist, self.frame, self.promoted = netlist, netlist.frame, frozenset(promoted)
         self.paths, self.blocks = list(netlist.blocks), list(netlist.blocks.values())
         self.index_of = {path: index for index, path in enumerate(self.paths)}
@@ -150,7 +152,9 @@ class Layout:
             numeric = isinstance(block, MatrixBlock)
             variant = index if numeric else (_variant(block), *promoted.get(path, ()))
             if variant not in by_variant:
-                traced = trace(block, path, self.frame, promoted.get(path, ()))
+                if numeric or variant not in self._traces:
+                    self._traces[variant] = trace(block, path, self.frame, promoted.get(path, ()))
+                traced = self._traces[variant]
                 fresh = Group(traced, None if numeric else kernel_for(traced))
                 by_variant[variant] = by_equations.setdefault(index if numeric else traced.key, fresh)
             by_variant[variant].members.append(index)

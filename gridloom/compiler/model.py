@@ -170,7 +170,9 @@ class Model:
         """The model with these parameters as inputs."""
         if not names:
             return self
-        layout = Layout(self._layout.netlist, self._layout.promoted | {self._settable(name) for name in names})
+        layout = Layout(
+            self._layout.netlist, self._layout.promoted | {self._settable(name) for name in names}, self._layout
+        )
         setting = self._system.setting
         if setting.scope:
             setting = dataclasses.replace(setting, scope=setting.scope.moved(self._layout, layout))
@@ -238,6 +240,11 @@ class Model:
 
     def _knows(self, name: object) -> bool:
         return any(self._find(f"{name}{part}") is not None for part in ("", "_d"))
+
+    def _whole(self, name: str) -> str:
+        """The AC quantity that a scalar is the d or q part of, or else the name itself."""
+        is_part = name.endswith(("_d", "_q")) and self._knows(f"{name[:-2]}_d") and self._knows(f"{name[:-2]}_q")
+        return name[:-2] if is_part else name
 
     def _scalars(self, names: str | Sequence[str]) -> list[str]:
         """The names, with each whole AC quantity split in two."""

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
-from gridloom.errors import GridloomError, collected_warnings, listing, warn
-from gridloom.estimation.distributed.coordinator import estimate_in_parts
+from gridloom.errors import GridloomError, collected_warnings, warn
+from gridloom.estimation.distributed.coordinator import Coordinator
 from gridloom.estimation.distributed.messages import Sharing
-from gridloom.estimation.distributed.partition import Partition, partition
-from gridloom.estimation.estimator import Estimator
+from gridloom.estimation.distributed.partition import Partition
+from gridloom.estimation.estimator import Estimator, refuse_to_smooth_parts
 from gridloom.estimation.problem.data import Columns, as_columns, choose_channels, noise_from_data, stacked
 from gridloom.estimation.problem.idle_observers import without_idle_observers
 from gridloom.estimation.problem.options import Options, with_own_events
@@ -47,22 +47,20 @@ def estimate(
 
     `measured` names the columns to use. By default these are the inputs, the sensors and those that `sigma` names; if
     that leaves no measurement, or one `sigma` is given for all, they are all columns. `snr` gives the noise in dB below
-    each column's RMS value. Where a column's noise is not given at all, it is taken from the data, and so is the
-    process noise of a linear model that has none. `smooth` and `keep_covariance` are as in `Estimator.run`, and the
+    each column's RMS value. Where a column's noise is not given at all, it is taken from the whole column.
+    With `adapt=False`, so is the process noise of a linear model that has none. `smooth` and `keep_covariance` are as in `Estimator.run`, and the
     other `options` as in `Estimator`.
 
     With `parts`, a number or a partition, each part runs its own filter. These further options then apply:
 
-    - `forcing`: a forcing term is "borrowed" from the neighbour's estimate, "measured" at the boundary, or "learned" as
+    - `forcing`: a forcing term is "borrowed" from the neighbours, "measured" at the boundary, or "learned" as
       a virtual disturbance. One way for all, or by name, where a drift or a shaping filter also means learned.
     - `fusion`: shared states are merged by covariance "intersection", "inverse-covariance", or `rounds` of "consensus".
     - `loss`: the share of messages that are lost. `delay`: how late they come, in seconds or as a range.
     - `outages`: by part, the times (from, to) between which it is down.
     - `client`: a Dask client, on whose workers the parts then run.
     """
-    sharing = {key: options.pop(key) for key in list(options) if key in vars(Sharing())}
-    if sharing and parts is None:
-        raise GridloomError(f"{listing(sharing)} is for a distributed estimator. Give parts=... too.")
+    sharing = Sharing.taken_from(options, parts)
     model = parts.model if isinstance(parts, Partition) else as_model(network)
     options = with_own_events(model, options)
     settings = Options.of(options)
@@ -83,16 +81,15 @@ def estimate(
     if settings.covariance is None and isinstance(settings.sigma, Mapping | None):
         options["sigma"] = _noise(model, dict(zip(channels, table.T, strict=True)), settings.sigma, snr)
     if parts is not None:
-        if smooth:
-            raise GridloomError("A distributed estimator has no smoother. Drop smooth or parts.")
-        if not isinstance(parts, Partition):
-            parts = partition(model, parts=parts, measured=channels, overlap=True, check=settings.check)
+        refuse_to_smooth_parts(smooth)
         data = dict(zip(channels, table.T, strict=True))
-        result = estimate_in_parts(parts, times, data, Options.of(options), Sharing(**sharing), keep_covariance)
+        result = Coordinator(model, parts, channels, Options.of(options), sharing, data).run(
+            times, table, keep_covariance
+        )
         return _judged(result) if settings.check else result
     estimator = Estimator(model, measured=channels, **options)
-    problem = estimator._tracker.problem
-    if problem.guessed_noise and problem.is_linear:
+    problem = estimator._problem
+    if problem.guessed_noise and problem.is_linear and not problem.options.adapt:
         level = _likeliest_level(model, channels, options, times, table)
         estimator = Estimator(
             model, measured=channels, **options | {"process_covariance": level * problem.Q, "check": False}

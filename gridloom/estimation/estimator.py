@@ -12,13 +12,18 @@ from numpy.typing import ArrayLike
 from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
 from gridloom.errors import GridloomError, listing, suggest, warn
+from gridloom.estimation.distributed.coordinator import Coordinator
+from gridloom.estimation.distributed.messages import Sharing
+from gridloom.estimation.distributed.partition import Partition
 from gridloom.estimation.filters.integral import DEFAULT_SAMPLES, window_kernels
+from gridloom.estimation.mismatch.choice import tracker_for
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.estimation.problem.data import as_columns, seconds, stacked, stamps_of
 from gridloom.estimation.problem.observability import require_observable
 from gridloom.estimation.problem.options import Options, with_own_events
+from gridloom.estimation.tracking.findings import as_table
 from gridloom.estimation.tracking.result import Estimate
-from gridloom.estimation.tracking.tracker import Tracker, pose
+from gridloom.estimation.tracking.tracker import pose
 from gridloom.simulation.events import checked_number
 from gridloom.simulation.results import OperatingPoint, Signals, matching
 
@@ -45,6 +50,10 @@ class Estimator:
     - `start` and `start_sigma`: the first estimate, as in `simulate`, and its deviation.
     - `unknown`: parameters or inputs to estimate. A list, or a mapping from each to its drift in a second or to a
       shaping filter for its departure from the model's value.
+    - `adapt`: take the model as only nearly right. The operating point is learned, events and bad data are found and
+      listed in `findings`, and `std` widens where something stays unexplained. It is for "kf", "ekf" and "ukf", and is
+      on for them unless something gives process noise.
+    - `unmodelled`: blocks whose equations are not to be trusted. They are taken out, and their currents are unknown.
     - `events`: known events, which change the model at their times. They are the diagram's own by default.
     - `gate`: a sample more than this many deviations from the prediction is left out as bad data.
     - `interpolate`: join the inputs' samples by straight lines, for inputs that are waveforms.
@@ -54,13 +63,29 @@ class Estimator:
       their `seed`; `iterations` for "ekf"; `poles` for "luenberger", which replace the slowest modes (without them it
       takes the steady Kalman filter's); `window` in seconds and `weighted` for "integral".
     - `backend`: as in `simulate`.
+
+    With `parts` it is a distributed estimator, and takes the further options that `estimate` lists.
     """
 
-    def __init__(self, network: Diagram | Model, *, measured: Sequence[str] | None = None, **options: Any) -> None:
-        model = as_model(network)
+    def __init__(
+        self,
+        network: Diagram | Model,
+        *,
+        measured: Sequence[str] | None = None,
+        parts: int | str | Partition | None = None,
+        **options: Any,
+    ) -> None:
+        sharing = Sharing.taken_from(options, parts)
+        self._model = model = parts.model if isinstance(parts, Partition) else as_model(network)
         self.measured = tuple(model._sensors if measured is None else matching(model, measured))
         """The scalar channels, in the order that `step` takes them."""
-        problem = pose(model, self.measured, Options.of(with_own_events(model, options)))
+        self._origin: np.datetime64 | None = None
+        self._time, settings = -np.inf, Options.of(with_own_events(model, options))
+        self._parts = None if parts is None else Coordinator(model, parts, self.measured, settings, sharing)
+        self._latest: OperatingPoint | Estimate | None = None
+        if self._parts is not None:
+            return
+        self._problem = problem = pose(model, self.measured, settings)
         if not problem.n_states:
             raise GridloomError(f'"{model.name}" has no states to estimate. Name what is unknown: unknown=[...].')
         if problem.options.check:
@@ -69,34 +94,42 @@ class Estimator:
                     f"The estimator reads {listing(sampled)} as continuous. Add process noise to allow for their delay."
                 )
             require_observable(problem)
-        self._tracker = Tracker(problem, len(self.measured))
-        self._origin: np.datetime64 | None = None
+        self._model, self._tracker = problem.model, tracker_for(problem, len(self.measured))
 
     @property
     def method(self) -> str:
-        return self._tracker.problem.options.method
+        return self._parts.method if self._parts else self._problem.options.method
 
     @property
     def states(self) -> tuple[str, ...]:
         """The model's states, and those added for unknowns and coloured noise."""
-        return tuple(self._tracker.problem.states)
+        return self._parts.parts.model.states if self._parts else tuple(self._tracker.problem.states)
 
     @property
     def mean(self) -> np.ndarray:
-        """The latest estimate of the states."""
-        return self._tracker.filter.x[: len(self.states)].copy()
+        """The latest estimate of the states. In parts, it is NaN until the first row."""
+        if self._parts is None:
+            return self._tracker.filter.x[: len(self.states)].copy()
+        return np.array([np.nan if self._latest is None else np.ravel(self._latest[name])[-1] for name in self.states])
 
     @property
     def covariance(self) -> np.ndarray:
         """The covariance of the latest estimate."""
-        return self._tracker.filter.P[: len(self.states), : len(self.states)].copy()
+        if self._parts:
+            raise GridloomError("No part knows the whole covariance. Use run, whose result has each state's std.")
+        return self._tracker.covariance[: len(self.states), : len(self.states)].copy()
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """What it has found so far, as in `Estimate.findings`. Later rows may revise the latest ones."""
+        return as_table((self._parts or self._tracker).findings())
 
     def step(self, time: float | datetime | np.datetime64, values: Mapping[str, complex] | ArrayLike) -> OperatingPoint:
         """Take in the `values` at one `time`, by name or in the order of `measured`, and return all variables.
 
         A value that is NaN or left out is missing. Dates count in seconds from the first that the estimator saw.
         """
-        model = self._tracker.problem.model
+        model = self._model
         if isinstance(values, Mapping):
             _, columns = as_columns({"time": [0.0], **{name: [value] for name, value in values.items()}}, model)
             for name in columns.keys() - self.measured:
@@ -108,9 +141,11 @@ class Estimator:
         stamps = stamps_of({"time": [time]})
         times = seconds(stamps, self._origin)
         self._accept(times, stamps)
-        return OperatingPoint(
-            model, self._tracker.run(times, row.astype(float))[0].samples(self._tracker.filter.plant).row(0)
-        )
+        if self._parts:
+            self._latest = point = self._parts.step(float(times[0]), row[0].astype(float))
+            return point
+        (record,) = self._tracker.run(times, row.astype(float))
+        return OperatingPoint(record.problem.model, record.samples(self._tracker.filter.plant).row(0))
 
     def run(
         self,
@@ -124,16 +159,22 @@ class Estimator:
         With `smooth`, each estimate also uses the later rows, up to the next event. `keep_covariance` keeps the full
         matrices, for NEES and for the deviations of variables that are not states.
         """
+        refuse_to_smooth_parts(smooth and self._parts is not None)
         if smooth and self.method not in SMOOTHERS:
             raise GridloomError(f'The method "{self.method}" has no smoother. Use one of {listing(SMOOTHERS)}.')
-        model = self._tracker.problem.model
+        model = self._model
         times, columns = as_columns(measurements, model, self.measured, self._origin)
         table = stacked(times, columns, self.measured)
         self._accept(times, times if isinstance(measurements, Signals) else stamps_of(measurements))
+        if self._parts:
+            self._latest = result = self._parts.run(times, table, keep_covariance)
+            return result
         return Estimate(
             model,
             self._tracker.run(times, table, keep_covariance, smooth),
             dict(zip(self.measured, table.T, strict=True)),
+            [each for each in self._tracker.findings() if not each.end < times[0]],
+            self._problem,
         )
 
     def kernels(self, dt: float) -> tuple[np.ndarray, np.ndarray]:
@@ -141,9 +182,9 @@ class Estimator:
 
         In deviations from the operating point, the state at the window's end is Σ (G1[j]·y[j] + G2[j]·u[j])·dt.
         """
-        plant, problem = self._tracker.filter.plant, self._tracker.problem
-        if self.method != "integral" or not isinstance(plant, LinearPlant):
-            raise GridloomError('Only the integral observer has kernels. Give method="integral".')
+        if self.method != "integral" or self._parts or not isinstance(plant := self._tracker.filter.plant, LinearPlant):
+            raise GridloomError('Only the integral observer has kernels. Give method="integral", and no parts.')
+        problem = plant.problem
         dt, n = checked_number(dt, "dt", positive=True), problem.n_states
         count = int(np.ceil(problem.options.window / dt - 1e-6)) if problem.options.window else DEFAULT_SAMPLES
         found = window_kernels(plant, [dt] * count, np.ones((count + 1, len(problem.measured)), bool))
@@ -158,9 +199,14 @@ class Estimator:
         return f"<Estimator {self.method}: {len(self.states)} states from {listing(self.measured, 4)}>"
 
     def _accept(self, times: np.ndarray, stamps: np.ndarray) -> None:
-        last = self._tracker.last
-        if not np.isfinite(times[0]) or (last is not None and times[0] <= last.t):
-            reached = "" if last is None else f", and the estimator is already at {last.t:g} s"
+        if not np.isfinite(times[0]) or times[0] <= self._time:
+            reached = f", and the estimator is already at {self._time:g} s" if np.isfinite(self._time) else ""
             raise GridloomError(f"The time is {times[0]:g} s{reached}. Give a later one, or make a new estimator.")
         if self._origin is None and stamps.dtype.kind == "M":
             self._origin = stamps[0]
+        self._time = float(times[-1])
+
+
+def refuse_to_smooth_parts(is_asked: bool) -> None:
+    if is_asked:
+        raise GridloomError("A distributed estimator has no smoother. Drop smooth or parts.")

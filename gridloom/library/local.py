@@ -1,7 +1,7 @@
 """Local observers: a part of a network, with a virtual disturbance in place of the rest."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from gridloom.blocks.block import Block, Port
@@ -10,12 +10,12 @@ from gridloom.blocks.diagram import Diagram
 from gridloom.compiler.model import Model, as_model
 from gridloom.errors import GridloomError, listing, suggest
 from gridloom.estimation.problem.observability import observability
+from gridloom.estimation.problem.start import start_point
 from gridloom.library.arithmetic import Offset
 from gridloom.library.circuit import Bus
 from gridloom.library.observers import Observer
 from gridloom.library.supplies import CurrentSink, Inverter
 from gridloom.simulation.results import OperatingPoint
-from gridloom.simulation.steady import quasi_steady_state, usual_start
 
 _COUPLINGS = ("current", "voltage")
 
@@ -70,7 +70,10 @@ def local_observer(
     ]
     if not as_model(local)._dynamics().is_linear:
         options.setdefault(
-            "start", _recentre(network, _point(network, options.get("start")), local, cuts, sinks, coupling)
+            "start",
+            _recentre(
+                network, start_point(as_model(network), options.get("start"), "numba"), local, cuts, sinks, coupling
+            ),
         )
     model = as_model(local)
     options["outputs"] = [*model._scalars(options.get("outputs", ())), *(f"{shaper}.y" for shaper in shapers)]
@@ -147,16 +150,6 @@ def _disturb(local: Diagram, end: Port, shaping: Block, coupling: str, number: i
     for part in local.frame.parts("", True):
         local.connect(local.add(shaping.copy(stem + part)).y, sink[coupling + part])
     return sink
-
-
-def _point(network: Diagram, start: Any) -> OperatingPoint:
-    """Where the whole network is at the start."""
-    whole = as_model(network)
-    try:
-        return usual_start(whole, "numba")
-    except GridloomError:
-        given = start if isinstance(start, Mapping) else {}
-        return quasi_steady_state(whole, {name: given[name] for name in given if whole._knows(name)})
 
 
 def _recentre(

@@ -11,13 +11,19 @@ from gridloom.blocks.diagram import Diagram
 from gridloom.blocks.matrix import HostedBlock, Matrices
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError
+from gridloom.estimation.distributed.coordinator import Coordinator
+from gridloom.estimation.distributed.messages import Sharing
 from gridloom.estimation.filters.fixed_gain import FIXED_GAIN, FixedGain, fixed_gain, has_own_sources
-from gridloom.estimation.plants.base import Sample
+from gridloom.estimation.mismatch.choice import adapts, tracker_for
 from gridloom.estimation.problem.observability import require_observable
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import Problem
-from gridloom.estimation.tracking.tracker import Tracker, pose
+from gridloom.estimation.problem.unmodelled import unknown_inputs, without_blocks
+from gridloom.estimation.tracking.tracker import pose
+from gridloom.estimation.tracking.transfer import slot_in
 from gridloom.simulation.steady import ready
+
+Step = Callable[[float, np.ndarray, Mapping[str, Any]], np.ndarray]
 
 
 class Observer(HostedBlock):
@@ -29,6 +35,7 @@ class Observer(HostedBlock):
 
     With no `period` it is continuous, and its `method` is "steady-kalman-bucy", which reads each sigma² as a spectral
     density, or "luenberger". With one, it is "steady-kf" or any other method of `Estimator`, whose `options` it takes.
+    With `parts` too it is a distributed estimator, by default with the method "auto".
     """
 
     _role = "observer"
@@ -44,13 +51,19 @@ class Observer(HostedBlock):
         period: float = 0.0,
         measured: Sequence[str] | None = None,
         outputs: Sequence[str] = (),
+        parts: int | str | None = None,
         **options: Any,
     ) -> None:
         super().__init__(name, period=period)
         self._given = given = ready(network)
-        self._options = Options.of(options | {"method": method or ("steady-kf" if period else "steady-kalman-bucy")})
+        self._parts, self._sharing = parts, Sharing.taken_from(options, parts)
+        is_adaptive = bool(parts or options.get("adapt") or options.get("unmodelled"))
+        default = "auto" if is_adaptive else "steady-kf" if period else "steady-kalman-bucy"
+        self._options = Options.of(options | {"method": method or default})
         chosen = given._sensors if measured is None else given._scalars(measured)
-        unknown = {slot for each in self._options.unknown if given._knows(each) for slot in given._slots(each)}
+        self._given = given = without_blocks(given, self._options.unmodelled, chosen, self._options.backend)
+        names = [*self._options.unknown, *unknown_inputs(given)]
+        unknown = {slot for each in names if given._knows(each) for slot in given._slots(each)}
         inputs = [each for each in given.inputs if each not in chosen and given._slots(each)[0] not in unknown]
         self._channels = [*chosen, *inputs]
         self._designs: dict[tuple, FixedGain] = {}
@@ -60,6 +73,7 @@ class Observer(HostedBlock):
             self._results = list(dict.fromkeys([*problem.states, *self.model._scalars(outputs)]))
             self._results = [each for each in self._results if each not in self._channels or each in problem.states]
             self._is_fixed = self.method in FIXED_GAIN[bool(period)] and not has_own_sources(problem, self._channels)
+            self._is_fixed &= not adapts(problem) and parts is None
             self._declare_members(problem)
             if self._options.check:
                 require_observable(problem)
@@ -167,27 +181,45 @@ class Observer(HostedBlock):
         memory, _, outputs = self._signals
         return None if self._is_fixed else (outputs[len(self._results) :] + memory, tuple(self._results))
 
-    def _begin(self, seed: int, backend: str) -> Callable[[float, np.ndarray, Mapping[str, Any]], np.ndarray]:
+    def _begin(self, seed: int, backend: str) -> Step:
         own = self._options
         options = dataclasses.replace(own, seed=seed if own.seed is None else own.seed, backend=backend)
-        count, slots = len(self._channels), self._slots
-        tracker, seen = Tracker(pose(self._given, self._channels, options), count, self.period), [None]
-        given = [self._channels.index(name) for name in tracker.problem.inputs if name in self._channels]
+        return self._begin_whole(options) if self._parts is None else self._begin_in_parts(options, self._parts)
+
+    def _begin_whole(self, options: Options) -> Step:
+        count, slots, problem = len(self._channels), self._slots, pose(self._given, self._channels, options)
+        tracker, seen, keys = tracker_for(problem, count, self.period), [None], [problem.model._system.key]
+        given = [self._channels.index(name) for name in problem.inputs if name in self._channels]
 
         def step(t: float, read: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
-            if tracker.last is not None:
-                # A controller may have changed an input just after the last sample, in answer to the estimate.
-                tracker.last = Sample(tracker.last.t, np.append(read[count:][given], tracker.last.u[len(given) :]))
+            # A controller may have changed an input just after the last sample, in answer to the estimate.
+            tracker.correct_inputs(read[count:][given])
             if values is not seen[0]:
-                seen[0], model = values, self._with(self.model, values)  # type: ignore[call-overload]
-                if model._system.key != tracker.problem.model._system.key:
+                seen[0], model = values, self._with(problem.model, values)  # type: ignore[call-overload]
+                if model._system.key != keys[0]:
+                    keys[0] = model._system.key
                     tracker.change(model, t)
             record = tracker.run(np.array([t]), read[None, :count])[0]
-            return (
-                record.mean[0, : len(slots)]
-                if record.problem.states == self._results
-                else record.samples(tracker.filter.plant).read(slots)[:, 0]
-            )
+            if record.problem.states == self._results:
+                return record.mean[0, : len(slots)]
+            return record.samples(tracker.filter.plant).read(slot_in(record.problem.model, self.model, slots))[:, 0]
+
+        return step
+
+    def _begin_in_parts(self, options: Options, parts: int | str) -> Step:
+        coordinator = Coordinator(self._given, parts, self._channels, options, self._sharing)
+        seen, known = [None], [self._given._parameters]
+
+        def step(t: float, read: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
+            if values is not seen[0]:
+                seen[0], parameters = values, self._with(self._given, values)._parameters  # type: ignore[call-overload]
+                if parameters != known[0]:
+                    known[0] = parameters
+                    coordinator.change(
+                        {key: x for key, x in parameters.items() if x != self._given._parameters[key]}, t
+                    )
+            point = coordinator.step(t, read[: len(self._channels)])
+            return np.array([point[name] for name in self._results])
 
         return step
 

@@ -165,6 +165,10 @@ class ImplicitEngine:
             status["chattered"] = 0
             warn("A switch chatters, so part of the run is only as accurate as dt allows. Smooth that discontinuity.")
 
+    @property
+    def steps(self) -> int:
+        return int(self._work.status["steps"][0])
+
     def forget(self, h: float) -> None:
         """Treat the next v as unrelated to the last, and try a step of h first."""
         self._work.status["instant"], self._work.status["h"], self._work.status["quick_switches"] = -1, h, 0

@@ -113,7 +113,10 @@ class Signals:
         index = int(abs(self.time - time).argmin())
         for segment in self._segments:
             if index < len(segment.time):
-                return OperatingPoint(self.model, segment.row(index))
+                model = self.model
+                if segment.dynamics.layout is not model._layout:  # an estimator has added virtual disturbances
+                    model = Model(model._diagram, segment.dynamics.system, {})
+                return OperatingPoint(model, segment.row(index))
             index -= len(segment.time)
         raise AssertionError
 

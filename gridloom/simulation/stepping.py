@@ -1,12 +1,28 @@
 """Single intervals of a model with its inputs held, for callers that choose the next state themselves."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import numpy as np
 
 from gridloom.compiler.dynamics import Dynamics
 from gridloom.numerics.agenda import merge
 from gridloom.simulation.clocks import Clocks
-from gridloom.simulation.engines import ImplicitEngine, Solver
+from gridloom.simulation.engines import ImplicitEngine, Solver, Stopped
 from gridloom.simulation.hosts import Hosts
+
+_most_steps: ContextVar[float] = ContextVar("most_steps", default=np.inf)
+
+
+@contextmanager
+def giving_up_after(steps: int) -> Iterator[None]:
+    """Within this, an interval that takes more steps is an error: for models that are only being tried."""
+    previous = _most_steps.set(steps)
+    try:
+        yield
+    finally:
+        _most_steps.reset(previous)
 
 
 class Stepping:
@@ -19,4 +35,10 @@ class Stepping:
     def advance(self, v: np.ndarray, start: float, end: float) -> None:
         self._agenda.times[:] = start, end
         self._engine.forget(end - start)
-        self._engine.advance(self._agenda, self._program, v, self._recorded, self._record, lambda t, rows: None)
+        last = self._engine.steps + _most_steps.get()
+
+        def check(t: float, rows: int) -> None:
+            if self._engine.steps > last:
+                raise Stopped(f"At t = {t:.6g} s the model needs too many steps.", rows)
+
+        self._engine.advance(self._agenda, self._program, v, self._recorded, self._record, check)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gridloom.errors import GridloomError, listing, warn
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from gridloom.simulation.results import Names, Signals
 
 _MOST_PANELS, _MOST_LABELS = 12, 12
+_MOST_MARKS, _LABEL_WIDTH = 200, 0.3  # the latter as a share of a panel
 
 
 def panels(rows: int, columns: int = 1, *, on_screen: bool, height: float = 1.9) -> tuple[Figure, np.ndarray]:
@@ -86,6 +88,11 @@ def plot_estimate(estimate: Estimate, names: Sequence[Names], truth: Any, path: 
         for channel in estimate.model._readings_of(name, estimate.measured) if name in estimate else ():
             points = time[every], estimate._measurements[channel][every]
             (handles["measurement"],) = panel.plot(*points, ".", color=MUTED, alpha=0.35, markersize=2.5)
+            if spikes := [each.start for each in estimate._findings if each.is_spike and each.place == channel]:
+                at = np.full(len(spikes), 0.97)  # at the top, as the samples themselves may be far off
+                (handles["left out"],) = panel.plot(
+                    spikes, at, "x", color=BLUE, markersize=2, transform=panel.get_xaxis_transform()
+                )
         if truth is not None and name in truth:
             (handles["truth"],) = panel.plot(*thinned(time, estimate._true(truth, name)), color=INK, linewidth=1.4)
         (handles["estimate"],) = panel.plot(*thinned(time, values), color=RUST, linewidth=1.0)
@@ -97,10 +104,39 @@ def plot_estimate(estimate: Estimate, names: Sequence[Names], truth: Any, path: 
             margin = np.nanmedian(band) if np.isfinite(band).any() else 0.0
             panel.set_ylim(limits[0] - margin, limits[1] + margin)
         panel.set_ylabel(_text(f"{name} ({unit})" if unit else name), fontsize="small")
+        handles |= _mark_findings(panel, estimate, is_labelled=panel in axes[0])
     for spare in axes.flat[len(chosen) :]:
         spare.set_visible(False)
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=4, frameon=False, markerscale=3)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=6, frameon=False, markerscale=3)
     return finish(figure, f"{estimate.model.name}: {estimate.method}", path)
+
+
+def _mark_findings(panel: Axes, estimate: Estimate, is_labelled: bool) -> dict[str, Any]:
+    """A line where each finding begins, and shade until it ends. Those too close to tell apart share a label."""
+    found = sorted((each for each in estimate._findings if not each.is_spike), key=lambda each: each.start)
+    first, last = estimate.time[[0, -1]]
+    labels, handles = dict[float, list[str]](), {}
+    for each in found[:_MOST_MARKS]:
+        start, end = max(each.start, first), last if each.kind == "unexplained" and np.isnan(each.end) else each.end
+        handles["finding"] = panel.axvline(start, color=BLUE, linewidth=0.8, linestyle="--")
+        if end > start:
+            panel.axvspan(start, end, color=BLUE, alpha=0.1, linewidth=0)
+        near = next((time for time in labels if start - time < _LABEL_WIDTH * (last - first)), start)
+        labels.setdefault(near, []).append(_text(f"{each.kind} {each.place}"))
+    for start, texts in labels.items() if is_labelled else ():
+        shown = texts if len(texts) <= 3 else [*texts[:2], f"and {len(texts) - 2} more"]
+        side = "right" if last - start < _LABEL_WIDTH * (last - first) else "left"
+        panel.text(
+            start,
+            1.02,
+            "\n".join(shown),
+            transform=panel.get_xaxis_transform(),
+            color=BLUE,
+            fontsize="x-small",
+            ha=side,
+            va="bottom",
+        )
+    return handles
 
 
 def plot_modes(modes: Modes, path: PathLike | None) -> Figure:

@@ -2,48 +2,139 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
+from gridloom.blocks.block import Block
+from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, suggest, warn
 from gridloom.estimation.distributed.messages import Links, Sharing
-from gridloom.estimation.distributed.partition import Partition
+from gridloom.estimation.distributed.partition import Partition, partition
 from gridloom.estimation.distributed.plans import make_plans
-from gridloom.estimation.distributed.result import DistributedEstimate
+from gridloom.estimation.distributed.result import DistributedEstimate, PartsPoint, merged_findings
 from gridloom.estimation.distributed.workers import Workers
+from gridloom.estimation.mismatch.choice import adapts
 from gridloom.estimation.problem.data import Columns
 from gridloom.estimation.problem.options import Options
+from gridloom.estimation.problem.problem import by_scalar
+from gridloom.estimation.problem.unmodelled import without_blocks
+from gridloom.estimation.tracking.findings import Finding
+from gridloom.estimation.tracking.tracker import pose
+from gridloom.simulation.steady import ready
 
 
-def estimate_in_parts(
-    parts: Partition, times: np.ndarray, data: Columns, options: Options, sharing: Sharing, keep_covariance: bool
-) -> DistributedEstimate:
-    names = [part.name for part in parts]
-    for name in sharing.outages.keys() - names:
-        raise GridloomError(f'There is no part "{name}". {suggest(name, names)}')
-    if options.covariance is not None or options.process_covariance is not None:
-        raise GridloomError("Parts cannot share one covariance matrix. Give sigma and process_sigma.")
-    plans = make_plans(parts, data, options, sharing, keep_covariance)
-    tables = [np.column_stack([np.zeros((len(times), 0)), *(data[name] for name in plan.channels)]) for plan in plans]
-    workers, links = Workers(plans, sharing.client), Links(sharing, options.seed)
-    rounds = (sharing.rounds if sharing.fusion == "consensus" else 1) * any(plan.circles for plan in plans)
-    for frame, t in enumerate(times.tolist()):
-        down = {name for name, (start, end) in sharing.outages.items() if start <= t < end}
-        inboxes = links.deliver(t, down)
-        links.send(
-            workers.call(
-                "step",
-                [
-                    (frame, t, table[frame], inboxes[name], name in down)
-                    for name, table in zip(names, tables, strict=True)
-                ],
-            ),
-            t,
+class Coordinator:
+    """Takes the parts through frames whose columns are the `channels`. With `data`, a noise may be taken from that."""
+
+    def __init__(
+        self,
+        model: Model,
+        parts: int | str | Partition,
+        channels: Sequence[str],
+        options: Options,
+        sharing: Sharing,
+        data: Columns | None = None,
+    ) -> None:
+        options = dataclasses.replace(options, adapt=_adapts(model, channels, options, sharing))
+        parts = _split(model, parts, channels, options)
+        self.parts, self._channels, self._sharing = parts, list(channels), sharing
+        self._names = [part.name for part in parts]
+        for name in sharing.outages.keys() - self._names:
+            raise GridloomError(f'There is no part "{name}". {suggest(name, self._names)}')
+        if options.covariance is not None or options.process_covariance is not None:
+            raise GridloomError("Parts cannot share one covariance matrix. Give sigma and process_sigma.")
+        self._plans = make_plans(parts, self._channels, options, sharing, data)
+        self._workers, self._links = Workers(self._plans, sharing.client), Links(sharing, options.seed)
+        position = {name: k for k, name in enumerate(channels)}
+        self._columns = [[position[name] for name in plan.columns] for plan in self._plans]
+        self._rounds = (sharing.rounds if sharing.fusion == "consensus" else 1) * any(
+            plan.circles for plan in self._plans
         )
-        for count in range(rounds, 0, -1):
-            inboxes = links.deliver(t, down)
-            links.send(workers.call("merge", [(inboxes[name], count == 1 or name in down) for name in names]), t)
-    results = workers.call("results", [()] * len(plans))
-    for _, notes in results:
-        for note in notes:
+        self._frame, self.time = 0, -np.inf
+
+    @property
+    def method(self) -> str:
+        return str(self._all("method")[0])
+
+    def run(self, times: np.ndarray, table: np.ndarray, keep_covariance: bool) -> DistributedEstimate:
+        for t, row in zip(times.tolist(), table, strict=True):
+            self._take(t, row, keep_covariance)
+        results = self._all("results")
+        for note in (note for _, notes in results for note in notes):
             warn(note)
-    return DistributedEstimate(parts, [records for records, _ in results], data, links.counts)
+        data = dict(zip(self._channels, table.T, strict=True))
+        data |= {
+            name: data[column]
+            for plan in self._plans
+            for name, column in zip(plan.channels, plan.columns, strict=False)
+        }
+        found = [[each for each in own if not each.end < times[0]] for own in self._all("findings")]
+        return DistributedEstimate(
+            self.parts, [records for records, _ in results], data, self._links.counts, found, self._plans
+        )
+
+    def step(self, t: float, row: np.ndarray) -> PartsPoint:
+        self._take(t, row, False)
+        points = self._all("point")
+        for note in (note for _, notes in points for note in notes):
+            warn(note)
+        return PartsPoint(self.parts, [values for values, _ in points])
+
+    def findings(self) -> list[Finding]:
+        return merged_findings(self.parts, self._all("findings"))
+
+    def change(self, values: Mapping[str, float], t: float) -> None:
+        """Go on from t with these parameters in place of the model's."""
+        self._all("change", dict(values), t)
+
+    def _all(self, method: str, *arguments: Any) -> list[Any]:
+        return self._workers.call(method, [arguments] * len(self._names))
+
+    def _take(self, t: float, row: np.ndarray, keep_covariance: bool) -> None:
+        workers, links, due = self._workers, self._links, t
+        down = {name for name, (start, end) in self._sharing.outages.items() if start <= t < end}
+        rows = [row[columns] for columns in self._columns]
+        if any(plan.lent for plan in self._plans):
+            offers = [(self._frame, own, name in down) for name, own in zip(self._names, rows, strict=True)]
+            links.send(workers.call("lend", offers), t)
+            due = 2 * t - self.time if self._frame else t  # a part can wait for readings until its next frame
+        inboxes = links.deliver(due, down)
+        steps = [
+            (self._frame, t, own, inboxes[name], name in down, keep_covariance)
+            for name, own in zip(self._names, rows, strict=True)
+        ]
+        links.send(workers.call("step", steps), t)
+        for count in range(self._rounds, 0, -1):
+            inboxes = links.deliver(t, down)
+            links.send(workers.call("merge", [(inboxes[name], count == 1 or name in down) for name in self._names]), t)
+        self._frame, self.time = self._frame + 1, t
+
+
+def _split(model: Model, parts: int | str | Partition, channels: Sequence[str], options: Options) -> Partition:
+    if isinstance(parts, Partition) and not options.unmodelled:
+        return parts
+    model = without_blocks(ready(model, options.backend), options.unmodelled, channels, options.backend)
+    if not isinstance(parts, Partition):
+        return partition(model, parts=parts, measured=channels, overlap=True, check=options.check)
+    left = {path.partition(".")[0] for path in model._layout.paths}
+    groups = {part.name: [block for block in part.blocks if block in left] for part in parts}
+    return partition(model, groups=groups, measured=channels, coupling=parts.coupling, overlap=True, check=False)
+
+
+def _adapts(model: Model, channels: Sequence[str], options: Options, sharing: Sharing) -> bool:
+    """As for the whole network, but without its matrices, which may be too large."""
+    if options.adapt is not None or options.unmodelled:
+        return options.adapt is not False
+    given = (options.unknown, options.sigma, sharing.forcing)
+    values = [value for each in given for value in (each.values() if isinstance(each, Mapping) else [each])]
+    noisy = by_scalar(model, options.sigma, channels, "sigma") if isinstance(options.sigma, Mapping) else {}
+    has_noise = options.process_sigma is not None or options.process_covariance is not None
+    has_noise |= any(isinstance(value, Block) for value in values)
+    has_noise |= any(not getattr(model._members[name], "per_sample", False) for name in model.noises)
+    has_noise |= any(model._system.given[model._slots(name)[0]] and value for name, value in noisy.items())
+    if has_noise or options.method != "kf":
+        return not has_noise and options.method in ("auto", "ekf", "ukf")
+    return adapts(pose(model, channels, options))

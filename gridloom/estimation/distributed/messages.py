@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.errors import GridloomError, suggest
+from gridloom.errors import GridloomError, listing, suggest
 from gridloom.estimation.distributed.fusion import FUSIONS
 from gridloom.estimation.distributed.node import Message
 from gridloom.simulation.events import checked_number
@@ -27,6 +27,14 @@ class Sharing:
     delay: float | tuple[float, float] = 0.0
     outages: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     client: Any = None
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any], parts: object) -> Sharing:
+        """Remove the options that are for sharing, which need `parts`."""
+        own = {key: options.pop(key) for key in list(options) if key in vars(cls())}
+        if own and parts is None:
+            raise GridloomError(f"{listing(own)} is for a distributed estimator. Give parts=... too.")
+        return cls(**own)
 
     def __post_init__(self) -> None:
         if self.fusion not in FUSIONS:

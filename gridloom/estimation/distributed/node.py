@@ -1,7 +1,5 @@
 """One part's estimator. It sees its own measurements, and whatever messages reach it."""
 
-import dataclasses
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -9,29 +7,27 @@ import numpy as np
 
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, collected_warnings
-from gridloom.estimation.distributed.fusion import Belief, fuse, inverse, weights_for
+from gridloom.estimation.distributed.fusion import Belief
 from gridloom.estimation.filters.record import Record
-from gridloom.estimation.plants.base import Sample
+from gridloom.estimation.mismatch.choice import tracker_for
 from gridloom.estimation.problem.options import Options
-from gridloom.estimation.tracking.time_grid import SAME_TIME
-from gridloom.estimation.tracking.tracker import Tracker, pose
-
-_MEMORY = 0.1  # the weight of the newest change in a variable's running statistics
-_LASTING = 15  # the further frames for which a neighbour's error is taken to last
+from gridloom.estimation.tracking.findings import Finding
+from gridloom.estimation.tracking.tracker import pose
+from gridloom.estimation.tracking.transfer import moved_slots
 
 
 class Message(NamedTuple):
-    """What one part tells another after a frame."""
+    """What one part tells another about a frame."""
 
     sender: str
     frame: int
-    forcing: np.ndarray
-    """Rows: the estimate, its variance, and the mean and mean square of its change in a frame."""
+    values: np.ndarray
+    """Readings, or rows of: a forcing term's estimate, its variance, and the mean and mean square of its change."""
     shared: dict[int, Belief]
 
     @property
     def size(self) -> int:
-        return self.forcing.size + sum(len(mean) * (len(mean) + 3) // 2 for mean, _ in self.shared.values())
+        return self.values.size + sum(len(mean) * (len(mean) + 3) // 2 for mean, _ in self.shared.values())
 
 
 class Circle(NamedTuple):
@@ -45,165 +41,86 @@ class Plan(NamedTuple):
     name: str
     model: Model
     channels: list[str]
-    """The data's columns."""
-    borrowed: Mapping[str, list[str]]
-    """By supplier, the forcing terms that it sends."""
-    supplied: Mapping[str, list[str]]
-    circles: Mapping[int, Circle]
+    columns: list[str]
+    """The data's column for each of the channels."""
     options: Options
-    fusion: str
-    keep_covariance: bool
-    upsets: Sequence[float]
+    borrowed: Mapping[str, list[str]] = {}
+    """By sender, the forcing terms that it sends or, to a part that adapts, the channels."""
+    supplied: Mapping[str, list[str]] = {}
+    lent: Mapping[str, list[str]] = {}
+    """By receiver, the forcing terms that it gets, and the channels."""
+    circles: Mapping[int, Circle] = {}
+    fusion: str = ""
+    upsets: Sequence[float] = ()
     """The times of the whole network's known events."""
 
 
 class Node:
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self._borrowed = [name for names in plan.borrowed.values() for name in names]
-        shared = [name for circle in plan.circles.values() for name in circle.states]
-        reported = list(dict.fromkeys([*(name for names in plan.supplied.values() for name in names), *shared]))
-        point = plan.model._system.initial[[plan.model._slots(name)[0] for name in self._borrowed]]
-        # Until a neighbour has spoken, its variable is as uncertain as a state's start.
-        start = np.zeros(len(point)) if isinstance(plan.options.start, str) and plan.options.start == "zero" else point
-        doubt = 0.01 * abs(point) + 1e-3 * abs(point).max(initial=0.0) + 1e-6
-        sigma = {**plan.options.sigma, **dict(zip(self._borrowed, doubt, strict=True))}
-        options = dataclasses.replace(plan.options, sigma=sigma, reported=reported)
-        self._tracker = Tracker(
-            pose(plan.model, [*plan.channels, *self._borrowed], options), len(plan.channels) + len(point)
-        )
-        problem = self._tracker.problem
+    """A part that borrows readings, if anything. One that is `down` does and says nothing, and catches up on its
+    model when it returns."""
+
+    def __init__(self, plan: Plan, options: Options | None = None) -> None:
+        self.plan, self._borrowed = plan, [name for names in plan.borrowed.values() for name in names]
+        channels = [*plan.channels, *self._borrowed]
+        self._problem = problem = pose(plan.model, channels, options or plan.options)
+        self._tracker = tracker_for(problem, len(channels))
         self.size = max(problem.size, len(problem.R))
-        self.is_compiled = problem.options.method == "ekf" and problem.options.backend == "numba"
-        self._places = np.array([problem.inputs.index(name) for name in self._borrowed], int)
-        self._errors = np.array([problem.noisy.tolist().index(place) for place in self._places], int)
-        self._heard = np.vstack([start, (doubt + abs(point - start)) ** 2, np.zeros((2, len(point)))])
-        self._heard_at, self._doubt = np.full(len(point), -1), doubt**2
-        self._jump, self._upsets, self._upset_at = (
-            (abs(point) + 0.1 * abs(point).max(initial=0.0)) ** 2,
-            list(plan.upsets),
-            -1,
+        self.is_compiled = (
+            problem.options.method == "ekf" and problem.options.backend == "numba" and not problem.options.adapt
         )
-        self._from = {
-            part: np.array([self._borrowed.index(name) for name in names], int) for part, names in plan.borrowed.items()
-        }
-        self._to = {
-            part: np.array([reported.index(name) for name in names], int) for part, names in plan.supplied.items()
-        }
-        self._circles = {
-            key: np.array([reported.index(name) for name in each.states]) for key, each in plan.circles.items()
-        }
-        self._told, self._slopes = np.zeros((4, len(reported))), np.zeros((len(reported), problem.size))
-        self._beliefs: dict[int, Belief] = {}
+        self._from = {part: _positions(self._borrowed, names) for part, names in plan.borrowed.items()}
+        self._lent = {part: _positions(plan.channels, names) for part, names in plan.lent.items()}
         self._records: list[Record] = []
-        self._frame, self._fused = -1, set[int]()
         self._warnings: list[str] = []
 
-    def step(self, frame: int, t: float, row: np.ndarray, inbox: Sequence[Message], down: bool) -> dict[str, Message]:
-        """Take in a frame. A part that is `down` does and says nothing, and catches up on its model when it returns."""
-        self._listen(inbox)
-        tracker, self._frame = self._tracker, frame
-        if tracker.last is not None and len(self._places):
-            u = tracker.last.u.copy()
-            u[self._places] = self._expect(frame - 1)
-            tracker.last = Sample(tracker.last.t, u)
-            tracker.filter.renew_inputs()
-        while self._upsets and self._upsets[0] <= t + SAME_TIME:
-            self._upsets, self._upset_at = self._upsets[1:], frame
-        values = np.concatenate([np.full(len(row), np.nan) if down else row, self._expect(frame)])
-        if tracker.last is None:
-            tracker.filter.renew_inputs()
+    def method(self) -> str:
+        return self._problem.options.method
+
+    def lend(self, frame: int, row: np.ndarray, down: bool) -> dict[str, Message]:
+        return {} if down else {part: Message(self.plan.name, frame, row[own], {}) for part, own in self._lent.items()}
+
+    def step(
+        self, frame: int, t: float, row: np.ndarray, inbox: Sequence[Message], down: bool, keep_covariance: bool
+    ) -> dict[str, Message]:
+        borrowed = np.full(len(self._borrowed), np.nan)
+        for message in inbox:
+            if message.frame == frame:
+                borrowed[self._from[message.sender]] = message.values
+        self._take(t, np.append(row, borrowed), down, keep_covariance)
+        return {}
+
+    def change(self, values: Mapping[str, float], t: float) -> None:
+        model = self._problem.model
+        self._tracker.change(model._changed({key: x for key, x in values.items() if key in model._parameters}, None), t)
+
+    def findings(self) -> list[Finding]:
+        return self._tracker.findings()
+
+    def results(self) -> tuple[list[Record], list[str]]:
+        """Hand over a record for each stretch between events, and the warnings that came up."""
+        results, self._records, self._warnings = (Record.by_stretch(self._records), self._warnings), [], []
+        return results
+
+    def point(self) -> tuple[np.ndarray, list[str]]:
+        """Hand over the whole model's slots at the latest frame in place of the records. Others' slots are NaN."""
+        (*_, record), notes = self.results()
+        model = record.problem.model
+        slots = record.samples(self._tracker.filter.plant).read(np.arange(model._layout.n_slots))[:, -1]
+        slots = np.where(model._system.present, slots, np.nan)
+        return moved_slots(slots, model, self.plan.model), notes
+
+    def _take(self, t: float, values: np.ndarray, down: bool, keep_covariance: bool) -> None:
+        if down:
+            values = np.where(np.arange(len(values)) < len(self.plan.channels), np.nan, values)
         try:
             with collected_warnings() as caught:
-                self._records += tracker.run(np.array([t]), values[None], self.plan.keep_covariance)
+                self._records += self._tracker.run(np.array([t]), values[None], keep_covariance)
         except GridloomError as error:
             raise GridloomError(f"In part {self.plan.name}: {error}") from None
         self._warnings += [f"In part {self.plan.name}: {each}" for each in caught]
-        self._publish()
         if down:
             self._records[-1].mean[:] = self._records[-1].std[:] = np.nan
-        return {} if down else self._messages(True)
 
-    def merge(self, inbox: Sequence[Message], last: bool) -> dict[str, Message]:
-        """Fuse the shared states with this frame's messages. Before the `last` round of a consensus, pass them on."""
-        self._listen(inbox)
-        for key, own in self._beliefs.items():
-            if others := [each.shared[key] for each in inbox if each.frame == self._frame and key in each.shared]:
-                self._beliefs[key] = fuse([own, *others], weights_for(self.plan.fusion, [own, *others]))
-                self._fused.add(key)
-        if not last:
-            return self._messages(False)
-        if self._fused:
-            self._adopt()
-        self._fused = set()
-        return {}
 
-    def results(self) -> tuple[list[Record], list[str]]:
-        """A record for each stretch between events, and the warnings that came up."""
-        stretches = itertools.groupby(self._records, lambda record: record.problem)
-        return [Record.joined(list(records)) for _, records in stretches], self._warnings
-
-    def _listen(self, inbox: Sequence[Message]) -> None:
-        for message in inbox:
-            places = self._from.get(message.sender)
-            if places is not None and message.forcing.size and message.frame > self._heard_at[places[0]]:
-                self._heard[:, places], self._heard_at[places] = message.forcing, message.frame
-
-    def _expect(self, frame: int) -> np.ndarray:
-        """The forcing terms at a frame, from the last word on each. The older that is, the wider their variance."""
-        value, variance, drift, wander = self._heard
-        age = np.maximum(frame - self._heard_at, 0)
-        # The filter takes each frame's error as new, though it lasts. The cap stops parts without readings from
-        # raising each other's variances without end.
-        variance = variance + np.minimum(_LASTING * variance, self._doubt)
-        variance = variance + age * wander + age * (age - 1) * drift**2
-        # An event anywhere can make a forcing term jump, which a word from before it does not tell.
-        self._tracker.problem.M[self._errors, self._errors] = variance + self._jump * (self._heard_at < self._upset_at)
-        # The trend counts for one frame, and as far as the changes have been trend rather than noise.
-        return value + np.minimum(age, 1) * drift * (drift**2 / (wander + 1e-300))
-
-    def _publish(self) -> None:
-        filter, told = self._tracker.filter, self._told
-        if not told.size or self._tracker.last is None:
-            return
-        values, self._slopes = filter.plant.report(filter.x, self._tracker.last)
-        spread = self._slopes @ filter.P
-        if len(self._records) > 1:
-            change, weight = values - told[0], max(_MEMORY, 1 / (len(self._records) - 1))
-            told[2] += weight * (change - told[2]) * (self._frame != self._upset_at)
-            told[3] += weight * (change**2 - told[3])
-        told[0], told[1] = values, np.maximum(np.einsum("ij,ij->i", spread, self._slopes), 0.0)
-        self._beliefs = {
-            key: (values[rows], spread[rows] @ self._slopes[rows].T) for key, rows in self._circles.items()
-        }
-
-    def _messages(self, with_forcing: bool) -> dict[str, Message]:
-        circles, nothing = self.plan.circles, np.zeros(0, int)
-        receivers = {
-            *(self._to if with_forcing else ()),
-            *(part for each in circles.values() for part in each.partners),
-        }
-        return {
-            part: Message(
-                self.plan.name,
-                self._frame,
-                self._told[:, self._to.get(part, nothing) if with_forcing else nothing],
-                {key: belief for key, belief in self._beliefs.items() if part in circles[key].partners},
-            )
-            for part in sorted(receivers)
-        }
-
-    def _adopt(self) -> None:
-        """Move the shared states to their fused values, and the others as far as they are correlated with them."""
-        filter, record = self._tracker.filter, self._records[-1]
-        x, P = filter.x, filter.P
-        for key in sorted(self._fused):
-            rows, (mean, covariance) = self._circles[key], self._beliefs[key]
-            H = self._slopes[rows]
-            own = H @ P @ H.T
-            gain = P @ H.T @ inverse(own)
-            x, P = x + gain @ (mean - self._told[0, rows] - H @ (x - filter.x)), P + gain @ (covariance - own) @ gain.T
-        filter.adopt(x, (P + P.T) / 2)
-        if not np.isnan(record.mean).any():
-            record.mean[0], record.std[0] = filter.x, np.sqrt(np.maximum(filter.P.diagonal(), 0.0))
-            record.covariance[:] = filter.P
+def _positions(names: Sequence[str], chosen: Sequence[str]) -> np.ndarray:
+    return np.array([names.index(name) for name in chosen], int)

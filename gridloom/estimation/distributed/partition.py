@@ -156,7 +156,7 @@ def partition(
     else:
         raise GridloomError(f'parts is {parts!r}. Give a whole number above 0, or "auto".')
     names = list(map(str, groups)) if groups else [f"S{k + 1}" for k in range(len(chosen[2]))]
-    result = Partition(model, _describe(cutter, names, *chosen[1:], channel_of), chosen[0], costs)
+    result = Partition(model, describe(cutter, names, *chosen[1:], channel_of), chosen[0], costs)
     if check and channel_of:
         # What no sensor of the whole network could see, and dies out, is not the partition's doing.
         seen = cutter.causality.ever_behind(channel_of) | (not cutter.causality.complete)
@@ -179,7 +179,7 @@ def _cost(pieces: list[Piece], price: float) -> tuple[float, int, float]:
     return computation, values, computation + price * values
 
 
-def _describe(
+def describe(
     cutter: Cutter, names: list[str], claims: list[Claim], pieces: list[Piece], channel_of: dict[int, str]
 ) -> list[Part]:
     whole, layout = cutter.model, cutter.layout

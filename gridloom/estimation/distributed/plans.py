@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, listing, suggest, warn
+from gridloom.estimation.distributed.halo import with_halos
 from gridloom.estimation.distributed.messages import Sharing
 from gridloom.estimation.distributed.node import Circle, Plan
 from gridloom.estimation.distributed.partition import Part, Partition
 from gridloom.estimation.problem.data import Columns, noise_from_data
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import by_scalar
+from gridloom.estimation.problem.unknowns import size_of
 from gridloom.simulation.events import Event, timeline
 from gridloom.simulation.results import fitting
 
@@ -24,78 +27,98 @@ _LEARNING = 0.3  # by default a learned forcing term wanders by this share of it
 
 
 def make_plans(
-    parts: Partition, data: Columns, options: Options, sharing: Sharing, keep_covariance: bool
+    parts: Partition, channels: list[str], options: Options, sharing: Sharing, data: Columns | None
 ) -> list[Plan]:
+    """`options.adapt` must be settled. Parts that adapt borrow readings, and the others borrow estimates."""
     whole = parts.model
     _check_names(parts, options)
-    upsets = [time for time, _ in timeline(whole, options.events, 0.0)]
+    ways = _ways(parts, sharing)
+    if isinstance(options.sigma, Mapping):
+        sigma = by_scalar(whole, options.sigma, channels, "sigma")
+    else:
+        sigma = by_scalar(whole, options.sigma, [name for name in channels if not _is_given(whole, name)], "sigma")
+    lends = bool(options.adapt) and set(ways.values()) == {"borrowed"}
+    members, seeds = with_halos(parts) if lends else list(parts), np.random.SeedSequence(options.seed).spawn(len(parts))
+    plans = []
+    for part, member, seed in zip(parts, members, seeds, strict=True):
+        own = {whole._slots(name)[0] for name in part.measurements}
+        columns = {
+            name: name
+            for name in channels
+            if whole._slots(name)[0] in own or (_is_given(whole, name) and member.model._knows(name))
+        }
+        noise = {name: sigma[name] for name in (*columns, *member.measurements) if name in sigma}
+        for name in member.forcing:
+            if ways.get(name) == "measured":
+                columns[name], noise[name] = _boundary_reading(whole, name, channels, sigma, data)
+        own_options = _options_of(member, options, ways)
+        own_options = dataclasses.replace(own_options, sigma=noise, seed=int(seed.generate_state(1)[0]))
+        plans.append(Plan(part.name, member.model, list(columns), list(columns.values()), own_options))
+    used = {name for plan in plans for name in plan.columns}
+    if unused := [name for name in channels if name not in used and not _is_given(whole, name)]:
+        warn(f"No part measures {listing(unused)}, so those columns are not used. Give partition measured=[...].")
+    if options.adapt:
+        return _with_borrowed_readings(plans, members)
+    upsets, circles = [time for time, _ in timeline(whole, options.events, 0.0)], _circles(parts, sharing.fusion)
+    plans = [plan._replace(circles=circles[plan.name], fusion=sharing.fusion, upsets=upsets) for plan in plans]
+    return _with_borrowed_estimates(plans, parts, ways)
+
+
+def _ways(parts: Partition, sharing: Sharing) -> dict[str, Any]:
     terms = list(dict.fromkeys(name for part in parts for name in part.forcing))
-    ways = dict.fromkeys(terms, "borrowed") | by_scalar(whole, sharing.forcing, terms, "forcing")
+    ways = dict.fromkeys(terms, "borrowed") | by_scalar(parts.model, sharing.forcing, terms, "forcing")
     for way in ways.values():
         if isinstance(way, str) and way not in WAYS:
             raise GridloomError(f'A forcing term cannot be "{way}". {suggest(way, WAYS)}')
-    column_of = {whole._slots(name)[0]: name for name in data}
-    sigma = by_scalar(
-        whole,
-        options.sigma,
-        [name for name in data if isinstance(options.sigma, Mapping) or not whole._system.given[whole._slots(name)[0]]],
-        "sigma",
+    return ways
+
+
+def _options_of(part: Part, options: Options, ways: Mapping[str, Any]) -> Options:
+    """The options cut down to what the part has, with an unknown for each forcing term that nothing supplies."""
+    unknown = _within(part, options.unknown if isinstance(options.unknown, Mapping) else dict.fromkeys(options.unknown))
+    free = []
+    for name in part.forcing:
+        if (way := ways.get(name, "borrowed")) not in WAYS:
+            unknown[name] = way
+        elif options.adapt and way != "measured":
+            free.append(name)
+        elif way == "learned":
+            unknown[name] = _LEARNING * size_of(part.model, name)
+    changes = {key: _within(part, getattr(options, key)) for key in ("process_sigma", "start_sigma", "start")}
+    if isinstance(options.process_sigma, int | float):
+        changes["process_sigma"] = dict.fromkeys(part.model.states, options.process_sigma)
+    events = [event for event in options.events if _concerns(part, event)]
+    forcing = [name for name in part.forcing if name not in free]
+    return dataclasses.replace(
+        options, forcing=forcing, free=free, unmodelled=(), unknown=unknown, events=events, **changes
     )
-    circles, seeds, plans = _circles(parts, sharing.fusion), np.random.SeedSequence(options.seed).spawn(len(parts)), []
-    for part, seed in zip(parts, seeds, strict=True):
-        model, own = part.model, {whole._slots(name)[0] for name in part.measurements}
-        given = {slot for slot in column_of if model._system.given[slot] and whole._system.given[slot]}
-        channels = [name for slot, name in column_of.items() if slot in own or slot in given]
-        noise = {name: sigma[name] for name in channels if name in sigma}
-        unknown = _within(
-            part, options.unknown if isinstance(options.unknown, Mapping) else dict.fromkeys(options.unknown)
-        )
-        for name in part.forcing:
-            if ways[name] == "measured":
-                data[name], noise[name] = _boundary_reading(parts, name, data, sigma)
-                channels.append(name)
-            elif ways[name] != "borrowed":
-                unknown[name] = _LEARNING * _size(part, name) if ways[name] == "learned" else ways[name]
-        changes = {key: _within(part, getattr(options, key)) for key in ("process_sigma", "start_sigma", "start")}
-        events = [event for event in options.events if _concerns(part, event)]
-        own_options = dataclasses.replace(
-            options,
-            forcing=list(part.forcing),
-            sigma=noise,
-            unknown=unknown,
-            events=events,
-            seed=int(seed.generate_state(1)[0]),
-            **changes,
-        )
-        if isinstance(options.process_sigma, int | float):
-            own_options = dataclasses.replace(
-                own_options, process_sigma=dict.fromkeys(model.states, options.process_sigma)
-            )
-        borrowed, supplied = defaultdict(list), defaultdict(list)
-        for other in parts:
-            for name, supplier in other.forcing.items():
-                if ways[name] == "borrowed" and other is part:
-                    borrowed[supplier].append(name)
-                elif ways[name] == "borrowed" and supplier == part.name:
-                    supplied[other.name].append(name)
-        plans.append(
-            Plan(
-                part.name,
-                model,
-                channels,
-                dict(borrowed),
-                dict(supplied),
-                circles[part.name],
-                own_options,
-                sharing.fusion,
-                keep_covariance,
-                upsets,
-            )
-        )
-    used = {name for plan in plans for name in plan.channels}
-    if unused := [name for name in data if name not in used and not whole._system.given[whole._slots(name)[0]]]:
-        warn(f"No part measures {listing(unused)}, so those columns are not used. Give partition measured=[...].")
-    return plans
+
+
+def _with_borrowed_readings(plans: list[Plan], members: list[Part]) -> list[Plan]:
+    owner = {name: plan.name for plan in plans for name in plan.channels}
+    borrowed: dict[str, dict[str, list[str]]] = {plan.name: defaultdict(list) for plan in plans}
+    lent: dict[str, dict[str, list[str]]] = {plan.name: defaultdict(list) for plan in plans}
+    for plan, member in zip(plans, members, strict=True):
+        for name in member.measurements:
+            if name in owner and name not in plan.channels:
+                borrowed[plan.name][owner[name]].append(name)
+                lent[owner[name]][plan.name].append(name)
+    return [plan._replace(borrowed=dict(borrowed[plan.name]), lent=dict(lent[plan.name])) for plan in plans]
+
+
+def _with_borrowed_estimates(plans: list[Plan], parts: Partition, ways: Mapping[str, Any]) -> list[Plan]:
+    borrowed: dict[str, dict[str, list[str]]] = {plan.name: defaultdict(list) for plan in plans}
+    supplied: dict[str, dict[str, list[str]]] = {plan.name: defaultdict(list) for plan in plans}
+    for part in parts:
+        for name, supplier in part.forcing.items():
+            if ways[name] == "borrowed":
+                borrowed[part.name][supplier].append(name)
+                supplied[supplier][part.name].append(name)
+    return [plan._replace(borrowed=dict(borrowed[plan.name]), supplied=dict(supplied[plan.name])) for plan in plans]
+
+
+def _is_given(model: Model, name: str) -> bool:
+    return bool(model._system.given[model._slots(name)[0]])
 
 
 def _check_names(parts: Partition, options: Options) -> None:
@@ -144,19 +167,12 @@ def _concerns(part: Part, event: Event) -> bool:
     return any(layout.paths[index].partition(".")[0] == subject.partition(".")[0] for index in part.model._blocks)
 
 
-def _size(part: Part, name: str) -> float:
-    """The size of a forcing term, or of the AC quantity that it is a part of."""
-    whole = (
-        name[:-2]
-        if name.endswith(("_d", "_q")) and part.model._knows(f"{name[:-2]}_d") and part.model._knows(f"{name[:-2]}_q")
-        else name
-    )
-    return float(np.linalg.norm(part.model._system.initial[part.model._slots(whole)])) or 1.0
-
-
-def _boundary_reading(parts: Partition, name: str, data: Columns, sigma: Mapping[str, Any]) -> tuple[np.ndarray, float]:
+def _boundary_reading(
+    whole: Model, name: str, channels: list[str], sigma: Mapping[str, Any], data: Columns | None
+) -> tuple[str, float]:
     """The column of a forcing term, or of a sensor on it, and its noise."""
-    whole = parts.model
-    for column, spread in whole._readings_of(name, list(data)).items():
-        return data[column], sigma.get(column, spread or noise_from_data(data[column]))
+    for column, spread in whole._readings_of(name, channels).items():
+        if column not in sigma and not spread and data is None:
+            raise GridloomError(f"The noise of {column} is not known. Give sigma=...")
+        return column, sigma[column] if column in sigma else spread or noise_from_data((data or {})[column])
     raise GridloomError(f"The forcing term {name} is to be measured, but no column has it. Add a sensor, or borrow it.")

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gridloom.errors import GridloomError
+from gridloom.estimation.distributed.node import Plan
 from gridloom.estimation.distributed.partition import Partition
 from gridloom.estimation.filters.record import Record
+from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.result import Deviations, Estimate
+from gridloom.simulation.results import OperatingPoint
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,14 +38,27 @@ class DistributedEstimate(Estimate):
         records: Sequence[Sequence[Record]],
         data: Mapping[str, np.ndarray],
         counts: Mapping[tuple[str, str], Mapping[str, int]],
+        findings: Sequence[Sequence[Finding]],
+        plans: Sequence[Plan],
     ) -> None:
         self.partition, self.model, self._measurements, self._counts = partition, partition.model, data, counts
         self.parts = {
-            part.name: Estimate(own[0].problem.model, own, data) for part, own in zip(partition, records, strict=True)
+            plan.name: Estimate(own[0].problem.model, own, data, found)
+            for plan, own, found in zip(plans, records, findings, strict=True)
         }
+        self._findings = merged_findings(partition, findings)
         first = next(iter(self.parts.values()))
         self.time, self.method, self._records = first.time, first.method, first._records
-        self.measured = tuple(name for each in self.parts.values() for name in each.measured)
+        # A part that has borrowed readings counts only its own here.
+        self._own = [
+            np.isin(each.measured, plan.channels) for each, plan in zip(self.parts.values(), plans, strict=True)
+        ]
+        self.measured = tuple(
+            name
+            for each, plan in zip(self.parts.values(), plans, strict=True)
+            for name in each.measured
+            if name in plan.channels
+        )
         added = (
             name
             for each in self.parts.values()
@@ -70,7 +86,7 @@ class DistributedEstimate(Estimate):
         raise GridloomError("No part knows the whole operating point. Ask each of `parts` for its own.")
 
     def _holders(self, name: str) -> list[Estimate]:
-        """The parts that work a variable out, those that have it as a state first."""
+        """The parts that work a variable out, those that have it as a state first. A halo's estimate is a last resort."""
         able = [
             each
             for each in self.parts.values()
@@ -80,6 +96,8 @@ class DistributedEstimate(Estimate):
         if not able:
             self.model._slots(name)
             raise GridloomError(f"No part works out {name}. Name it in partition's measured=[...].")
+        owners = [self.parts[each] for each in _owners(self.partition, name)]
+        able = [each for each in able if each in owners] or able if self._adapts else able
         return [each for each in able if name in each.states] or able
 
     def _table(self, names: list[str]) -> pd.DataFrame:
@@ -87,13 +105,43 @@ class DistributedEstimate(Estimate):
 
     def _joined(self, field: str) -> np.ndarray:
         tables = [each._joined(field) for each in self.parts.values()]
-        return (
-            np.sum(tables, axis=0)
-            if field == "nis"
-            else np.min(tables, axis=0)
-            if tables[0].ndim == 1
-            else np.hstack(tables)
-        )
+        if field == "nis":
+            shares = [own.mean() if len(own) else 0.0 for own in self._own]
+            return np.sum([table * share for table, share in zip(tables, shares, strict=True)], axis=0)
+        if tables[0].ndim == 1:
+            return np.min(tables, axis=0)
+        return np.hstack([table[:, own] for table, own in zip(tables, self._own, strict=True)])
+
+
+class PartsPoint(OperatingPoint):
+    """The variables at one frame, each from the part that owns it. `values` has each part's slots."""
+
+    def __init__(self, partition: Partition, values: Sequence[np.ndarray]) -> None:
+        self._model, self._values = partition.model, np.full(partition.model._layout.n_slots, np.nan)
+        for part, own in zip(partition, values, strict=True):
+            has = part.model._system.present & ~(part.model._system.given & ~self._model._system.given)
+            self._values = np.where(has & np.isnan(self._values), own, self._values)
+
+    def __getitem__(self, name: str) -> Any:
+        parts = self._values[self._model._slots(name)]
+        return complex(*parts) if len(parts) == 2 else float(parts[0])
+
+
+def merged_findings(partition: Partition, findings: Sequence[Sequence[Finding]]) -> list[Finding]:
+    """Each place's findings come from the first part that owns it and has any. What a part makes of its halo is a
+    guess, as it cannot see what lies beyond."""
+    merged, taken = [], set[str]()
+    for part, own in zip(partition, findings, strict=True):
+        mine = [each for each in own if each.place not in taken and part.name in _owners(partition, each.place)]
+        merged += mine
+        taken.update(each.place for each in mine)
+    return merged
+
+
+def _owners(partition: Partition, name: str) -> list[str]:
+    """The parts that were given a channel, a state, or else the block of a name."""
+    given = [part.name for part in partition if name in part.measurements or name in part.states]
+    return given or [part.name for part in partition if name.partition(".")[0] in part.blocks]
 
 
 def _first_known(columns: list[np.ndarray]) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridloom.errors import GridloomError
+from gridloom.estimation.distributed.borrowing import BorrowingNode
 from gridloom.estimation.distributed.node import Node, Plan
 from gridloom.numerics.threads import one_thread
 
@@ -20,7 +21,7 @@ class Site:
     """Some of the nodes, in this process or on a worker."""
 
     def __init__(self, plans: Sequence[Plan]) -> None:
-        self._nodes = [Node(plan) for plan in plans]
+        self._nodes = [(Node if plan.options.adapt else BorrowingNode)(plan) for plan in plans]
         self._size = max(node.size for node in self._nodes)
         threads = min(os.cpu_count() or 1, sum(node.size >= _WORTH_THREADS for node in self._nodes if node.is_compiled))
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None

@@ -20,19 +20,27 @@ class CompiledExtended(Extended):
         super().__init__(plant)
         self._scratch: extended.Scratch | None = None
 
+    @staticmethod
+    def can_take(plant: Plant) -> bool:
+        options = plant.problem.options
+        if options.backend != "numba" or options.iterations > 1 or options.learned:
+            return False
+        return isinstance(plant, NonlinearPlant) and plant.is_explicit
+
     def switch(self, plant: Plant, carry: Callable[[np.ndarray], np.ndarray], slope: np.ndarray) -> None:
         super().switch(plant, carry, slope)
         self._scratch = None
 
     def run(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record, k: int) -> int:
         plant, problem, options = self.plant, self.plant.problem, self.plant.problem.options
-        if options.backend != "numba" or options.iterations > 1 or not isinstance(plant, NonlinearPlant):
+        if not self.can_take(plant):
             return 0
-        if options.learned:
-            return 0
+        assert isinstance(plant, NonlinearPlant)
+        evaluator = plant.evaluator
+        assert isinstance(evaluator, ExplicitEvaluator)
         before, now = last or Sample(times[k], U[k]), Sample(times[k], U[k])
         pace, count = plant.pace(self.x[:, None], before, now)
-        if pace is None or not isinstance(evaluator := plant.evaluator, ExplicitEvaluator):
+        if pace is None:
             return 0
         self._scratch = self._scratch or extended.scratch(problem.n_states, problem.size, len(problem.R))
         Q, M, R = (np.ascontiguousarray(each) for each in (problem.Q, problem.M, problem.R))

@@ -9,6 +9,9 @@ from gridloom.estimation.plants.base import Sample
 class Extended(Filter):
     """The extended Kalman filter. On a linear plant it is the Kalman filter."""
 
+    transition: np.ndarray | None = None
+    """That of the last prediction."""
+
     def predict(self, start: Sample, end: Sample) -> None:
         transition, noise = self.plant.transition(self.x, start, end)
         n, first = self.plant.problem.n_states, self.plant.problem.first_learned

@@ -36,8 +36,11 @@ class Plant(Protocol):
     def report(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         """The same for the variables that are reported."""
 
-    def linearise(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
-        """The states' rates at x, and their derivative."""
+    def rates(self, x: np.ndarray, now: Sample) -> np.ndarray:
+        """The states' rates at x."""
+
+    def slopes(self, x: np.ndarray, now: Sample) -> np.ndarray:
+        """Their derivative."""
 
     def confine(self, x: np.ndarray, before: np.ndarray) -> np.ndarray:
         """x, which an update made of `before`, with its limited states stopped at their limits."""

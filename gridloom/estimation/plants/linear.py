@@ -88,9 +88,11 @@ class LinearPlant:
     def report(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         return self._reported @ np.append(x, self.source_values(now)), self._reported[:, : len(x)]
 
-    def linearise(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
-        rates = self.F[: self.problem.n_states]
-        return rates @ np.append(x, self.source_values(now)), rates[:, : len(x)]
+    def rates(self, x: np.ndarray, now: Sample) -> np.ndarray:
+        return self.F[: self.problem.n_states] @ np.append(x, self.source_values(now))
+
+    def slopes(self, x: np.ndarray, now: Sample) -> np.ndarray:
+        return self.F[: self.problem.n_states, : len(x)]
 
     def confine(self, x: np.ndarray, before: np.ndarray) -> np.ndarray:
         return x

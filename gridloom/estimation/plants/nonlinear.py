@@ -18,6 +18,7 @@ from gridloom.simulation.engines import Solver
 from gridloom.simulation.stepping import Stepping
 
 _REACH = 0.5  # the longest Runge-Kutta step, times the fastest mode
+_NEARLY = 0.02  # no parameter of a real machine is known better
 _PACE_HOLDS = 200  # for so many intervals
 
 
@@ -34,6 +35,7 @@ class NonlinearPlant:
         self._stepping: Stepping | None = None
         self._measured: tuple[np.ndarray, Sample, np.ndarray] | None = None
         self._sensed: tuple[np.ndarray, float, np.ndarray, np.ndarray] | None = None
+        self._kept: tuple[np.ndarray, float, np.ndarray, np.ndarray] | None = None
         self._pace, self._holds, self._ramps = 0.0, 0, problem.is_ramped.any()
         self._is_smooth = problem.options.integration != "implicit" and not len(problem.dynamics.terms.guards)
 
@@ -46,6 +48,11 @@ class NonlinearPlant:
         with one_thread(self.problem.dynamics.n):
             condensed = condense(self.problem.dynamics)
         return ExplicitEvaluator(self.problem, condensed) if condensed else self._newton
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether it takes explicit steps on explicit sums, unless it proves too stiff."""
+        return (self._is_smooth or self.problem.is_euler) and isinstance(self.evaluator, ExplicitEvaluator)
 
     def advance(self, X: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
         problem, h, n = self.problem, end.t - start.t, self.problem.n_states
@@ -81,7 +88,7 @@ class NonlinearPlant:
         if problem.is_euler:
             transition[:n], noise = np.eye(n, size) + h * A, intensity * h
         else:
-            transition[:n], noise = discretise(A, h, intensity, rough=True)
+            transition[:n], noise = self._discretised(A, h, intensity)
         if problem.limits:
             # A limit stops a state's own motion, but not the noise that may take it back inside.
             pinned = problem.limits.states[problem.limits.excess(self._point()) > 0]
@@ -115,9 +122,11 @@ class NonlinearPlant:
         at, _, values, slopes = self._sensed
         return values + slopes @ (x - at), slopes
 
-    def linearise(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
-        n = self.problem.n_states
-        return self._evaluate(x[:, None], now)[:n, 0], self._differentiate(x, now)[1][:n, : len(x)]
+    def rates(self, x: np.ndarray, now: Sample) -> np.ndarray:
+        return self._evaluate(x[:, None], now)[: self.problem.n_states, 0]
+
+    def slopes(self, x: np.ndarray, now: Sample) -> np.ndarray:
+        return self._differentiate(x, now)[1][: self.problem.n_states, : len(x)]
 
     def confine(self, x: np.ndarray, before: np.ndarray) -> np.ndarray:
         return self.problem.limits.held_back(x, before, self._point()) if self.problem.limits else x
@@ -160,6 +169,17 @@ class NonlinearPlant:
     @cached_property
     def _newton(self) -> NewtonEvaluator:
         return NewtonEvaluator(self.problem)
+
+    def _discretised(self, A: np.ndarray, h: float, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A filter that takes its model as only nearly right can use one result for as long as that is nearly right."""
+        if not self.problem.options.adapt or self.problem.white:
+            return discretise(A, h, intensity, rough=True)
+        if self._kept is not None:
+            before, interval, transition, noise = self._kept
+            if abs(h - interval) <= _NEARLY * h and (abs(A - before).sum(axis=1) <= _NEARLY * abs(A).sum(axis=1)).all():
+                return transition, noise.copy()
+        self._kept = A.copy(), h, *discretise(A, h, intensity, rough=True)
+        return self._kept[2], self._kept[3].copy()
 
     def _point(self) -> np.ndarray:
         """The latest v, with the algebraic unknowns that a wired limit may read."""

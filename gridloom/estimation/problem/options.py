@@ -26,7 +26,7 @@ _ONLY_FOR = {
     "window": ("integral",),
     "weighted": ("integral",),
 }
-INTERNAL = ("reported", "forcing", "learned", "readings")
+INTERNAL = ("reported", "forcing", "free", "learned", "readings")
 
 
 class Learned(NamedTuple):
@@ -67,6 +67,8 @@ class Options:
     """Variables whose estimates a part sends to others. Not for users."""
     forcing: Sequence[str] = ()
     """A part's inputs that are variables of the others, and so always interpolated. Not for users."""
+    free: Sequence[str] = ()
+    """A part's forcing terms of which nothing is known. Not for users."""
     learned: Mapping[str, Learned] = field(default_factory=dict)
     """Unwired inputs whose departures from the model's values are estimated. Not for users."""
     readings: Mapping[str, str] = field(default_factory=dict)

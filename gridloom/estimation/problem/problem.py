@@ -60,7 +60,7 @@ class Problem:
             model, options.sigma, channels if isinstance(options.sigma, Mapping) else self.measured, "sigma"
         )
         read = [reading_of(name) if isinstance(noise.get(name), Block) else name for name in self.measured]
-        read = [options.readings.get(name, own) for name, own in zip(self.measured, read, strict=True)]
+        self.read = read = [options.readings.get(name, own) for name, own in zip(self.measured, read, strict=True)]
         self.dynamics = dynamics = model._dynamics(
             wanted=[model._slots(name)[0] for name in (*read, *options.reported)]
         )
@@ -100,7 +100,11 @@ class Problem:
         self._read_process_noise()
 
     def __reduce__(self) -> tuple:
-        return Problem, (self.model, self.channels, self.options, all_slots(self.dynamics, self.t, self.v), self.t)
+        return Problem, (self.model, self.channels, self.options, self.slots, self.t), {"Q": self.Q}
+
+    @property
+    def slots(self) -> np.ndarray:
+        return all_slots(self.dynamics, self.t, self.v)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -235,7 +239,8 @@ class Problem:
         self.process_densities = {self.states.index(name): each for name, each in given.items() if hasattr(each, "rvs")}
         plain = [place for place in self.white if not isinstance(self._owner(place), Unknown)]
         self.guessed_noise = options.process_sigma is None and options.process_covariance is None
-        self.guessed_noise &= not self.rates[:, plain].any() and self.first_learned == self.n_states
+        noisy = set(self.estimated[self.n_states : self.first_learned]) - set(options.forcing if options.adapt else ())
+        self.guessed_noise &= not self.rates[:, plain].any() and not noisy
         if options.process_covariance is not None:
             self.Q = _covariance(options.process_covariance, self.states, "process_covariance")
         elif self.guessed_noise:

@@ -27,6 +27,13 @@ class Rotation(NamedTuple):
         change[self.angles], change[d], change[q] = 1.0, -whole[q], whole[d]
         return change
 
+    def moved(self, old: Problem, new: Problem) -> Rotation:
+        """The same in another problem's vector, as far as that has the entries."""
+        position = {name: k for k, name in enumerate(new.estimated)}
+        there = np.array([position.get(name, -1) for name in old.estimated], int)
+        angles, pairs = there[self.angles], there[self.pairs]
+        return Rotation(angles[angles >= 0], pairs[(pairs >= 0).all(axis=1)], new.v[new.carried] - new.start)
+
     def turned(self, x: np.ndarray, angle: float) -> np.ndarray:
         (d, q), whole = self.pairs.T, self.base + x
         phasors = (whole[d] + 1j * whole[q]) * np.exp(1j * angle)

@@ -10,19 +10,32 @@ from gridloom.errors import GridloomError
 from gridloom.estimation.problem.problem import Problem
 from gridloom.simulation.periodic import oscillating, periodic_change
 from gridloom.simulation.restart import all_slots
+from gridloom.simulation.results import OperatingPoint
 from gridloom.simulation.simulate import first_slots
-from gridloom.simulation.steady import usual_start, with_values
+from gridloom.simulation.steady import quasi_steady_state, usual_start, with_values
 
 
-def start_slots(model: Model, plain: Model, start: Any, backend: str) -> np.ndarray:
-    """As in a simulation, except that what is not named takes its steady value, or its initial one if there is none.
+def start_point(model: Model, start: Any, backend: str) -> OperatingPoint:
+    """The usual start or, for a model that has none, the state that settles around what `start` and the blocks give."""
+    try:
+        return usual_start(model, backend)
+    except GridloomError:
+        given = start if isinstance(start, dict) else {}
+        return quasi_steady_state(model, {name: given[name] for name in given if model._knows(name)})
+
+
+def start_slots(model: Model, plain: Model, start: Any, backend: str, settle: bool = False) -> np.ndarray:
+    """As in a simulation, except that what is not named takes its steady value. If there is none it takes its initial
+    one or, with `settle`, that of the `start_point`.
 
     `plain` is the model before its unknowns became states.
     """
     if not isinstance(start, dict) and not (isinstance(start, str) and start == "steady"):
         return first_slots(model, start, backend)
     try:
-        slots = first_slots(model, usual_start(plain, backend), backend)
+        slots = first_slots(
+            model, start_point(plain, start, backend) if settle else usual_start(plain, backend), backend
+        )
     except GridloomError:
         slots = first_slots(model, {}, backend)
     if isinstance(start, dict):

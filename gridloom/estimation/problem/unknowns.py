@@ -5,6 +5,8 @@ import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from gridloom.blocks.block import Block
 from gridloom.blocks.declarations import Input, Noise, Output, Parameter
 from gridloom.blocks.equations import Eq, der
@@ -101,6 +103,11 @@ def augment(model: Model, unknown: Sequence[str] | Mapping[str, Any], coloured: 
     return Model(
         model._diagram, System(Layout(netlist, promoted), dataclasses.replace(model._system.setting, scope=scope)), {}
     )
+
+
+def size_of(model: Model, name: str) -> float:
+    """The size of an input, or of the AC quantity that it is a part of."""
+    return float(np.linalg.norm(model._system.initial[model._slots(model._whole(name))])) or 1.0
 
 
 def reading_of(name: str) -> str:

@@ -14,6 +14,9 @@ from gridloom.errors import GridloomError, listing
 from gridloom.estimation.filters.base import whitener
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.plants.nonlinear import plant_for
+from gridloom.estimation.problem.problem import Problem
+from gridloom.estimation.tracking.findings import Finding, as_table
+from gridloom.estimation.tracking.transfer import slot_in
 from gridloom.files import PathLike
 from gridloom.numerics.kalman import within_half_a_turn
 from gridloom.simulation.linearize import tangent
@@ -37,8 +40,9 @@ class Deviations(Mapping[str, np.ndarray]):
             raise GridloomError(f'{name} has two parts. Ask for the deviation of "{name}_d" or "{name}_q".')
         pieces: list[np.ndarray] = []
         for record in self._estimate._records:
-            if not record.problem.model._system.stopped[slots[0]]:
-                pieces.append(self._in(record, name, slots[0]))
+            slot = slot_in(record.problem.model, self._estimate.model, slots)[0]
+            if not record.problem.model._system.stopped[slot]:
+                pieces.append(self._in(record, name, slot))
             else:  # a tripped block's variable is zero, or as uncertain as it was
                 kept = pieces and self._estimate.model._unit(name) not in STOPS_AT_ZERO
                 pieces.append(np.full(len(record.time), pieces[-1][-1] if kept else 0.0))
@@ -87,9 +91,17 @@ def _slopes(record: Record, slot: int) -> np.ndarray:
 class Estimate(Signals):
     """Estimates by name, like a run's values. `truth`, where a method takes it, is a run or a table."""
 
-    def __init__(self, model: Model, records: Sequence[Record], measurements: Mapping[str, np.ndarray]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        records: Sequence[Record],
+        measurements: Mapping[str, np.ndarray],
+        findings: Sequence[Finding] = (),
+        problem: Problem | None = None,
+    ) -> None:
         self.model, self.time = model, np.concatenate([record.time for record in records])
-        self._records, self._measurements, problem = records, measurements, records[0].problem
+        self._records, self._measurements, problem = records, measurements, problem or records[0].problem
+        self._findings = findings
         self.method: str = problem.options.method
         self.states: tuple[str, ...] = tuple(dict.fromkeys(name for each in records for name in each.problem.states))
         self.measured: tuple[str, ...] = tuple(problem.measured)
@@ -100,6 +112,14 @@ class Estimate(Signals):
         """Each measurement less its prediction. NaN where it was missing."""
         return self._frame(self._joined("innovation"), self.measured)
 
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        """Where the grid or the data differed from the model, in order of time.
+
+        The columns are `start`, `end` (NaN if it lasts), `kind`, `place`, `value` and `confidence`.
+        """
+        return as_table(self._findings)
+
     @property
     def nis(self) -> np.ndarray:
         """The normalised innovation squared. For a consistent filter it averages the number of channels in use."""
@@ -107,12 +127,13 @@ class Estimate(Signals):
 
     @property
     def rejected(self) -> pd.DataFrame:
-        """The samples that the gate left out: `time`, `channel`, `value`, and how many `deviations` off each was."""
+        """The samples that were left out: `time`, `channel`, `value`, and how many `deviations` off each was."""
         import pandas as pd
 
+        options = self._records[0].problem.options
         with np.errstate(divide="ignore", invalid="ignore"):
-            off = self._joined("innovation") / self._joined("spread")
-        rows, channels = np.nonzero(abs(off) > (self._records[0].problem.options.gate or np.inf))
+            off = self._joined("outliers") if options.adapt else self._joined("innovation") / self._joined("spread")
+        rows, channels = np.nonzero(abs(off) > (0.0 if options.adapt else options.gate or np.inf))
         names = [self.measured[channel] for channel in channels]
         values = [self._measurements[name][row] for name, row in zip(names, rows, strict=True)]
         return pd.DataFrame(
@@ -175,11 +196,15 @@ class Estimate(Signals):
     def plot(self, *names: Names, truth: Any = None, path: PathLike | None = None) -> Figure:
         """Plot the variables `names`, or the states, with a band of two deviations, the measurements and the `truth`.
 
-        With a `path`, the figure is saved there.
+        Findings are marked. With a `path`, the figure is saved there.
         """
         from gridloom.views.plots import plot_estimate
 
         return plot_estimate(self, names, truth, path)
+
+    @property
+    def _adapts(self) -> bool:
+        return bool(self._records[0].problem.options.adapt)
 
     @cached_property
     def _segments(self) -> list[Samples]:  # type: ignore[override]
@@ -187,13 +212,14 @@ class Estimate(Signals):
 
     def _read(self, slots: list[int]) -> np.ndarray:
         # The algebraic variables take a solution at every row, so they wait until one is asked for.
-        places = [record.problem.dynamics.place[slots] for record in self._records]
+        own = [slot_in(record.problem.model, self.model, slots) for record in self._records]
+        places = [record.problem.dynamics.place[each] for record, each in zip(self._records, own, strict=True)]
         if all(
             ((each >= 0) & (each < record.problem.n_states)).all()
             for each, record in zip(places, self._records, strict=True)
         ):
             return np.hstack([record.mean.T[each] for each, record in zip(places, self._records, strict=True)])
-        return super()._read(slots)
+        return np.hstack([segment.read(each) for segment, each in zip(self._segments, own, strict=True)])
 
     def _shared(self, truth: Any, names: Sequence[Names]) -> list[str]:
         chosen = self._matching(names) if names else [name for name in self.states if name in truth]

@@ -20,10 +20,12 @@ from gridloom.estimation.filters.record import Record
 from gridloom.estimation.filters.unscented import Unscented
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.plants.nonlinear import plant_for
-from gridloom.estimation.problem.options import LINEAR, Options
+from gridloom.estimation.problem.options import LINEAR, Learned, Options
 from gridloom.estimation.problem.problem import Problem, by_scalar
 from gridloom.estimation.problem.start import late_start, start_slots
-from gridloom.estimation.problem.unknowns import augment
+from gridloom.estimation.problem.unknowns import DRIFT, augment, size_of
+from gridloom.estimation.problem.unmodelled import unknown_inputs, without_blocks
+from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.time_grid import SAME_TIME, stops_for
 from gridloom.estimation.tracking.transfer import Transfer, slots_in
 from gridloom.numerics.threads import one_thread
@@ -50,6 +52,7 @@ def pose(model: Model, channels: Sequence[str], options: Options) -> Problem:
     """The problem for the data's `channels`. Scheduled sources that the data lacks become further inputs."""
     noise = by_scalar(model, options.sigma, channels, "sigma") if isinstance(options.sigma, Mapping) else {}
     plain = ready(model, options.backend)
+    plain = without_blocks(plain, options.unmodelled, channels, options.backend)
     model = augment(plain, options.unknown, {name: each for name, each in noise.items() if isinstance(each, Block)})
     given = {model._slots(name)[0] for name in channels}
     if len(given) < len(channels):
@@ -60,7 +63,14 @@ def pose(model: Model, channels: Sequence[str], options: Options) -> Problem:
         for slot in each[0]
         if slot not in given
     ]
+    free = [name for name in (*options.free, *unknown_inputs(model)) if model._slots(name)[0] not in given]
+    options = dataclasses.replace(
+        options, learned={name: Learned(0.0, DRIFT * size) for name, size in _sizes(model, free)}
+    )
     problem = Problem(model, [*channels, *planned], options, start_slots(model, plain, options.start, options.backend))
+    if plain._steady is None and options.adapt is not False and (options.adapt or problem.guessed_noise):
+        slots = start_slots(model, plain, options.start, options.backend, settle=True)
+        problem = Problem(model, problem.channels, options, slots)
     if options.method == "auto":
         problem.options = dataclasses.replace(options, method="kf" if problem.is_wholly_linear else "ekf")
     elif options.method in LINEAR and problem.is_linear and len(lost := problem.noisy[problem.is_bent[problem.noisy]]):
@@ -69,14 +79,23 @@ def pose(model: Model, channels: Sequence[str], options: Options) -> Problem:
     return problem
 
 
+def _sizes(model: Model, names: list[str]) -> list[tuple[str, float]]:
+    """The sizes of free inputs. One that happens to be small at the start may become as large as its peers."""
+    sizes, units = np.array([size_of(model, name) for name in names]), np.array([model._unit(name) for name in names])
+    return [(name, float(sizes[units == unit].mean())) for name, unit in zip(names, units, strict=True)]
+
+
 class Tracker:
     """The data has a column for each of the problem's first `width` channels."""
 
-    def __init__(self, problem: Problem, width: int, period: float | None = None) -> None:
+    def __init__(
+        self, problem: Problem, width: int, period: float | None = None, method: type[Filter] | None = None
+    ) -> None:
+        """With a `method` in place of the problem's, its known events are left to the caller too."""
         self.period = problem.period or period
-        self.filter: Filter = _FILTERS[problem.options.method](plant_for(problem))
+        self.filter: Filter = (method or _FILTERS[problem.options.method])(plant_for(problem))
         self.last: Sample | None = None
-        self._events = timeline(problem.model, problem.options.events, SAME_TIME)
+        self._events = [] if method else timeline(problem.model, problem.options.events, SAME_TIME)
         self._has_met_a_bound = False
         self._noises: dict[tuple[str, ...], np.ndarray] = {}
         self._measured = [problem.channels.index(name) for name in problem.measured]
@@ -86,6 +105,10 @@ class Tracker:
     @property
     def problem(self) -> Problem:
         return self.filter.plant.problem
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.filter.P
 
     def run(self, times: np.ndarray, table: np.ndarray, covariance: bool = False, smooth: bool = False) -> list[Record]:
         """Take in rows whose times rise, and return a record for each stretch between events."""
@@ -107,17 +130,29 @@ class Tracker:
         slots = slots_in(model, self.filter.plant, self.filter.x, now)
         self.switch(plant_for(Problem(model, old.channels, self._options_for(model), slots, now.t)), now)
 
+    def correct_inputs(self, values: np.ndarray) -> None:
+        """The given inputs have had these values since the latest row."""
+        if self.last is not None and len(values):
+            self.last = Sample(self.last.t, np.append(values, self.last.u[len(values) :]))
+
     def reach(self, time: float) -> Sample:
         """Predict up to `time`, unless no row has come yet."""
         if self.last is not None and time > self.last.t + SAME_TIME:
             self._run_stretch(np.array([time]), np.full((1, len(self.problem.channels)), np.nan), False, False)
         return self.last or Sample(time, self.problem.held)
 
-    def switch(self, plant: Plant, now: Sample) -> None:
+    def switch(self, plant: Plant, now: Sample) -> Transfer:
         transfer = Transfer(self.filter.plant, plant.problem, now)
         self.filter.switch(plant, transfer, transfer.slope(self.filter.x))
         if self.last is not None:
             self.last = Sample(now.t, transfer.inputs())
+        return transfer
+
+    def readings(self, table: np.ndarray) -> np.ndarray:
+        return table if self._measured == list(range(table.shape[1])) else table[:, self._measured]
+
+    def findings(self) -> list[Finding]:
+        return []
 
     def inputs(self, times: np.ndarray, table: np.ndarray) -> np.ndarray:
         """The inputs at each time. Where the data has none, the last value holds."""
@@ -171,7 +206,7 @@ class Tracker:
 
     def _run_rows(self, times: np.ndarray, table: np.ndarray, covariance: bool, smooth: bool) -> Record:
         filter, U = self.filter, self.inputs(times, table)
-        Z = table if self._measured == list(range(table.shape[1])) else table[:, self._measured]
+        Z = self.readings(table)
         record = Record.empty(self.problem, times, U, covariance)
         if self.last is not None and abs(times[0] - self.last.t) <= SAME_TIME:
             self.last = Sample(times[0], self.last.u)

@@ -30,6 +30,11 @@ def moved_slots(slots: np.ndarray, old: Model, new: Model) -> np.ndarray:
     return np.where(source >= 0, slots[source], new._system.initial)
 
 
+def slot_in(model: Model, other: Model, slots: list[int]) -> np.ndarray:
+    """The `model`'s numbers for some slots of the `other`, all of whose blocks it has."""
+    return np.array(slots, int) if model._layout is other._layout else _same_slots(model._layout, other._layout)[slots]
+
+
 class Transfer:
     """Takes an estimate of the `plant` to one of the `new` problem. A newly learned input starts at its guess."""
 
@@ -64,7 +69,7 @@ class Transfer:
         return np.array([value if was == held else held for (was, value), held in zip(pairs, new.held, strict=True)])
 
 
-@lru_cache(8)
+@lru_cache(32)
 def _same_slots(old: Layout, new: Layout) -> np.ndarray:
     found = (old.find(new.name(slot)) for slot in range(new.n_slots))
     return np.array([-1 if slot is None else slot for slot in found], int)

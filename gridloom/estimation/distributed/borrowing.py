@@ -1,0 +1,144 @@
+"""A part that takes its model as it is, and borrows its neighbours' estimates as noisy inputs."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridloom.estimation.distributed.fusion import Belief, fuse, inverse, weights_for
+from gridloom.estimation.distributed.node import Message, Node, Plan
+from gridloom.estimation.plants.base import Sample
+from gridloom.estimation.tracking.time_grid import SAME_TIME
+
+_MEMORY = 0.1  # the weight of the newest change in a variable's running statistics
+_LASTING = 15  # the further frames for which a neighbour's error is taken to last
+
+
+class BorrowingNode(Node):
+    def __init__(self, plan: Plan) -> None:
+        self._borrowed = [name for names in plan.borrowed.values() for name in names]
+        shared = [name for circle in plan.circles.values() for name in circle.states]
+        reported = list(dict.fromkeys([*(name for names in plan.supplied.values() for name in names), *shared]))
+        point = plan.model._system.initial[[plan.model._slots(name)[0] for name in self._borrowed]]
+        # Until a neighbour has spoken, its variable is as uncertain as a state's start.
+        start = np.zeros(len(point)) if isinstance(plan.options.start, str) and plan.options.start == "zero" else point
+        doubt = 0.01 * abs(point) + 1e-3 * abs(point).max(initial=0.0) + 1e-6
+        sigma = {**plan.options.sigma, **dict(zip(self._borrowed, doubt, strict=True))}
+        super().__init__(plan, dataclasses.replace(plan.options, sigma=sigma, reported=reported))
+        problem = self._problem
+        self._places = np.array([problem.inputs.index(name) for name in self._borrowed], int)
+        self._errors = np.array([problem.noisy.tolist().index(place) for place in self._places], int)
+        self._heard = np.vstack([start, (doubt + abs(point - start)) ** 2, np.zeros((2, len(point)))])
+        self._heard_at, self._doubt = np.full(len(point), -1), doubt**2
+        self._jump, self._upsets, self._upset_at = (
+            (abs(point) + 0.1 * abs(point).max(initial=0.0)) ** 2,
+            list(plan.upsets),
+            -1,
+        )
+        self._to = {
+            part: np.array([reported.index(name) for name in names], int) for part, names in plan.supplied.items()
+        }
+        self._circles = {
+            key: np.array([reported.index(name) for name in each.states]) for key, each in plan.circles.items()
+        }
+        self._told, self._slopes = np.zeros((4, len(reported))), np.zeros((len(reported), problem.size))
+        self._beliefs: dict[int, Belief] = {}
+        self._frame, self._fused = -1, set[int]()
+
+    def step(
+        self, frame: int, t: float, row: np.ndarray, inbox: Sequence[Message], down: bool, keep_covariance: bool
+    ) -> dict[str, Message]:
+        self._listen(inbox)
+        tracker, self._frame = self._tracker, frame
+        if tracker.last is not None and len(self._places):
+            u = tracker.last.u.copy()
+            u[self._places] = self._expect(frame - 1)
+            tracker.last = Sample(tracker.last.t, u)
+            tracker.filter.renew_inputs()
+        while self._upsets and self._upsets[0] <= t + SAME_TIME:
+            self._upsets, self._upset_at = self._upsets[1:], frame
+        values = np.concatenate([row, self._expect(frame)])
+        if tracker.last is None:
+            tracker.filter.renew_inputs()
+        self._take(t, values, down, keep_covariance)
+        self._publish()
+        return {} if down else self._messages(True)
+
+    def merge(self, inbox: Sequence[Message], last: bool) -> dict[str, Message]:
+        """Fuse the shared states with this frame's messages. Before the `last` round of a consensus, pass them on."""
+        self._listen(inbox)
+        for key, own in self._beliefs.items():
+            if others := [each.shared[key] for each in inbox if each.frame == self._frame and key in each.shared]:
+                self._beliefs[key] = fuse([own, *others], weights_for(self.plan.fusion, [own, *others]))
+                self._fused.add(key)
+        if not last:
+            return self._messages(False)
+        if self._fused:
+            self._adopt()
+        self._fused = set()
+        return {}
+
+    def _listen(self, inbox: Sequence[Message]) -> None:
+        for message in inbox:
+            places = self._from.get(message.sender)
+            if places is not None and message.values.size and message.frame > self._heard_at[places[0]]:
+                self._heard[:, places], self._heard_at[places] = message.values, message.frame
+
+    def _expect(self, frame: int) -> np.ndarray:
+        """The forcing terms at a frame, from the last word on each. The older that is, the wider their variance."""
+        value, variance, drift, wander = self._heard
+        age = np.maximum(frame - self._heard_at, 0)
+        # The filter takes each frame's error as new, though it lasts. The cap stops parts without readings from
+        # raising each other's variances without end.
+        variance = variance + np.minimum(_LASTING * variance, self._doubt)
+        variance = variance + age * wander + age * (age - 1) * drift**2
+        # An event anywhere can make a forcing term jump, which a word from before it does not tell.
+        self._tracker.problem.M[self._errors, self._errors] = variance + self._jump * (self._heard_at < self._upset_at)
+        # The trend counts for one frame, and as far as the changes have been trend rather than noise.
+        return value + np.minimum(age, 1) * drift * (drift**2 / (wander + 1e-300))
+
+    def _publish(self) -> None:
+        filter, told = self._tracker.filter, self._told
+        if not told.size or self._tracker.last is None:
+            return
+        values, self._slopes = filter.plant.report(filter.x, self._tracker.last)
+        spread = self._slopes @ filter.P
+        if self._frame:
+            change, weight = values - told[0], max(_MEMORY, 1 / self._frame)
+            told[2] += weight * (change - told[2]) * (self._frame != self._upset_at)
+            told[3] += weight * (change**2 - told[3])
+        told[0], told[1] = values, np.maximum(np.einsum("ij,ij->i", spread, self._slopes), 0.0)
+        self._beliefs = {
+            key: (values[rows], spread[rows] @ self._slopes[rows].T) for key, rows in self._circles.items()
+        }
+
+    def _messages(self, with_forcing: bool) -> dict[str, Message]:
+        circles, nothing = self.plan.circles, np.zeros(0, int)
+        receivers = {
+            *(self._to if with_forcing else ()),
+            *(part for each in circles.values() for part in each.partners),
+        }
+        return {
+            part: Message(
+                self.plan.name,
+                self._frame,
+                self._told[:, self._to.get(part, nothing) if with_forcing else nothing],
+                {key: belief for key, belief in self._beliefs.items() if part in circles[key].partners},
+            )
+            for part in sorted(receivers)
+        }
+
+    def _adopt(self) -> None:
+        """Move the shared states to their fused values, and the others as far as they are correlated with them."""
+        filter, record = self._tracker.filter, self._records[-1]
+        x, P = filter.x, filter.P
+        for key in sorted(self._fused):
+            rows, (mean, covariance) = self._circles[key], self._beliefs[key]
+            H = self._slopes[rows]
+            own = H @ P @ H.T
+            gain = P @ H.T @ inverse(own)
+            x, P = x + gain @ (mean - self._told[0, rows] - H @ (x - filter.x)), P + gain @ (covariance - own) @ gain.T
+        filter.adopt(x, (P + P.T) / 2)
+        if not np.isnan(record.mean).any():
+            record.mean[0], record.std[0] = filter.x, np.sqrt(np.maximum(filter.P.diagonal(), 0.0))
+            record.covariance[:] = filter.P

@@ -1,0 +1,229 @@
+"""The model with any set of disturbances present, as a plant."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gridloom.compiler.model import Model
+from gridloom.compiler.system import System
+from gridloom.estimation.filters.base import whitener
+from gridloom.estimation.mismatch.blocks import Addition, with_additions
+from gridloom.estimation.mismatch.catalogue import Catalogue, Setting
+from gridloom.estimation.mismatch.disturbances import Disturbance, Edit, Shunt, Step
+from gridloom.estimation.mismatch.significance import MEMORY, surprise
+from gridloom.estimation.mismatch.start import resting_states
+from gridloom.estimation.mismatch.widening import Groups
+from gridloom.estimation.plants.base import Plant, Sample
+from gridloom.estimation.plants.cache import Recent
+from gridloom.estimation.plants.nonlinear import plant_for
+from gridloom.estimation.problem.options import Learned
+from gridloom.estimation.problem.problem import Problem
+from gridloom.estimation.problem.rotation import Rotation, phasor_pairs
+from gridloom.estimation.problem.unknowns import DRIFT
+from gridloom.estimation.tracking.time_grid import SAME_TIME
+from gridloom.estimation.tracking.transfer import slots_in
+from gridloom.simulation.events import timeline
+from gridloom.simulation.periodic import oscillating
+
+FREE = "the unknown inputs"
+_UNSEEN = 1.0  # such a load is uncertain by its whole size, and wanders by as much in a second
+_KEPT = 24  # models and plants: those of one search
+
+
+class Variant(NamedTuple):
+    stage: int = 0
+    """How many of the known events have happened."""
+    present: tuple[Disturbance, ...] = ()
+    learns_settings: bool = False
+    learns_every_load: bool = False
+    unseen: tuple[Setting, ...] = ()
+    """Loads of which the readings can tell nothing, as free inputs would explain any change of theirs."""
+
+
+class Variants:
+    """`problem` is that of the model as it was given. Its learned inputs are free: nothing is known of them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.stages = [(-np.inf, problem.model), *timeline(problem.model, problem.options.events, SAME_TIME)]
+        self._models, self._layouts, self._plants = Recent[tuple](_KEPT), Recent[Model](_KEPT), Recent[Plant](_KEPT)
+
+    def __reduce__(self) -> tuple:
+        return Variants, (self.problem,)
+
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        return Catalogue(self.problem)
+
+    @cached_property
+    def surprise(self) -> float:
+        return surprise(len(self.catalogue.disturbances))
+
+    @cached_property
+    def resting(self) -> frozenset[str]:
+        return resting_states(self.problem, plant_for(self.problem), Sample(self.problem.t, self.problem.held))
+
+    @cached_property
+    def _precision(self) -> float:
+        """The readings' noise as a share of their size, among the better ones."""
+        problem = self.problem
+        sizes = np.where(
+            problem.is_angle, 1.0, abs(problem.slots[[problem.model._slots(name)[0] for name in problem.read]])
+        )
+        shares = np.sqrt(problem.R.diagonal())[sizes > 0] / sizes[sizes > 0]
+        return max(float(np.quantile(shares, 0.25)), DRIFT) if len(shares) else DRIFT
+
+    @cached_property
+    def unseen(self) -> tuple[Setting, ...]:
+        """See `Variant`. A phasor network's loads have no states, so there it matters to no estimate."""
+        loads = [
+            each
+            for each in self.catalogue.settings
+            if isinstance(each.disturbance, Step) and each.disturbance.junction is not None
+        ]
+        if not loads or not self.catalogue.free or self.problem.model._layout.frame.kind == "phasor":
+            return ()
+        first = self.problem
+        problem = self.plant(
+            Variant(unseen=tuple(loads)), plant_for(first), first.start, Sample(first.t, first.held), {}
+        ).problem
+        B, D = problem.rates[:, problem.carried], problem.readings[:, problem.carried]
+        lasting = whitener(problem.R) @ (D + problem.C @ np.linalg.lstsq(np.eye(len(B)) - problem.A, B)[0])
+        free, own = ([problem.estimated.index(each.name) for each in group] for group in (self.catalogue.free, loads))
+        shown = lasting[:, own] * [each.size for each in loads]
+        left = shown - lasting[:, free] @ np.linalg.lstsq(lasting[:, free], shown)[0]
+        is_hidden = (np.square(shown).sum(axis=0) > 2 * self.surprise) & (
+            np.square(left).sum(axis=0) < 2 * self.surprise / MEMORY
+        )
+        return tuple(each for each, hidden in zip(loads, is_hidden, strict=True) if hidden)
+
+    @cached_property
+    def has_waveforms(self) -> bool:
+        return bool(len(oscillating(self.problem.dynamics)))
+
+    def sizes(self, problem: Problem) -> np.ndarray:
+        """The sizes of a variant's states. Those that the first problem has too do not depend on where it is posed."""
+        known = dict(zip(self.problem.states, self.problem.sizes, strict=True))
+        return np.array([known.get(*each) for each in zip(problem.states, problem.sizes, strict=True)])
+
+    def groups(self, variant: Variant, problem: Problem, h: float, is_unexplained: bool) -> Groups:
+        """Where noise may be added: to each free input and, with no better explanation, to each site's states and
+        each load. At level one it is as much again as they have in the interval h; for a free input, it is as
+        much as the readings could miss in one row."""
+        first, layout, entries = self.problem.options.learned, self.problem.model._layout, []
+        drifts, precision = dict(zip(problem.options.learned, problem.drifts, strict=True)), self._precision
+        entries += [(name, FREE, drifts[name] / DRIFT * precision / np.sqrt(h)) for name in first]
+        entries += [(name, problem.model._whole(name), deviation) for name, _, deviation in entries if len(first) > 2]
+        unknown = np.array(problem.states)[problem.is_unknown].tolist() * bool(first)
+        sizes = {each.name: each.size for each in variant.unseen} | {
+            n: s for n, s in zip(problem.states, self.sizes(problem), strict=True) if n in unknown
+        }
+        entries += [(name, name, DRIFT * size) for name, size in sizes.items() if name in problem.estimated]
+        loose = {place for _, place, _ in entries}
+        if is_unexplained:
+            loads = (each for each in self.settings(variant) if isinstance(each.disturbance, Shunt))
+            entries += [(each.name, each.disturbance.place, drifts[each.name]) for each in loads if each.disturbance]
+            usual = np.maximum(np.sqrt(problem.Q.diagonal()), DRIFT * self.sizes(problem)) * ~problem.is_fixed
+            names: dict[int, str] = {}
+            for name, deviation in zip(problem.states, usual, strict=True):
+                if (slot := layout.find(name)) is not None and deviation and name not in unknown:
+                    site = self.catalogue.sites.of_block[layout.owner[slot]]
+                    entries.append((name, names.setdefault(site, name.partition(".")[0]), deviation))
+        places, position = (
+            list(dict.fromkeys(each[1] for each in entries)),
+            {n: k for k, n in enumerate(problem.estimated)},
+        )
+        free = np.array([position[name] for name in first], int)
+        pairs = free[phasor_pairs(problem.model._layout, problem.dynamics.columns[problem.carried[free]])]
+        is_angle = np.array([problem.model._unit(name) == "rad" for name in problem.states], bool)
+        pacing = np.flatnonzero(is_angle & (layout.frame.reference is None))
+        common = [f"{FREE} angle", f"{FREE} size"] * (len(pairs) > 1)
+        return Groups(
+            np.array([position[name] for name, _, _ in entries], int),
+            np.array(
+                [*(places.index(place) for _, place, _ in entries), *range(len(places), len(places) + len(common))], int
+            ),
+            np.array([*(deviation for _, _, deviation in entries), *[precision / np.sqrt(h)] * len(common)])
+            * np.sqrt(h),
+            places + common,
+            np.array([place in loose for place in places] + [True] * len(common), bool),
+            Rotation(pacing[:0], pairs, problem.v[problem.carried] - problem.start),
+            pacing,
+        )
+
+    def settings(self, variant: Variant) -> list[Setting]:
+        """Those that a variant learns."""
+        found = self.catalogue.settings if variant.learns_settings else []
+        return found + self.catalogue.other_loads if variant.learns_every_load else found
+
+    def plant(self, variant: Variant, old: Plant, x: np.ndarray, now: Sample, guesses: Mapping[str, float]) -> Plant:
+        """The variant's plant, posed at the estimate x of an `old` one, and at the `guesses` of newly learned inputs."""
+
+        def pose() -> Plant:
+            model, readings = self.model(variant)
+            drifts = dict.fromkeys((name for each in variant.present for name in each.quantities), 0.0)
+            drifts |= {each.name: DRIFT * each.size for each in self.settings(variant)}
+            drifts |= {each.name: _UNSEEN * each.size for each in variant.unseen}
+            drifts |= {name: each.drift for name, each in self.problem.options.learned.items()}
+            known = {**guesses, **dict(zip(old.problem.estimated, x, strict=True))}
+            learned = {
+                name: Learned(known.get(name, 0.0), drift)
+                for name, drift in drifts.items()
+                if model._knows(name) and name not in self.problem.states
+            }
+            return plant_for(self._problem(model, learned, readings, slots_in(model, old, x, now), now.t))
+
+        return self._plants.get((variant, old, now.t), pose)
+
+    def model(self, variant: Variant, extra: Edit | None = None) -> tuple[Model, dict[str, str]]:
+        """With what each misreading channel reads."""
+
+        def build() -> tuple[Model, dict[str, str]]:
+            edit = extra or Edit({})
+            edit.readings = dict(zip(self.problem.measured, self.problem.read, strict=True))
+            for each in dict.fromkeys(
+                [
+                    *(each.disturbance for each in (*self.settings(variant), *variant.unseen) if each.disturbance),
+                    *variant.present,
+                ]
+            ):
+                each.edit(edit)
+            model = self._edited(self.stages[variant.stage][1], tuple(edit.additions), frozenset(edit.promoted))
+            for each in variant.present:
+                model = each.operate(model)
+            return model, edit.readings
+
+        return self._models.get((variant, extra and tuple(extra.additions)), build)
+
+    def _edited(self, model: Model, additions: tuple[Addition, ...], promoted: frozenset) -> Model:
+        """Variants with the same blocks share one layout, and its reductions."""
+        first = self._layouts.get(
+            (additions, promoted), lambda: with_additions(self.problem.model, additions, promoted)
+        )
+        setting = dataclasses.replace(model._system.setting, scope=first._system.setting.scope)
+        return (
+            model
+            if first is self.problem.model
+            else Model(model._diagram, System(first._layout, setting), first._reductions)
+        )
+
+    def _problem(
+        self, model: Model, learned: dict[str, Learned], readings: dict[str, str], slots: np.ndarray, t: float
+    ) -> Problem:
+        first = self.problem
+        changes = dict.fromkeys(("process_sigma", "process_covariance", "start_sigma"))
+        options = dataclasses.replace(first.options, learned=learned, readings=readings, events=(), **changes)
+        if len(learned) > len(first.drifts):
+            options = dataclasses.replace(options, reported=[*first.options.reported, *self.catalogue.schedule])
+        problem = Problem(model, first.channels, options, slots, t)
+        if options.method == "kf" and not problem.is_wholly_linear:
+            problem.options = dataclasses.replace(options, method="ekf")
+        # The noise is that of the first problem: it must not depend on where the variant happens to be posed.
+        _, here, there = np.intersect1d(np.array(problem.states, str), np.array(first.states, str), return_indices=True)
+        problem.Q[np.ix_(here, here)] = first.Q[np.ix_(there, there)]
+        return problem

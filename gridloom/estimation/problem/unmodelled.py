@@ -1,0 +1,197 @@
+"""Take out the blocks whose equations are not to be trusted, and leave unknown currents in their place."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from gridloom.blocks.block import Block
+from gridloom.blocks.declarations import Input, Output, Terminal
+from gridloom.blocks.equations import Eq
+from gridloom.compiler.layout import Layout
+from gridloom.compiler.model import Model
+from gridloom.compiler.netlist import End, Netlist
+from gridloom.compiler.readout import Samples
+from gridloom.compiler.system import System
+from gridloom.errors import GridloomError, suggest
+from gridloom.estimation.problem.start import start_point
+from gridloom.simulation.restart import restart
+from gridloom.simulation.results import OperatingPoint, fitting
+from gridloom.simulation.simulate import slots_at
+
+_QUANTITIES = {"v": ("V",), "i": ("A",), "vm": ("V", "pu"), "va": ("rad",), "P": ("W",), "Q": ("var",)}
+_EQUAL = 1e-6  # of a value: the tolerance of the steady state, with room to spare
+
+
+class Kept(NamedTuple):
+    """A variable that outlives its block: `sign` times a `quantity` at a `terminal` or, with none, another unknown."""
+
+    name: str
+    unit: str
+    is_ac: bool
+    terminal: str = ""
+    quantity: str = ""
+    sign: int = 1
+
+
+class Unmodelled(Block):
+    _role = "unmodelled"
+
+    def __init__(self, name: str, terminals: tuple[str, ...], kept: tuple[Kept, ...]) -> None:
+        self.terminals, self.kept = terminals, kept
+        for terminal in terminals:
+            self.declare(terminal, Terminal())
+            self.declare(f"{terminal}:unknown", Input(0.0, unit="A", ac=True))
+        for each in kept:
+            self.declare(each.name, Output(unit=each.unit, ac=each.is_ac))
+            if not each.terminal:
+                self.declare(f"{each.name}:unknown", Input(0.0, unit=each.unit, ac=each.is_ac))
+        super().__init__(name)
+
+    def equations(self) -> Iterator[Eq]:
+        for terminal in self.terminals:
+            yield Eq(self[terminal].i, self[f"{terminal}:unknown"])
+        for each in self.kept:
+            if not each.terminal:
+                yield Eq(self[each.name], self[f"{each.name}:unknown"])
+                continue
+            v, i = self[each.terminal].v, self[each.terminal].i
+            power = self.frame.power(v, i)
+            values = v, i, sympy.Abs(v), sympy.atan2(sympy.im(v), sympy.re(v)), sympy.re(power), sympy.im(power)
+            yield Eq(self[each.name], each.sign * dict(zip(_QUANTITIES, values, strict=True))[each.quantity])
+
+
+def unknown_inputs(model: Model) -> list[str]:
+    """Those that stand for unmodelled blocks."""
+    layout = model._layout
+    slots = np.flatnonzero(model._system.inputs)
+    return [
+        layout.name(slot)
+        for slot in slots
+        if isinstance(layout.blocks[layout.owner[slot]], Unmodelled) and ":unknown" in layout.name(slot)
+    ]
+
+
+def without_blocks(model: Model, names: Sequence[str], channels: Sequence[str], backend: str) -> Model:
+    """The model with a stand-in for each named block, and without the controllers that served those alone.
+
+    A stand-in keeps the variables that follow from its terminals, such as a machine's power. Any other that is
+    measured, or that a remaining block reads, is unknown too.
+    """
+    if not names or unknown_inputs(model):
+        return model
+    if model._system.setting.scope:
+        raise GridloomError(f'"{model.name}" is a part. Give unmodelled=[...] for the whole network.')
+    point, old = start_point(model, {}, backend), model._layout.netlist
+    tops = _chosen(model, names)
+    inside = {path for path in old.blocks if _top(path) in tops}
+    gone = inside | old.serving_only(inside)
+    signals = [(source, target) for source, target in old.signals if target[0] not in gone]
+    needed = [*channels, *(".".join(source) for source, _ in signals)]
+    ends = [end for junction in old.junctions if len({_top(path) for path, _ in junction}) > 1 for end in junction]
+    blocks = {path: block for path, block in old.blocks.items() if path not in gone}
+    for top in dict.fromkeys(_top(path) for path in old.blocks if path in gone):
+        own = [name for name in needed if _top(name) == top]
+        if top in tops or own:
+            blocks[top] = _stand_in(point, top, [_renamed(end)[1] for end in ends if _top(end[0]) == top], own)
+
+    def moved(end: End) -> End:
+        return _renamed(end) if end[0] in gone else end
+
+    junctions = [[moved(end) for end in each if end[0] not in gone or end in ends] for each in old.junctions]
+    exposed = {name: end for name, end in old.exposed.items() if end[0] not in gone}
+    wires = [(moved(source), target) for source, target in signals]
+    return _at(point, Netlist(old.frame, blocks, [each for each in junctions if each], wires, exposed))
+
+
+def _chosen(model: Model, names: Sequence[str]) -> set[str]:
+    known, reference, tops = list(dict.fromkeys(map(_top, model._layout.paths))), model._layout.frame.reference, set()
+    for name in names:
+        if not (found := [each for each in fitting(str(name), known) if each == name or "*" in str(name)]):
+            raise GridloomError(
+                f'"{model.name}" has no block "{name}" to leave unmodelled. {suggest(name, known, "It has")}'
+            )
+        tops.update(found)
+    if reference is not None and _top(reference) in tops:
+        raise GridloomError(f'The frame follows "{reference}", so it cannot be unmodelled. Choose another reference.')
+    return tops
+
+
+def _stand_in(point: OperatingPoint, top: str, terminals: list[str], needed: list[str]) -> Unmodelled:
+    model = point._model
+    offered = [
+        name for name in model.variables if _top(name) == top and name.count(".") == 1 and name not in model.inputs
+    ]
+    found = {name: _as_terminal_quantity(point, name, terminals) for name in map(model._whole, [*offered, *needed])}
+    # Where a value is zero its sign is open, and goes by that of the block's other flows.
+    signs = [each[0].sign for each in found.values() if len(each) == 1 and each[0].quantity in ("i", "P", "Q")]
+    kept = []
+    for name, matches in found.items():
+        matches = matches if len(matches) == 1 else [each for each in matches if signs and each.sign == signs[0]]
+        if len(matches) == 1 or name in map(model._whole, needed):
+            kept.append(matches[0] if len(matches) == 1 else _unknown(model, name))
+    block = Unmodelled(top, tuple(terminals), tuple(kept))
+    for key in [
+        *(f"{each}:unknown" for each in terminals),
+        *(f"{each.name}:unknown" for each in kept if not each.terminal),
+    ]:
+        name = key.removesuffix(":unknown")
+        block[key] = point[f"{top}.{name}.i" if name in terminals else f"{top}.{name}"]
+    if getattr(model._layout.netlist.blocks.get(top), "_role", "") == "bus":
+        vars(block)["_role"] = "bus"  # so that its junction keeps its name
+    return block
+
+
+def _unknown(model: Model, name: str) -> Kept:
+    slots = model._slots(name)
+    is_ac = len(slots) == 2 or (not model._layout.frame.is_complex and model._layout.units[slots[0]] in ("V", "A"))
+    return Kept(name.partition(".")[2], model._layout.units[slots[0]], is_ac)
+
+
+def _as_terminal_quantity(point: OperatingPoint, name: str, terminals: list[str]) -> list[Kept]:
+    """The quantities at a block's terminals that have the variable's unit and its value."""
+    model, found, unknown = point._model, [], _unknown(point._model, name)
+    for terminal in terminals:
+        v, i = (point[f"{_top(name)}.{terminal}.{each}"] for each in "vi")
+        power = complex(model._layout.frame.power(v, i))
+        values: dict[str, Any] = dict(
+            zip(_QUANTITIES, (v, i, abs(v), np.angle(v), power.real, power.imag), strict=True)
+        )
+        for quantity, value in values.items():
+            is_flow, size = quantity in ("i", "P", "Q"), abs(power) if quantity in "PQ" else abs(value)
+            fits = unknown.unit in _QUANTITIES[quantity] and unknown.is_ac == (quantity in ("v", "i"))
+            # A state only rests at that value, as a filtered power does, unless it is the current or voltage itself.
+            fits &= unknown.is_ac or name not in model.states
+            signs = (sign for sign in (1, -1)[: 1 + is_flow] if abs(sign * value - point[name]) <= _EQUAL * size)
+            found += [unknown._replace(terminal=terminal, quantity=quantity, sign=sign) for sign in signs if fits]
+    return found
+
+
+def _at(point: OperatingPoint, netlist: Netlist) -> Model:
+    """The model of a netlist, with the values that its remaining blocks had, and with the `point` as its steady state."""
+    old, layout = point._model, Layout(netlist)
+    values = {
+        layout.index_of[path]: own
+        for index, own in old._system.setting.values.items()
+        if netlist.blocks.get(path := old._layout.paths[index]) is old._layout.blocks[index]
+    }
+    model = Model(
+        old._diagram, System(layout, dataclasses.replace(old._system.setting, values=values, initialized=True)), {}
+    )
+    try:
+        dynamics = model._dynamics()
+    except GridloomError as error:
+        raise GridloomError(f"Without its unmodelled blocks, nothing fixes the network's voltages. {error}") from None
+    model._steady = model, Samples.at(dynamics, 0.0, restart(dynamics, 0.0, slots_at(model, point)))
+    return model
+
+
+def _renamed(end: End) -> End:
+    top, _, rest = ".".join(end).partition(".")
+    return top, rest
+
+
+def _top(path: str) -> str:
+    return path.partition(".")[0]
