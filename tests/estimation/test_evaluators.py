@@ -180,7 +180,9 @@ def test_particles_go_through_a_trip_at_the_time_of_a_row(method):
 def test_the_compiled_ekf_goes_on_without_states(at, capfd):
     net, events = two_coils(), [gl.Trip("a", at=at), gl.Trip("b", at=at)]
     data = gl.simulate(net, until=0.2, dt=0.02, events=events).to_pandas("f.y", "bus.v") + 0.01
-    estimator = gl.Estimator(net, measured=list(data), method="ekf", sigma=0.01, events=events, check=False)
+    estimator = gl.Estimator(
+        net, measured=list(data), method="ekf", sigma=0.01, events=events, check=False, adapt=False
+    )
     assert estimator.run(data).nis[3:] == pytest.approx(2)
     assert estimator._tracker.filter._scratch.S.shape == (2, 2)
     assert "illegal value" not in "".join(capfd.readouterr())
@@ -233,7 +235,7 @@ def test_an_interpolated_input_is_not_held_in_a_nonlinear_term():
 @pytest.mark.parametrize(("method", "start"), [("ekf", -0.1), ("ukf", 0.3), ("bootstrap-pf", 0.3)])
 def test_a_reading_that_the_model_cannot_predict_is_not_dropped_in_silence(method, start):
     net = chain(lib.Lag("lag", u=0.3, T=1), lib.Expression("root", sympy.sqrt(sympy.Symbol("u"))))
-    estimator = gl.Estimator(net, measured="root.y", method=method, sigma=0.02, start_sigma=0.2, seed=0)
+    estimator = gl.Estimator(net, measured="root.y", method=method, sigma=0.02, start_sigma=0.2, seed=0, adapt=False)
     estimator._tracker.filter.x[0] = start
     with pytest.warns(gl.GridloomWarning, match=r"no value for root\.y") as caught:
         estimator.run({"time": [0.0, 0.05, 0.1], "root.y": [0.7] * 3})

@@ -172,11 +172,9 @@ def test_iterating_the_ekf_finds_the_most_likely_state():
     import sympy
 
     net = chain(lib.RandomWalk("x", variance=0, initial=1), lib.Expression("cube", sympy.Symbol("x") ** 3))
+    options = {"method": "ekf", "sigma": 1e-3, "start_sigma": 1.0, "adapt": False}
     once, iterated = (
-        gl.estimate(net, {"time": [0], "cube.y": [8]}, method="ekf", sigma=1e-3, start_sigma=1.0, iterations=n)["x.y"][
-            0
-        ]
-        for n in (1, 20)
+        gl.estimate(net, {"time": [0], "cube.y": [8]}, iterations=n, **options)["x.y"][0] for n in (1, 20)
     )
     assert (once, iterated) == pytest.approx((10 / 3, 2), rel=1e-5)
 

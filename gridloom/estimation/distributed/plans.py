@@ -32,6 +32,7 @@ def make_plans(
     """`options.adapt` must be settled. Parts that adapt borrow readings, and the others borrow estimates."""
     whole = parts.model
     _check_names(parts, options)
+    upsets = [time for time, _ in timeline(whole, options.events, 0.0)]
     ways = _ways(parts, sharing)
     if isinstance(options.sigma, Mapping):
         sigma = by_scalar(whole, options.sigma, channels, "sigma")
@@ -59,7 +60,7 @@ def make_plans(
         warn(f"No part measures {listing(unused)}, so those columns are not used. Give partition measured=[...].")
     if options.adapt:
         return _with_borrowed_readings(plans, members)
-    upsets, circles = [time for time, _ in timeline(whole, options.events, 0.0)], _circles(parts, sharing.fusion)
+    circles = _circles(parts, sharing.fusion)
     plans = [plan._replace(circles=circles[plan.name], fusion=sharing.fusion, upsets=upsets) for plan in plans]
     return _with_borrowed_estimates(plans, parts, ways)
 

@@ -13,6 +13,7 @@ from scipy import special
 from gridloom.compiler.model import Model
 from gridloom.errors import collected_warnings
 from gridloom.estimation.filters.record import Record
+from gridloom.estimation.mismatch.episodes import Episode
 from gridloom.estimation.mismatch.frozen import FrozenChannels
 from gridloom.estimation.mismatch.hypothesis import FAILURES, Hypothesis, on_trial
 from gridloom.estimation.mismatch.monitor import Alarm, Monitor
@@ -83,8 +84,9 @@ class AdaptiveTracker:
 
     def findings(self) -> list[Finding]:
         leader, names, found = self._leader, self._variants.problem.measured, list(self._spikes)
-        found += [described(leader, each, self._confidence(each)) for each in leader.episodes]
-        found += [each for each in leader.spells if not each.is_spike or each.start > self._settled_until]
+        found += described(leader, [self._confidence(each) for each in leader.episodes])
+        spells = (each for each in leader.spells if each.value != 0)  # a misfit that never strained anything is none
+        found += [each for each in spells if not each.is_spike or each.start > self._settled_until]
         found += [Finding(start, end, "bad-data", names[k], value, 1.0) for k, start, end, value in self._frozen.spells]
         return found
 
@@ -143,6 +145,8 @@ class AdaptiveTracker:
             suspected = suspected.costed()
             bank = [suspected]
         found = Search(suspected).run()
+        if Burst(suspected.row - 2) in suspected.story and bank[0] is not suspected and bank[0].alarm:
+            found += Search(bank[0]).run()[1:]  # what a single row showed may have been an event all the same
         best = min(found, key=lambda each: each.cost)
         is_news = best.variant.present != suspected.variant.present or Burst(best.row - 1) in best.story
         is_soon = suspected.row < self._searched_at + self._pause + MEMORY
@@ -178,7 +182,7 @@ class AdaptiveTracker:
     def _weights(self) -> np.ndarray:
         return special.softmax([-each.cost for each in (self._leader, *self._rivals)])
 
-    def _confidence(self, episode) -> float:  # type: ignore[no-untyped-def]
+    def _confidence(self, episode: Episode) -> float:
         agree = [any(same_episode(episode, other) for other in each.episodes) for each in (self._leader, *self._rivals)]
         return min(float(self._weights() @ agree), episode.confidence)
 

@@ -21,7 +21,7 @@ from gridloom.estimation.mismatch.disturbances import (
     Step,
     WrongScale,
 )
-from gridloom.estimation.problem.problem import Problem
+from gridloom.estimation.problem.problem import UNKNOWN_SHARE, Problem
 from gridloom.estimation.problem.rotation import phasor_pairs
 from gridloom.estimation.problem.unknowns import DRIFT
 from gridloom.estimation.problem.unmodelled import Unmodelled
@@ -63,8 +63,17 @@ class Catalogue:
             if not any(isinstance(blocks[path], Unmodelled) for path, _ in self._ends[each])
         )
         shunts = (Shunt(self.junctions[junction], junction, self._is_complex) for junction in known)
-        unknowns = map(Step, np.array(self._problem.states)[self._problem.is_unknown].tolist())
-        return [*shunts, *self.outages, *self.steps, *unknowns, *self._misreadings()]
+        return [*shunts, *self.outages, *self.steps, *self.unknowns, *self._misreadings()]
+
+    @cached_property
+    def unknowns(self) -> dict[Step, float]:
+        """The steps of what the user has named as unknown, each with the deviation that it starts with."""
+        problem, found = self._problem, {}
+        for k in np.flatnonzero(problem.is_unknown):
+            junctions = [n for n, ends in enumerate(self._ends) for path, _ in ends if path == _top(problem.states[k])]
+            step = Step(problem.states[k], junction=junctions[0] if len(junctions) == 1 else None)
+            found[step] = UNKNOWN_SHARE * problem.sizes[k]
+        return found
 
     @cached_property
     def junctions(self) -> dict[int, str]:

@@ -48,8 +48,10 @@ class Search:
                     break
                 if best not in waiting and best is not base and best is not null:
                     waiting.append(best)
+            self._free_the_unknowns()
             if self._best().alarm or null.alarm is not Alarm.ABRUPT:
                 self._give_up()
+            self._prune()
         return self.found
 
     def follow(self, leader: Hypothesis, winner: Hypothesis) -> list[Hypothesis]:
@@ -99,12 +101,20 @@ class Search:
         self.found.append(varied)
         return varied
 
+    def _prune(self) -> None:
+        """A claim that helped at first may be needless beside the later ones, alone or with one that undoes it."""
+        best = self._best()
+        new = [each for each in best.story if each not in self._null.story and isinstance(each, Onset | End)]
+        for claim in new[:-1]:
+            self._try(best, [], [each for each in new if each.disturbance == claim.disturbance])
+
     def _ends(self) -> list[Hypothesis]:
         """Each of the latest disturbances ends: in this row or, after a streak, where that began."""
         null, row = self._null, self._now - (LONGEST_STREAK - 1) * (self._null.alarm is Alarm.STREAK)
         begun = {each.disturbance: each.row for each in null.episodes}
         present = [each for each in null.variant.present[-_MOST_AT_ONCE:] if begun[each] < row]
-        tried = (self._try(null, [End(row, each)]) for each in present if null.alarm is not Alarm.SLOW)
+        ends = (End(row, *each) for each in product(present, null.variants.timings) if null.alarm is not Alarm.SLOW)
+        tried = (self._try(null, [each]) for each in ends)
         return [each for each in tried if each and each.cost < null.cost]
 
     def _starts(self) -> list[Hypothesis]:
@@ -130,9 +140,10 @@ class Search:
         suspects = [each for each in suspects if each.explained > worth]
         if suspects:
             self._onset = min(self._onset, first + suspects[0].onset)
-        enough = math.inf
+        enough, ruled_out = math.inf, set[type]()
         for suspect in suspects[:_MOST_TRIED]:
-            if suspect.left > enough or suspect.explained < suspects[0].explained / 2:
+            kind = type(suspect.disturbance)
+            if suspect.left > enough or suspect.explained < suspects[0].explained / 2 or kind in ruled_out:
                 continue
             varied = self._verify(base, suspect, first + suspect.onset)
             if varied is not None and not varied.alarm:
@@ -140,7 +151,16 @@ class Search:
                 hidden = max(suspect.left, 0.0) + np.square(varied.record.outliers, dtype=float).sum()
                 enough = min(enough, suspect.left + hidden + 2 * DECISIVE)
             elif not (best := self._best()).alarm and best.cost < base.cost - suspect.explained / 2 - DECISIVE:
-                break
+                ruled_out.add(kind)  # the later ones of its kind rank worse still
+
+    def _free_the_unknowns(self) -> None:
+        """The filter itself can follow a step whose effect is too far from linear for the test."""
+        null = self._null
+        rows = (null.row - 2**k for k in range(MEMORY.bit_length() - 1))
+        unknowns = list(null.variants.catalogue.unknowns.items())
+        for row in (each for each in rows if each > max(null.changed_at, null.past[0].row)):
+            for step, doubt in unknowns if len(unknowns) <= _MOST_AT_ONCE else ():
+                self._try(null, [Onset(row, step, (0.0,), doubt)])
 
     def _suspects(self, base: Hypothesis, span: int) -> tuple[list[Suspect], int]:
         first = max(base.row - span, min(base.changed_at, self._now), base.past[0].row)
@@ -162,7 +182,10 @@ class Search:
         for present in base.variant.present:
             if present.place == suspect.disturbance.place and present != suspect.disturbance:
                 options.append(([End(row, present)], []))
-        tried = (self._sized(base, Onset(row, suspect.disturbance, tuple(suspect.size)), *each) for each in options)
+        onsets = (
+            Onset(row, suspect.disturbance, tuple(suspect.size), is_on_row=each) for each in base.variants.timings
+        )
+        tried = (self._sized(base, onset, *each) for onset, each in product(onsets, options))
         return min((each for each in tried if each), key=lambda each: each.cost, default=None)
 
     def _sized(self, base: Hypothesis, onset: Onset, added: list[Claim], dropped: list[Claim]) -> Hypothesis | None:
@@ -177,10 +200,8 @@ class Search:
                 break
             best = varied
             episode = next(each for each in reversed(varied.episodes) if each.disturbance == onset.disturbance)
-            size = varied.size_of(episode)
-            enough = max(
-                _SIZE_SETTLED * np.linalg.norm(size), np.linalg.norm(varied.deviation_of(episode)) * (not varied.alarm)
-            )
+            size, deviation = episode.size_in(varied), np.sqrt(varied.moments(onset.disturbance.quantities)[1].sum())
+            enough = max(_SIZE_SETTLED * np.linalg.norm(size), 0.0 if varied.alarm else deviation)
             if np.linalg.norm(size - onset.guess) <= enough:
                 break
             onset = onset._replace(guess=tuple(size))

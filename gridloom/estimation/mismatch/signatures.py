@@ -17,7 +17,7 @@ from gridloom.errors import GridloomError
 from gridloom.estimation.filters.base import whitener_of_some
 from gridloom.estimation.mismatch.blocks import Addition, VirtualCurrent
 from gridloom.estimation.mismatch.disturbances import Closing, Disturbance, Edit, Effect, Moment, Offset, Outage
-from gridloom.estimation.mismatch.significance import MEMORY, most_spikes
+from gridloom.estimation.mismatch.significance import LONGEST_STREAK, MEMORY, most_spikes
 from gridloom.estimation.mismatch.variants import Variant, Variants
 from gridloom.estimation.mismatch.vigilant import Update
 from gridloom.estimation.tracking.transfer import slots_in
@@ -137,7 +137,7 @@ class Window:
         self._choices = [
             each for each in variants.catalogue.disturbances if each.quantities or each not in variant.present
         ]
-        self._is_quick = variants.problem.model._layout.frame.kind != "phasor"
+        self._is_quick = any(variants.timings)
         # A sample that was left out counts if its channel was off in a row beside it too, or may yet be.
         out = np.array([(np.asarray(each.innovation.outliers) != 0) & np.ones(len(each.S), bool) for each in updates])
         padded = np.pad(out, ((1, 1), (0, 0)), constant_values=((False, len(updates) < MEMORY // 8), (False, False)))
@@ -180,7 +180,7 @@ class Window:
         tracks = [
             (onset, halves)
             for onset in onsets
-            for halves in ((1, 0, 2) if self._is_quick and onset >= len(whites) - 2 else (1,))
+            for halves in ((1, 0, 2) if self._is_quick and onset >= len(whites) - LONGEST_STREAK else (1,))
         ]
         for onset, halves in tracks:
             scores, informations = self._sums(onset, halves, weights, whiteners, whites, columns)

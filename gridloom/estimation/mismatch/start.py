@@ -13,7 +13,7 @@ from gridloom.estimation.mismatch.catalogue import Setting
 from gridloom.estimation.mismatch.outliers import cost, without_outliers
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.problem.problem import PROCESS_SHARE, START_SHARE, UNKNOWN_SHARE, Problem
-from gridloom.estimation.problem.rotation import Rotation, phasor_pairs
+from gridloom.estimation.problem.rotation import Rotation
 from gridloom.numerics.kalman import within_half_a_turn
 from gridloom.simulation.periodic import oscillating
 
@@ -77,20 +77,6 @@ def resting_states(problem: Problem, plant: Plant, now: Sample) -> frozenset[str
     rates, slopes = plant.rates(problem.start, now), plant.slopes(problem.start, now)
     is_resting = (abs(rates) < PROCESS_SHARE * _tolerance(problem.sizes, slopes)) & ~problem.is_fixed
     return frozenset(np.array(problem.states)[is_resting & ~problem.is_unknown].tolist())
-
-
-def clock_angle(plant: Plant, rotation: Rotation, x: np.ndarray, z: np.ndarray, now: Sample) -> float | None:
-    """By how much the readings are turned from the estimate, or None if none of them would show that."""
-    problem = plant.problem
-    expected, H = plant.sense(x, now)
-    turning = H @ rotation.direction(x)
-    d, q = phasor_pairs(problem.model._layout, np.array([problem.model._slots(n)[0] for n in problem.measured], int)).T
-    read, own = z[d] + 1j * z[q], expected[d] + 1j * expected[q]
-    follows = abs(turning[d] + 1j * turning[q] - 1j * own) < abs(own) / 2
-    angles = np.append((z - expected)[problem.is_angle & (turning > 0.5)], np.angle(read * own.conj())[follows])
-    if not (angles := angles[~np.isnan(angles)]).size:
-        return None
-    return float(within_half_a_turn(angles[abs(within_half_a_turn(angles - angles[:, None])).sum(axis=1).argmin()]))
 
 
 class StartFit:

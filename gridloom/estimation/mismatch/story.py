@@ -16,16 +16,20 @@ class Start(NamedTuple):
 
 
 class Onset(NamedTuple):
-    """A disturbance begins, with about the `guess` for its quantities."""
+    """A disturbance begins, with about the `guess` for its quantities. They are in at least so much `doubt`."""
 
     row: int
     disturbance: Disturbance
     guess: tuple[float, ...] = ()
+    doubt: float = 0.0
+    is_on_row: bool = False
+    """Whether it comes at the very time of the row, as simulated events often do."""
 
 
 class End(NamedTuple):
     row: int
     disturbance: Disturbance
+    is_on_row: bool = False
 
 
 class Unexplained(NamedTuple):
@@ -64,22 +68,6 @@ class Hold(NamedTuple):
 
 
 Claim = Start | Onset | End | Unexplained | Explained | Noisy | Burst | Hold
-
-
-class Episode(NamedTuple):
-    """A disturbance from its start to its end. `before` has its quantities' means and variances until then."""
-
-    disturbance: Disturbance
-    row: int
-    start: float
-    before: np.ndarray
-    healthy: float
-    """The voltage before it, if it is at a junction."""
-    end: float = np.nan
-    size: np.ndarray | None = None
-    """Final once it has ended, or another step has followed it."""
-    is_dip: bool = False
-    confidence: float = 1.0
 
 
 class Rows:

@@ -15,7 +15,7 @@ from gridloom.estimation.filters.base import whitener
 from gridloom.estimation.mismatch.blocks import Addition, with_additions
 from gridloom.estimation.mismatch.catalogue import Catalogue, Setting
 from gridloom.estimation.mismatch.disturbances import Disturbance, Edit, Shunt, Step
-from gridloom.estimation.mismatch.significance import MEMORY, surprise
+from gridloom.estimation.mismatch.significance import DECISIVE, MEMORY, surprise
 from gridloom.estimation.mismatch.start import resting_states
 from gridloom.estimation.mismatch.widening import Groups
 from gridloom.estimation.plants.base import Plant, Sample
@@ -64,6 +64,13 @@ class Variants:
     def surprise(self) -> float:
         return surprise(len(self.catalogue.disturbances))
 
+    def price(self, disturbance: Disturbance) -> float:
+        """The surprise at its onset. What the user has named as unknown is one of few, and not of all; and another
+        change at its junction is believed only if the unknown is ruled out."""
+        if disturbance in (unknowns := self.catalogue.unknowns):
+            return surprise(len(unknowns))
+        return self.surprise + disturbance.rarity + DECISIVE * any(each.site == disturbance.site for each in unknowns)
+
     @cached_property
     def resting(self) -> frozenset[str]:
         return resting_states(self.problem, plant_for(self.problem), Sample(self.problem.t, self.problem.held))
@@ -101,6 +108,11 @@ class Variants:
             np.square(left).sum(axis=0) < 2 * self.surprise / MEMORY
         )
         return tuple(each for each, hidden in zip(loads, is_hidden, strict=True) if hidden)
+
+    @property
+    def timings(self) -> tuple[bool, ...]:
+        """Whether an event is on a row. Where the network has states, that row may look like no other."""
+        return (False,) if self.problem.model._layout.frame.kind == "phasor" else (False, True)
 
     @cached_property
     def has_waveforms(self) -> bool:

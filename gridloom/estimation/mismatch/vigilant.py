@@ -1,6 +1,6 @@
 """A Gaussian filter that leaves out bad samples, widens where it is told to, and keeps its likelihood."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -47,6 +47,7 @@ class Orders(NamedTuple):
     """These two are added to the prediction and to its covariance."""
     is_linearised: bool = False
     """Whether the uncertainty is too wide for sigma points."""
+    iterates: bool = False
     holds_still: bool = False
     """Whether only the free inputs may jump."""
     is_still: bool = False
@@ -79,6 +80,9 @@ class Vigilant(Unscented, Extended):
         self._left_out = np.zeros(len(problem.measured))
         self._free = len(problem.drifts)
         self._quick: Filter | None = None
+
+    def order(self, **orders: Any) -> None:
+        self.orders = self.orders._replace(**orders)
 
     def run(self, last: Sample | None, times: np.ndarray, Z: np.ndarray, U: np.ndarray, record: Record, k: int) -> int:
         if not self.is_quick:
@@ -116,7 +120,7 @@ class Vigilant(Unscented, Extended):
         if self._is_unscented:
             return Unscented.update(self, z, now)
         problem = self.plant.problem
-        iterations = max(problem.options.iterations, _ROUNDS * bool(np.ndim(self.orders.shift)))
+        iterations = max(problem.options.iterations, _ROUNDS * self.orders.iterates)
         for _ in range(iterations):
             expected, H = self.plant.sense(around, now)
             cross = self.P @ H.T

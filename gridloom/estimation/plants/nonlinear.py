@@ -41,7 +41,7 @@ class NonlinearPlant:
 
     def __reduce__(self) -> tuple:
         # The evaluators hold addresses of machine code, and views that a copy would part from their arrays.
-        return NonlinearPlant, (self.problem,), {"_v": self._v, "_pace": self._pace, "_holds": self._holds}
+        return NonlinearPlant, (self.problem,), {key: vars(self)[key] for key in ("_v", "_pace", "_holds", "_kept")}
 
     @cached_property
     def evaluator(self) -> ExplicitEvaluator | NewtonEvaluator:
