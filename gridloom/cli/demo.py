@@ -1,4 +1,4 @@
-"""The demo: the three-generator study."""
+"""The demo: local filters that learn their branch currents, and an estimator that finds what its model lacks."""
 
 from pathlib import Path
 from typing import Annotated
@@ -16,7 +16,12 @@ def demo(
         "gridloom-demo"
     ),
 ) -> None:
-    """Run the three-generator study: local Kalman filters learn their branch currents, with no communication."""
+    """Run two studies: local filters learn their branch currents, and an estimator finds a fault and a line trip."""
+    _three_generators(out)
+    _unannounced_fault(out)
+
+
+def _three_generators(out: Path) -> None:
     import numpy as np
     import pandas as pd
 
@@ -63,3 +68,30 @@ def demo(
     print("\nRMS error of the learned current over the last 50 ms of each step, with measurement noise:")
     show(table, "In per cent of the current", ".1f")
     print(f"Wrote wiring.svg, branch-currents-dc.png and branch-currents-ac.png in {out}.")
+
+
+def _unannounced_fault(out: Path) -> None:
+    import numpy as np
+
+    import gridloom as gl
+    from gridloom import cases
+    from gridloom.estimation.tracking.findings import summary_of
+
+    print(
+        "\nA nine-bus grid has another dispatch than its model, and three PMUs, none at a plant, with some bad samples."
+    )
+    print("A fault at bus 7 is cleared by opening line 7-8. The estimator is told nothing but the PMUs' noise.")
+    model, random = gl.compile(cases.nine_bus()), np.random.default_rng(1)
+    grid = model.replace({"gen_2_1.P_set": 1.5, "gen_3_1.P_set": 0.9, "load_9_1.P": 1.0, "gen_1_1.va_set": 1.0})
+    events = [gl.Fault("bus_7", at=1.01, clear=1.11, x=0.1), gl.Trip("line_7_8_1", at=1.11)]
+    truth = gl.simulate(grid, until=3, dt=1 / 30, events=events, backend="numpy")  # too short to be worth compiling
+    sigma = {f"bus_{bus}.{key}": 0.002 for bus in (4, 6, 8) for key in ("vm", "va")}
+    sigma |= {f"line_{ends}_1.{key}": 0.02 for ends in ("4_5", "6_7", "8_9") for key in "PQ"}
+    data = truth.to_pandas(*sigma)
+    data += (random.normal(size=data.shape) + 50 * (random.random(data.shape) < 0.005)) * list(sigma.values())
+    found = gl.estimate(model, data, sigma=sigma)
+    print(*summary_of(found._findings), sep="\n")
+    errors = (np.sqrt(np.square(found.rmse(truth, f"gen*.{key}")).mean()) for key in ("delta", "omega"))
+    print("RMS errors: {:.1e} rad in the rotor angles, and {:.1e} pu in the speeds.".format(*errors))
+    found.plot("gen_2_1.omega", "gen_3_1.omega", "motor_7_1.slip", truth=truth, path=out / "unannounced-fault.png")
+    print(f"Wrote unannounced-fault.png in {out}.")

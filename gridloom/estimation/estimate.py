@@ -48,8 +48,8 @@ def estimate(
     `measured` names the columns to use. By default these are the inputs, the sensors and those that `sigma` names; if
     that leaves no measurement, or one `sigma` is given for all, they are all columns. `snr` gives the noise in dB below
     each column's RMS value. Where a column's noise is not given at all, it is taken from the whole column.
-    With `adapt=False`, so is the process noise of a linear model that has none. `smooth` and `keep_covariance` are as in `Estimator.run`, and the
-    other `options` as in `Estimator`.
+    With `adapt=False`, so is the process noise of a linear model that has none. `smooth` and `keep_covariance` are as
+    in `Estimator.run`, and the other `options` as in `Estimator`.
 
     With `parts`, a number or a partition, each part runs its own filter. These further options then apply:
 

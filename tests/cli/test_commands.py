@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -24,8 +25,10 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_demo(run, tmp_path):
-    assert "8.7" in run("demo --out study")
-    assert sorted(path.suffix for path in (tmp_path / "study").iterdir()) == [".png", ".png", ".svg"]
+    said = run("demo --out study")
+    assert "8.7" in said
+    assert re.findall(r"Found (\w+) at (\w+)", said) == [("fault", "bus_7"), ("trip", "line_7_8_1")]
+    assert sorted(path.suffix for path in (tmp_path / "study").iterdir()) == [".png", ".png", ".png", ".svg"]
 
 
 def test_cases_and_check(run):

@@ -9,12 +9,17 @@ from gridloom.estimation.distributed.fusion import Belief, fuse, inverse, weight
 from gridloom.estimation.distributed.node import Message, Node, Plan
 from gridloom.estimation.plants.base import Sample
 from gridloom.estimation.tracking.time_grid import SAME_TIME
+from gridloom.estimation.tracking.tracker import Tracker
 
 _MEMORY = 0.1  # the weight of the newest change in a variable's running statistics
-_LASTING = 15  # the further frames for which a neighbour's error is taken to last
+_LASTING = 15
+"""The further frames for which a neighbour's error is taken to last. It follows from no model, and stays so that a call
+that gives its process noise keeps its numbers. Parts that adapt need no such factor: see `halo.py`."""
 
 
 class BorrowingNode(Node):
+    _tracker: Tracker
+
     def __init__(self, plan: Plan) -> None:
         self._borrowed = [name for names in plan.borrowed.values() for name in names]
         shared = [name for circle in plan.circles.values() for name in circle.states]

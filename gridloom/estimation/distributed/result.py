@@ -86,7 +86,7 @@ class DistributedEstimate(Estimate):
         raise GridloomError("No part knows the whole operating point. Ask each of `parts` for its own.")
 
     def _holders(self, name: str) -> list[Estimate]:
-        """The parts that work a variable out, those that have it as a state first. A halo's estimate is a last resort."""
+        """The parts that work a variable out, those that have it as a state first. A halo is the last resort."""
         able = [
             each
             for each in self.parts.values()

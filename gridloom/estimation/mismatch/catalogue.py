@@ -115,7 +115,7 @@ class Catalogue:
         """What a case file may have wrong about the operating point."""
         found = list(self._load_settings()) if self._layout.frame.kind == "phasor" else []
         values, by_unit = {step: self._value(step) for step in self.steps}, defaultdict(list)
-        for step, (value, unit) in values.items():
+        for value, unit in values.values():
             by_unit[unit].append(abs(value))
         for step, (value, unit) in values.items():
             if step.promoted is None or unit in (*_LOAD_UNITS, *_CLOCK_UNITS):
@@ -150,7 +150,7 @@ class Catalogue:
     @cached_property
     def schedule(self) -> dict[str, float]:
         """The d and q parts of each voltage that a generator regulates, as the model has them."""
-        layout, slots, found = self._layout, self._problem.slots, {}
+        layout, slots, found = self._layout, self._problem.slots, dict[str, float]()
         for junction in self.junctions:
             blocks = (layout.index_of[path] for path, _ in self._ends[junction])
             if any(self._model._system.values(each).get("regulates") for each in blocks):

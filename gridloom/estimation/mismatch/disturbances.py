@@ -221,7 +221,7 @@ class ClockError(Disturbance):
         return (f"{self._path(0)}.error",)
 
     def effects(self, moment: Moment) -> list[Effect]:
-        shifts = {}
+        shifts: dict[int, float] = {}
         for channels in ([channel for _, channel in phasor] for phasor in self.phasors):
             d, q = moment.readings[channels[0]], moment.readings[channels[-1]]
             shifts |= dict(zip(channels, (1.0,) if len(channels) == 1 else (-q, d), strict=True))

@@ -132,7 +132,7 @@ class Hypothesis(Course):
         self.alarmed_at = self.row - 1 if self.alarm else self.alarmed_at
 
     def stride(self, end: int, covariance: bool) -> tuple[Record, int]:
-        """Take in rows up to `end` in compiled code, and say how many came before the first that needs a closer look."""
+        """Take in rows up to `end` in compiled code, and say how many came before one that needs a closer look."""
         self.remember()
         self.filter.is_quick, self.is_costed = True, False
         record = self.take(end, covariance, False)

@@ -259,7 +259,7 @@ class Search:
             self._try(null, [Noisy(first, tuple(variance))], [each for each in null.story if each.row >= first])
 
 
-def _beyond_chance(ratio: np.ndarray, count: np.ndarray) -> np.ndarray:
+def _beyond_chance(ratio: np.ndarray, count: np.ndarray | int) -> np.ndarray:
     """A ratio of variances from the median of `count` squares, or one if chance explains it."""
     terms = np.maximum(_MEDIAN_EFFICIENCY * count, 1)
     return np.where(np.ma.filled(ratio, 0.0) > largest_sum(terms) / terms, np.ma.filled(ratio, 0.0), 1.0)

@@ -65,7 +65,7 @@ class Probe:
         self._terminals = {
             end: catalogue.terminal_slots(end) for each in catalogue.outages for end, _ in each.terminals
         }
-        self._known: tuple[np.ndarray, float, tuple] | None = None
+        self._known: tuple[np.ndarray, float, Response] | None = None
 
     def response(self, update: Update, h: float) -> Response:
         """`h` is the interval before the row, or minus the length of the window if it is the first of all."""
@@ -86,8 +86,8 @@ class Probe:
             B, D = np.hstack([B, A[:, self._unknowns]]), np.hstack([D, C[:, self._unknowns]])
             half, drive = np.hsplit(discretise(np.hstack([A, B]), max(h, 0.0) / 2, rough=True)[0], [len(A)])
             lasting = np.linalg.solve(np.eye(len(A)) / -h - A, B) if h < 0 else None
-            self._known = update.x, h, (half, drive, lasting, C, D)
-        return Response(*self._known[2], moment)
+            self._known = update.x, h, Response(half, drive, lasting, C, D, moment)
+        return self._known[2]._replace(moment=moment)
 
     def weights(self, effects: Sequence[Effect], channels: int) -> tuple[sparse.csc_array, sparse.csc_array]:
         """The probe's inputs and the readings' shifts, with a column for each effect."""

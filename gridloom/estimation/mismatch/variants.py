@@ -174,7 +174,7 @@ class Variants:
         return found + self.catalogue.other_loads if variant.learns_every_load else found
 
     def plant(self, variant: Variant, old: Plant, x: np.ndarray, now: Sample, guesses: Mapping[str, float]) -> Plant:
-        """The variant's plant, posed at the estimate x of an `old` one, and at the `guesses` of newly learned inputs."""
+        """The variant's plant, posed at the estimate x of an `old` one and the `guesses` of newly learned inputs."""
 
         def pose() -> Plant:
             model, readings = self.model(variant)
@@ -228,8 +228,8 @@ class Variants:
         self, model: Model, learned: dict[str, Learned], readings: dict[str, str], slots: np.ndarray, t: float
     ) -> Problem:
         first = self.problem
-        changes = dict.fromkeys(("process_sigma", "process_covariance", "start_sigma"))
-        options = dataclasses.replace(first.options, learned=learned, readings=readings, events=(), **changes)
+        options = dataclasses.replace(first.options, process_sigma=None, process_covariance=None, start_sigma=None)
+        options = dataclasses.replace(options, learned=learned, readings=readings, events=())
         if len(learned) > len(first.drifts):
             options = dataclasses.replace(options, reported=[*first.options.reported, *self.catalogue.schedule])
         problem = Problem(model, first.channels, options, slots, t)

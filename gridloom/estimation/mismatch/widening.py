@@ -1,4 +1,4 @@
-"""Virtual disturbances with no shape: noise on a site's states, on a load or on a free input, as much as the data needs."""
+"""Virtual disturbances with no shape: as much noise on a site's states, a load or a free input as the data needs."""
 
 import copy
 from typing import NamedTuple, Self
@@ -17,8 +17,8 @@ _FALSE_JUMP = 1e-3  # the chance of a needless jump in a row, which costs a litt
 class Groups(NamedTuple):
     """The entries of the estimated vector that get noise, each with its group and its deviation at level one.
 
-    The free inputs are the first group, as what is seen of some must stand for the others; each is one by itself too. Where they have several
-    `phasors`, the last two groups are the angle and the size that those have in common.
+    The free inputs are the first group, as what is seen of some must stand for the others; each is one by itself too.
+    Where they have several `phasors`, the last two groups are the angle and the size that those have in common.
     """
 
     entries: np.ndarray

@@ -1,6 +1,6 @@
 """A small cache for what a filter works out for each interval or set of channels."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Generic, TypeVar
 
 Value = TypeVar("Value")
@@ -10,9 +10,9 @@ class Recent(Generic[Value]):
     """Keeps the latest `most` values, so that uneven time stamps cannot make a stream's memory grow."""
 
     def __init__(self, most: int) -> None:
-        self._most, self._values = most, dict[Hashable, Value]()
+        self._most, self._values = most, dict[object, Value]()
 
-    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+    def get(self, key: object, make: Callable[[], Value]) -> Value:
         if key not in self._values:
             self._values[key] = make()
             if len(self._values) > self._most:

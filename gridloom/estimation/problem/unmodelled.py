@@ -170,7 +170,7 @@ def _as_terminal_quantity(point: OperatingPoint, name: str, terminals: list[str]
 
 
 def _at(point: OperatingPoint, netlist: Netlist) -> Model:
-    """The model of a netlist, with the values that its remaining blocks had, and with the `point` as its steady state."""
+    """The model of a netlist, with the values that its remaining blocks had, and the `point` as its steady state."""
     old, layout = point._model, Layout(netlist)
     values = {
         layout.index_of[path]: own
