@@ -228,8 +228,8 @@ class Hypothesis(Course):
             self.switch(self.variant._replace(unseen=unseen), self.tracker.reach(t))
             learned = self.tracker.problem.options.learned
             self.assign({each.name: Value(0.0, learned[each.name].drift ** 2) for each in unseen})
-        if is_elsewhere:
-            self.switch(self.variant._replace(learns_settings=True), self.tracker.reach(t))
+        if is_elsewhere or self.variants.catalogue.divisions:
+            self.switch(self.variant._replace(learns_settings=is_elsewhere), self.tracker.reach(t))
 
     def _turn(self) -> Rotation | None:
         if not self._awaits_the_clock:

@@ -40,12 +40,13 @@ def fit_start(course: Course, share: float, rotation: Rotation | None) -> None:
     resting = frozenset() if is_disturbed else variants.resting
     if not resting and first.is_unknown.any() and first.options.start_sigma is None:
         share = UNKNOWN_SHARE  # the states are no better known than what they depend on
-    settings = [*variants.catalogue.free, *variants.settings(course.variant._replace(learns_every_load=False))]
+    settings = [*variants.catalogue.free, *(variants.catalogue.settings if course.variant.learns_settings else ())]
     learned = [each for each in settings if each.name in problem.options.learned]
     fit = StartFit(filter.plant, filter.x, filter.P.copy(), resting, learned)
     fit.extra, fit.rotation = fit.extra + filter.orders.spread, rotation
     if course.variant.learns_settings and len(problem.drifts) > len(first.drifts):
         fit.schedule = np.array(list(variants.catalogue.schedule.values()))
+    fit.divisions = variants.catalogue.divisions if resting else []
     sizes = np.where(problem.is_fixed | problem.is_unknown, 0.0, variants.sizes(problem))
     fit.extra[np.diag_indices(len(sizes))] += np.square(share * sizes)
     filter.x, filter.P, filter.around, cost = fit(z, now, problem.R + np.diag(filter.excess_noise), filter.level)

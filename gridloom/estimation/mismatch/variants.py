@@ -170,8 +170,10 @@ class Variants:
 
     def settings(self, variant: Variant) -> list[Setting]:
         """Those that a variant learns."""
-        found = self.catalogue.settings if variant.learns_settings else []
-        return found + self.catalogue.other_loads if variant.learns_every_load else found
+        catalogue = self.catalogue
+        if not variant.learns_settings:
+            return [each for division in catalogue.divisions for each in division.settings]
+        return catalogue.settings + catalogue.other_loads if variant.learns_every_load else catalogue.settings
 
     def plant(self, variant: Variant, old: Plant, x: np.ndarray, now: Sample, guesses: Mapping[str, float]) -> Plant:
         """The variant's plant, posed at the estimate x of an `old` one and the `guesses` of newly learned inputs."""
@@ -231,7 +233,10 @@ class Variants:
         options = dataclasses.replace(first.options, process_sigma=None, process_covariance=None, start_sigma=None)
         options = dataclasses.replace(options, learned=learned, readings=readings, events=())
         if len(learned) > len(first.drifts):
-            options = dataclasses.replace(options, reported=[*first.options.reported, *self.catalogue.schedule])
+            currents = (name for each in self.catalogue.divisions for name in each.currents)
+            options = dataclasses.replace(
+                options, reported=[*first.options.reported, *currents, *self.catalogue.schedule]
+            )
         problem = Problem(model, first.channels, options, slots, t)
         if options.method == "kf" and not problem.is_wholly_linear:
             problem.options = dataclasses.replace(options, method="ekf")
