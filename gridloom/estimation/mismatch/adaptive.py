@@ -13,6 +13,7 @@ from scipy import special
 from gridloom.compiler.model import Model
 from gridloom.errors import collected_warnings
 from gridloom.estimation.filters.record import Record
+from gridloom.estimation.mismatch.division import doubt
 from gridloom.estimation.mismatch.episodes import Episode
 from gridloom.estimation.mismatch.frozen import FrozenChannels
 from gridloom.estimation.mismatch.hypothesis import FAILURES, Hypothesis, on_trial
@@ -56,7 +57,8 @@ class AdaptiveTracker:
 
     @property
     def covariance(self) -> np.ndarray:
-        return self.filter.P + self._disagreement() if self._rivals else self.filter.P
+        unseen = self._unseen(self.problem)
+        return self._with_rivals + unseen @ unseen.T
 
     def correct_inputs(self, values: np.ndarray) -> None:
         """The given inputs have had these values since the latest row."""
@@ -80,13 +82,12 @@ class AdaptiveTracker:
             if smooth:
                 records = self._smoothed(origin, first)
         self._rows.forget(max(min(each.past[0].row for each in (self._leader, *self._rivals)) - 1, 0))
-        return Record.by_stretch(records)
+        return [self._with_unseen(each) for each in Record.by_stretch(records)]
 
     def findings(self) -> list[Finding]:
         leader, names, found = self._leader, self._variants.problem.measured, list(self._spikes)
         found += described(leader, [self._confidence(each) for each in leader.episodes])
-        spells = (each for each in leader.spells if each.value != 0)  # a misfit that never strained anything is none
-        found += [each for each in spells if not each.is_spike or each.start > self._settled_until]
+        found += [each for each in leader.spells if not each.is_spike or each.start > self._settled_until]
         found += [Finding(start, end, "bad-data", names[k], value, 1.0) for k, start, end, value in self._frozen.spells]
         return found
 
@@ -191,10 +192,25 @@ class AdaptiveTracker:
         away = np.transpose([_difference(each, self._leader) for each in self._rivals]) * np.sqrt(self._weights()[1:])
         return away @ away.T
 
+    @property
+    def _with_rivals(self) -> np.ndarray:
+        return self.filter.P + self._disagreement() if self._rivals else self.filter.P
+
+    def _unseen(self, problem: Problem) -> np.ndarray:
+        """What no reading shows stays out of the filter, whose changing linearisation would make it seem to."""
+        return doubt([each for each in self._variants.divisions if not each.is_seen], problem)
+
+    def _with_unseen(self, record: Record) -> Record:
+        if not (unseen := self._unseen(record.problem)).size:
+            return record
+        std = np.hypot(record.std, np.linalg.norm(unseen, axis=1))
+        covariance = record.covariance + unseen @ unseen.T if len(record.covariance) else record.covariance
+        return dataclasses.replace(record, std=std, covariance=covariance)
+
     def _blended(self, record: Record, covariance: bool) -> Record:
         if not self._rivals and not covariance:
             return record
-        P = self.covariance
+        P = self._with_rivals
         kept = P[None] if covariance else record.covariance
         return dataclasses.replace(record, std=np.sqrt(np.maximum(P.diagonal(), 0.0))[None], covariance=kept)
 

@@ -21,7 +21,7 @@ from gridloom.estimation.mismatch.disturbances import (
     Step,
     WrongScale,
 )
-from gridloom.estimation.problem.problem import PROCESS_SHARE, UNKNOWN_SHARE, Problem
+from gridloom.estimation.problem.problem import UNKNOWN_SHARE, Problem
 from gridloom.estimation.problem.rotation import phasor_pairs
 from gridloom.estimation.problem.unknowns import DRIFT
 from gridloom.estimation.problem.unmodelled import Unmodelled
@@ -40,14 +40,6 @@ class Setting(NamedTuple):
     """Settings of one family are taken to be off by like shares."""
     value: float
     size: float
-
-
-class Division(NamedTuple):
-    """Units on one bus, whose reactive power the case divides otherwise than the power flow has done."""
-
-    settings: list[Setting]
-    currents: dict[str, float]
-    """By how much the case's division would change each part of their currents."""
 
 
 class Catalogue:
@@ -164,26 +156,6 @@ class Catalogue:
             if any(self._model._system.values(each).get("regulates") for each in blocks):
                 found |= {layout.name(slot): float(slots[slot]) for slot in self.node_slots[junction]}
         return found if self._is_complex else {}
-
-    @cached_property
-    def divisions(self) -> list[Division]:
-        """Power flows go by different rules there, and no reading outside the plant shows which one holds."""
-        layout, slots, found = self._layout, self._problem.slots, []
-        for junction in self.junctions if layout.frame.kind == "phasor" else ():
-            values = {end: self._model._system.values(layout.index_of[end[0]]) for end in self._ends[junction]}
-            stated = {end: each.get("Q_set", 0.0) for end, each in values.items() if each.get("regulates")}
-            if len(stated) < 2 or not any(stated.values()):
-                continue
-            own, voltage = [self.terminal_slots(end) for end in stated], complex(*slots[self.node_slots[junction]])
-            powers = -voltage * np.conj(slots[own] @ [1, 1j])
-            misses = [*stated.values()] - powers.imag
-            changes = -np.conj(1j * (misses - misses.mean()) / voltage)
-            if (abs(changes * voltage) > PROCESS_SHARE * abs(powers)).any():
-                units = {path for path, _ in stated}
-                tops = {_top(path) for path in units | layout.netlist.serving_only(units)}
-                currents = dict(zip(map(layout.name, np.ravel(own)), changes.view(float).tolist(), strict=True))
-                found.append(Division([each for each in self.settings if _top(each.name) in tops], currents))
-        return found
 
     @cached_property
     def sites(self) -> Sites:

@@ -14,7 +14,7 @@ from gridloom.estimation.filters.record import Record
 from gridloom.estimation.mismatch import episodes, opening, outliers, spells
 from gridloom.estimation.mismatch.course import Course, Value
 from gridloom.estimation.mismatch.monitor import Alarm, Monitor
-from gridloom.estimation.mismatch.significance import MEMORY, largest_sum
+from gridloom.estimation.mismatch.significance import LONGEST_STREAK, MEMORY, largest_sum
 from gridloom.estimation.mismatch.story import (
     Burst,
     Claim,
@@ -221,15 +221,17 @@ class Hypothesis(Course):
             case Unexplained() if not self.is_unexplained:
                 self.spells, self.strained_at = spells.with_misfit(self.spells, start=t), self.row + 1
             case Explained() if self.is_unexplained:
-                self.spells, self.changed_at = spells.with_misfit(self.spells, end=t), self.row
+                self.spells = spells.with_misfit_ended(self.spells, t, LONGEST_STREAK * self.interval)
+                self.changed_at = self.row
 
     def _learn_from_the_start(self, is_elsewhere: bool, t: float) -> None:
         if unseen := self.variants.unseen:
             self.switch(self.variant._replace(unseen=unseen), self.tracker.reach(t))
             learned = self.tracker.problem.options.learned
             self.assign({each.name: Value(0.0, learned[each.name].drift ** 2) for each in unseen})
-        if is_elsewhere or self.variants.catalogue.divisions:
-            self.switch(self.variant._replace(learns_settings=is_elsewhere), self.tracker.reach(t))
+        divided = tuple(each for division in self.variants.divisions if division.is_seen for each in division.settings)
+        if is_elsewhere or divided:
+            self.switch(self.variant._replace(learns_settings=is_elsewhere, divided=divided), self.tracker.reach(t))
 
     def _turn(self) -> Rotation | None:
         if not self._awaits_the_clock:

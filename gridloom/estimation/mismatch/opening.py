@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridloom.estimation.mismatch.course import Course
+from gridloom.estimation.mismatch.division import doubt
 from gridloom.estimation.mismatch.start import StartFit
 from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.problem import UNKNOWN_SHARE
@@ -43,10 +44,10 @@ def fit_start(course: Course, share: float, rotation: Rotation | None) -> None:
     settings = [*variants.catalogue.free, *(variants.catalogue.settings if course.variant.learns_settings else ())]
     learned = [each for each in settings if each.name in problem.options.learned]
     fit = StartFit(filter.plant, filter.x, filter.P.copy(), resting, learned)
-    fit.extra, fit.rotation = fit.extra + filter.orders.spread, rotation
+    divided = doubt([each for each in variants.divisions if each.is_seen], problem)
+    fit.extra, fit.rotation = divided @ divided.T + filter.orders.spread, rotation
     if course.variant.learns_settings and len(problem.drifts) > len(first.drifts):
         fit.schedule = np.array(list(variants.catalogue.schedule.values()))
-    fit.divisions = variants.catalogue.divisions if resting else []
     sizes = np.where(problem.is_fixed | problem.is_unknown, 0.0, variants.sizes(problem))
     fit.extra[np.diag_indices(len(sizes))] += np.square(share * sizes)
     filter.x, filter.P, filter.around, cost = fit(z, now, problem.R + np.diag(filter.excess_noise), filter.level)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridloom.estimation.filters.base import Innovation, whitener_of_some
-from gridloom.estimation.mismatch.significance import FALSE_FINDING, largest_deviation, largest_sum, most_spikes
+from gridloom.estimation.mismatch.significance import FALSE_FINDING, largest_deviation, most_spikes
 
 
 def spike_level(channels: int, gate: float | None) -> float:
@@ -21,16 +21,16 @@ def without_outliers(
     present, spread = ~np.isnan(value), np.sqrt(np.maximum(S.diagonal(), 0.0))
     whole = Innovation(value, spread, present, whitener_of_some(S, present))
     count, known = int(present.sum()), whole.known
-    if whole.nis <= largest_sum(count) and (abs(known) <= level * spread).all():
+    if (abs(residuals(whole)) <= level).all():
         return whole
     inverse, outliers = whole.whiten.T @ whole.whiten, np.zeros(len(value))
     floor = 1e-9 * inverse.diagonal() + 1e-300  # what rounding leaves of a channel that is out
     for _ in range((count if however_many else most_spikes(count)) + 1):
-        residuals = (outliers == 0) * (inverse @ known) / np.sqrt(np.maximum(inverse.diagonal(), floor))
-        if (beyond := abs(residuals) / level)[worst := int(beyond.argmax())] <= 1:
+        left = (outliers == 0) * (inverse @ known) / np.sqrt(np.maximum(inverse.diagonal(), floor))
+        if (beyond := abs(left) / level)[worst := int(beyond.argmax())] <= 1:
             used = present & (outliers == 0)
             return Innovation(value, spread, used, whitener_of_some(S, used), outliers) if outliers.any() else whole
-        outliers[worst], known[worst] = residuals[worst], 0.0
+        outliers[worst], known[worst] = left[worst], 0.0
         inverse -= np.outer(inverse[worst], inverse[worst] / inverse[worst, worst])
     return whole
 

@@ -168,6 +168,11 @@ class Search:
             held = base.varied([Hold(self._now)]) if base.filter.jumps.any() and base.alarm is Alarm.ABRUPT else base
             before = base.rows.time(first - 1) if first else None
             found = Window(base.variants, base.variant, list(held.updates(first)), before).suspects()
+            if held is not base and base.variants.catalogue.free:
+                # What a jump of the free inputs explains as well may lie beyond them, and is not this model's to name.
+                rest = Window(base.variants, base.variant, list(base.updates(first)), before)
+                told = {each.disturbance for each in rest.suspects() if each.explained > base.variants.surprise}
+                found = [each for each in found if each.disturbance in told]
             return found, first
         except FAILURES:
             return [], first

@@ -21,6 +21,12 @@ def with_misfit(spells: Spells, **changes: float | str) -> Spells:
     return (*(each for each in spells if each is not old), new)
 
 
+def with_misfit_ended(spells: Spells, t: float, moment: float) -> Spells:
+    """One that has lasted but a `moment`, and has strained nothing by a deviation, is no finding."""
+    *others, misfit = with_misfit(spells, end=t)
+    return (*others, misfit) if misfit.value >= 1 or t - misfit.start > moment else tuple(others)
+
+
 def with_spikes(spells: Spells, t: float, errors: Mapping[str, float]) -> Spells:
     return (*spells, *(Finding(t, t, "bad-data", name, error, 1.0) for name, error in errors.items()))
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from gridloom.errors import GridloomError
 from gridloom.estimation.filters.base import Innovation, whitener_of_some
-from gridloom.estimation.mismatch.catalogue import Division, Setting
+from gridloom.estimation.mismatch.catalogue import Setting
 from gridloom.estimation.mismatch.outliers import cost, without_outliers
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.problem.problem import PROCESS_SHARE, START_SHARE, UNKNOWN_SHARE, Problem
@@ -99,8 +99,6 @@ class StartFit:
         """Further covariance, which need not be at rest."""
         self.schedule = np.zeros(0)
         """The d and q parts of regulated voltages, with which the plant's report ends."""
-        self.divisions: Sequence[Division] = ()
-        """The plant reports their currents."""
         self.rotation: Rotation | None = None
         """Given one, the whole may turn at a steady speed."""
 
@@ -124,7 +122,6 @@ class StartFit:
     def _prior(self, point: np.ndarray, now: Sample, row: _Row) -> Prior:
         rest = self._at_rest(point, now)
         mean, P = rest.mean, rest.follow @ self._P @ rest.follow.T + rest.loose @ rest.loose.T
-        P += sum(np.outer(*[self._redivided(each, rest, point, now)] * 2) for each in self.divisions)
         if not (factors := self._factors(rest.follow)):
             return Prior(mean, P + self.extra, point, 0.0)
         P += np.outer(*[self._off_nominal(rest, row)] * 2)
@@ -166,13 +163,6 @@ class StartFit:
             moved[-1, 2:] / START_SHARE,
         )
         return rest
-
-    def _redivided(self, division: Division, rest: _Rest, point: np.ndarray, now: Sample) -> np.ndarray:
-        """The change of the whole under the case's own division, which is as likely as the model's."""
-        estimated, reported = self._problem.estimated, list(self._problem.options.reported)
-        follow = rest.follow[:, [estimated.index(each.name) for each in division.settings if each.name in estimated]]
-        slopes = self._plant.report(point, now)[1][[reported.index(name) for name in division.currents]]
-        return follow @ np.linalg.lstsq(slopes @ follow, [*division.currents.values()])[0]
 
     def _departures(self, point: np.ndarray, now: Sample) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """The slopes and values of further shares by which the point is off the model's, and which must be small too.

@@ -15,6 +15,7 @@ from gridloom.estimation.filters.base import whitener
 from gridloom.estimation.mismatch.blocks import Addition, with_additions
 from gridloom.estimation.mismatch.catalogue import Catalogue, Setting
 from gridloom.estimation.mismatch.disturbances import Disturbance, Edit, Shunt, Step
+from gridloom.estimation.mismatch.division import Division, divisions
 from gridloom.estimation.mismatch.significance import DECISIVE, MEMORY, surprise
 from gridloom.estimation.mismatch.start import resting_states
 from gridloom.estimation.mismatch.widening import Groups
@@ -43,6 +44,8 @@ class Variant(NamedTuple):
     learns_every_load: bool = False
     unseen: tuple[Setting, ...] = ()
     """Loads of which the readings can tell nothing, as free inputs would explain any change of theirs."""
+    divided: tuple[Setting, ...] = ()
+    """The set points of units whose division of reactive power the readings show."""
 
 
 class Variants:
@@ -95,10 +98,7 @@ class Variants:
         ]
         if not loads or not self.catalogue.free or self.problem.model._layout.frame.kind == "phasor":
             return ()
-        first = self.problem
-        problem = self.plant(
-            Variant(unseen=tuple(loads)), plant_for(first), first.start, Sample(first.t, first.held), {}
-        ).problem
+        problem = self._at_the_start(Variant(unseen=tuple(loads))).problem
         B, D = problem.rates[:, problem.carried], problem.readings[:, problem.carried]
         lasting = whitener(problem.R) @ (D + problem.C @ np.linalg.lstsq(np.eye(len(B)) - problem.A, B)[0])
         free, own = ([problem.estimated.index(each.name) for each in group] for group in (self.catalogue.free, loads))
@@ -108,6 +108,19 @@ class Variants:
             np.square(left).sum(axis=0) < 2 * self.surprise / MEMORY
         )
         return tuple(each for each, hidden in zip(loads, is_hidden, strict=True) if hidden)
+
+    @cached_property
+    def divisions(self) -> list[Division]:
+        variant = Variant(divided=tuple(each for division in self._stated_divisions for each in division.settings))
+        return [each.at_rest(self._at_the_start(variant)) for each in self._stated_divisions if each.settings]
+
+    @cached_property
+    def _stated_divisions(self) -> list[Division]:
+        return list(divisions(self.problem, self.catalogue))
+
+    def _at_the_start(self, variant: Variant) -> Plant:
+        first = self.problem
+        return self.plant(variant, plant_for(first), first.start, Sample(first.t, first.held), {})
 
     @property
     def timings(self) -> tuple[bool, ...]:
@@ -172,7 +185,7 @@ class Variants:
         """Those that a variant learns."""
         catalogue = self.catalogue
         if not variant.learns_settings:
-            return [each for division in catalogue.divisions for each in division.settings]
+            return list(variant.divided)
         return catalogue.settings + catalogue.other_loads if variant.learns_every_load else catalogue.settings
 
     def plant(self, variant: Variant, old: Plant, x: np.ndarray, now: Sample, guesses: Mapping[str, float]) -> Plant:
@@ -233,7 +246,7 @@ class Variants:
         options = dataclasses.replace(first.options, process_sigma=None, process_covariance=None, start_sigma=None)
         options = dataclasses.replace(options, learned=learned, readings=readings, events=())
         if len(learned) > len(first.drifts):
-            currents = (name for each in self.catalogue.divisions for name in each.currents)
+            currents = (name for each in self._stated_divisions for name in each.currents)
             options = dataclasses.replace(
                 options, reported=[*first.options.reported, *currents, *self.catalogue.schedule]
             )

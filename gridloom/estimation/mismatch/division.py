@@ -1,0 +1,61 @@
+"""Units on one bus divide its reactive power. A case may state one division, and its power flow go by another rule."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gridloom.estimation.filters.base import whitener
+from gridloom.estimation.mismatch.catalogue import Catalogue, Setting
+from gridloom.estimation.mismatch.significance import MEMORY
+from gridloom.estimation.plants.base import Plant, Sample
+from gridloom.estimation.problem.problem import PROCESS_SHARE, Problem
+
+
+class Division(NamedTuple):
+    """The case's division at one bus, which is taken to be as likely as the model's."""
+
+    settings: tuple[Setting, ...]
+    currents: dict[str, float]
+    """By how much it changes each part of the units' currents."""
+    change: dict[str, float] = {}  # noqa: RUF012 - never changed
+    """The same for the states and the settings."""
+    is_seen: bool = False
+
+    def at_rest(self, plant: Plant) -> "Division":
+        """With its change, from a plant that learns the settings and reports the currents."""
+        problem, now = plant.problem, Sample(plant.problem.t, plant.problem.held)
+        x, rows = problem.start, [list(problem.options.reported).index(name) for name in self.currents]
+        own = [*range(problem.n_states), *(problem.estimated.index(each.name) for each in self.settings)]
+        H = plant.sense(x, now)[1][:, own]
+        matrix = np.vstack([plant.slopes(x, now), plant.report(x, now)[1][rows]])[:, own]
+        change = np.linalg.lstsq(matrix, np.append(np.zeros(problem.n_states), [*self.currents.values()]))[0]
+        is_seen = MEMORY * np.square(whitener(problem.R) @ H @ change).sum() > 1
+        return self._replace(
+            change={problem.estimated[k]: x for k, x in zip(own, change, strict=True)}, is_seen=is_seen
+        )
+
+
+def divisions(problem: Problem, catalogue: Catalogue) -> Iterator[Division]:
+    """Those that differ from the model's by more than a state's usual wander."""
+    layout, system, slots = problem.model._layout, problem.model._system, problem.slots
+    for junction in catalogue.junctions if layout.frame.kind == "phasor" else ():
+        values = {end: system.values(layout.index_of[end[0]]) for end in layout.netlist.junctions[junction]}
+        stated = {end: each.get("Q_set", 0.0) for end, each in values.items() if each.get("regulates")}
+        if len(stated) < 2 or not any(stated.values()):
+            continue
+        own, voltage = [*map(catalogue.terminal_slots, stated)], complex(*slots[catalogue.node_slots[junction]])
+        powers = -voltage * np.conj(slots[own] @ [1, 1j])
+        misses = [*stated.values()] - powers.imag
+        changes = -np.conj(1j * (misses - misses.mean()) / voltage)
+        if (abs(changes * voltage) > PROCESS_SHARE * abs(powers)).any():
+            units = {path for path, _ in stated}
+            tops = tuple(f"{path.partition('.')[0]}." for path in units | layout.netlist.serving_only(units))
+            currents = dict(zip(map(layout.name, np.ravel(own)), changes.view(float).tolist(), strict=True))
+            yield Division(tuple(each for each in catalogue.settings if each.name.startswith(tops)), currents)
+
+
+def doubt(found: Sequence[Division], problem: Problem) -> np.ndarray:
+    """A root of the covariance that they add to a problem's estimate."""
+    columns = [[each.change.get(name, 0.0) for name in problem.estimated] for each in found]
+    return np.reshape(columns, (len(found), problem.size)).T
