@@ -18,17 +18,29 @@ class Division(NamedTuple):
     settings: tuple[Setting, ...]
     currents: dict[str, float]
     """By how much it changes each part of the units' currents."""
+    balance: np.ndarray
+    """Each unit's current across that of them all, as a share of that, in the model."""
     change: dict[str, float] = {}  # noqa: RUF012 - never changed
-    """The same for the states and the settings."""
+    """By how much it changes the states and the settings."""
     is_seen: bool = False
+
+    def imbalance(self, plant: Plant, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes and the values of the balance's departure from the model's."""
+        currents, slopes = (each[::2] + 1j * each[1::2] for each in self._reported(plant, x, now))
+        shares = currents / currents.sum()
+        return ((slopes - np.outer(shares, slopes.sum(axis=0))) / currents.sum()).imag, shares.imag - self.balance
+
+    def _reported(self, plant: Plant, x: np.ndarray, now: Sample) -> list[np.ndarray]:
+        rows = [list(plant.problem.options.reported).index(name) for name in self.currents]
+        return [each[rows] for each in plant.report(x, now)]
 
     def at_rest(self, plant: Plant) -> "Division":
         """With its change, from a plant that learns the settings and reports the currents."""
         problem, now = plant.problem, Sample(plant.problem.t, plant.problem.held)
-        x, rows = problem.start, [list(problem.options.reported).index(name) for name in self.currents]
+        x = problem.start
         own = [*range(problem.n_states), *(problem.estimated.index(each.name) for each in self.settings)]
         H = plant.sense(x, now)[1][:, own]
-        matrix = np.vstack([plant.slopes(x, now), plant.report(x, now)[1][rows]])[:, own]
+        matrix = np.vstack([plant.slopes(x, now), self._reported(plant, x, now)[1]])[:, own]
         change = np.linalg.lstsq(matrix, np.append(np.zeros(problem.n_states), [*self.currents.values()]))[0]
         is_seen = MEMORY * np.square(whitener(problem.R) @ H @ change).sum() > 1
         return self._replace(
@@ -37,22 +49,24 @@ class Division(NamedTuple):
 
 
 def divisions(problem: Problem, catalogue: Catalogue) -> Iterator[Division]:
-    """Those that differ from the model's by more than a state's usual wander."""
+    """One for each bus that several units regulate. It has no settings unless the case states another division."""
     layout, system, slots = problem.model._layout, problem.model._system, problem.slots
     for junction in catalogue.junctions if layout.frame.kind == "phasor" else ():
         values = {end: system.values(layout.index_of[end[0]]) for end in layout.netlist.junctions[junction]}
         stated = {end: each.get("Q_set", 0.0) for end, each in values.items() if each.get("regulates")}
-        if len(stated) < 2 or not any(stated.values()):
-            continue
         own, voltage = [*map(catalogue.terminal_slots, stated)], complex(*slots[catalogue.node_slots[junction]])
-        powers = -voltage * np.conj(slots[own] @ [1, 1j])
-        misses = [*stated.values()] - powers.imag
+        if len(stated) < 2 or not voltage * (currents := slots[own] @ [1, 1j]).sum():
+            continue
+        misses = [*stated.values()] + (voltage * currents.conj()).imag
         changes = -np.conj(1j * (misses - misses.mean()) / voltage)
-        if (abs(changes * voltage) > PROCESS_SHARE * abs(powers)).any():
-            units = {path for path, _ in stated}
-            tops = tuple(f"{path.partition('.')[0]}." for path in units | layout.netlist.serving_only(units))
-            currents = dict(zip(map(layout.name, np.ravel(own)), changes.view(float).tolist(), strict=True))
-            yield Division(tuple(each for each in catalogue.settings if each.name.startswith(tops)), currents)
+        units = {path for path, _ in stated}
+        tops = tuple(f"{path.partition('.')[0]}." for path in units | layout.netlist.serving_only(units))
+        differs = any(stated.values()) and (abs(changes) > PROCESS_SHARE * abs(currents)).any()
+        yield Division(
+            tuple(each for each in catalogue.settings if differs and each.name.startswith(tops)),
+            dict(zip(map(layout.name, np.ravel(own)), changes.view(float).tolist(), strict=True)),
+            (currents / currents.sum()).imag,
+        )
 
 
 def doubt(found: Sequence[Division], problem: Problem) -> np.ndarray:

@@ -47,7 +47,7 @@ def fit_start(course: Course, share: float, rotation: Rotation | None) -> None:
     divided = doubt([each for each in variants.divisions if each.is_seen], problem)
     fit.extra, fit.rotation = divided @ divided.T + filter.orders.spread, rotation
     if course.variant.learns_settings and len(problem.drifts) > len(first.drifts):
-        fit.schedule = np.array(list(variants.catalogue.schedule.values()))
+        fit.schedule, fit.shared_buses = np.array([*variants.catalogue.schedule.values()]), variants.shared_buses
     sizes = np.where(problem.is_fixed | problem.is_unknown, 0.0, variants.sizes(problem))
     fit.extra[np.diag_indices(len(sizes))] += np.square(share * sizes)
     filter.x, filter.P, filter.around, cost = fit(z, now, problem.R + np.diag(filter.excess_noise), filter.level)

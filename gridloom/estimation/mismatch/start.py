@@ -10,6 +10,7 @@ from scipy import special
 from gridloom.errors import GridloomError
 from gridloom.estimation.filters.base import Innovation, whitener_of_some
 from gridloom.estimation.mismatch.catalogue import Setting
+from gridloom.estimation.mismatch.division import Division
 from gridloom.estimation.mismatch.outliers import cost, without_outliers
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.problem.problem import PROCESS_SHARE, START_SHARE, UNKNOWN_SHARE, Problem
@@ -99,6 +100,7 @@ class StartFit:
         """Further covariance, which need not be at rest."""
         self.schedule = np.zeros(0)
         """The d and q parts of regulated voltages, with which the plant's report ends."""
+        self.shared_buses: Sequence[Division] = ()
         self.rotation: Rotation | None = None
         """Given one, the whole may turn at a steady speed."""
 
@@ -167,8 +169,8 @@ class StartFit:
     def _departures(self, point: np.ndarray, now: Sample) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """The slopes and values of further shares by which the point is off the model's, and which must be small too.
 
-        Operators choose a plant's voltage, and its set point follows. And two units that regulate one bus would turn
-        a small difference of their set points into any field voltages at all.
+        Operators choose a plant's voltage and keep its units in balance, and the set points follow. A small difference
+        of those would give any field voltages at all.
         """
         states = np.flatnonzero(self._rests)
         if self.rotation is not None:
@@ -181,6 +183,9 @@ class StartFit:
             sizes, wanted = (np.hypot(each[::2], each[1::2]) for each in (values, self.schedule))
             slopes = (values[:, None] * slopes).reshape(len(sizes), 2, -1).sum(axis=1)
             yield slopes / (sizes * wanted + 1e-300)[:, None], sizes / wanted - 1, _ODDS
+        if len(states) and self.shared_buses:
+            found = [each.imbalance(self._plant, point, now) for each in self.shared_buses]
+            yield np.vstack([each[0] for each in found]), np.hstack([each[1] for each in found]), _ODDS
 
     def _factors(self, follow: np.ndarray) -> list[np.ndarray]:
         """For each family, the change of the whole for a unit share: of each member alone, and of all together."""

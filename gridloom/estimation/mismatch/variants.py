@@ -111,11 +111,11 @@ class Variants:
 
     @cached_property
     def divisions(self) -> list[Division]:
-        variant = Variant(divided=tuple(each for division in self._stated_divisions for each in division.settings))
-        return [each.at_rest(self._at_the_start(variant)) for each in self._stated_divisions if each.settings]
+        variant = Variant(divided=tuple(each for division in self.shared_buses for each in division.settings))
+        return [each.at_rest(self._at_the_start(variant)) for each in self.shared_buses if each.settings]
 
     @cached_property
-    def _stated_divisions(self) -> list[Division]:
+    def shared_buses(self) -> list[Division]:
         return list(divisions(self.problem, self.catalogue))
 
     def _at_the_start(self, variant: Variant) -> Plant:
@@ -246,7 +246,7 @@ class Variants:
         options = dataclasses.replace(first.options, process_sigma=None, process_covariance=None, start_sigma=None)
         options = dataclasses.replace(options, learned=learned, readings=readings, events=())
         if len(learned) > len(first.drifts):
-            currents = (name for each in self._stated_divisions for name in each.currents)
+            currents = (name for each in self.shared_buses for name in each.currents)
             options = dataclasses.replace(
                 options, reported=[*first.options.reported, *currents, *self.catalogue.schedule]
             )
