@@ -86,7 +86,9 @@ def estimate(
         result = Coordinator(model, parts, channels, Options.of(options), sharing, data).run(
             times, table, keep_covariance
         )
-        return _judged(result) if settings.check else result
+        for name, part in result.parts.items() if settings.check else ():
+            _warn_of_a_misfit(part, f"In part {name} the")
+        return result
     estimator = Estimator(model, measured=channels, **options)
     problem = estimator._problem
     if problem.guessed_noise and problem.is_linear and not problem.options.adapt:
@@ -96,19 +98,20 @@ def estimate(
         )
     data = {"time": times, **dict(zip(channels, table.T, strict=True))}
     found = estimator.run(data, smooth=smooth, keep_covariance=keep_covariance)
-    return _judged(found) if settings.check else found
+    if settings.check:
+        _warn_of_a_misfit(found, "The")
+    return found
 
 
-def _judged(result: Estimate) -> Estimate:
+def _warn_of_a_misfit(result: Estimate, opening: str) -> None:
     """Warn if most rows miss their predictions by far more than the filter expects."""
     nis = result.nis[:: 1 + len(result.nis) // 1000]
     nis = nis[nis > 0]
     if len(nis) >= 10 and (excess := np.median(nis) / len(result.measured)) > _MISFIT:
         warn(
-            f"The data misses the predictions by about {np.sqrt(excess):.2g} times the expected deviation, so the "
-            "estimate and its std are not to be trusted. Check the units, the events, sigma and process_sigma."
+            f"{opening} data misses the predictions by about {np.sqrt(excess):.2g} times the expected deviation, so "
+            "the estimate and its std are not to be trusted. Check the units, the events, sigma and process_sigma."
         )
-    return result
 
 
 def _noise(model: Model, columns: Columns, sigma: Mapping[str, Any] | None, snr: Any) -> dict[str, Any]:

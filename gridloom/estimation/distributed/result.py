@@ -129,12 +129,15 @@ class PartsPoint(OperatingPoint):
 
 def merged_findings(partition: Partition, findings: Sequence[Sequence[Finding]]) -> list[Finding]:
     """Each place's findings come from the first part that owns it and has any. What a part makes of its halo is a
-    guess, as it cannot see what lies beyond."""
+    guess, as it cannot see what lies beyond. But its misfit is told, unless something else was found at that time."""
     merged, taken = [], set[str]()
     for part, own in zip(partition, findings, strict=True):
         mine = [each for each in own if each.place not in taken and part.name in _owners(partition, each.place)]
         merged += mine
         taken.update(each.place for each in mine)
+    for each in (each for own in findings for each in own if each.kind == "unexplained"):
+        if not any(not other.is_spike and not (other.end < each.start or each.end < other.start) for other in merged):
+            merged.append(each)
     return merged
 
 

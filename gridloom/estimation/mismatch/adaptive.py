@@ -13,7 +13,6 @@ from scipy import special
 from gridloom.compiler.model import Model
 from gridloom.errors import collected_warnings
 from gridloom.estimation.filters.record import Record
-from gridloom.estimation.mismatch.division import doubt
 from gridloom.estimation.mismatch.episodes import Episode
 from gridloom.estimation.mismatch.frozen import FrozenChannels
 from gridloom.estimation.mismatch.hypothesis import FAILURES, Hypothesis, on_trial
@@ -22,6 +21,7 @@ from gridloom.estimation.mismatch.report import described, same_episode
 from gridloom.estimation.mismatch.search import Search
 from gridloom.estimation.mismatch.significance import DECISIVE, LONGEST_STREAK, MEMORY
 from gridloom.estimation.mismatch.story import Burst, Rows
+from gridloom.estimation.mismatch.unseen import doubt, with_doubt
 from gridloom.estimation.mismatch.variants import Variants
 from gridloom.estimation.mismatch.vigilant import Vigilant
 from gridloom.estimation.problem.problem import Problem
@@ -32,6 +32,7 @@ from gridloom.numerics.threads import one_thread
 _MOST_RIVALS = 5  # each costs as much time as the estimate itself
 _MOST_SPIKES = 100_000  # that are remembered, so that a stream's memory does not grow
 _STRIDES = MEMORY // 4, 2**15  # the fewest and the most rows that compiled code takes at once
+_FAR_WORSE = 10  # times the misfit: about three times the errors
 _ALIKE = 0.3  # deviations, within which two estimates are as good as one
 
 
@@ -57,7 +58,7 @@ class AdaptiveTracker:
 
     @property
     def covariance(self) -> np.ndarray:
-        unseen = self._unseen(self.problem)
+        unseen = doubt(self._variants.unseen, self.problem)
         return self._with_rivals + unseen @ unseen.T
 
     def correct_inputs(self, values: np.ndarray) -> None:
@@ -82,7 +83,7 @@ class AdaptiveTracker:
             if smooth:
                 records = self._smoothed(origin, first)
         self._rows.forget(max(min(each.past[0].row for each in (self._leader, *self._rivals)) - 1, 0))
-        return [self._with_unseen(each) for each in Record.by_stretch(records)]
+        return [with_doubt(each, self._variants.unseen) for each in Record.by_stretch(records)]
 
     def findings(self) -> list[Finding]:
         leader, names, found = self._leader, self._variants.problem.measured, list(self._spikes)
@@ -135,11 +136,8 @@ class AdaptiveTracker:
 
     def _is_time_to_search(self, suspected: Hypothesis) -> bool:
         """After a search that named nothing the next one waits, unless the misfit has become far worse."""
-        misfit = max(suspected.filter.first_nis, float(suspected.record.nis[0]))
-        if suspected.row <= self._searched_at + self._pause and misfit < 10 * self._last_misfit:
-            return False
-        self._last_misfit = misfit
-        return True
+        is_paused = suspected.row <= self._searched_at + self._pause
+        return not is_paused or suspected.misfit >= _FAR_WORSE * self._last_misfit
 
     def _search(self, suspected: Hypothesis, bank: list[Hypothesis]) -> list[Hypothesis]:
         if not suspected.is_costed:
@@ -154,7 +152,7 @@ class AdaptiveTracker:
         self._pause = (
             0 if (is_news and not best.is_unexplained) or not is_soon else min(2 * self._pause + 1, 16 * MEMORY)
         )
-        self._searched_at = suspected.row
+        self._searched_at, self._last_misfit = suspected.row, best.misfit
         if best.alarm is Alarm.SLOW:
             best.monitor = Monitor.fresh(len(self._measured))
         close = (each for each in bank if each is not suspected and each.variant.present != suspected.variant.present)
@@ -195,17 +193,6 @@ class AdaptiveTracker:
     @property
     def _with_rivals(self) -> np.ndarray:
         return self.filter.P + self._disagreement() if self._rivals else self.filter.P
-
-    def _unseen(self, problem: Problem) -> np.ndarray:
-        """What no reading shows stays out of the filter, whose changing linearisation would make it seem to."""
-        return doubt([each for each in self._variants.divisions if not each.is_seen], problem)
-
-    def _with_unseen(self, record: Record) -> Record:
-        if not (unseen := self._unseen(record.problem)).size:
-            return record
-        std = np.hypot(record.std, np.linalg.norm(unseen, axis=1))
-        covariance = record.covariance + unseen @ unseen.T if len(record.covariance) else record.covariance
-        return dataclasses.replace(record, std=std, covariance=covariance)
 
     def _blended(self, record: Record, covariance: bool) -> Record:
         if not self._rivals and not covariance:

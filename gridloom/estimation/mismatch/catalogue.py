@@ -1,7 +1,7 @@
 """List the virtual disturbances that a diagram allows."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -115,6 +115,8 @@ class Catalogue:
         """What a case file may have wrong about the operating point."""
         found = list(self._load_settings()) if self._layout.frame.kind == "phasor" else []
         values, by_unit = {step: self._value(step) for step in self.steps}, defaultdict(list)
+        # A case's slack unit has whatever power was left over, so it is like no other.
+        slack = self.with_controllers(path for path, k in self._layout.index_of.items() if self._is_slack(k))
         for value, unit in values.values():
             by_unit[unit].append(abs(value))
         for step, (value, unit) in values.items():
@@ -123,7 +125,8 @@ class Catalogue:
                     1.0 if unit == "rad" else abs(value) or _LEAST_SIZE * float(np.mean(by_unit[unit]) if unit else 0)
                 )
                 top, _, member = step.place.partition(".")
-                family = f"{type(self._model._diagram.blocks.get(top)).__name__}.{member}"
+                kind = top if top in slack else type(self._model._diagram.blocks.get(top)).__name__
+                family = f"{kind}.{member}"
                 found += [Setting(step, step.place, family, value, size)] * bool(size)
         return found
 
@@ -161,6 +164,11 @@ class Catalogue:
     def sites(self) -> Sites:
         return Sites(self._model._system)
 
+    def with_controllers(self, paths: Iterable[str]) -> set[str]:
+        """The whole blocks that these are in, and those that serve them alone."""
+        paths = set(paths)
+        return set(map(_top, paths | self._layout.netlist.serving_only(paths))) if paths else paths
+
     def terminal_slots(self, end: End) -> list[int]:
         block = self._layout.index_of[end[0]]
         position = self._layout.group_of[block].trace.position
@@ -174,6 +182,9 @@ class Catalogue:
             return False
         # Without a state, a phasor load that trips is no more than a step at its bus.
         return frame.kind != "phasor" or role not in ("load", "shunt") or bool(self._states_of(index))
+
+    def _is_slack(self, index: int) -> bool:
+        return "slack" in self._layout.blocks[index]._declared and bool(self._model._system.values(index)["slack"])
 
     def _states_of(self, index: int) -> int:
         return int((self._layout.owner[self._problem.dynamics.columns[: self._problem.n_states]] == index).sum())

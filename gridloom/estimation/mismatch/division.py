@@ -1,6 +1,6 @@
 """Units on one bus divide its reactive power. A case may state one division, and its power flow go by another rule."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -57,19 +57,12 @@ def divisions(problem: Problem, catalogue: Catalogue) -> Iterator[Division]:
         own, voltage = [*map(catalogue.terminal_slots, stated)], complex(*slots[catalogue.node_slots[junction]])
         if len(stated) < 2 or not voltage * (currents := slots[own] @ [1, 1j]).sum():
             continue
-        misses = [*stated.values()] + (voltage * currents.conj()).imag
+        misses = np.array([*stated.values()]) + (voltage * currents.conj()).imag
         changes = -np.conj(1j * (misses - misses.mean()) / voltage)
-        units = {path for path, _ in stated}
-        tops = tuple(f"{path.partition('.')[0]}." for path in units | layout.netlist.serving_only(units))
+        tops = tuple(f"{top}." for top in catalogue.with_controllers(path for path, _ in stated))
         differs = any(stated.values()) and (abs(changes) > PROCESS_SHARE * abs(currents)).any()
         yield Division(
             tuple(each for each in catalogue.settings if differs and each.name.startswith(tops)),
             dict(zip(map(layout.name, np.ravel(own)), changes.view(float).tolist(), strict=True)),
             (currents / currents.sum()).imag,
         )
-
-
-def doubt(found: Sequence[Division], problem: Problem) -> np.ndarray:
-    """A root of the covariance that they add to a problem's estimate."""
-    columns = [[each.change.get(name, 0.0) for name in problem.estimated] for each in found]
-    return np.reshape(columns, (len(found), problem.size)).T

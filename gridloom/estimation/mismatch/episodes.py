@@ -17,7 +17,8 @@ from gridloom.estimation.tracking.transfer import Transfer
 # Boole's rule. It has both ends, since simulated events often fall on a row.
 _SHARES, _WEIGHTS = np.linspace(0, 1, 5), np.array([7, 32, 12, 32, 7]) / 90
 _SETTLING = 3  # rows, in which inductors make any load look like a fault
-_DIP = 0.9  # of the voltage: IEEE 1159's threshold for a sag
+_SAG = 0.9  # of the voltage: IEEE 1159's threshold, below which no load takes a grid
+_MOST_POWER = 0.5  # of the voltage: in any circuit, a load beyond this would get less power for more current
 
 
 class Episode(NamedTuple):
@@ -76,7 +77,8 @@ def with_dips(course: Course, episodes: Episodes) -> Episodes:
         shunt, now = each.disturbance, course.tracker.last
         if not isinstance(shunt, Shunt) or now is None or each.size is not None or course.row > each.row + _SETTLING:
             return each
-        is_dip = not course.variants.has_waveforms and course.voltage(shunt.junction, now) < _DIP * each.healthy
+        least = _SAG if course.variants.problem.model._layout.frame.kind == "phasor" else _MOST_POWER
+        is_dip = not course.variants.has_waveforms and course.voltage(shunt.junction, now) < least * each.healthy
         return each._replace(is_dip=is_dip)
 
     return tuple(map(noted, episodes)) if course.row <= course.changed_at + _SETTLING else episodes

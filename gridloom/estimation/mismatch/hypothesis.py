@@ -12,7 +12,7 @@ import numpy as np
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.mismatch import episodes, opening, outliers, spells
-from gridloom.estimation.mismatch.course import Course, Value
+from gridloom.estimation.mismatch.course import Course
 from gridloom.estimation.mismatch.monitor import Alarm, Monitor
 from gridloom.estimation.mismatch.significance import LONGEST_STREAK, MEMORY, largest_sum
 from gridloom.estimation.mismatch.story import (
@@ -75,6 +75,11 @@ class Hypothesis(Course):
     @property
     def is_unexplained(self) -> bool:
         return spells.open_misfit(self.spells) is not None
+
+    @property
+    def misfit(self) -> float:
+        """The latest row's NIS, before anything jumped."""
+        return max(self.filter.first_nis, float(self.record.nis[0]))
 
     def copy(self) -> Hypothesis:
         twin = copy.copy(self)
@@ -195,6 +200,7 @@ class Hypothesis(Course):
         if self.changed_at == self.row:
             groups = self.variants.groups(self.variant, self.tracker.problem, self.interval, self.is_unexplained)
             filter.widening = Widening(groups, filter.widening) if groups.names else None
+            filter.fixed = np.flatnonzero([name in self.variants.hidden for name in self.tracker.problem.estimated])
 
     def _heed(self, claim: Claim, t: float) -> None:
         """Pay for a claim, and do what it asks of the filter."""
@@ -225,13 +231,9 @@ class Hypothesis(Course):
                 self.changed_at = self.row
 
     def _learn_from_the_start(self, is_elsewhere: bool, t: float) -> None:
-        if unseen := self.variants.unseen:
-            self.switch(self.variant._replace(unseen=unseen), self.tracker.reach(t))
-            learned = self.tracker.problem.options.learned
-            self.assign({each.name: Value(0.0, learned[each.name].drift ** 2) for each in unseen})
         divided = tuple(each for division in self.variants.divisions if division.is_seen for each in division.settings)
         if is_elsewhere or divided:
-            self.switch(self.variant._replace(learns_settings=is_elsewhere, divided=divided), self.tracker.reach(t))
+            self.switch(self.variant._replace(learns_settings=is_elsewhere, chosen=divided), self.tracker.reach(t))
 
     def _turn(self) -> Rotation | None:
         if not self._awaits_the_clock:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridloom.estimation.mismatch.course import Course
-from gridloom.estimation.mismatch.division import doubt
 from gridloom.estimation.mismatch.start import StartFit
+from gridloom.estimation.mismatch.unseen import doubt
 from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.problem import UNKNOWN_SHARE
 from gridloom.estimation.problem.rotation import Rotation, phasor_pairs
@@ -44,7 +44,7 @@ def fit_start(course: Course, share: float, rotation: Rotation | None) -> None:
     settings = [*variants.catalogue.free, *(variants.catalogue.settings if course.variant.learns_settings else ())]
     learned = [each for each in settings if each.name in problem.options.learned]
     fit = StartFit(filter.plant, filter.x, filter.P.copy(), resting, learned)
-    divided = doubt([each for each in variants.divisions if each.is_seen], problem)
+    divided = doubt([each.change for each in variants.divisions if each.is_seen], problem)
     fit.extra, fit.rotation = divided @ divided.T + filter.orders.spread, rotation
     if course.variant.learns_settings and len(problem.drifts) > len(first.drifts):
         fit.schedule, fit.shared_buses = np.array([*variants.catalogue.schedule.values()]), variants.shared_buses

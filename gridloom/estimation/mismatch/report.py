@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridloom.estimation.mismatch.disturbances import Closing, Offset, Shunt, WrongScale
+from gridloom.estimation.mismatch.disturbances import Closing, Offset, Shunt, Step, WrongScale
 from gridloom.estimation.mismatch.episodes import Episode
 from gridloom.estimation.mismatch.hypothesis import Hypothesis
 from gridloom.estimation.mismatch.significance import FALSE_ALARM, LONGEST_STREAK, MEMORY, largest_deviation
@@ -17,7 +17,7 @@ _BACKUP_PROTECTION = 1.0  # s; it has cleared any fault by then, and no load is 
 def described(hypothesis: Hypothesis, confidences: Sequence[float]) -> Iterator[Finding]:
     by_place = defaultdict(list)
     for episode, confidence in zip(hypothesis.episodes, confidences, strict=True):
-        if not _has_come_to_nothing(hypothesis, episode):
+        if not _has_come_to_nothing(hypothesis, episode) and not _is_operating_point(episode):
             by_place[episode.disturbance.place].append(episode._replace(confidence=confidence))
     for episodes in by_place.values():
         for run in _runs(_with_hindsight(episodes)):
@@ -30,6 +30,12 @@ def described(hypothesis: Hypothesis, confidences: Sequence[float]) -> Iterator[
 def same_episode(one: Episode, other: Episode) -> bool:
     """Whether a user would take them for one finding. The onset of a slow change is vague."""
     return one.disturbance.site == other.disturbance.site and (one.row == other.row or np.isnan(one.end + other.end))
+
+
+def _is_operating_point(episode: Episode) -> bool:
+    """A load or a set point that was another from the start."""
+    is_setting = isinstance(episode.disturbance, Step | Shunt) and not episode.is_dip
+    return is_setting and episode.row == 0 and np.isnan(episode.end)
 
 
 def _has_come_to_nothing(hypothesis: Hypothesis, episode: Episode) -> bool:

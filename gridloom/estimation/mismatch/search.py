@@ -125,7 +125,8 @@ class Search:
         found, early = [], [each for each in null.story if each.row <= _SHORT or isinstance(each, Unexplained)]
         # A start that is not at rest shows at once.
         shares = (0.0, START_SHARE, UNKNOWN_SHARE)[: 3 if self._now <= MEMORY // 4 else 1]
-        for share, dropped in product(shares, dict.fromkeys((null.story, tuple(early)))):
+        starts = tuple(each for each in null.story if isinstance(each, Start))
+        for share, dropped in product(shares, dict.fromkeys((null.story, tuple(early), starts))):
             if Start(0, share) not in null.story and (varied := self._try(null, [Start(0, share)], dropped)):
                 found.append(varied)
                 if not varied.alarm and varied.cost < null.cost:

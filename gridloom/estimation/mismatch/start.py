@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from gridloom.errors import GridloomError
 from gridloom.estimation.filters.base import Innovation, whitener_of_some
@@ -18,12 +18,16 @@ from gridloom.estimation.problem.rotation import Rotation
 from gridloom.numerics.kalman import within_half_a_turn
 from gridloom.simulation.periodic import oscillating
 
-_SHARES = UNKNOWN_SHARE * 10.0 ** np.arange(-3.5, 0.1, 0.5)
+_SHARES = UNKNOWN_SHARE * 10.0 ** np.arange(-3.5, 0.1, 0.125)
 """By which a family of settings may be off: from less than any PMU can tell, to as much as an unknown."""
 _ODDS = np.minimum(1.0, (UNKNOWN_SHARE / 10 / _SHARES) ** 2)  # even up to a few per cent, and falling from there
 _ODDS /= _ODDS.sum()
 _COMMON_ODDS = np.full(len(_SHARES), 1 / len(_SHARES))  # a whole family follows the hour of the day, by any share
-_OFF_NOMINAL = 2 * np.pi * 0.1  # rad/s; interconnected grids keep within about 0.2 Hz
+_OFF_NOMINAL, _BAND = 2 * np.pi * 0.1, 2.0  # rad/s, and a multiple: interconnected grids keep within about 0.2 Hz
+_TAILS = 2.0
+"""Settings scatter with heavy tails, and one that is far off stays so. Student's t with four degrees of freedom, the
+usual robust choice, has this multiple of the variance that most of its values show."""
+_COARSE = 2  # each share of a departure costs a factorisation, so only every other one is tried
 _ITERATIONS, _SWEEPS = 12, 3
 _SETTLED = 0.1  # of the noise: a linearisation that is off by less is as good as exact
 
@@ -47,6 +51,8 @@ class _Rest(NamedTuple):
     """A root of the covariance that remains, given those."""
     speed: np.ndarray
     """The derivative of the frequency's error by them, in typical errors."""
+    speeding: np.ndarray
+    """That error at the mean, as an array of one."""
     forced: np.ndarray
     """Its change for a typical error of frequency that comes from outside."""
 
@@ -64,6 +70,9 @@ class _Row(NamedTuple):
 
     def covariance(self, P: np.ndarray) -> np.ndarray:
         return self.H @ P @ self.H.T + self.R
+
+    def with_reading(self, z: np.ndarray, H: np.ndarray, variance: float) -> "_Row":
+        return _Row(np.append(self.z, z), np.vstack([self.H, H]), linalg.block_diag(self.R, variance), self.level)
 
     def innovation(self, x: np.ndarray, P: np.ndarray) -> Innovation:
         return without_outliers(self.misses(x), self.covariance(P), self.level)
@@ -127,8 +136,13 @@ class StartFit:
         if not (factors := self._factors(rest.follow)):
             return Prior(mean, P + self.extra, point, 0.0)
         P += np.outer(*[self._off_nominal(rest, row)] * 2)
-        variances, lost = _variances(row, mean, P + self.extra, factors)
+        # Operators balance the settings, so that the frequency stays in its band. That counts as one more reading.
+        banded = row.with_reading(rest.speed @ mean - rest.speeding, rest.speed, _BAND**2)
+        variances, lost = _variances(banded, mean, P + self.extra, factors)
+        variances *= _TAILS
         P += sum(variance * factor @ factor.T for variance, factor in zip(variances, factors, strict=True))
+        gain = P @ rest.speed / (rest.speed @ P @ rest.speed + _BAND**2)
+        mean, P = mean - gain * rest.speeding, P - np.outer(gain, rest.speed @ P)
         for slopes, shares, odds in self._departures(point, now):
             mean, P = _kept_small(row, mean, P, self.extra, slopes, shares + slopes @ (mean - point), odds)
         return Prior(mean, P + self.extra, point, lost)
@@ -137,7 +151,12 @@ class StartFit:
         """Least squares on the rates, each as a multiple of its tolerance, with the states as shares of their sizes."""
         rests, size, count = np.flatnonzero(self._rests), len(point), int(self._rests.sum())
         rest = _Rest(
-            self._x.copy(), np.diag(1.0 * ~self._rests), np.zeros((size, count + 1)), np.zeros(size), np.zeros(size)
+            self._x.copy(),
+            np.diag(1.0 * ~self._rests),
+            np.zeros((size, count + 1)),
+            np.zeros(size),
+            np.zeros(1),
+            np.zeros(size),
         )
         if not count:
             return rest
@@ -160,10 +179,8 @@ class StartFit:
             (not is_alone) * sizes[:, 0] * moved[:count, 1],
             sizes * moved[:count, 2:],
         )
-        rest.loose[rests], rest.speed[:] = (
-            sizes * (Vt.T / np.hypot(firmness, 1 / START_SHARE))[:count],
-            moved[-1, 2:] / START_SHARE,
-        )
+        rest.loose[rests] = sizes * (Vt.T / np.hypot(firmness, 1 / START_SHARE))[:count]
+        rest.speeding[:], rest.speed[:] = moved[-1, 0] / START_SHARE, moved[-1, 2:] / START_SHARE
         return rest
 
     def _departures(self, point: np.ndarray, now: Sample) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -255,9 +272,10 @@ def _kept_small(
     cross, shares, values = P @ slopes.T @ vectors, vectors.T @ shares, np.maximum(values, 0.0)
     seen, misses, S = row.H @ cross, row.misses(mean), row.covariance(P + extra)
     used, costs = without_outliers(misses, S, row.level).used, []
-    for gain in (seen / (values + share**2) for share in _SHARES[odds > 0]):
+    tried = _SHARES[odds > 0][::-_COARSE]
+    for gain in (seen / (values + share**2) for share in tried):
         white = whitener_of_some(S - gain @ seen.T, used)
         costs.append(cost(Innovation(misses + gain @ shares, np.zeros(0), used, white), row.level))
-    gain = cross / (values + special.softmax(np.log(1.0 * odds[odds > 0]) - costs) @ _SHARES[odds > 0] ** 2)
+    gain = cross / (values + _TAILS * special.softmax(np.log(1.0 * odds[odds > 0][::-_COARSE]) - costs) @ tried**2)
     P = P - gain @ cross.T
     return mean - gain @ shares, (P + P.T) / 2

@@ -11,13 +11,13 @@ import numpy as np
 
 from gridloom.compiler.model import Model
 from gridloom.compiler.system import System
-from gridloom.estimation.filters.base import whitener
 from gridloom.estimation.mismatch.blocks import Addition, with_additions
 from gridloom.estimation.mismatch.catalogue import Catalogue, Setting
-from gridloom.estimation.mismatch.disturbances import Disturbance, Edit, Shunt, Step
+from gridloom.estimation.mismatch.disturbances import Disturbance, Edit, Shunt
 from gridloom.estimation.mismatch.division import Division, divisions
-from gridloom.estimation.mismatch.significance import DECISIVE, MEMORY, surprise
+from gridloom.estimation.mismatch.significance import DECISIVE, surprise
 from gridloom.estimation.mismatch.start import resting_states
+from gridloom.estimation.mismatch.unseen import Change, hidden_changes
 from gridloom.estimation.mismatch.widening import Groups
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.plants.cache import Recent
@@ -32,7 +32,6 @@ from gridloom.simulation.events import timeline
 from gridloom.simulation.periodic import oscillating
 
 FREE = "the unknown inputs"
-_UNSEEN = 1.0  # such a load is uncertain by its whole size, and wanders by as much in a second
 _KEPT = 24  # models and plants: those of one search
 
 
@@ -42,10 +41,8 @@ class Variant(NamedTuple):
     present: tuple[Disturbance, ...] = ()
     learns_settings: bool = False
     learns_every_load: bool = False
-    unseen: tuple[Setting, ...] = ()
-    """Loads of which the readings can tell nothing, as free inputs would explain any change of theirs."""
-    divided: tuple[Setting, ...] = ()
-    """The set points of units whose division of reactive power the readings show."""
+    chosen: tuple[Setting, ...] = ()
+    """The settings that it learns, if not all."""
 
 
 class Variants:
@@ -89,29 +86,24 @@ class Variants:
         return max(float(np.quantile(shares, 0.25)), DRIFT) if len(shares) else DRIFT
 
     @cached_property
-    def unseen(self) -> tuple[Setting, ...]:
-        """See `Variant`. A phasor network's loads have no states, so there it matters to no estimate."""
-        loads = [
-            each
-            for each in self.catalogue.settings
-            if isinstance(each.disturbance, Step) and each.disturbance.junction is not None
-        ]
-        if not loads or not self.catalogue.free or self.problem.model._layout.frame.kind == "phasor":
-            return ()
-        problem = self._at_the_start(Variant(unseen=tuple(loads))).problem
-        B, D = problem.rates[:, problem.carried], problem.readings[:, problem.carried]
-        lasting = whitener(problem.R) @ (D + problem.C @ np.linalg.lstsq(np.eye(len(B)) - problem.A, B)[0])
-        free, own = ([problem.estimated.index(each.name) for each in group] for group in (self.catalogue.free, loads))
-        shown = lasting[:, own] * [each.size for each in loads]
-        left = shown - lasting[:, free] @ np.linalg.lstsq(lasting[:, free], shown)[0]
-        is_hidden = (np.square(shown).sum(axis=0) > 2 * self.surprise) & (
-            np.square(left).sum(axis=0) < 2 * self.surprise / MEMORY
-        )
-        return tuple(each for each, hidden in zip(loads, is_hidden, strict=True) if hidden)
+    def unseen(self) -> list[Change]:
+        return [*self.hidden.values(), *(each.change for each in self.divisions if not each.is_seen)]
+
+    @cached_property
+    def hidden(self) -> dict[str, Change]:
+        """The loads and unknowns behind free inputs. A phasor network's loads have no states, and so do not matter."""
+        first, free = self.problem, [each.name for each in self.catalogue.free]
+        if not free:
+            return {}
+        settings = () if first.model._layout.frame.kind == "phasor" else self.catalogue.settings
+        loads = tuple(each for each in settings if getattr(each.disturbance, "junction", None) is not None)
+        sizes = {each.name: each.size for each in loads}
+        sizes |= {first.states[k]: first.sizes[k] for k in np.flatnonzero(first.is_unknown)}
+        return hidden_changes(self._at_the_start(Variant(chosen=loads)).problem, sizes, free, self.surprise)
 
     @cached_property
     def divisions(self) -> list[Division]:
-        variant = Variant(divided=tuple(each for division in self.shared_buses for each in division.settings))
+        variant = Variant(chosen=tuple(each for division in self.shared_buses for each in division.settings))
         return [each.at_rest(self._at_the_start(variant)) for each in self.shared_buses if each.settings]
 
     @cached_property
@@ -145,10 +137,8 @@ class Variants:
         entries += [(name, FREE, drifts[name] / DRIFT * precision / np.sqrt(h)) for name in first]
         entries += [(name, problem.model._whole(name), deviation) for name, _, deviation in entries if len(first) > 2]
         unknown = np.array(problem.states)[problem.is_unknown].tolist() * bool(first)
-        sizes = {each.name: each.size for each in variant.unseen} | {
-            n: s for n, s in zip(problem.states, self.sizes(problem), strict=True) if n in unknown
-        }
-        entries += [(name, name, DRIFT * size) for name, size in sizes.items() if name in problem.estimated]
+        sizes = zip(problem.states, self.sizes(problem), strict=True)
+        entries += [(name, name, DRIFT * size) for name, size in sizes if name in unknown and name not in self.hidden]
         loose = {place for _, place, _ in entries}
         if is_unexplained:
             loads = (each for each in self.settings(variant) if isinstance(each.disturbance, Shunt))
@@ -185,7 +175,7 @@ class Variants:
         """Those that a variant learns."""
         catalogue = self.catalogue
         if not variant.learns_settings:
-            return list(variant.divided)
+            return list(variant.chosen)
         return catalogue.settings + catalogue.other_loads if variant.learns_every_load else catalogue.settings
 
     def plant(self, variant: Variant, old: Plant, x: np.ndarray, now: Sample, guesses: Mapping[str, float]) -> Plant:
@@ -195,7 +185,6 @@ class Variants:
             model, readings = self.model(variant)
             drifts = dict.fromkeys((name for each in variant.present for name in each.quantities), 0.0)
             drifts |= {each.name: DRIFT * each.size for each in self.settings(variant)}
-            drifts |= {each.name: _UNSEEN * each.size for each in variant.unseen}
             drifts |= {name: each.drift for name, each in self.problem.options.learned.items()}
             known = {**guesses, **dict(zip(old.problem.estimated, x, strict=True))}
             learned = {
@@ -215,7 +204,7 @@ class Variants:
             edit.readings = dict(zip(self.problem.measured, self.problem.read, strict=True))
             for each in dict.fromkeys(
                 [
-                    *(each.disturbance for each in (*self.settings(variant), *variant.unseen) if each.disturbance),
+                    *(each.disturbance for each in self.settings(variant) if each.disturbance),
                     *variant.present,
                 ]
             ):

@@ -67,6 +67,8 @@ class Vigilant(Unscented, Extended):
         self.widening: Widening | None = None
         self.excess_noise = np.zeros(len(problem.measured))
         """The variance that each channel has beyond the stated one."""
+        self.fixed = np.zeros(0, int)
+        """The unknowns that it takes as known, since it could only seem to learn them."""
         self.around: np.ndarray | None = None
         """Where the next update linearises, if not at the prediction."""
         self.latest: Update | None = None
@@ -112,6 +114,9 @@ class Vigilant(Unscented, Extended):
     def prepare(self, z: np.ndarray, now: Sample) -> None:
         if abs(now.t - self.orders.t) <= SAME_TIME:
             self.x, self.P = self.x + self.orders.shift, self.P + self.orders.spread
+        if len(self.fixed):
+            self.P = self.P.copy()
+            self.P[self.fixed], self.P[:, self.fixed] = 0.0, 0.0
         if self.widening is not None and not np.isnan(z).all():
             self._widen(self.widening, z, now)
 
@@ -177,6 +182,16 @@ class Vigilant(Unscented, Extended):
             self.excess_noise[noisy] = np.maximum(whole - stated, 0.0)
         return innovation
 
+    def _unless_one_jump(
+        self, innovation: Innovation, S: np.ndarray, widening: Widening, directions: np.ndarray, allowed: np.ndarray
+    ) -> Innovation:
+        """With all its samples, if a jump of the free inputs would account for several of those that are left out."""
+        whole = outliers.without_outliers(innovation.value, S, np.inf)
+        free = allowed & widening.groups.is_free
+        _, jumps = widening.jumps(whole.whiten @ directions, whole.whiten @ whole.known, free)
+        left = self._judged(innovation.value, S + widening.spread(directions, jumps), True).outliers
+        return whole if np.count_nonzero(left) + 1 < np.count_nonzero(innovation.outliers) else innovation
+
     def _widen(self, widening: Widening, z: np.ndarray, now: Sample) -> None:
         directions = widening.directions(
             np.eye(len(self.x)) if self.moved is None else self.moved, self.x, self.plant.problem.n_states
@@ -190,6 +205,8 @@ class Vigilant(Unscented, Extended):
             cross = self.P @ H.T
             misses = self.wrap(z - expected - H @ (self.x - around))
             innovation = self._judged(misses, H @ cross + R, True)
+            if not count and np.count_nonzero(innovation.outliers) > 1:
+                innovation = self._unless_one_jump(innovation, H @ cross + R, widening, H @ directions, allowed)
             seen, white = innovation.whiten @ H @ directions, innovation.whiten @ innovation.known
             self.first_nis = self.first_nis if count else innovation.nis
             if foreseen is None or (abs(self.wrap(expected - foreseen)) < np.sqrt(R.diagonal())).all():
