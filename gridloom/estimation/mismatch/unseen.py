@@ -22,9 +22,8 @@ def hidden_changes(
     `free` inputs would explain it. Each comes with what it does to the states while the readings stay as they are."""
     n, B, D = problem.n_states, problem.rates[:, problem.carried], problem.readings[:, problem.carried]
     B[:, :n], D[:, :n] = np.eye(n), 0.0
-    states = np.linalg.lstsq(np.eye(n) - problem.A, B)[
-        0
-    ]  # a second after a step of each input, or a jump of each state
+    # A second after a step of each input, or a jump of each state.
+    states = np.linalg.lstsq(np.eye(n) - problem.A, B)[0]
     readings = whitener(problem.R) @ (D + problem.C @ states)
     own, masks = ([problem.estimated.index(name) for name in names] for names in (sizes, free))
     steps = np.eye(problem.size)[:, own] * [*sizes.values()]
