@@ -96,6 +96,8 @@ class AdaptiveTracker:
         """Rows that all fit, in compiled code."""
         leader, end = self._leader, min(self._leader.row + self._stride, self._rows.end)
         filter, is_calm = leader.filter, not self._rivals and not leader.alarm and not leader.monitor.streaks.any()
+        # Most recordings show at once that they start elsewhere, and then the compiled loop need not even be built.
+        is_calm &= leader.row >= _STRIDES[0]
         if end - leader.row < 2 or not is_calm or leader.changed_at >= leader.row or not filter.can_be_quick:
             return None
         for _ in range(2):

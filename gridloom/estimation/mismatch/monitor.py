@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from gridloom.estimation.mismatch.significance import (
     FALSE_ALARM,
@@ -60,6 +61,8 @@ def _faded(rows: np.ndarray, fading: float, last: np.ndarray) -> np.ndarray:
     weight = np.sqrt(1 - fading**2)
     if len(rows) == 1:
         return fading * last + weight * rows
-    from scipy import signal
-
-    return signal.lfilter([weight], [1, -fading], rows, axis=0, zi=fading * last[None])[0]
+    # The recursion is a bidiagonal system. SciPy's filters would do it too, but take most of a second to import.
+    fed = weight * rows
+    fed[0] += fading * last
+    bands = np.array([[1.0], [-fading]]).repeat(len(rows), axis=1)
+    return lapack.dtbtrs(bands, fed.reshape(len(rows), -1), uplo="L")[0].reshape(rows.shape)
