@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _TRIAL_LEVELS = 10.0 ** np.arange(-6, 7)  # of the default variance
 _MISFIT = 25  # a channel's NIS, which should be near 1
+_PART_MISFIT = 4  # a part's borrowed inputs take up most of a misfit, so that less of it shows
 
 
 def estimate(
@@ -87,7 +88,7 @@ def estimate(
             times, table, keep_covariance
         )
         for name, part in result.parts.items() if settings.check else ():
-            _warn_of_a_misfit(part, f"In part {name} the")
+            _warn_of_a_misfit(part, _PART_MISFIT, f"In part {name} the")
         return result
     estimator = Estimator(model, measured=channels, **options)
     problem = estimator._problem
@@ -99,15 +100,15 @@ def estimate(
     data = {"time": times, **dict(zip(channels, table.T, strict=True))}
     found = estimator.run(data, smooth=smooth, keep_covariance=keep_covariance)
     if settings.check:
-        _warn_of_a_misfit(found, "The")
+        _warn_of_a_misfit(found, _MISFIT, "The")
     return found
 
 
-def _warn_of_a_misfit(result: Estimate, opening: str) -> None:
+def _warn_of_a_misfit(result: Estimate, most: float, opening: str) -> None:
     """Warn if most rows miss their predictions by far more than the filter expects."""
     nis = result.nis[:: 1 + len(result.nis) // 1000]
     nis = nis[nis > 0]
-    if len(nis) >= 10 and (excess := np.median(nis) / len(result.measured)) > _MISFIT:
+    if len(nis) >= 10 and (excess := np.median(nis) / len(result.measured)) > most:
         warn(
             f"{opening} data misses the predictions by about {np.sqrt(excess):.2g} times the expected deviation, so "
             "the estimate and its std are not to be trusted. Check the units, the events, sigma and process_sigma."

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from field import FAULT, trial
 
 from gridloom.cli import main
 
@@ -119,3 +120,18 @@ def test_export_takes_variables_as_simulate_does(run):
     run("export three-dg-dc --variable bus*.v --out linear.npz")
     with np.load("linear.npz") as saved:
         assert list(saved["outputs"]) == ["bus1.v", "bus2.v", "bus3.v"]
+
+
+def test_estimate_says_what_it_found(run):
+    _, data = trial(FAULT, until=1.5)
+    data.iloc[10, 0] += 0.1
+    data.to_csv("pmu.csv")
+    command = "estimate nine-bus pmu.csv --sigma bus_*=0.001 --sigma line_*=0.01 --findings found.csv"
+    said, found = run(command), pd.read_csv("found.csv")
+    assert "Found fault at bus_7 from 1.01667 s to 1.11667 s" in said
+    assert "Left out 1 bad sample, of bus_4.vm." in said
+    assert list(found) == ["start", "end", "kind", "place", "value", "confidence"]
+    assert list(zip(found.kind, found.place, strict=True)) == [("bad-data", "bus_4.vm"), ("fault", "bus_7")]
+    assert "gen_3_1.delta" not in run(f"{command} --unmodelled gen_3_1")
+    assert "looked for nothing" in run(f"{command} --no-adapt")
+    assert pd.read_csv("found.csv").empty

@@ -123,10 +123,11 @@ def client():
         yield client
 
 
-def test_parts_on_dask_workers_give_the_same_estimates(client):
+@pytest.mark.parametrize("adapt", [False, True])
+def test_parts_on_dask_workers_give_the_same_estimates(client, adapt):
     _, data, options = ieee14_data(0, steps=10)
     here, there = (
-        gl.estimate(ieee14(), data, parts=four_parts(), loss=0.2, seed=1, client=each, **options)
+        gl.estimate(ieee14(), data, parts=four_parts(), loss=0.2, seed=1, client=each, adapt=adapt, **options)
         for each in (None, client)
     )
     assert there.to_pandas().to_numpy() == pytest.approx(here.to_pandas().to_numpy(), abs=1e-12)

@@ -13,6 +13,7 @@ from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.mismatch import episodes, opening, outliers, spells
 from gridloom.estimation.mismatch.course import Course
+from gridloom.estimation.mismatch.groups import groups_of
 from gridloom.estimation.mismatch.monitor import Alarm, Monitor
 from gridloom.estimation.mismatch.significance import LONGEST_STREAK, MEMORY, largest_sum
 from gridloom.estimation.mismatch.story import (
@@ -198,7 +199,7 @@ class Hypothesis(Course):
                 self, max((each.share for each in claims if isinstance(each, Start)), default=0), rotation
             )
         if self.changed_at == self.row:
-            groups = self.variants.groups(self.variant, self.tracker.problem, self.interval, self.is_unexplained)
+            groups = groups_of(self, self.is_unexplained)
             filter.widening = Widening(groups, filter.widening) if groups.names else None
             filter.fixed = np.flatnonzero([name in self.variants.hidden for name in self.tracker.problem.estimated])
 

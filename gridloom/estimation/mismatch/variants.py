@@ -13,25 +13,22 @@ from gridloom.compiler.model import Model
 from gridloom.compiler.system import System
 from gridloom.estimation.mismatch.blocks import Addition, with_additions
 from gridloom.estimation.mismatch.catalogue import Catalogue, Setting
-from gridloom.estimation.mismatch.disturbances import Disturbance, Edit, Shunt
+from gridloom.estimation.mismatch.disturbances import Disturbance, Edit
 from gridloom.estimation.mismatch.division import Division, divisions
 from gridloom.estimation.mismatch.significance import DECISIVE, surprise
 from gridloom.estimation.mismatch.start import resting_states
 from gridloom.estimation.mismatch.unseen import Change, hidden_changes
-from gridloom.estimation.mismatch.widening import Groups
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.plants.cache import Recent
 from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.options import Learned
 from gridloom.estimation.problem.problem import Problem
-from gridloom.estimation.problem.rotation import Rotation, phasor_pairs
 from gridloom.estimation.problem.unknowns import DRIFT
 from gridloom.estimation.tracking.time_grid import SAME_TIME
 from gridloom.estimation.tracking.transfer import slots_in
 from gridloom.simulation.events import timeline
 from gridloom.simulation.periodic import oscillating
 
-FREE = "the unknown inputs"
 _KEPT = 24  # models and plants: those of one search
 
 
@@ -76,16 +73,6 @@ class Variants:
         return resting_states(self.problem, plant_for(self.problem), Sample(self.problem.t, self.problem.held))
 
     @cached_property
-    def _precision(self) -> float:
-        """The readings' noise as a share of their size, among the better ones."""
-        problem = self.problem
-        sizes = np.where(
-            problem.is_angle, 1.0, abs(problem.slots[[problem.model._slots(name)[0] for name in problem.read]])
-        )
-        shares = np.sqrt(problem.R.diagonal())[sizes > 0] / sizes[sizes > 0]
-        return max(float(np.quantile(shares, 0.25)), DRIFT) if len(shares) else DRIFT
-
-    @cached_property
     def unseen(self) -> list[Change]:
         return [*self.hidden.values(), *(each.change for each in self.divisions if not each.is_seen)]
 
@@ -128,49 +115,6 @@ class Variants:
         known = dict(zip(self.problem.states, self.problem.sizes, strict=True))
         return np.array([known.get(*each) for each in zip(problem.states, problem.sizes, strict=True)])
 
-    def groups(self, variant: Variant, problem: Problem, h: float, is_unexplained: bool) -> Groups:
-        """Where noise may be added: to each free input and, with no better explanation, to each site's states and
-        each load. At level one it is as much again as they have in the interval h; for a free input, it is as
-        much as the readings could miss in one row."""
-        first, layout, entries = self.problem.options.learned, self.problem.model._layout, []
-        drifts, precision = dict(zip(problem.options.learned, problem.drifts, strict=True)), self._precision
-        entries += [(name, FREE, drifts[name] / DRIFT * precision / np.sqrt(h)) for name in first]
-        entries += [(name, problem.model._whole(name), deviation) for name, _, deviation in entries if len(first) > 2]
-        unknown = np.array(problem.states)[problem.is_unknown].tolist() * bool(first)
-        sizes = zip(problem.states, self.sizes(problem), strict=True)
-        entries += [(name, name, DRIFT * size) for name, size in sizes if name in unknown and name not in self.hidden]
-        loose = {place for _, place, _ in entries}
-        if is_unexplained:
-            loads = (each for each in self.settings(variant) if isinstance(each.disturbance, Shunt))
-            entries += [(each.name, each.disturbance.place, drifts[each.name]) for each in loads if each.disturbance]
-            usual = np.maximum(np.sqrt(problem.Q.diagonal()), DRIFT * self.sizes(problem)) * ~problem.is_fixed
-            names: dict[int, str] = {}
-            for name, deviation in zip(problem.states, usual, strict=True):
-                if (slot := layout.find(name)) is not None and deviation and name not in unknown:
-                    site = self.catalogue.sites.of_block[layout.owner[slot]]
-                    entries.append((name, names.setdefault(site, name.partition(".")[0]), deviation))
-        places, position = (
-            list(dict.fromkeys(each[1] for each in entries)),
-            {n: k for k, n in enumerate(problem.estimated)},
-        )
-        free = np.array([position[name] for name in first], int)
-        pairs = free[phasor_pairs(problem.model._layout, problem.dynamics.columns[problem.carried[free]])]
-        is_angle = np.array([problem.model._unit(name) == "rad" for name in problem.states], bool)
-        pacing = np.flatnonzero(is_angle & (layout.frame.reference is None))
-        common = [f"{FREE} angle", f"{FREE} size"] * (len(pairs) > 1)
-        return Groups(
-            np.array([position[name] for name, _, _ in entries], int),
-            np.array(
-                [*(places.index(place) for _, place, _ in entries), *range(len(places), len(places) + len(common))], int
-            ),
-            np.array([*(deviation for _, _, deviation in entries), *[precision / np.sqrt(h)] * len(common)])
-            * np.sqrt(h),
-            places + common,
-            np.array([place in loose for place in places] + [True] * len(common), bool),
-            Rotation(pacing[:0], pairs, problem.v[problem.carried] - problem.start),
-            pacing,
-        )
-
     def settings(self, variant: Variant) -> list[Setting]:
         """Those that a variant learns."""
         catalogue = self.catalogue
@@ -202,12 +146,8 @@ class Variants:
         def build() -> tuple[Model, dict[str, str]]:
             edit = extra or Edit({})
             edit.readings = dict(zip(self.problem.measured, self.problem.read, strict=True))
-            for each in dict.fromkeys(
-                [
-                    *(each.disturbance for each in self.settings(variant) if each.disturbance),
-                    *variant.present,
-                ]
-            ):
+            learned = (each.disturbance for each in self.settings(variant) if each.disturbance)
+            for each in dict.fromkeys([*learned, *variant.present]):
                 each.edit(edit)
             model = self._edited(self.stages[variant.stage][1], tuple(edit.additions), frozenset(edit.promoted))
             for each in variant.present:
@@ -221,12 +161,10 @@ class Variants:
         first = self._layouts.get(
             (additions, promoted), lambda: with_additions(self.problem.model, additions, promoted)
         )
+        if first is self.problem.model:
+            return model
         setting = dataclasses.replace(model._system.setting, scope=first._system.setting.scope)
-        return (
-            model
-            if first is self.problem.model
-            else Model(model._diagram, System(first._layout, setting), first._reductions)
-        )
+        return Model(model._diagram, System(first._layout, setting), first._reductions)
 
     def _problem(
         self, model: Model, learned: dict[str, Learned], readings: dict[str, str], slots: np.ndarray, t: float

@@ -1,9 +1,13 @@
+import gc
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 from field import FAULT, SIGMA, assert_follows, events_of, named, nine_bus, trial
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from networks import chain
 from scipy import stats
 from scipy.optimize import least_squares
 
@@ -117,3 +121,17 @@ def test_noise_raises_alarms_no_more_often_than_stated():
     _, alarms = Monitor.fresh(4).after(deviations, np.square(deviations).sum(axis=1), np.zeros(deviations.shape))
     tests = 8  # three lengths for the channels alone and together, the excess of noise, and the row by itself
     assert np.count_nonzero(np.diff(alarms > 0, prepend=False) & (alarms > 0)) <= stats.poisson.isf(0.001, tests / 2)
+
+
+def test_a_stream_keeps_its_spikes_and_little_else():
+    net, random = chain(lib.Lag("lag", u=1, T=1), lib.Gain("twin", k=2)), np.random.default_rng(0)
+    stream, sizes = gl.Estimator(net, measured=["lag.y", "twin.y"], sigma=0.01), []
+    tracemalloc.start()
+    for k in range(768):
+        stream.step(0.1 * k, random.normal([1 + (k % 100 == 50), 2], 0.01))
+        if k % 256 == 255:
+            gc.collect()
+            sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert stream.findings.start.tolist() == pytest.approx(np.arange(5, 76, 10))
+    assert sizes[2] - sizes[1] < 20_000

@@ -91,3 +91,9 @@ def test_an_observer_in_a_diagram_follows_a_step_that_it_is_not_told_of(options)
         net.connect(name, observer[name])
     run = gl.simulate(net, until=0.12, dt=1e-3, events=[gl.Set("load3.R", 15, at=0.0505)], seed=1)
     assert run["obs.load3.i"][-20:] == pytest.approx(run["load3.i"][-20:], abs=0.5)
+
+
+def test_a_part_that_takes_its_model_as_it_is_warns_of_its_misfit():
+    truth = gl.simulate(microgrid(), until=0.1, dt=1e-3, events=[gl.Set("load3.R", 15, at=0.02)], seed=1)
+    with pytest.warns(gl.GridloomWarning, match=r"In part S\d the data misses"):
+        gl.estimate(microgrid(), truth, parts=4, process_sigma=0.01)
