@@ -1,5 +1,6 @@
 """The estimate command."""
 
+import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,7 +21,7 @@ from gridloom.cli.common import (
     part_count,
     put,
 )
-from gridloom.errors import listing, warn
+from gridloom.errors import GridloomError, listing, warn
 
 
 def estimate(
@@ -91,6 +92,7 @@ def estimate(
     from gridloom.estimation.tracking.findings import summary_of
     from gridloom.io.events import parse_event
 
+    _refuse_to_overwrite({"DATA": data, "--out": out, "--findings": findings, "--plot": plot})
     diagram = open_network(network, dyr, blocks)
     reading: dict[str, Any] = {
         "time": time,
@@ -134,3 +136,12 @@ def estimate(
     last = estimates.iloc[-1].to_numpy().reshape(2, -1).T
     summary = type(estimates)(last, list(result.states), ["estimate", "std"]).rename_axis("state")
     put(estimates, out, f"At {result.time[-1]:g} s", summary)
+
+
+def _refuse_to_overwrite(files: dict[str, Path | None]) -> None:
+    given = [(role, path) for role, path in files.items() if path is not None]
+    for (first, path), (second, other) in itertools.combinations(given, 2):
+        if path.resolve() == other.resolve():
+            raise GridloomError(
+                f"{first} and {second} are both {path}, so one would be lost. Give {second} another name."
+            )

@@ -135,3 +135,6 @@ def test_estimate_says_what_it_found(run):
     assert "gen_3_1.delta" not in run(f"{command} --unmodelled gen_3_1")
     assert "looked for nothing" in run(f"{command} --no-adapt")
     assert pd.read_csv("found.csv").empty
+    assert "one would be lost" in run(f"{command} --out ./found.csv", status=1)
+    assert "DATA and --findings" in run(command.replace("found.csv", "pmu.csv"), status=1)
+    assert len(pd.read_csv("pmu.csv")) == len(data)

@@ -6,16 +6,17 @@ import bisect
 import dataclasses
 import math
 from collections import deque
+from contextlib import suppress
 
 import numpy as np
 from scipy import special
 
 from gridloom.compiler.model import Model
-from gridloom.errors import collected_warnings
+from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.mismatch.episodes import Episode
 from gridloom.estimation.mismatch.frozen import FrozenChannels
-from gridloom.estimation.mismatch.hypothesis import FAILURES, Hypothesis, on_trial
+from gridloom.estimation.mismatch.hypothesis import FAILURES, Hypothesis, giving_up, on_trial
 from gridloom.estimation.mismatch.monitor import Alarm, Monitor
 from gridloom.estimation.mismatch.report import described, same_episode
 from gridloom.estimation.mismatch.search import Search
@@ -118,15 +119,7 @@ class AdaptiveTracker:
         return None
 
     def _take_one(self, covariance: bool) -> Record:
-        self._leader.step()
-        bank = [self._leader]
-        with on_trial():
-            for rival in self._rivals:
-                try:
-                    rival.step()
-                    bank += [rival] * math.isfinite(rival.cost)
-                except FAILURES:
-                    continue
+        bank = self._stepped()
         best = min(bank, key=lambda each: each.cost)
         if best.alarm and self._is_time_to_search(best):
             bank = self._search(best, bank)
@@ -135,6 +128,24 @@ class AdaptiveTracker:
         self._choose(bank)
         self._archive()
         return self._blended(self._leader.record, covariance)
+
+    def _stepped(self) -> list[Hypothesis]:
+        """Those that can take the next row. Only the model as it was given has all the time that it needs."""
+        bank, t = [], self._rows.time(self._leader.row)
+        for each in (self._leader, *self._rivals):
+            if each is self._leader and not each.story:
+                each.step()
+                bank.append(each)
+                continue
+            with giving_up() if each is self._leader else on_trial(), suppress(*FAILURES):
+                each.step()
+                bank += [each] * math.isfinite(each.cost)
+        if not bank:
+            raise GridloomError(
+                f"The estimate diverged at t = {t:.6g} s: nothing that the model allows explains the data up to there. "
+                "Check the data's units, its dropouts and sigma."
+            )
+        return bank
 
     def _is_time_to_search(self, suspected: Hypothesis) -> bool:
         """After a search that named nothing the next one waits, unless the misfit has become far worse."""

@@ -11,7 +11,8 @@ _OWN_HISTORY = 8  # changes that a channel needs before its own past says more t
 class FrozenChannels:
     """A noisy channel does not repeat a value for longer than its own past repeats make likely.
 
-    Zero is exempt: it is what a meter with a dead band shows on an open line.
+    Zero is exempt: it is what a meter with a dead band shows on an open line. But zeros in all the channels are how
+    some recorders write a dropout.
     """
 
     def __init__(self, channels: int) -> None:
@@ -36,6 +37,9 @@ class FrozenChannels:
             before, changed, turned = np.where(changes >= _OWN_HISTORY, history, history.sum(axis=2, keepdims=True))
             chance = (before + 0.5) / (before + changed + 1)  # Krichevsky and Trofimov's estimate
             frozen = is_repeat & (Z != 0) & (turned > _NOISY * (before + changed)) & (chance**runs < FALSE_FINDING)
+        is_noisy = turns.sum(axis=1) > _NOISY * changes.sum(axis=1)
+        is_dropout = is_noisy & ((Z == 0).sum(axis=1) > 1) & ~np.nan_to_num(Z).any(axis=1)
+        frozen |= is_dropout[:, None] & (Z == 0)
         began = np.where(is_change | (np.isnan(values[:-1]) & ~np.isnan(Z)), times[:, None], np.nan)
         since = _filled(began, self._since)[1:]
         for channel in {*np.flatnonzero(frozen.any(axis=0)).tolist(), *self._open}:
@@ -51,7 +55,7 @@ class FrozenChannels:
             if frozen[row] and channel not in self._open:
                 self._open[channel] = len(self.spells)
                 self.spells.append((channel, float(since[row]), np.nan, float(z[row])))
-            elif moves[row] and channel in self._open:
+            elif moves[row] and not frozen[row] and channel in self._open:
                 _, start, _, value = self.spells[spell := self._open.pop(channel)]
                 self.spells[spell] = channel, start, float(times[row]), value
 

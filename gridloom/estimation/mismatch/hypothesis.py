@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
@@ -43,10 +43,14 @@ _MOST_STEPS = 2000  # between two rows; a model that needs more moves far faster
 _SPACING = MEMORY // 8  # rows between the checkpoints that are kept for long
 
 
+def giving_up() -> AbstractContextManager:
+    return giving_up_after(_MOST_STEPS)
+
+
 @contextmanager
 def on_trial() -> Iterator[None]:
     """For stories that may be false, whose warnings mean nothing and whose models may run away."""
-    with collected_warnings(), giving_up_after(_MOST_STEPS):
+    with collected_warnings(), giving_up():
         yield
 
 
@@ -182,10 +186,13 @@ class Hypothesis(Course):
         filter, is_first = self.filter, self.row == 0
         if is_first:
             filter.x = filter.x + late_start(self.variants.problem, t)
+            opening.warn_of_other_units(self)
         while (time := self._next_event) <= t + SAME_TIME:
             self.switch(self.variant._replace(stage=self.variant.stage + 1), self.tracker.reach(min(time, t)))
         for claim in claims:
             self._heed(claim, t)
+        if self.is_unexplained and not filter.orders.is_still:
+            filter.order(holds_still=False)  # a model that is known to be wrong is so in an event's row too
         if is_first:
             self._learn_from_the_start(any(isinstance(each, Start | Unexplained) for each in claims), t)
         unchanged, rotation = self.tracker.problem, self._turn()

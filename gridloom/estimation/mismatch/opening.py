@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridloom.errors import listing, warn
 from gridloom.estimation.mismatch.course import Course
 from gridloom.estimation.mismatch.start import StartFit
 from gridloom.estimation.mismatch.unseen import doubt
@@ -10,7 +11,29 @@ from gridloom.estimation.problem.problem import UNKNOWN_SHARE
 from gridloom.estimation.problem.rotation import Rotation, phasor_pairs
 from gridloom.numerics.kalman import within_half_a_turn
 
+_OTHER_UNITS = 10  # times the model's values, which no dispatch gives
 SMALL_TURN = 0.1  # rad; the clock's angle is found to within this, and Newton's method follows three times as much
+
+
+def warn_of_other_units(course: Course) -> None:
+    """Say at once if most channels of one unit are far too large, as the search for another cause would take long."""
+    problem, (z, now) = course.tracker.problem, course.next_readings()
+    if not problem.options.check or problem.model._layout.frame.kind != "phasor":
+        return
+    expected, units = (
+        course.filter.plant.sense(course.filter.x, now)[0],
+        np.array([*map(problem.model._unit, problem.measured)]),
+    )
+    for unit in np.unique(units[~np.isnan(z)]):
+        own = (units == unit) & ~np.isnan(z)
+        read, modelled = (each[own] - np.median(each[own]) * (unit == "rad") for each in (z, expected))
+        sizes = np.median(abs(read)), np.median(abs(modelled) + np.sqrt(problem.R.diagonal()[own]))
+        if own.sum() > 2 and sizes[0] > _OTHER_UNITS * sizes[1] and (unit != "rad" or np.ptp(read) > 2 * np.pi):
+            names = listing(np.array(problem.measured)[own].tolist(), 3)
+            warn(
+                f"{names} start at about {sizes[0] / sizes[1]:.0f} times the model's values. "
+                "Give them in per unit, and angles in radians."
+            )
 
 
 def can_see_the_clock(course: Course) -> bool:

@@ -10,7 +10,7 @@ from gridloom.estimation.mismatch.disturbances import Step
 from gridloom.estimation.mismatch.hypothesis import FAILURES, Hypothesis, on_trial
 from gridloom.estimation.mismatch.monitor import Alarm
 from gridloom.estimation.mismatch.signatures import Suspect, Window
-from gridloom.estimation.mismatch.significance import DECISIVE, LONGEST_STREAK, MEMORY, largest_sum
+from gridloom.estimation.mismatch.significance import DECISIVE, LONGEST_STREAK, MEMORY, largest_sum, most_spikes
 from gridloom.estimation.mismatch.story import Burst, Claim, End, Explained, Hold, Noisy, Onset, Start, Unexplained
 from gridloom.estimation.problem.problem import START_SHARE, UNKNOWN_SHARE
 
@@ -146,7 +146,9 @@ class Search:
             kind = type(suspect.disturbance)
             if suspect.left > enough or suspect.explained < suspects[0].explained / 2 or kind in ruled_out:
                 continue
-            varied = self._verify(base, suspect, first + suspect.onset)
+            count, varied = len(self.found), self._verify(base, suspect, first + suspect.onset)
+            if suspect.is_masked and not _stands_out(suspect, varied, base):
+                del self.found[count:]  # it may well lie beyond the free inputs, where it is not this model's to name
             if varied is not None and not varied.alarm:
                 # What this one left over or left out may be the linear test's error, which can hide a better one.
                 hidden = max(suspect.left, 0.0) + np.square(varied.record.outliers, dtype=float).sum()
@@ -170,10 +172,9 @@ class Search:
             before = base.rows.time(first - 1) if first else None
             found = Window(base.variants, base.variant, list(held.updates(first)), before).suspects()
             if held is not base and base.variants.catalogue.free:
-                # What a jump of the free inputs explains as well may lie beyond them, and is not this model's to name.
                 rest = Window(base.variants, base.variant, list(base.updates(first)), before)
                 told = {each.disturbance for each in rest.suspects() if each.explained > base.variants.surprise}
-                found = [each for each in found if each.disturbance in told]
+                found = [each._replace(is_masked=each.disturbance not in told) for each in found]
             return found, first
         except FAILURES:
             return [], first
@@ -239,9 +240,16 @@ class Search:
             self._try(null, [Unexplained(onset)])
             if recent:
                 self._try(null, [Unexplained(min(onset, *(each.row for each in recent)))], recent)
-        if best is not null and best.alarm and not best.is_unexplained:
-            self._try(best, [Unexplained(self._now)])
-        self._noisy(max(oldest, null.row - (MEMORY if null.alarm is Alarm.SLOW else 2 * _SHORT)))
+        # A large event shows what else is wrong with the model, which further events would only patch.
+        single = [each for each in self.found if len(self._new_onsets(each)) == 1]
+        for each in dict.fromkeys([best, min(single, key=lambda each: each.cost, default=best)]):
+            if each is not null and each.alarm and not each.is_unexplained:
+                self._try(each, [Unexplained(min((claim.row for claim in self._new_onsets(each)), default=self._now))])
+        is_long = null.alarm is Alarm.SLOW or (oldest == 0 and null.row <= MEMORY // 2)
+        self._noisy(max(oldest, null.row - (MEMORY if is_long else 2 * _SHORT)))
+
+    def _new_onsets(self, varied: Hypothesis) -> list[Onset]:
+        return [each for each in varied.story if isinstance(each, Onset) and each not in self._null.story]
 
     def _noisy(self, first: int) -> None:
         null = self._null
@@ -258,11 +266,25 @@ class Search:
             self._try(null, [Noisy(null.row - min(LONGEST_STREAK, len(values)), tuple(variance))])
         # Noise is told from a bias by its changes from row to row.
         ratios = np.ma.masked_invalid(np.diff(values, axis=0) ** 2 / (variances[1:] + variances[:-1]) / _MEDIAN_SQUARE)
-        if len(ratios) < 2 or not ratios.count():
+        if len(ratios) < _SHORT or not ratios.count():
             return
-        found = [_beyond_chance(np.ma.median(ratios, axis=axis), ratios.count(axis)) for axis in (None, 0)]
-        if (variance := (np.maximum(*found) - 1) * np.median(variances, axis=0)).any():
+        levels = np.ma.masked_invalid(values**2 / variances / _MEDIAN_SQUARE)
+        found = []
+        for axis in (None, 0):  # all the channels together, and each alone
+            ratio = _beyond_chance(np.ma.median(ratios, axis=axis), ratios.count(axis))
+            is_white = _beyond_chance(np.ma.median(levels, axis=axis) / ratio, levels.count(axis)) == 1
+            found.append(np.where(is_white, ratio, 1.0))
+        variance = (np.maximum(*found) - 1) * np.median(variances, axis=0)
+        # A mistake in sigma shows from the start. Many channels that go bad together later show a change of the grid.
+        if variance.any() and (first == 0 or np.count_nonzero(variance) <= most_spikes(len(variance))):
             self._try(null, [Noisy(first, tuple(variance))], [each for each in null.story if each.row >= first])
+
+
+def _stands_out(suspect: Suspect, varied: Hypothesis | None, base: Hypothesis) -> bool:
+    """Whether it beats a jump of the free inputs: decisively, unless it has no size to fit and needs no jump itself."""
+    if varied is None:
+        return False
+    return varied.cost < base.cost - DECISIVE * bool(suspect.disturbance.quantities or varied.filter.jumps.any())
 
 
 def _beyond_chance(ratio: np.ndarray, count: np.ndarray | int) -> np.ndarray:

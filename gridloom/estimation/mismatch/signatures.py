@@ -37,6 +37,8 @@ class Suspect(NamedTuple):
     """The fall in the sum of squares."""
     left: float
     """The sum of squares that remains, beyond what noise would leave, plus twice the cost of not knowing the size."""
+    is_masked: bool = False
+    """Whether a jump of the free inputs fits the row too."""
 
 
 class Response(NamedTuple):

@@ -4,7 +4,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from field import FAULT, SIGMA, assert_follows, events_of, named, nine_bus, trial
+from field import FAULT, SIGMA, assert_follows, assert_honest, events_of, named, nine_bus, recorded, trial
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from networks import chain
@@ -135,3 +135,31 @@ def test_a_stream_keeps_its_spikes_and_little_else():
     tracemalloc.stop()
     assert stream.findings.start.tolist() == pytest.approx(np.arange(5, 76, 10))
     assert sizes[2] - sizes[1] < 20_000
+
+
+def test_zeros_in_all_channels_are_a_dropout():
+    truth, data = trial(FAULT)
+    data.iloc[60:66] = 0.0
+    estimate = gl.estimate(nine_bus(), data, sigma=SIGMA)
+    found = estimate.findings.query("kind == 'bad-data'")
+    assert sorted(found.place) == sorted(SIGMA)
+    assert found[["start", "end", "value"]].to_numpy() == pytest.approx(np.tile([2.0, 2.2, 0.0], (len(SIGMA), 1)))
+    assert named(estimate)[0] == ("fault", "bus_7")
+    assert_follows(estimate, truth)
+
+
+def test_a_sigma_that_is_too_small_is_put_right():
+    truth, data = trial(FAULT, until=4)
+    estimate = gl.estimate(nine_bus(), data, sigma={name: each / 4 for name, each in SIGMA.items()})
+    found = estimate.findings.query("kind == 'bad-data'").set_index("place").value
+    assert [each for each in named(estimate) if each[0] != "bad-data"] == [("fault", "bus_7")]
+    assert np.median([found[name] / each for name, each in SIGMA.items()]) == pytest.approx(1, abs=0.2)
+    assert_honest(estimate, truth, after=2)
+
+
+@pytest.mark.parametrize(("suffix", "factor"), [(".vm", 230), (".va", 180 / np.pi)])
+def test_other_units_are_pointed_out_at_the_first_row(suffix, factor):
+    data = recorded(trial(until=0.1)[0], {f"bus_{k}{key}": 0.001 for k in range(1, 10) for key in (".vm", ".va")})
+    data[[name for name in data if name.endswith(suffix)]] *= factor
+    with pytest.raises(gl.GridloomWarning, match=rf"bus_1{suffix}.* times the model's values"):
+        gl.estimate(nine_bus(), data, sigma=0.001)

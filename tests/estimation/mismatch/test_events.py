@@ -78,6 +78,14 @@ def test_what_no_disturbance_explains_widens_the_deviations():
     assert np.mean(ratios(estimate, truth) <= 3) > 0.95
 
 
+def test_a_fault_that_shows_the_loads_to_be_modelled_wrongly():
+    truth, data = trial(FAULT, changes={f"load_{bus}_1.current_share": 1.0 for bus in (5, 7, 9)})
+    estimate = gl.estimate(nine_bus(), data, sigma=SIGMA)
+    assert events_of(estimate).start.min() == pytest.approx(1.01, abs=0.1)
+    assert "bad-data" not in set(events_of(estimate).kind)
+    assert_honest(estimate, truth)
+
+
 @settings(max_examples=4, phases=[Phase.generate])
 @given(st.integers(0, 1000))
 def test_a_quiet_grid_gives_no_finding(seed):
