@@ -59,6 +59,8 @@ def make_plans(
     if unused := [name for name in channels if name not in used and not _is_given(whole, name)]:
         warn(f"No part measures {listing(unused)}, so those columns are not used. Give partition measured=[...].")
     if options.adapt:
+        if options.check and parts.coupling == "voltage" and whole._layout.frame.kind == "phasor":
+            _warn_of_parts_adrift(whole, plans, members)
         return _with_borrowed_readings(plans, members)
     circles = _circles(parts, sharing.fusion)
     plans = [plan._replace(circles=circles[plan.name], fusion=sharing.fusion, upsets=upsets) for plan in plans]
@@ -93,6 +95,21 @@ def _options_of(part: Part, options: Options, ways: Mapping[str, Any]) -> Option
     return dataclasses.replace(
         options, forcing=forcing, free=free, unmodelled=(), unknown=unknown, events=events, **changes
     )
+
+
+def _warn_of_parts_adrift(whole: Model, plans: list[Plan], members: list[Part]) -> None:
+    def has_angle(names: list[str]) -> bool:
+        return any(whole._unit(name) == "rad" or whole._whole(name) != name for name in names)
+
+    pairs = zip(plans, members, strict=True)
+    adrift = [
+        plan.name for plan, part in pairs if plan.options.free and not has_angle([*plan.columns, *part.measurements])
+    ]
+    if adrift:
+        warn(
+            f"No angle is measured in or next to {listing(adrift)}, so the angles and speeds there may drift by more "
+            "than their std. Measure one there, or use fewer parts."
+        )
 
 
 def _with_borrowed_readings(plans: list[Plan], members: list[Part]) -> list[Plan]:

@@ -62,7 +62,7 @@ class Hypothesis(Course):
 
     def __init__(self, variants: Variants, rows: Rows, tracker: Tracker) -> None:
         super().__init__(variants, rows, tracker)
-        self.story: tuple[Claim, ...] = ()
+        self.story: tuple[Claim, ...] = (Start(),) if opening.is_blind_to_the_dispatch(variants.problem) else ()
         self.monitor, self.alarm = Monitor.fresh(len(variants.problem.measured)), Alarm.NONE
         self.episodes: episodes.Episodes = ()
         self.spells: spells.Spells = ()

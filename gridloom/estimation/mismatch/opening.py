@@ -7,7 +7,7 @@ from gridloom.estimation.mismatch.course import Course
 from gridloom.estimation.mismatch.start import StartFit
 from gridloom.estimation.mismatch.unseen import doubt
 from gridloom.estimation.plants.nonlinear import plant_for
-from gridloom.estimation.problem.problem import UNKNOWN_SHARE
+from gridloom.estimation.problem.problem import UNKNOWN_SHARE, Problem
 from gridloom.estimation.problem.rotation import Rotation, phasor_pairs
 from gridloom.numerics.kalman import within_half_a_turn
 
@@ -34,6 +34,13 @@ def warn_of_other_units(course: Course) -> None:
                 f"{names} start at about {sizes[0] / sizes[1]:.0f} times the model's values. "
                 "Give them in per unit, and angles in radians."
             )
+
+
+def is_blind_to_the_dispatch(problem: Problem) -> bool:
+    """Magnitudes and speeds fit almost any dispatch, so that their fit is no reason to believe the model's."""
+    model = problem.model
+    shows = (model._unit(name) in ("rad", "W", "A") or model._whole(name) != name for name in problem.measured)
+    return model._layout.frame.kind == "phasor" and not any(shows)
 
 
 def can_see_the_clock(course: Course) -> bool:

@@ -97,3 +97,8 @@ def test_a_part_that_takes_its_model_as_it_is_warns_of_its_misfit():
     truth = gl.simulate(microgrid(), until=0.1, dt=1e-3, events=[gl.Set("load3.R", 15, at=0.02)], seed=1)
     with pytest.warns(gl.GridloomWarning, match=r"In part S\d the data misses"):
         gl.estimate(microgrid(), truth, parts=4, process_sigma=0.01)
+
+
+def test_parts_with_no_angle_between_them_are_warned_of():
+    with pytest.warns(gl.GridloomWarning, match="No angle is measured in or next to S1"):
+        gl.Estimator(nine_bus(), measured="bus_*.vm", sigma=0.002, parts=2)

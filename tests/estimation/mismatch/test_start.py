@@ -113,3 +113,11 @@ def test_a_run_of_a_battery_starts_at_its_charge_and_not_empty():
     net.connect(net.add(Battery("battery")).terminal, net.add(lib.Load("load", R=40)).terminal)
     point = gl.simulate(net, until=1).at(0)
     assert (point["battery.charge"], point["load.v"]) == pytest.approx((0.65, 384.525 * 40 / 40.5))
+
+
+def test_magnitudes_alone_do_not_prove_the_dispatch():
+    truth, _ = trial(changes={"gen_2_1.P_set": 1.58, "gen_3_1.P_set": 0.88})
+    sigma = {f"bus_{bus}.vm": 0.002 for bus in range(1, 10)}
+    estimate = gl.estimate(nine_bus(), recorded(truth, sigma), sigma=sigma, keep_covariance=True)
+    assert estimate.findings.empty
+    assert ratios(estimate, truth, "gen_2_1.P", "gen_3_1.P").max() < 3
