@@ -20,7 +20,7 @@ from gridloom.estimation.mismatch.hypothesis import FAILURES, Hypothesis, giving
 from gridloom.estimation.mismatch.monitor import Alarm, Monitor
 from gridloom.estimation.mismatch.report import described, same_episode
 from gridloom.estimation.mismatch.search import Search
-from gridloom.estimation.mismatch.significance import DECISIVE, LONGEST_STREAK, MEMORY
+from gridloom.estimation.mismatch.significance import DECISIVE, FAR_WORSE, LONGEST_STREAK, MEMORY
 from gridloom.estimation.mismatch.story import Burst, Rows
 from gridloom.estimation.mismatch.unseen import doubt, with_doubt
 from gridloom.estimation.mismatch.variants import Variants
@@ -33,7 +33,6 @@ from gridloom.numerics.threads import one_thread
 _MOST_RIVALS = 5  # each costs as much time as the estimate itself
 _MOST_SPIKES = 100_000  # that are remembered, so that a stream's memory does not grow
 _STRIDES = MEMORY // 4, 2**15  # the fewest and the most rows that compiled code takes at once
-_FAR_WORSE = 10  # times the misfit: about three times the errors
 _ALIKE = 0.3  # deviations, within which two estimates are as good as one
 
 
@@ -150,7 +149,7 @@ class AdaptiveTracker:
     def _is_time_to_search(self, suspected: Hypothesis) -> bool:
         """After a search that named nothing the next one waits, unless the misfit has become far worse."""
         is_paused = suspected.row <= self._searched_at + self._pause
-        return not is_paused or suspected.misfit >= _FAR_WORSE * self._last_misfit
+        return not is_paused or suspected.misfit >= FAR_WORSE * self._last_misfit
 
     def _search(self, suspected: Hypothesis, bank: list[Hypothesis]) -> list[Hypothesis]:
         if not suspected.is_costed:

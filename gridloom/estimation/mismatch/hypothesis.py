@@ -13,6 +13,7 @@ from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.mismatch import episodes, opening, outliers, spells
 from gridloom.estimation.mismatch.course import Course
+from gridloom.estimation.mismatch.disturbances import WrongScale
 from gridloom.estimation.mismatch.groups import groups_of
 from gridloom.estimation.mismatch.monitor import Alarm, Monitor
 from gridloom.estimation.mismatch.significance import LONGEST_STREAK, MEMORY, largest_sum
@@ -222,6 +223,11 @@ class Hypothesis(Course):
         match claim:
             case End():
                 filter.cost += math.log(MEMORY)  # what has begun is likely to end within the memory
+            case Onset(disturbance=WrongScale(channel=channel), guess=(share,)):
+                # The noise may have been scaled with the rest. If not, the excess fades.
+                scaled = ((1 + share) ** 2 - 1) * self.tracker.problem.R.diagonal()
+                is_own = np.arange(len(scaled)) == channel
+                filter.excess_noise = np.maximum(filter.excess_noise, is_own * scaled)
             case Burst():
                 filter.order(is_burst=True)
             case Hold():

@@ -16,31 +16,27 @@ SMALL_TURN = 0.1  # rad; the clock's angle is found to within this, and Newton's
 
 
 def warn_of_other_units(course: Course) -> None:
-    """Say at once if most channels of one unit are far too large, as the search for another cause would take long."""
+    """Say at once if most channels of one kind are far too large, as the search for another cause would take long."""
     problem, (z, now) = course.tracker.problem, course.next_readings()
     if not problem.options.check or problem.model._layout.frame.kind != "phasor":
         return
-    expected, units = (
-        course.filter.plant.sense(course.filter.x, now)[0],
-        np.array([*map(problem.model._unit, problem.measured)]),
-    )
+    expected, units = course.filter.plant.sense(course.filter.x, now)[0], _units(problem)
     for unit in np.unique(units[~np.isnan(z)]):
-        own = (units == unit) & ~np.isnan(z)
+        own = np.flatnonzero((units == unit) & ~np.isnan(z))
         read, modelled = (each[own] - np.median(each[own]) * (unit == "rad") for each in (z, expected))
-        sizes = np.median(abs(read)), np.median(abs(modelled) + np.sqrt(problem.R.diagonal()[own]))
-        if own.sum() > 2 and sizes[0] > _OTHER_UNITS * sizes[1] and (unit != "rad" or np.ptp(read) > 2 * np.pi):
-            names = listing(np.array(problem.measured)[own].tolist(), 3)
+        ratio = np.median(abs(read)) / (np.median(abs(modelled) + np.sqrt(problem.R.diagonal()[own])) or np.inf)
+        if len(own) > 2 and ratio > _OTHER_UNITS and (unit != "rad" or np.ptp(read) > 2 * np.pi):
             warn(
-                f"{names} start at about {sizes[0] / sizes[1]:.0f} times the model's values. "
+                f"{listing([problem.measured[k] for k in own], 3)} start at {ratio:.0f} times the model's values. "
                 "Give them in per unit, and angles in radians."
             )
 
 
 def is_blind_to_the_dispatch(problem: Problem) -> bool:
     """Magnitudes and speeds fit almost any dispatch, so that their fit is no reason to believe the model's."""
-    model = problem.model
-    shows = (model._unit(name) in ("rad", "W", "A") or model._whole(name) != name for name in problem.measured)
-    return model._layout.frame.kind == "phasor" and not any(shows)
+    has_phasors = any(problem.model._whole(name) != name for name in problem.measured)
+    shows = has_phasors or np.isin(_units(problem), ("rad", "W", "A")).any()
+    return problem.model._layout.frame.kind == "phasor" and not shows
 
 
 def can_see_the_clock(course: Course) -> bool:
@@ -101,3 +97,9 @@ def _clock_angle(course: Course, z: np.ndarray) -> float | None:
         return None
     median = angles[abs(within_half_a_turn(angles - angles[:, None])).sum(axis=1).argmin()]
     return float(within_half_a_turn(median))
+
+
+def _units(problem: Problem) -> np.ndarray:
+    """The channels' units as their blocks declare them, which tell a power from a voltage in per unit too."""
+    model = problem.model
+    return np.array([model._layout.units[model._slots(name)[0]] for name in problem.measured], str)

@@ -10,7 +10,14 @@ from gridloom.estimation.mismatch.disturbances import Step
 from gridloom.estimation.mismatch.hypothesis import FAILURES, Hypothesis, on_trial
 from gridloom.estimation.mismatch.monitor import Alarm
 from gridloom.estimation.mismatch.signatures import Suspect, Window
-from gridloom.estimation.mismatch.significance import DECISIVE, LONGEST_STREAK, MEMORY, largest_sum, most_spikes
+from gridloom.estimation.mismatch.significance import (
+    DECISIVE,
+    FAR_WORSE,
+    LONGEST_STREAK,
+    MEMORY,
+    largest_sum,
+    most_spikes,
+)
 from gridloom.estimation.mismatch.story import Burst, Claim, End, Explained, Hold, Noisy, Onset, Start, Unexplained
 from gridloom.estimation.problem.problem import START_SHARE, UNKNOWN_SHARE
 
@@ -243,7 +250,7 @@ class Search:
         # A large event shows what else is wrong with the model, which further events would only patch.
         single = [each for each in self.found if len(self._new_onsets(each)) == 1]
         for each in dict.fromkeys([best, min(single, key=lambda each: each.cost, default=best)]):
-            if each is not null and each.alarm and not each.is_unexplained:
+            if each.alarm and not each.is_unexplained and each.misfit < null.misfit / FAR_WORSE:
                 self._try(each, [Unexplained(min((claim.row for claim in self._new_onsets(each)), default=self._now))])
         is_long = null.alarm is Alarm.SLOW or (oldest == 0 and null.row <= MEMORY // 2)
         self._noisy(max(oldest, null.row - (MEMORY if is_long else 2 * _SHORT)))

@@ -16,6 +16,8 @@ MEMORY = 64
 """The rows over which evidence is summed. This bounds time and memory, and sets the faintest change that is seen."""
 DECISIVE = -math.log(FALSE_FINDING)
 """The logarithm of the odds at which one explanation rules out another."""
+FAR_WORSE = 10
+"""A ratio of two misfits, or about three in their errors, that no change of linearisation accounts for."""
 
 
 @cache

@@ -40,6 +40,7 @@ def test_spikes_go_and_the_good_samples_of_a_fault_stay():
         ("bus_4.va", lambda z: z - 0.05, (1.5, 2.5), "offset", -0.05),
         ("line_8_9_1.P", lambda z: -z, (0, np.nan), "bad-data", -1),
         ("line_8_9_1.P", lambda z: 1.2 * z, (0, np.nan), "bad-data", 1.2),
+        ("line_8_9_1.P", lambda z: 100 * z, (0, np.nan), "bad-data", 100),  # in MW
         ("bus_8.vm", lambda z: 3**0.5 * z, (0, np.nan), "bad-data", 3**0.5),
         ("bus_8.vm", lambda z: 0 * z, (2, np.nan), "bad-data", 0),
         ("line_4_5_1.P", lambda z: 0 * z + z.iloc[0], (0.5, 2), "bad-data", None),
@@ -54,7 +55,7 @@ def test_a_bad_channel_is_named_and_does_no_harm(channel, wrong, when, kind, val
     assert sorted(named(estimate)) == sorted([("fault", "bus_7"), (kind, channel)])
     found = events_of(estimate).set_index("place").loc[channel]
     assert (found.start, found.end) == pytest.approx(when, abs=0.1, nan_ok=True)
-    assert value is None or found.value == pytest.approx(value, abs=0.01)
+    assert value is None or found.value == pytest.approx(value, abs=0.01, rel=0.01)
     assert_follows(estimate, truth)
 
 

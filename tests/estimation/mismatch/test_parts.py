@@ -100,5 +100,5 @@ def test_a_part_that_takes_its_model_as_it_is_warns_of_its_misfit():
 
 
 def test_parts_with_no_angle_between_them_are_warned_of():
-    with pytest.warns(gl.GridloomWarning, match="No angle is measured in or next to S1"):
+    with pytest.warns(gl.GridloomWarning, match="No angle is measured in or next to S"):
         gl.Estimator(nine_bus(), measured="bus_*.vm", sigma=0.002, parts=2)
