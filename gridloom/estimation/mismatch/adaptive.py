@@ -106,10 +106,8 @@ class AdaptiveTracker:
             except FAILURES:
                 record, sound = None, 0
             if record is not None and sound == len(record.time):
-                self._leader, self._stride = (
-                    trial,
-                    min(2 * sound, _STRIDES[1]) if sound >= self._stride else _STRIDES[0],
-                )
+                self._stride = min(2 * sound, _STRIDES[1]) if sound >= self._stride else _STRIDES[0]
+                self._leader = trial
                 return record
             if not sound:
                 break
@@ -130,13 +128,13 @@ class AdaptiveTracker:
 
     def _stepped(self) -> list[Hypothesis]:
         """Those that can take the next row. Only the model as it was given has all the time that it needs."""
-        bank, t = [], self._rows.time(self._leader.row)
+        bank, t, gap = [], self._rows.time(self._leader.row), self._rows.gap(self._leader.row)
         for each in (self._leader, *self._rivals):
             if each is self._leader and not each.story:
                 each.step()
                 bank.append(each)
                 continue
-            with giving_up() if each is self._leader else on_trial(), suppress(*FAILURES):
+            with giving_up(gap) if each is self._leader else on_trial(), suppress(*FAILURES):
                 each.step()
                 bank += [each] * math.isfinite(each.cost)
         if not bank:

@@ -44,8 +44,8 @@ _MOST_STEPS = 2000  # between two rows; a model that needs more moves far faster
 _SPACING = MEMORY // 8  # rows between the checkpoints that are kept for long
 
 
-def giving_up() -> AbstractContextManager:
-    return giving_up_after(_MOST_STEPS)
+def giving_up(intervals: float = 1.0) -> AbstractContextManager:
+    return giving_up_after(math.ceil(_MOST_STEPS * intervals))
 
 
 @contextmanager

@@ -9,15 +9,9 @@ import numpy as np
 from gridloom.estimation.mismatch.disturbances import Step
 from gridloom.estimation.mismatch.hypothesis import FAILURES, Hypothesis, on_trial
 from gridloom.estimation.mismatch.monitor import Alarm
+from gridloom.estimation.mismatch.noise import excess_variance
 from gridloom.estimation.mismatch.signatures import Suspect, Window
-from gridloom.estimation.mismatch.significance import (
-    DECISIVE,
-    FAR_WORSE,
-    LONGEST_STREAK,
-    MEMORY,
-    largest_sum,
-    most_spikes,
-)
+from gridloom.estimation.mismatch.significance import DECISIVE, FAR_WORSE, LONGEST_STREAK, MEMORY, most_spikes
 from gridloom.estimation.mismatch.story import Burst, Claim, End, Explained, Hold, Noisy, Onset, Start, Unexplained
 from gridloom.estimation.problem.problem import START_SHARE, UNKNOWN_SHARE
 
@@ -25,7 +19,6 @@ from gridloom.estimation.problem.problem import START_SHARE, UNKNOWN_SHARE
 _MOST_AT_ONCE, _MOST_TRIED, _MOST_ITERATIONS = 3, 8, 16
 _SHORT = LONGEST_STREAK + 1  # rows: an alarm that is not slow has its cause within these
 _SIZE_SETTLED = 0.01  # of a size; the linearisation is then off by the square of that
-_MEDIAN_SQUARE, _MEDIAN_EFFICIENCY = 0.455, 0.37  # of a standard normal value, and of a variance taken from that
 
 
 class Search:
@@ -40,21 +33,7 @@ class Search:
         with on_trial():
             if null.alarm is Alarm.ABRUPT:
                 self._try(null, [Burst(self._now)])
-            ended, started = self._ends(), self._starts()
-            waiting = [null, *(each for each in [*ended, *started][:] if each.alarm and each.cost < null.cost)]
-            if any(not each.alarm and each.cost < null.cost - DECISIVE for each in ended):
-                waiting = []
-            # What has ended may have been ended by something else, as a fault is by a trip. So that goes first.
-            waiting.sort(key=lambda each: (each not in ended, each is not null, each.cost))
-            for _ in range(_MOST_AT_ONCE + len(ended)):
-                if not waiting:
-                    break
-                self._add_one(base := waiting.pop(0))
-                best = self._best()
-                if not best.alarm and (base is null or null not in waiting or best.cost < null.cost - DECISIVE):
-                    break
-                if best not in waiting and best is not base and best is not null:
-                    waiting.append(best)
+            self._add_events(self._ends(), self._starts())
             self._free_the_unknowns()
             if self._best().alarm or null.alarm is not Alarm.ABRUPT:
                 self._give_up()
@@ -107,6 +86,24 @@ class Search:
             return None
         self.found.append(varied)
         return varied
+
+    def _add_events(self, ended: list[Hypothesis], started: list[Hypothesis]) -> None:
+        """Add one event at a time to the stories that do not fit yet, until one does."""
+        null = self._null
+        if any(not each.alarm and each.cost < null.cost - DECISIVE for each in ended):
+            return
+        waiting = [null, *(each for each in (*ended, *started) if each.alarm and each.cost < null.cost)]
+        # What has ended may have been ended by something else, as a fault is by a trip. So that goes first.
+        waiting.sort(key=lambda each: (each not in ended, each is not null, each.cost))
+        for _ in range(_MOST_AT_ONCE + len(ended)):
+            if not waiting:
+                return
+            self._add_one(base := waiting.pop(0))
+            best = self._best()
+            if not best.alarm and (base is null or null not in waiting or best.cost < null.cost - DECISIVE):
+                return
+            if best not in waiting and best is not base and best is not null:
+                waiting.append(best)
 
     def _prune(self) -> None:
         """A claim that helped at first may be needless beside the later ones, alone or with one that undoes it."""
@@ -230,11 +227,8 @@ class Search:
             return onset.guess
         value = dict(zip(problem.estimated, base.filter.x, strict=True)).get(step.place, 0.0)
         value += parameters[step.place] * (step.place not in problem.states)
-        return (
-            onset.guess
-            if value * (value + onset.guess[0]) > 0
-            else (value * onset.guess[0] / (value - onset.guess[0]),)
-        )
+        (guess,) = onset.guess
+        return (guess if value * (value + guess) > 0 else value * guess / (value - guess),)
 
     def _give_up(self) -> None:
         """Stories with no event: more noise in the grid or in the channels. They may replace the recent events."""
@@ -264,24 +258,10 @@ class Search:
             innovations = [each.innovation for each in null.updates(first)]
         except FAILURES:
             return
-        values, variances = (
-            np.array([each.value for each in innovations]),
-            np.square([each.spread for each in innovations]),
-        )
         if (streaking := null.monitor.streaks >= LONGEST_STREAK).any():
-            variance = np.square(np.nan_to_num(values[-LONGEST_STREAK:])).max(axis=0) * streaking
-            self._try(null, [Noisy(null.row - min(LONGEST_STREAK, len(values)), tuple(variance))])
-        # Noise is told from a bias by its changes from row to row.
-        ratios = np.ma.masked_invalid(np.diff(values, axis=0) ** 2 / (variances[1:] + variances[:-1]) / _MEDIAN_SQUARE)
-        if len(ratios) < _SHORT or not ratios.count():
-            return
-        levels = np.ma.masked_invalid(values**2 / variances / _MEDIAN_SQUARE)
-        found = []
-        for axis in (None, 0):  # all the channels together, and each alone
-            ratio = _beyond_chance(np.ma.median(ratios, axis=axis), ratios.count(axis))
-            is_white = _beyond_chance(np.ma.median(levels, axis=axis) / ratio, levels.count(axis)) == 1
-            found.append(np.where(is_white, ratio, 1.0))
-        variance = (np.maximum(*found) - 1) * np.median(variances, axis=0)
+            latest = np.nan_to_num([each.value for each in innovations[-LONGEST_STREAK:]])
+            self._try(null, [Noisy(null.row - len(latest), tuple(np.square(latest).max(axis=0) * streaking))])
+        variance = excess_variance(innovations)
         # A mistake in sigma shows from the start. Many channels that go bad together later show a change of the grid.
         if variance.any() and (first == 0 or np.count_nonzero(variance) <= most_spikes(len(variance))):
             self._try(null, [Noisy(first, tuple(variance))], [each for each in null.story if each.row >= first])
@@ -292,9 +272,3 @@ def _stands_out(suspect: Suspect, varied: Hypothesis | None, base: Hypothesis) -
     if varied is None:
         return False
     return varied.cost < base.cost - DECISIVE * bool(suspect.disturbance.quantities or varied.filter.jumps.any())
-
-
-def _beyond_chance(ratio: np.ndarray, count: np.ndarray | int) -> np.ndarray:
-    """A ratio of variances from the median of `count` squares, or one if chance explains it."""
-    terms = np.maximum(_MEDIAN_EFFICIENCY * count, 1)
-    return np.where(np.ma.filled(ratio, 0.0) > largest_sum(terms) / terms, np.ma.filled(ratio, 0.0), 1.0)

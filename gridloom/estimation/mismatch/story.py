@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.estimation.mismatch.disturbances import Disturbance
+from gridloom.estimation.mismatch.significance import MEMORY
 
 
 class Start(NamedTuple):
@@ -92,6 +93,11 @@ class Rows:
 
     def time(self, row: int) -> float:
         return float(self._times[row - self.first])
+
+    def gap(self, row: int) -> float:
+        """The time before a row, as a multiple of the shortest recent interval."""
+        intervals = np.diff(self._times[max(row - self.first - MEMORY, 0) : row - self.first + 1])
+        return float(intervals[-1] / intervals.min()) if len(intervals) else 1.0
 
     def between(self, first: int, end: int) -> tuple[np.ndarray, np.ndarray]:
         rows = slice(first - self.first, end - self.first)
