@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -128,11 +129,14 @@ def _adapts(model: Model, channels: Sequence[str], options: Options, sharing: Sh
     """As for the whole network, but without its matrices, which may be too large."""
     if options.adapt is not None or options.unmodelled:
         return options.adapt is not False
-    given = (options.unknown, options.sigma, sharing.forcing)
-    values = [value for each in given for value in (each.values() if isinstance(each, Mapping) else [each])]
+    unknown, sigma, forcing = (
+        list(each.values()) if isinstance(each, Mapping) else [each]
+        for each in (options.unknown, options.sigma, sharing.forcing)
+    )
     noisy = by_scalar(model, options.sigma, channels, "sigma") if isinstance(options.sigma, Mapping) else {}
     has_noise = options.process_sigma is not None or options.process_covariance is not None
-    has_noise |= any(isinstance(value, Block) for value in values)
+    has_noise |= any(isinstance(each, Block) for each in sigma)
+    has_noise |= any(isinstance(each, Block | Real) for each in (*unknown, *forcing))
     has_noise |= any(not getattr(model._members[name], "per_sample", False) for name in model.noises)
     has_noise |= any(model._system.given[model._slots(name)[0]] and value for name, value in noisy.items())
     if has_noise or options.method != "kf":

@@ -1,6 +1,7 @@
 """Whether an estimator adapts to the data, and the tracker that goes with that."""
 
 import dataclasses
+from collections.abc import Mapping
 
 from gridloom.errors import GridloomError, listing
 from gridloom.estimation.mismatch.adaptive import AdaptiveTracker
@@ -24,7 +25,9 @@ def adapts(problem: Problem) -> bool:
             f'The method "{options.method}" takes this model as it is, and cannot adapt. '
             f"Use {listing(_ADAPTIVE[not problem.is_wholly_linear :])}, or drop adapt and unmodelled."
         )
-    return bool(options.adapt or options.unmodelled or (options.adapt is None and is_able and problem.guessed_noise))
+    has_drift = isinstance(options.unknown, Mapping) and any(each is not None for each in options.unknown.values())
+    is_default = options.adapt is None and is_able and problem.guessed_noise and not has_drift
+    return bool(options.adapt or options.unmodelled or is_default)
 
 
 def tracker_for(problem: Problem, width: int, period: float | None = None) -> Tracker | AdaptiveTracker:

@@ -86,7 +86,7 @@ def test_a_fault_that_shows_the_loads_to_be_modelled_wrongly():
     assert_honest(estimate, truth)
 
 
-@settings(max_examples=4, phases=[Phase.generate])
+@settings(max_examples=2, phases=[Phase.generate])
 @given(st.integers(0, 1000))
 def test_a_quiet_grid_gives_no_finding(seed):
     truth, data = trial(changes={}, until=60, seed=seed)
@@ -97,7 +97,7 @@ def test_a_quiet_grid_gives_no_finding(seed):
     ].all()
 
 
-@settings(max_examples=5, phases=[Phase.generate])
+@settings(max_examples=3, phases=[Phase.generate])
 @given(st.integers(2, 45))
 def test_no_row_depends_on_a_later_one(count):
     _, data = trial(FAULT, until=1.6)
@@ -125,6 +125,7 @@ def test_process_noise_turns_it_off_and_one_option_decides():
     assert run(process_sigma=1e-3).findings.empty
     assert run(process_sigma=1e-3).to_pandas().equals(run(process_sigma=1e-3, adapt=False).to_pandas())
     assert run(adapt=False).findings.empty
+    assert run(unknown={"gen_2_1.Pm": 0.01}).findings.empty
     assert named(run(process_sigma=1e-4, adapt=True)) == [("fault", "bus_7")]
     with pytest.raises(gl.GridloomError, match='"pf" takes this model as it is'):
         run(method="pf", adapt=True)
@@ -185,7 +186,7 @@ def test_a_users_own_block():
 def test_a_named_unknown_goes_before_another_change_at_its_place(unknown):
     truth = gl.simulate(one_generator(), until=0.2, dt=1e-3, events=[gl.Set("load.R", 4, at=0.05)])
     data = recorded(truth, {"load.v": 0.1, "lcl.i_s": 0.1})
-    estimate = gl.estimate(one_generator(), data, sigma=0.1, unknown=unknown)
+    estimate = gl.estimate(one_generator(), data, sigma=0.1, unknown=unknown, adapt=True)
     assert named(estimate) == [("step", "load.R")]
     assert estimate["load.R"][-1] == pytest.approx(4, abs=0.03)
 

@@ -28,7 +28,7 @@ def microgrid():
     return gl.compile(net)
 
 
-@pytest.mark.parametrize("options", [{}, {"parts": 4}, {"parts": 4, "unknown": {"load3.R": 20.0}}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"parts": 4}, {"parts": 4, "unknown": ["load3.R"]}], ids=str)
 def test_a_microgrids_load_step_is_followed(options):
     truth = gl.simulate(microgrid(), until=0.2, dt=1e-3, events=[gl.Set("load3.R", 15, at=0.1)], seed=1)
     estimate = gl.estimate(microgrid(), truth, **options)
