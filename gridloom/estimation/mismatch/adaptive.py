@@ -128,19 +128,19 @@ class AdaptiveTracker:
 
     def _stepped(self) -> list[Hypothesis]:
         """Those that can take the next row. Only the model as it was given has all the time that it needs."""
-        bank, t, gap = [], self._rows.time(self._leader.row), self._rows.gap(self._leader.row)
+        bank, row = [], self._leader.row
         for each in (self._leader, *self._rivals):
             if each is self._leader and not each.story:
                 each.step()
                 bank.append(each)
                 continue
-            with giving_up(gap) if each is self._leader else on_trial(), suppress(*FAILURES):
+            with giving_up(self._rows.gap(row)) if each is self._leader else on_trial(), suppress(*FAILURES):
                 each.step()
                 bank += [each] * math.isfinite(each.cost)
         if not bank:
             raise GridloomError(
-                f"The estimate diverged at t = {t:.6g} s: nothing that the model allows explains the data up to there. "
-                "Check the data's units, its dropouts and sigma."
+                f"The estimate diverged at t = {self._rows.time(row):.6g} s: nothing that the model allows explains "
+                "the data up to there. Check the data's units, its dropouts and sigma."
             )
         return bank
 

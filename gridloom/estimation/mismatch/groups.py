@@ -22,7 +22,8 @@ class _Entry(NamedTuple):
 
 
 def groups_of(course: Course, is_unexplained: bool) -> Groups:
-    problem, precision = course.tracker.problem, _precision(course.variants.problem)
+    problem, variants = course.tracker.problem, course.variants
+    precision = _precision(variants.problem) if variants.catalogue.free else 0.0  # only free inputs go by it
     free, phasors = list(_free_entries(course, precision)), _free_phasors(course)
     entries = free + list(_doubted_entries(course)) if is_unexplained else free
     common = [f"{_FREE} angle", f"{_FREE} size"] * (len(phasors.pairs) > 1)

@@ -109,8 +109,8 @@ class Search:
         """A claim that helped at first may be needless beside the later ones, alone or with one that undoes it."""
         best = self._best()
         new = [each for each in best.story if each not in self._null.story and isinstance(each, Onset | End)]
-        for claim in new[:-1]:
-            self._try(best, [], [each for each in new if each.disturbance == claim.disturbance])
+        for disturbance in dict.fromkeys(claim.disturbance for claim in new[:-1]):
+            self._try(best, [], [each for each in new if each.disturbance == disturbance])
 
     def _ends(self) -> list[Hypothesis]:
         """Each of the latest disturbances ends: in this row or, after a streak, where that began."""

@@ -165,7 +165,7 @@ class Vigilant(Unscented, Extended):
 
     def _judged(self, misses: np.ndarray, S: np.ndarray, may_jump: bool) -> Innovation:
         # A channel that stays off to the same side may be showing a jump or a ramp.
-        again = may_jump & (self._left_out != 0) & (misses * self._left_out > self._left_out**2 / 2)
+        again = may_jump & (misses * self._left_out > self._left_out**2 / 2)
         # With no more channels than free inputs, nothing can show a sample to be bad.
         again |= self._free >= len(misses)
         return outliers.without_outliers(misses, S, np.where(again, np.inf, self.level), self.orders.is_burst)
