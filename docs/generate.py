@@ -13,13 +13,13 @@ from gridloom import library as lib
 from gridloom.blocks.declarations import Scheduled
 from gridloom.blocks.frame import KINDS, Frame
 from gridloom.cli import app
-from gridloom.compiler.tracer import TerminalSymbols
+from gridloom.compiler.tracing.written import TerminalSymbols
 
 NOTE = "<!-- Written by docs/generate.py from the code. Change that, not this. -->"
 TOPICS = {
-    "Circuit elements": ["circuit", "supplies", "loads"],
+    "Circuit elements": ["passive", "supplies", "loads"],
     "Inverters": ["inverters", "inverter_control"],
-    "Machines": ["machines", "machine_control", "motors", "dynamic_buses"],
+    "Machines": ["synchronous", "exciters", "governors", "motors", "dynamic_buses"],
     "Signals and control": ["sources", "arithmetic", "control", "discrete", "systems"],
     "Sensors, shaping filters and observers": ["sensors", "shaping", "observers"],
 }

@@ -25,24 +25,24 @@ from .estimation.estimate import estimate as estimate
 from .estimation.estimator import Estimator as Estimator
 from .estimation.problem.observability import observability as observability
 from .estimation.tracking.result import Estimate as Estimate
-from .io.export import export as export
-from .io.measurements import read_measurements as read_measurements
-from .io.networks import load as load
-from .io.networks import save as save
-from .library.local import local_observer as local_observer
+from .io.export.model import export as export
+from .io.networks.load_save import load as load
+from .io.networks.load_save import save as save
+from .io.recordings.read_measurements import read_measurements as read_measurements
+from .library.estimation.local_observer import local_observer as local_observer
 from .simulation.events import Fault as Fault
 from .simulation.events import Set as Set
 from .simulation.events import Trip as Trip
-from .simulation.linear import LinearModel as LinearModel
-from .simulation.linearize import linearize as linearize
-from .simulation.modes import Modes as Modes
-from .simulation.powerflow import PowerFlow as PowerFlow
-from .simulation.powerflow import powerflow as powerflow
+from .simulation.linear.linear_model import LinearModel as LinearModel
+from .simulation.linear.linearize import linearize as linearize
+from .simulation.linear.modes import Modes as Modes
 from .simulation.results import OperatingPoint as OperatingPoint
 from .simulation.results import Run as Run
 from .simulation.simulate import simulate as simulate
-from .simulation.steady import steady_state as steady_state
+from .simulation.steady.powerflow import PowerFlow as PowerFlow
+from .simulation.steady.powerflow import powerflow as powerflow
+from .simulation.steady.steady_state import steady_state as steady_state
 from .simulation.study import study as study
-from .views.diagram import draw as draw
+from .views.draw import draw as draw
 
 __version__: str

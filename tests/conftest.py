@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# The tests share the cores among processes, so BLAS must not take them too. It reads this as NumPy is imported.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 import matplotlib
 from hypothesis import HealthCheck, settings
 

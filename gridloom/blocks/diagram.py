@@ -175,7 +175,7 @@ class Sheet:
         return graph
 
     def _repr_svg_(self) -> str:
-        from gridloom.views.diagram import to_svg
+        from gridloom.views.draw import to_svg
 
         return to_svg(self)
 

@@ -10,7 +10,7 @@ from gridloom import library as lib
 from gridloom.blocks.block import Block
 from gridloom.blocks.diagram import Diagram
 from gridloom.cases.microgrids import join
-from gridloom.library.local import local_observer
+from gridloom.library.estimation.local_observer import local_observer
 
 _VOLTAGES = (402.0, 403.0, 398.0)
 _FAST = {"Lf": 10e-6, "Rf": 0.2, "Cf": 2e-6, "Ls": 5e-6, "Rs": 0.3}

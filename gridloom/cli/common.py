@@ -49,8 +49,8 @@ def open_network(network: str, dyr: Path | None, blocks: Sequence[Path] | None =
         return known[network]()
     if not Path(network).suffix and not Path(network).is_dir():
         raise GridloomError(f'"{network}" is neither a network file nor a built-in case. {suggest(network, known)}')
-    from gridloom.io.networks import load
-    from gridloom.io.own_blocks import blocks_in
+    from gridloom.io.networks.load_save import load
+    from gridloom.io.networks.own_blocks import blocks_in
 
     return load(network, dyr=dyr, blocks=[kind for path in blocks or () for kind in blocks_in(path)])
 
@@ -95,7 +95,7 @@ def put(table: pd.DataFrame, out: Path | None, title: str, summary: pd.DataFrame
     if out is None:
         show(table if summary is None else summary, title)
         return
-    from gridloom.io.results import write_table
+    from gridloom.io.export.results import write_table
 
     write_table(table, out)
     print(f"Wrote {out}: {len(table)} rows, {table.shape[1] + bool(table.index.name)} columns.")

@@ -21,10 +21,10 @@ def convert(
 
     For tables to start from, give template-dq, template-time or template-phasor as the NETWORK.
     """
-    from gridloom.io.networks import is_table, save
-    from gridloom.io.tables.output import write_sheets
-    from gridloom.io.tables.templates import TEMPLATES
-    from gridloom.io.tables.writer import from_sheets
+    from gridloom.io.networks.load_save import is_table, save
+    from gridloom.io.networks.tables.output import write_sheets
+    from gridloom.io.networks.tables.templates import TEMPLATES
+    from gridloom.io.networks.tables.writer import from_sheets
 
     as_tables = is_table(out)  # before the work of reading a large network
     is_template = network.startswith("template") and not Path(network).suffix and not Path(network).exists()

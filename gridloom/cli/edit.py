@@ -34,7 +34,7 @@ def edit(
             raise
         raise GridloomError(f"The editor needs more packages. Run: pip install {' '.join(_EXTRA)}") from None
     from gridloom.editor.workspace import Workspace
-    from gridloom.io.own_blocks import blocks_in
+    from gridloom.io.networks.own_blocks import blocks_in
 
     if dyr is not None and not network:
         raise GridloomError("--dyr goes with a network. Give its file too.")

@@ -90,7 +90,7 @@ def estimate(
     """Estimate a network's state from measurements: time, each state, and each <state>.std."""
     import gridloom as gl
     from gridloom.estimation.tracking.findings import summary_of
-    from gridloom.io.events import parse_event
+    from gridloom.io.networks.event_text import parse_event
 
     _refuse_to_overwrite({"DATA": data, "--out": out, "--findings": findings, "--plot": plot})
     diagram = open_network(network, dyr, blocks)

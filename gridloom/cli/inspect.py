@@ -21,7 +21,7 @@ def cases() -> None:
 def check(network: Network, dyr: Dyr = None, blocks: Blocks = None) -> None:
     """Show a network's size, and all that is wrong with it."""
     import gridloom as gl
-    from gridloom.io.tables.faults import TableFaults
+    from gridloom.io.networks.tables.faults import TableFaults
     from gridloom.simulation.events import timeline
 
     try:

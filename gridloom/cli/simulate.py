@@ -32,7 +32,7 @@ def simulate(
 ) -> None:
     """Simulate a network: time, then a column for each variable. Events add to those in the network's file."""
     import gridloom as gl
-    from gridloom.io.events import parse_event
+    from gridloom.io.networks.event_text import parse_event
 
     events = [parse_event(text) for text in event or ()]
     diagram = open_network(network, dyr, blocks)

@@ -12,17 +12,17 @@ import numpy as np
 
 from gridloom.blocks.declarations import Declaration, Input, Noise, Output, Parameter
 from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.collector import collector_paused
-from gridloom.compiler.dynamics import Dynamics
-from gridloom.compiler.layout import Layout
-from gridloom.compiler.netlist import End, Netlist, flatten
-from gridloom.compiler.readout import Samples
-from gridloom.compiler.system import Setting, System
-from gridloom.compiler.trace import Kind
+from gridloom.compiler.assembly.layout import Layout
+from gridloom.compiler.assembly.netlist import End, Netlist, flatten
+from gridloom.compiler.assembly.system import Setting, System
+from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.compiler.evaluation.readout import Samples
+from gridloom.compiler.garbage_collection import collector_paused
+from gridloom.compiler.tracing.trace import Kind
 from gridloom.errors import GridloomError, suggest
 
 if TYPE_CHECKING:
-    from gridloom.compiler.symbolic import Equations
+    from gridloom.compiler.reduction.symbolic import Equations
 
 _KEPT_REDUCTIONS = 12
 _SAME_ROWS = ("key", "parameters", "matrix", "dependence")
@@ -133,7 +133,7 @@ class Model:
 
     def equations(self, *, numeric: bool = False) -> Equations:
         """The semi-explicit equations, to print or to turn into LaTeX. With `numeric`, parameters show as numbers."""
-        from gridloom.compiler.symbolic import semi_explicit
+        from gridloom.compiler.reduction.symbolic import semi_explicit
 
         return semi_explicit(self._system, numeric)
 

@@ -7,7 +7,7 @@ from typing import Any
 from gridloom.editor import analysis, fields, layout, observers, problems, shapes
 from gridloom.editor.literals import parse_number
 from gridloom.editor.workspace import READABLE, Workspace
-from gridloom.io.native.values import Encoder
+from gridloom.io.networks.json.values import Encoder
 
 
 def calls(workspace: Workspace) -> dict[str, Callable[..., dict[str, Any]]]:

@@ -5,8 +5,8 @@ from typing import Any
 
 from gridloom.blocks.block import Block
 from gridloom.blocks.diagram import Diagram, Subsystem
-from gridloom.io.native import block_types, from_document, to_document, type_name
-from gridloom.io.native.registry import USER, Registry
+from gridloom.io.networks.json import block_types, from_document, to_document, type_name
+from gridloom.io.networks.json.registry import USER, Registry
 
 Entry = dict[str, Any]
 """One block, as the native format writes it."""

@@ -9,8 +9,8 @@ from gridloom.editor.catalogue import Catalogue, Entry, contents_of
 from gridloom.editor.literals import parse_formula, parse_literal, parse_number
 from gridloom.editor.shapes import completed, describe, to_constructor
 from gridloom.errors import GridloomError
-from gridloom.io.native.schema import PlacedError
-from gridloom.io.native.values import Encoder
+from gridloom.io.networks.json.schema import PlacedError
+from gridloom.io.networks.json.values import Encoder
 
 
 def set_field(catalogue: Catalogue, entry: Entry, name: str, text: str) -> dict[str, Any]:

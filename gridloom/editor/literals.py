@@ -11,8 +11,8 @@ import numpy as np
 import sympy
 
 from gridloom.errors import GridloomError
-from gridloom.io.native.expressions import from_tree
-from gridloom.io.native.values import Decoder
+from gridloom.io.networks.json.expressions import from_tree
+from gridloom.io.networks.json.values import Decoder
 
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
 _CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": True, "false": False}

@@ -8,7 +8,7 @@ from gridloom.blocks.diagram import Diagram
 from gridloom.editor.literals import parse_number, parse_options
 from gridloom.errors import GridloomError
 from gridloom.estimation.problem import options as estimator_options
-from gridloom.io.native import to_document
+from gridloom.io.networks.json import to_document
 
 METHODS = [each for each in estimator_options.METHODS if each != "auto"]
 

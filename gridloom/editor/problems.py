@@ -8,7 +8,7 @@ import gridloom as gl
 from gridloom.blocks.diagram import Sheet, Subsystem
 from gridloom.editor.catalogue import Catalogue
 from gridloom.errors import GridloomError
-from gridloom.io.native.schema import PlacedError
+from gridloom.io.networks.json.schema import PlacedError
 from gridloom.simulation.events import timeline
 
 # What follows these lists the alternatives, which are not at fault.

@@ -11,10 +11,10 @@ from gridloom.blocks.block import Block
 from gridloom.blocks.diagram import Subsystem
 from gridloom.editor.catalogue import Catalogue, Entry, contents_of
 from gridloom.editor.script_values import Source, call, is_name, text
-from gridloom.io.native import to_document
-from gridloom.io.native.registry import LIBRARY, USER
-from gridloom.io.native.values import Encoder
-from gridloom.io.native.writer import constructor_values
+from gridloom.io.networks.json import to_document
+from gridloom.io.networks.json.registry import LIBRARY, USER
+from gridloom.io.networks.json.values import Encoder
+from gridloom.io.networks.json.writer import constructor_values
 
 _PLACE = '''def place(sheet, positions):
     """Say where the editor draws each block."""

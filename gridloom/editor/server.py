@@ -19,7 +19,7 @@ from gridloom.editor.folder import Forbidden
 from gridloom.editor.guard import Guard
 from gridloom.editor.workspace import Workspace
 from gridloom.errors import GridloomError, collected_warnings
-from gridloom.io.native.schema import MAX_BYTES
+from gridloom.io.networks.json.schema import MAX_BYTES
 
 # A browser keeps its copy of unsaved edits by port, so a restart should come back on the same one.
 USUAL_PORT = 8642

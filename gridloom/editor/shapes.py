@@ -11,19 +11,19 @@ from gridloom.blocks.diagram import Subsystem
 from gridloom.editor.catalogue import Catalogue, Entry, contents_of
 from gridloom.editor.literals import to_text
 from gridloom.errors import GridloomError
-from gridloom.io.native.registry import USER
-from gridloom.io.native.values import Encoder
+from gridloom.io.networks.json.registry import USER
+from gridloom.io.networks.json.values import Encoder
 
 _GROUPS = {
-    "Network": ("circuit",),
-    "Generation": ("inverters", "supplies", "machines"),
+    "Network": ("passive",),
+    "Generation": ("inverters", "synchronous", "supplies"),
     "Loads": ("loads", "motors"),
     "Sensors and observers": ("sensors", "observers"),
     "Signal sources": ("sources",),
     "Maths": ("arithmetic",),
     "Control": ("control", "systems", "discrete", "diagram"),
     "Inverter control": ("inverter_control",),
-    "Machine control": ("machine_control",),
+    "Machine control": ("exciters", "governors"),
     "Dynamic buses": ("dynamic_buses",),
     "Noise": ("shaping",),
 }

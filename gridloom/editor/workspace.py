@@ -15,8 +15,8 @@ from gridloom.editor.runs import Runs
 from gridloom.editor.script import to_script
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.files import replacing
-from gridloom.io.native import to_document
-from gridloom.io.results import write_table
+from gridloom.io.export.results import write_table
+from gridloom.io.networks.json import to_document
 
 READABLE = (".json", ".xlsx", ".csv", ".tsv", ".txt", ".m", ".raw")
 _EXPORTS = {

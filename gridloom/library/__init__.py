@@ -1,7 +1,7 @@
 """The block library. Use it as `from gridloom import library as lib`."""
 
-from gridloom.library.arithmetic import Expression, Gain, InversePark, Offset, Park, Product, Rotate, Sum
-from gridloom.library.circuit import (
+from gridloom.library.circuit.loads import ConstantPowerLoad, Load, ZIPLoad
+from gridloom.library.circuit.passive import (
     Breaker,
     Bus,
     Capacitor,
@@ -13,21 +13,28 @@ from gridloom.library.circuit import (
     Shunt,
     Transformer,
 )
-from gridloom.library.control import PI, Integrator, Lag, LeadLag, Saturation, Washout
-from gridloom.library.discrete import Hold, UnitDelay
-from gridloom.library.dynamic_buses import GeneratorBus, LoadBus
-from gridloom.library.inverter_control import PLL, CurrentLoop, DroopControl, PowerControl, VoltageLoop
-from gridloom.library.inverters import DroopInverter, GridFollowingInverter, GridFormingInverter
-from gridloom.library.loads import ConstantPowerLoad, Load, ZIPLoad
-from gridloom.library.machine_control import EXDC2, IEEEX1, SEXS, TGOV1
-from gridloom.library.machines import GENCLS, GENROU
-from gridloom.library.motors import InductionMotor
-from gridloom.library.observers import Observer
-from gridloom.library.sensors import CurrentSensor, PowerSensor, Sensor, VoltageSensor
-from gridloom.library.shaping import FirstOrderNoise, HarmonicNoise, RandomWalk, SinusoidalNoise, StateSpaceNoise
-from gridloom.library.sources import Constant, RandomSteps, SetPoint, Sine, Step, Table
-from gridloom.library.supplies import CurrentSink, CurrentSource, Grid, Inverter
-from gridloom.library.systems import StateSpace, TransferFunction
+from gridloom.library.circuit.supplies import CurrentSink, CurrentSource, Grid, Inverter
+from gridloom.library.converters.inverter_control import PLL, CurrentLoop, DroopControl, PowerControl, VoltageLoop
+from gridloom.library.converters.inverters import DroopInverter, GridFollowingInverter, GridFormingInverter
+from gridloom.library.estimation.observers import Observer
+from gridloom.library.estimation.sensors import CurrentSensor, PowerSensor, Sensor, VoltageSensor
+from gridloom.library.estimation.shaping import (
+    FirstOrderNoise,
+    HarmonicNoise,
+    RandomWalk,
+    SinusoidalNoise,
+    StateSpaceNoise,
+)
+from gridloom.library.machines.dynamic_buses import GeneratorBus, LoadBus
+from gridloom.library.machines.exciters import EXDC2, IEEEX1, SEXS
+from gridloom.library.machines.governors import TGOV1
+from gridloom.library.machines.motors import InductionMotor
+from gridloom.library.machines.synchronous import GENCLS, GENROU
+from gridloom.library.signals.arithmetic import Expression, Gain, InversePark, Offset, Park, Product, Rotate, Sum
+from gridloom.library.signals.control import PI, Integrator, Lag, LeadLag, Saturation, Washout
+from gridloom.library.signals.discrete import Hold, UnitDelay
+from gridloom.library.signals.sources import Constant, RandomSteps, SetPoint, Sine, Step, Table
+from gridloom.library.signals.systems import StateSpace, TransferFunction
 
 __all__ = [
     "EXDC2",

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gridloom.compiler.evaluation.readout import Samples
 from gridloom.compiler.model import Model
-from gridloom.compiler.readout import Samples
 from gridloom.errors import GridloomError
 from gridloom.files import PathLike
 

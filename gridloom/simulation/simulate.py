@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.dynamics import Dynamics
+from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.compiler.evaluation.restart import all_slots, restart, under
 from gridloom.compiler.model import Model
-from gridloom.compiler.trace import Kind
+from gridloom.compiler.tracing.trace import Kind
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.simulation.clocks import Randomness, multiples
-from gridloom.simulation.engines import Solver, Stopped
 from gridloom.simulation.events import Event, checked_number, timeline
 from gridloom.simulation.progress import Progress, progress_bar
-from gridloom.simulation.restart import all_slots, restart, under
 from gridloom.simulation.results import OperatingPoint, Run
-from gridloom.simulation.runner import Runner
-from gridloom.simulation.steady import ready, usual_start, with_values
+from gridloom.simulation.solvers.clocks import Randomness, multiples
+from gridloom.simulation.solvers.engines import Solver, Stopped
+from gridloom.simulation.solvers.runner import Runner
+from gridloom.simulation.steady.steady_state import ready, usual_start, with_values
 
 Start = str | Mapping[str, complex]
 _MOST_ROWS = 500_000_000

@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.files import PathLike, replacing, suffix_of
-from gridloom.views.graph_style import BLUE, INK, MUTED, RUST
+from gridloom.views.style import BLUE, INK, MUTED, RUST
 from gridloom.views.thinning import MOST_POINTS, thinned
 
 if TYPE_CHECKING:
     from gridloom.estimation.tracking.result import Estimate
-    from gridloom.simulation.modes import Modes
+    from gridloom.simulation.linear.modes import Modes
     from gridloom.simulation.results import Names, Signals
 
 _MOST_PANELS, _MOST_LABELS = 12, 12

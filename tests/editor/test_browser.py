@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import gridloom as gl
-from gridloom.io.native import from_document, to_document
+from gridloom.io.networks.json import from_document, to_document
 
 expect = pytest.importorskip("playwright.sync_api", reason="playwright is not installed").expect
 expect.set_options(timeout=120_000)

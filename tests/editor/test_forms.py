@@ -12,7 +12,7 @@ from gridloom.editor.fields import set_field
 from gridloom.editor.literals import parse_formula, parse_literal, parse_number
 from gridloom.editor.problems import blamed, check
 from gridloom.editor.shapes import describe, palette
-from gridloom.io.native import to_document
+from gridloom.io.networks.json import to_document
 
 
 class Tap(gl.Block):

@@ -8,7 +8,7 @@ import pytest
 
 import gridloom as gl
 from gridloom.editor.drafts import DRAFTS
-from gridloom.io.native import to_document
+from gridloom.io.networks.json import to_document
 
 PATHS = [("", None), ("main.js", None), ("plotly.min.js", None), ("api/start", b"{}")]
 

@@ -6,7 +6,7 @@ import pytest
 
 import gridloom as gl
 from gridloom import library as lib
-from gridloom.io.native import to_document
+from gridloom.io.networks.json import to_document
 
 
 def outcome(server, diagram, **settings):

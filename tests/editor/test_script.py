@@ -12,8 +12,8 @@ from gridloom import library as lib
 from gridloom.cli.common import built_in
 from gridloom.editor.catalogue import Catalogue
 from gridloom.editor.script import to_script
-from gridloom.io.native import to_document
-from gridloom.io.own_blocks import blocks_in
+from gridloom.io.networks.json import to_document
+from gridloom.io.networks.own_blocks import blocks_in
 
 AWKWARD = ['"); raise SystemExit("', "'''\"\"\"", "back\\", "{x}", "class", "net", "<img src=x>", "Ω # note"]
 

@@ -9,11 +9,11 @@ from scipy import linalg, sparse
 
 import gridloom as gl
 from gridloom import library as lib
-from gridloom.numerics import lu
-from gridloom.numerics.dae import INDEX, update_terms
-from gridloom.numerics.exact import discretise
-from gridloom.numerics.native import run
-from gridloom.numerics.riccati import RiccatiMap, riccati_flow, settle
+from gridloom.numerics.integrators.dae import INDEX, update_terms
+from gridloom.numerics.jit import run
+from gridloom.numerics.linear import lu
+from gridloom.numerics.linear.discretisation import discretise
+from gridloom.numerics.linear.riccati import RiccatiMap, riccati_flow, settle
 
 
 @settings(max_examples=30)

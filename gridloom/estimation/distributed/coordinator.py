@@ -24,7 +24,7 @@ from gridloom.estimation.problem.problem import by_scalar
 from gridloom.estimation.problem.unmodelled import without_blocks
 from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.tracker import pose
-from gridloom.simulation.steady import ready
+from gridloom.simulation.steady.steady_state import ready
 
 
 class Coordinator:

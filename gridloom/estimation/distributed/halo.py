@@ -7,7 +7,7 @@ variance, which a borrowed estimate cannot. The halo's edge is unknown, and the 
 import networkx as nx
 import numpy as np
 
-from gridloom.compiler.cutting import Claim, Cutter
+from gridloom.compiler.cutting.cutter import Claim, Cutter
 from gridloom.estimation.distributed.partition import Part, Partition, describe
 
 _RINGS = 2  # of junctions: the first has the readings that bear on the part, and the second lets those be checked

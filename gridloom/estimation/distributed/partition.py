@@ -13,16 +13,16 @@ import numpy as np
 
 from gridloom.blocks.block import Block
 from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.cutting import Claim, Cutter, Piece
+from gridloom.compiler.assembly.system import Scope
+from gridloom.compiler.cutting.cutter import Claim, Cutter, Piece
 from gridloom.compiler.model import Model, as_model
-from gridloom.compiler.system import Scope
 from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.estimation.problem.idle_observers import without_idle_observers
 from gridloom.estimation.problem.observability import Observability, observability
 from gridloom.estimation.problem.start import start_slots
 from gridloom.simulation.events import checked_number
 from gridloom.simulation.results import matching
-from gridloom.simulation.steady import ready
+from gridloom.simulation.steady.steady_state import ready
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from gridloom.errors import listing, warn
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.plants.base import Plant, Sample
-from gridloom.numerics.kalman import within_half_a_turn
+from gridloom.numerics.filters.kalman import within_half_a_turn
 
 
 class Innovation(NamedTuple):

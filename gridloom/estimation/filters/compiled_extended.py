@@ -9,7 +9,8 @@ from gridloom.estimation.filters.record import Record
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.plants.evaluators import ExplicitEvaluator
 from gridloom.estimation.plants.nonlinear import NonlinearPlant
-from gridloom.numerics import extended, native
+from gridloom.numerics import jit
+from gridloom.numerics.filters import extended
 
 
 class CompiledExtended(Extended):
@@ -49,7 +50,7 @@ class CompiledExtended(Extended):
         self.x, self.P = np.array(self.x), np.ascontiguousarray(self.P)
         data = np.concatenate([[before.t], times[rows]]), np.concatenate([[before.u], U[rows]]), Z[rows].copy()
         model = evaluator.single, evaluator.tangent, setting, self._scratch
-        done = native.run_unchecked(extended.run_filter, "numba", *model, self.x, self.P, *data, pace, record.arrays, k)
+        done = jit.run_unchecked(extended.run_filter, "numba", *model, self.x, self.P, *data, pace, record.arrays, k)
         plant.has_moved(done - (done and now.t == before.t))
         if done == len(data[2]):
             plant.keep_tangent(self._scratch.x.copy(), times[k + done - 1], *evaluator.last_tangent())

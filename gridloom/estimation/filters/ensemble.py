@@ -6,9 +6,10 @@ import numpy as np
 
 from gridloom.estimation.filters.base import Filter, Innovation
 from gridloom.estimation.plants.base import Plant, Sample
-from gridloom.numerics import cloud, native
-from gridloom.numerics.normals import standard_normals
-from gridloom.numerics.riccati import root
+from gridloom.numerics import jit
+from gridloom.numerics.filters import cloud
+from gridloom.numerics.filters.normals import standard_normals
+from gridloom.numerics.linear.riccati import root
 
 
 class Cloud(Filter):
@@ -72,14 +73,14 @@ class Cloud(Filter):
         for state, density in densities.items():
             draws[state] = np.sqrt(self._interval) * density.rvs(size=draws.shape[1], random_state=self.random)
         X, self.X = np.ascontiguousarray(self.X), np.empty(self.X.shape)
-        native.run_unchecked(cloud.scatter, self._backend, X, self._parents, sizes, draws, self.X)
+        jit.run_unchecked(cloud.scatter, self._backend, X, self._parents, sizes, draws, self.X)
         self.spread, self._parents = None, self._everyone
 
     def _moments(self, X: np.ndarray, is_angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if len(self._scratch) < len(X) + 3:
             self._scratch = np.empty((len(X) + 3, len(self.weights)))
         X, out = np.ascontiguousarray(X), np.empty((len(X) + 1, len(X)))
-        native.run_unchecked(cloud.moments, self._backend, X, self.weights, is_angle, self._scratch, out)
+        jit.run_unchecked(cloud.moments, self._backend, X, self.weights, is_angle, self._scratch, out)
         return out[-1], out[:-1]
 
     def _compare(self, z: np.ndarray, readings: np.ndarray, extra: np.ndarray) -> tuple[Innovation, np.ndarray]:

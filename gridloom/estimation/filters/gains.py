@@ -9,8 +9,8 @@ from gridloom.errors import GridloomError, listing
 from gridloom.estimation.filters.base import whitener
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.estimation.problem.problem import Problem
-from gridloom.numerics.exact import discretise
-from gridloom.numerics.riccati import RiccatiMap, riccati_flow, settle
+from gridloom.numerics.linear.discretisation import discretise
+from gridloom.numerics.linear.riccati import RiccatiMap, riccati_flow, settle
 
 
 def information(problem: Problem, H: np.ndarray, R: np.ndarray) -> np.ndarray:

@@ -8,7 +8,8 @@ from gridloom.estimation.filters.gains import steady_prior
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.plants.base import Plant, Sample, interval_key
 from gridloom.estimation.plants.linear import LinearPlant
-from gridloom.numerics import kalman, native
+from gridloom.numerics import jit
+from gridloom.numerics.filters import kalman
 
 _ROWS_AT_ONCE = 32_768  # keeps the intermediate tables in the cache
 _INTERVALS_AT_ONCE = 128
@@ -80,7 +81,7 @@ class Kalman(Extended):
         sources = plant.source_table(times, U)[:, varies] if varies.any() else U
         data = kalman.Data(interval, sources.copy(), drives @ fold, plant.D @ fold, Z.T.copy())
         variant = f"-{len(arrays.states)}x{len(arrays.channels)}"
-        native.run(kalman.run_filter, problem.options.backend, arrays, data, record.arrays, variant=variant)
+        jit.run(kalman.run_filter, problem.options.backend, arrays, data, record.arrays, variant=variant)
         return True
 
 

@@ -7,7 +7,7 @@ from gridloom.estimation.filters.gains import information, steady_continuous
 from gridloom.estimation.plants.base import Plant, Sample, interval_key
 from gridloom.estimation.plants.cache import Recent
 from gridloom.estimation.plants.linear import LinearPlant
-from gridloom.numerics.riccati import RiccatiMap, riccati_flow, symmetric
+from gridloom.numerics.linear.riccati import RiccatiMap, riccati_flow, symmetric
 
 
 class Bucy(Filter):

@@ -9,8 +9,9 @@ from gridloom.estimation.filters.base import Innovation, whitener, whitener_of_s
 from gridloom.estimation.filters.ensemble import Cloud
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.plants.cache import Recent
-from gridloom.numerics import cloud, native
-from gridloom.numerics.riccati import root
+from gridloom.numerics import jit
+from gridloom.numerics.filters import cloud
+from gridloom.numerics.linear.riccati import root
 
 _ENOUGH = 1 / 3  # the share of its particles that the guided filter keeps effective
 _SHARES = (0.1, 0.3, 0.6, 0.9, 1.0)
@@ -26,7 +27,7 @@ def resample(weights: np.ndarray, scheme: str, random: np.random.Generator, back
             copies += random.multinomial(spare, rest / rest.sum())
         return np.repeat(np.arange(count), copies)
     offsets, parents = random.random(count if scheme == "stratified" else 1), np.empty(count, int)
-    native.run_unchecked(cloud.choose, backend, weights, offsets, parents)
+    jit.run_unchecked(cloud.choose, backend, weights, offsets, parents)
     return parents
 
 
@@ -138,7 +139,7 @@ class Particles(Cloud):
         for channel in problem.densities:
             gaussian[channel] = False
         W = self._whitener(gaussian)
-        native.run_unchecked(cloud.weigh, self._backend, z.copy(), readings, problem.is_angle, W, self._scratch, total)
+        jit.run_unchecked(cloud.weigh, self._backend, z.copy(), readings, problem.is_angle, W, self._scratch, total)
         for channel, density in problem.densities.items():
             if innovation.used[channel]:
                 total += density.logpdf(self.wrap(z[:, None] - readings)[channel])

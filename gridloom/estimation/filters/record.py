@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from gridloom.compiler.readout import Samples
+from gridloom.compiler.evaluation.readout import Samples
 from gridloom.estimation.plants.base import Plant
 from gridloom.estimation.problem.problem import Problem
-from gridloom.numerics import kalman
+from gridloom.numerics.filters import kalman
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridloom.estimation.filters.base import Filter, Innovation
 from gridloom.estimation.plants.base import Sample
-from gridloom.numerics.riccati import root
+from gridloom.numerics.linear.riccati import root
 
 
 class Unscented(Filter):

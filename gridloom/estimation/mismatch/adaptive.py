@@ -14,17 +14,17 @@ from scipy import special
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.filters.record import Record
-from gridloom.estimation.mismatch.episodes import Episode
-from gridloom.estimation.mismatch.frozen import FrozenChannels
-from gridloom.estimation.mismatch.hypothesis import FAILURES, Hypothesis, giving_up, on_trial
-from gridloom.estimation.mismatch.monitor import Alarm, Monitor
-from gridloom.estimation.mismatch.report import described, same_episode
-from gridloom.estimation.mismatch.search import Search
-from gridloom.estimation.mismatch.significance import DECISIVE, FAR_WORSE, LONGEST_STREAK, MEMORY
-from gridloom.estimation.mismatch.story import Burst, Rows
-from gridloom.estimation.mismatch.unseen import doubt, with_doubt
-from gridloom.estimation.mismatch.variants import Variants
-from gridloom.estimation.mismatch.vigilant import Vigilant
+from gridloom.estimation.mismatch.detection.monitor import Alarm, Monitor
+from gridloom.estimation.mismatch.detection.search import Search
+from gridloom.estimation.mismatch.disturbances.variants import Variants
+from gridloom.estimation.mismatch.findings import described, same_episode
+from gridloom.estimation.mismatch.hypotheses.episodes import Episode
+from gridloom.estimation.mismatch.hypotheses.hypothesis import FAILURES, Hypothesis, giving_up, on_trial
+from gridloom.estimation.mismatch.hypotheses.story import Burst, Rows
+from gridloom.estimation.mismatch.robust.filter import Vigilant
+from gridloom.estimation.mismatch.robust.frozen_channels import FrozenChannels
+from gridloom.estimation.mismatch.robust.unobservable import doubt, with_doubt
+from gridloom.estimation.mismatch.thresholds import DECISIVE, FAR_WORSE, LONGEST_STREAK, MEMORY
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.tracker import Tracker

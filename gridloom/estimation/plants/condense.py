@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from gridloom.compiler.dynamics import Dynamics
-from gridloom.numerics.dae import INDEX
-from gridloom.numerics.explicit import Explicit, Sums, Tangent
-from gridloom.numerics.lanes import widen
+from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.numerics.integrators.dae import INDEX
+from gridloom.numerics.integrators.explicit import Explicit, Sums, Tangent
+from gridloom.numerics.integrators.lanes import widen
 
 _MOST_LEVELS = 16  # each may call every kernel again
 

@@ -12,11 +12,13 @@ import numpy as np
 from gridloom.errors import GridloomError
 from gridloom.estimation.plants.condense import Condensed
 from gridloom.estimation.problem.problem import Problem
-from gridloom.numerics import explicit, implicit, lanes, lu, native
-from gridloom.numerics.dae import INDEX, Rows
-from gridloom.numerics.tableau import radau
-from gridloom.numerics.vectors import WIDTH
-from gridloom.simulation.engines import ordering_for
+from gridloom.numerics import jit
+from gridloom.numerics.integrators import explicit, implicit, lanes
+from gridloom.numerics.integrators.dae import INDEX, Rows
+from gridloom.numerics.integrators.tableau import radau
+from gridloom.numerics.linear import lu
+from gridloom.numerics.linear.simd import WIDTH
+from gridloom.simulation.solvers.engines import ordering_for
 
 _WIDTH, _WIDEST = 64, 96  # lanes at once: whole vectors, and few enough to stay in the cache
 
@@ -42,13 +44,13 @@ class ExplicitEvaluator:
         problem, model = self._problem, self._wide if X.shape[1] > 1 else self.single
         if problem.inputs:
             model.Z[problem.input_places] = v[problem.input_places, None]
-        native.run_unchecked(explicit.sweep, self._backend, model, problem.carried, X, out, t, h, steps)
+        jit.run_unchecked(explicit.sweep, self._backend, model, problem.carried, X, out, t, h, steps)
         return True
 
     def differentiate(self, v: np.ndarray, t: float) -> tuple[np.ndarray, np.ndarray]:
         """The outputs, and the table's derivatives in the problem's directions."""
         self.single.flat[: len(v)] = v
-        native.run_unchecked(explicit.differentiate, self._backend, self.single, self.tangent, t)
+        jit.run_unchecked(explicit.differentiate, self._backend, self.single, self.tangent, t)
         values, slopes = self.last_tangent()
         return values.copy(), slopes.copy()
 
@@ -97,7 +99,7 @@ class NewtonEvaluator:
 
     def _call(self, driver: Callable[..., int], space: lanes.Lanes, v: np.ndarray, *rest: Any) -> bool:
         while (
-            outcome := native.run_unchecked(driver, self._backend, self._dae, self._work, space, v, *rest)
+            outcome := jit.run_unchecked(driver, self._backend, self._dae, self._work, space, v, *rest)
         ) == lu.NO_ROOM:
             self._room *= 4
             self._work = self._allocate()

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridloom.compiler.evaluation.jacobians import affine
+from gridloom.compiler.evaluation.restart import solve_consistency
 from gridloom.estimation.plants.base import (
     Sample,
     interval_key,
@@ -13,10 +15,8 @@ from gridloom.estimation.plants.base import (
 )
 from gridloom.estimation.plants.cache import Recent
 from gridloom.estimation.problem.problem import Problem
-from gridloom.numerics.dae import update_terms
-from gridloom.numerics.exact import discretise
-from gridloom.simulation.affine import affine
-from gridloom.simulation.restart import solve_consistency
+from gridloom.numerics.integrators.dae import update_terms
+from gridloom.numerics.linear.discretisation import discretise
 
 
 class Step(NamedTuple):

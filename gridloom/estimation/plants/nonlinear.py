@@ -11,11 +11,11 @@ from gridloom.estimation.plants.evaluators import ExplicitEvaluator, NewtonEvalu
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.estimation.problem.options import LINEAR
 from gridloom.estimation.problem.problem import Problem
-from gridloom.numerics.exact import discretise
-from gridloom.numerics.runge_kutta import MOST_STEPS
+from gridloom.numerics.integrators.runge_kutta import MOST_STEPS
+from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.threads import one_thread
-from gridloom.simulation.engines import Solver
-from gridloom.simulation.stepping import Stepping
+from gridloom.simulation.solvers.engines import Solver
+from gridloom.simulation.solvers.stepping import Stepping
 
 _REACH = 0.5  # the longest Runge-Kutta step, times the fastest mode
 _NEARLY = 0.02  # no parameter of a real machine is known better

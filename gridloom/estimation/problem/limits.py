@@ -6,9 +6,9 @@ import numpy as np
 import sympy
 from scipy import sparse, special
 
-from gridloom.compiler.algebra import select
-from gridloom.compiler.dynamics import Dynamics
-from gridloom.compiler.trace import Trace, parameter_symbol, rate_symbol, value_symbol
+from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.compiler.tracing.algebra import select
+from gridloom.compiler.tracing.trace import Trace, parameter_symbol, rate_symbol, value_symbol
 
 _HAIR = 1e-6  # of a variable's size: enough to put it on one side of a limit, and too little to matter
 

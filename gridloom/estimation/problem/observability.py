@@ -14,7 +14,7 @@ from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.start import start_slots
 from gridloom.simulation.results import matching
-from gridloom.simulation.steady import ready
+from gridloom.simulation.steady.steady_state import ready
 
 _FAINT, _STILL = 1e-11, 1e-7
 _MOST_STATES = 300  # beyond this, only the structure is checked

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gridloom.compiler.model import Model, as_list
 from gridloom.errors import GridloomError, suggest
-from gridloom.numerics.native import check_backend
+from gridloom.numerics.jit import check_backend
 from gridloom.simulation.events import Event, checked_number
 from gridloom.simulation.simulate import Start
 

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from gridloom.blocks.block import Block
+from gridloom.compiler.evaluation.readout import Samples
+from gridloom.compiler.evaluation.restart import all_slots, restart, under
 from gridloom.compiler.model import Model
-from gridloom.compiler.readout import Samples
-from gridloom.compiler.trace import Kind
+from gridloom.compiler.tracing.trace import Kind
 from gridloom.errors import GridloomError, listing, suggest
 from gridloom.estimation.problem.limits import Bounds, Limits
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.rotation import Rotation, free_rotation
 from gridloom.estimation.problem.unknowns import Unknown, reading_of
-from gridloom.numerics.exact import discretise
+from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.threads import one_thread
 from gridloom.simulation.events import checked_number
-from gridloom.simulation.linearize import tangent
-from gridloom.simulation.restart import all_slots, restart, under
+from gridloom.simulation.linear.linearize import tangent
 from gridloom.simulation.results import fitting
 
 START_SHARE, UNKNOWN_SHARE = 0.01, 0.3

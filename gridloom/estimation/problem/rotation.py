@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gridloom.compiler.layout import Layout
+from gridloom.compiler.assembly.layout import Layout
 
 if TYPE_CHECKING:
     from gridloom.estimation.problem.problem import Problem

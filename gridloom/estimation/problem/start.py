@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from gridloom.compiler.evaluation.restart import all_slots
 from gridloom.compiler.model import Model
 from gridloom.errors import GridloomError
 from gridloom.estimation.problem.problem import Problem
-from gridloom.simulation.periodic import oscillating, periodic_change
-from gridloom.simulation.restart import all_slots
 from gridloom.simulation.results import OperatingPoint
 from gridloom.simulation.simulate import first_slots
-from gridloom.simulation.steady import quasi_steady_state, usual_start, with_values
+from gridloom.simulation.steady.periodic import oscillating, periodic_change
+from gridloom.simulation.steady.steady_state import quasi_steady_state, usual_start, with_values
 
 
 def start_point(model: Model, start: Any, backend: str) -> OperatingPoint:

@@ -10,9 +10,9 @@ import numpy as np
 from gridloom.blocks.block import Block
 from gridloom.blocks.declarations import Input, Noise, Output, Parameter
 from gridloom.blocks.equations import Eq, der
-from gridloom.compiler.layout import Layout
+from gridloom.compiler.assembly.layout import Layout
+from gridloom.compiler.assembly.system import System
 from gridloom.compiler.model import Model
-from gridloom.compiler.system import System
 from gridloom.errors import GridloomError
 from gridloom.simulation.events import checked_number
 

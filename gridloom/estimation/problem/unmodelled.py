@@ -10,14 +10,14 @@ import sympy
 from gridloom.blocks.block import Block
 from gridloom.blocks.declarations import Input, Output, Terminal
 from gridloom.blocks.equations import Eq
-from gridloom.compiler.layout import Layout
+from gridloom.compiler.assembly.layout import Layout
+from gridloom.compiler.assembly.netlist import End, Netlist
+from gridloom.compiler.assembly.system import System
+from gridloom.compiler.evaluation.readout import Samples
+from gridloom.compiler.evaluation.restart import restart
 from gridloom.compiler.model import Model
-from gridloom.compiler.netlist import End, Netlist
-from gridloom.compiler.readout import Samples
-from gridloom.compiler.system import System
 from gridloom.errors import GridloomError, suggest
 from gridloom.estimation.problem.start import start_point
-from gridloom.simulation.restart import restart
 from gridloom.simulation.results import OperatingPoint, fitting
 from gridloom.simulation.simulate import slots_at
 

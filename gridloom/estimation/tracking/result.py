@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gridloom.compiler.evaluation.readout import Samples
+from gridloom.compiler.evaluation.restart import STOPS_AT_ZERO
 from gridloom.compiler.model import Model
-from gridloom.compiler.readout import Samples
 from gridloom.errors import GridloomError, listing
 from gridloom.estimation.filters.base import whitener
 from gridloom.estimation.filters.record import Record
@@ -18,9 +19,8 @@ from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.tracking.findings import Finding, as_table
 from gridloom.estimation.tracking.transfer import slot_in
 from gridloom.files import PathLike
-from gridloom.numerics.kalman import within_half_a_turn
-from gridloom.simulation.linearize import tangent
-from gridloom.simulation.restart import STOPS_AT_ZERO
+from gridloom.numerics.filters.kalman import within_half_a_turn
+from gridloom.simulation.linear.linearize import tangent
 from gridloom.simulation.results import Names, Signals
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.estimation.problem.problem import Problem
-from gridloom.simulation.clocks import schedules
+from gridloom.simulation.solvers.clocks import schedules
 
 SAME_TIME = 1e-9
 _JITTER = 0.1  # a time stamp this share of an interval before a tick counts as at the tick

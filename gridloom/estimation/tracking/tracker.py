@@ -29,9 +29,9 @@ from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.time_grid import SAME_TIME, stops_for
 from gridloom.estimation.tracking.transfer import Transfer, slots_in
 from gridloom.numerics.threads import one_thread
-from gridloom.simulation.clocks import schedules
 from gridloom.simulation.events import timeline
-from gridloom.simulation.steady import ready
+from gridloom.simulation.solvers.clocks import schedules
+from gridloom.simulation.steady.steady_state import ready
 
 _FILTERS = {
     "kf": lambda plant: Kalman(plant, steady=False),

@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from gridloom.compiler.layout import Layout
+from gridloom.compiler.assembly.layout import Layout
+from gridloom.compiler.evaluation.restart import all_slots, restart
 from gridloom.compiler.model import Model
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.problem.problem import Problem
-from gridloom.simulation.restart import all_slots, restart
 
 _NUDGE = 1e-6  # the relative step of a central difference
 

@@ -1,0 +1,117 @@
+"""The discrete-time equations of a model, and the order in which they run at a sample."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from gridloom.blocks.matrix import HostedBlock
+from gridloom.compiler.assembly.system import System
+from gridloom.compiler.reduction.elimination import Row
+from gridloom.compiler.reduction.reduce import rows_of
+from gridloom.errors import GridloomError, listing
+
+if TYPE_CHECKING:
+    from gridloom.compiler.evaluation.dynamics import Dynamics
+
+LATCH, OUTPUT, NEXT = range(3)
+
+
+class SampledRow(NamedTuple):
+    """At each of the block's samples, slot `target` takes the value of `row`."""
+
+    block: int
+    number: int
+    target: int
+    row: Row
+    kind: int
+
+    @property
+    def is_next(self) -> bool:
+        return self.kind == NEXT
+
+
+def sampled_rows(system: System) -> list[SampledRow]:
+    layout, found = system.layout, []
+    for block in system.periods:
+        traced, first = layout.group_of[block].trace, int(layout.first_row[block])
+        rows = rows_of(system.matrix[first : first + traced.size])
+        upcoming = {pair[1] for pair in traced.latches.values()}
+        for row, (state, source) in traced.latches.items():
+            found.append(
+                SampledRow(block, first + row, layout.slot(block, state), {layout.slot(block, source): 1.0}, LATCH)
+            )
+        for row, position in traced.sampled.items():
+            target = layout.slot(block, position)
+            # The target stands alone on the left, with a coefficient of -1. Any rest is a wire back to the block.
+            value = rows[row] | {target: rows[row].get(target, 0.0) + 1.0}
+            value = {column: each for column, each in value.items() if each}
+            found.append(SampledRow(block, first + row, target, value, NEXT if position in upcoming else OUTPUT))
+    return [each for each in found if system.present[each.target] and not system.given[each.target]]
+
+
+def hosted_places(dynamics: Dynamics) -> dict[int, tuple[list[int], list[int]]]:
+    """Where in v each block that Python code computes has what it reads and what it writes."""
+    layout, found = dynamics.layout, {}
+    for index in {each.block for each in dynamics.samples}:
+        block, position = layout.blocks[index], layout.group_of[index].trace.position
+        if isinstance(block, HostedBlock) and block._hosted:
+            reads, writes = (
+                [int(dynamics.place[layout.slot(index, position[name])]) for name in names] for names in block._hosted
+            )
+            found[index] = reads, writes
+    return found
+
+
+def stages(dynamics: Dynamics) -> np.ndarray:
+    """The stage of each sampled row: states first, then each output after those that it depends on, then next values.
+
+    A sensor in a loop with no dynamics reads the value from before the sample, as a real one would.
+    """
+    samples = dynamics.samples
+    outputs = [index for index, each in enumerate(samples) if each.kind == OUTPUT]
+    depends = _dependence(dynamics)
+    index_at = {int(dynamics.place[samples[index].target]): index for index in outputs}
+    graph = nx.DiGraph()
+    graph.add_nodes_from(outputs)
+    for index in outputs:
+        reached = csgraph.breadth_first_order(depends, len(dynamics.columns) + index, return_predecessors=False)
+        graph.add_edges_from((index_at[place], index) for place in reached.tolist() if place in index_at)
+    reading = {index for index in outputs if dynamics.layout.blocks[samples[index].block]._role == "sensor"}
+    for reads, writes in hosted_places(dynamics).values():
+        copies = [index_at[place] for place in reads if place in index_at]
+        graph.add_edges_from((index, index_at[place]) for index in copies for place in writes)
+        reading.update(copies)
+    for loop in list(nx.strongly_connected_components(graph)):
+        sensors = loop & reading
+        graph.remove_edges_from([(source, index) for index in sensors for source in loop])
+    if not nx.is_directed_acyclic_graph(graph):
+        names = (dynamics.layout.name(samples[index].target) for index, _ in nx.find_cycle(graph))
+        raise GridloomError(f"Algebraic loop through the sampled outputs {listing(names)}. Put a UnitDelay in it.")
+    stage = np.zeros(len(samples), np.int64)
+    for depth, layer in enumerate(nx.topological_generations(graph), start=1):
+        stage[layer] = depth
+    stage[[each.is_next for each in samples]] = stage.max(initial=0) + 1
+    return stage
+
+
+def _dependence(dynamics: Dynamics) -> sparse.csr_array:
+    """An edge from each place in v, and from each sampled row, to the places that it depends on at the same instant."""
+    size, n, n_states = len(dynamics.columns), dynamics.n, dynamics.n_states
+    terms = dynamics.term_reads()
+    jacobian = abs(dynamics.rhs) + abs(dynamics.rhs) @ terms
+    # The first places stand for the states' rates here, since the states themselves do not move in an instant.
+    moving = sparse.diags_array((np.arange(size) >= n_states).astype(float))
+    equations = sparse.csr_array(
+        jacobian @ moving + sparse.hstack([abs(dynamics.mass), sparse.csr_array((n, size - n))])
+    )
+    equations.eliminate_zeros()
+    solved_by = csgraph.maximum_bipartite_matching(sparse.csr_array(equations[:, :n]), perm_type="row")
+    rows = sparse.vstack([equations[solved_by], (terms @ moving)[n:], abs(dynamics.updates) @ moving], format="csr")
+    rows.eliminate_zeros()
+    rows.resize((rows.shape[0], rows.shape[0]))
+    return rows

@@ -1,0 +1,261 @@
+"""A small model's equations and matrices in symbols.
+
+The numeric elimination does the work. Its coefficients carry their SymPy expressions along, while their values, taken
+at slightly shifted parameters so that nothing cancels by chance, decide the pivots.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from gridloom.blocks.equations import TIME
+from gridloom.compiler.assembly.layout import Group
+from gridloom.compiler.assembly.system import System
+from gridloom.compiler.codegen.kernel_cache import Kernel
+from gridloom.compiler.codegen.numpy_source import slope_of
+from gridloom.compiler.codegen.split import split
+from gridloom.compiler.reduction.elimination import ALGEBRAIC, Elimination, Row
+from gridloom.compiler.reduction.reduce import eliminate, equation_rows, rows_of
+from gridloom.compiler.tracing.algebra import as_piecewise
+from gridloom.compiler.tracing.trace import Kind, parameter_symbol, value_symbol
+from gridloom.errors import GridloomError
+
+MOST_SLOTS = 1500
+_T = Symbol("t")
+
+
+class Equations(Sequence[sympy.Eq]):
+    """SymPy equations that print as text, show as mathematics in Jupyter, and give LaTeX."""
+
+    def __init__(self, equations: list[sympy.Eq]) -> None:
+        self._equations = equations
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._equations[index]
+
+    def __len__(self) -> int:
+        return len(self._equations)
+
+    def __repr__(self) -> str:
+        def side(expression: Expr) -> str:
+            return str(expression.replace(sympy.Derivative, lambda state, *_: Symbol(f"d/dt {state}")))
+
+        return "\n".join(f"{side(each.lhs)} = {side(each.rhs)}" for each in self)
+
+    def latex(self) -> str:
+        """The equations in an `aligned` environment. A symbol's block is its superscript."""
+        names = {symbol: _latex_name(symbol.name) for each in self for symbol in each.atoms(Symbol)}
+        lines = (" &= ".join(sympy.latex(side, symbol_names=names) for side in each.args) for each in self)
+        return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+
+class _Tracked(float):
+    """A number that remembers how it was computed."""
+
+    expression: Expr
+
+    def __new__(cls, value: float, expression: Expr) -> _Tracked:
+        number = super().__new__(cls, value)
+        number.expression = expression
+        return number
+
+    def __neg__(self) -> _Tracked:
+        return _Tracked(-float(self), -self.expression)
+
+
+def _lift(operation: Callable[[Any, Any], Any], swapped: bool) -> Callable[[Any, Any], _Tracked]:
+    def method(self: _Tracked, other: float) -> _Tracked:
+        a, b = (other, self) if swapped else (self, other)
+        return _Tracked(operation(float(a), float(b)), operation(_expression(a), _expression(b)))
+
+    return method
+
+
+for _name in ("add", "mul", "truediv"):
+    setattr(_Tracked, f"__{_name}__", _lift(getattr(operator, _name), False))
+    setattr(_Tracked, f"__r{_name}__", _lift(getattr(operator, _name), True))
+
+
+def _expression(number: float) -> Expr:
+    if isinstance(number, _Tracked):
+        return number.expression
+    return sympy.Integer(int(number)) if float(number).is_integer() else sympy.Float(number)
+
+
+class _Flat:
+    """The system's rows with symbolic coefficients, and its terms as expressions of named variables."""
+
+    def __init__(self, system: System, numeric: bool) -> None:
+        self.system, self.layout, self.numeric = system, system.layout, numeric
+        layout = self.layout
+        if layout.n_slots > MOST_SLOTS:
+            raise GridloomError(
+                f"This model has {layout.n_slots} scalars, and symbolic work stops at {MOST_SLOTS}. "
+                "Compile a part of it, or read model.source."
+            )
+        self.random = np.random.default_rng(0)
+        self.symbols: dict[int, Expr] = {slot: Symbol(layout.name(slot)) for slot in range(layout.n_slots)}
+        self.symbols[layout.one] = sympy.S.One
+        self.values = {_T: 0.123, **{self.symbols[slot]: self.random.uniform(0.5, 1) for slot in range(layout.n_slots)}}
+        self.rows = rows_of(system.matrix)
+        for group in layout.groups:
+            if group.kernel:
+                self._fill(group, group.kernel)
+
+    def tracked(self, expression: Expr) -> float:
+        value = complex(expression.xreplace(self.values))  # a shifted parameter may leave a root's domain
+        return _Tracked(value.real + value.imag, expression)
+
+    def solved(self, rows: list[Row]) -> Elimination:
+        held = self.system.given | self.system.stopped
+        elimination = eliminate(self.system, [rows[k] for k in equation_rows(self.system)], [], held)
+        for column in elimination.unconstrained():
+            elimination.pin(column)
+        elimination.solve_for_rates()
+        return elimination
+
+    def _fill(self, group: Group, kernel: Kernel) -> None:
+        parts, layout = split(group.trace), self.layout
+        entries = np.array(list(parts.entries), np.int64).reshape(-1, 3)
+        columns, outputs = self.system.columns(group, entries), group.output_columns()
+        for lane, block in enumerate(group.members):
+            named = {value_symbol(k): self.symbols[slot] for k, slot in enumerate(group.slots[:, lane])}
+            named |= {parameter_symbol(k): each for k, each in enumerate(self._parameters(block))} | {TIME: _T}
+            terms = [*parts.terms, *(slope_of(parts.terms[k], TIME) for k in kernel.timed)]
+            self.symbols |= {int(outputs[k, lane]): term.xreplace(named) for k, term in enumerate(terms)}
+            if self.numeric:
+                continue
+            sums: dict[tuple[int, int], Expr] = defaultdict(lambda: sympy.S.Zero)
+            for row, column, coefficient in zip(entries[:, 0], columns[:, lane], parts.entries.values(), strict=True):
+                sums[row + layout.first_row[block], int(column)] += coefficient.xreplace(named)
+            for (row, column), coefficient in sums.items():
+                # A coefficient that is zero by chance stays, unless it would give the model another state.
+                value = self.tracked(coefficient)
+                if column in self.rows[row] or (column < layout.n_columns and value):
+                    self.rows[row][column] = value
+
+    def _parameters(self, block: int) -> Iterator[Expr]:
+        path, values = self.layout.paths[block], self.system.values(block)
+        for key in self.layout.group_of[block].trace.parameters:
+            name, value = (f"{path}.{key}", values[key]) if key else ("frame.omega0", self.layout.frame.nominal_speed)
+            # Switches, zeros and infinities decide the structure, so they do not stay symbols.
+            if self.numeric or isinstance(value, bool) or value == 0 or math.isinf(value):
+                yield _expression(value)
+            else:
+                self.values.setdefault(Symbol(name), value * (1 + 0.01 * self.random.random()))
+                yield Symbol(name)
+
+
+def semi_explicit(system: System, numeric: bool) -> Equations:
+    """x' = f(x, y), then y = h(x, y) for what can be solved, then 0 = g(x, y) for what cannot."""
+    flat, layout = _Flat(system, numeric), system.layout
+    elimination = flat.solved(flat.rows)
+    n, solved = layout.n_columns, _back_substitute(elimination)
+
+    def written(row: Row) -> Expr:
+        symbols = flat.symbols | {
+            n + k: sympy.Derivative(flat.symbols[k], _T) for k in range(layout.n_slots) if n + k in row
+        }
+        return _readable(
+            [(_expression(value), as_piecewise(symbols[k])) for k, value in row.items() if k < 2 * n], numeric
+        )
+
+    rates = [(sympy.Derivative(flat.symbols[k - n], _T), written(solved[k])) for k in sorted(solved) if k >= n]
+    values = {k: written(solved[k]) for k in sorted(solved) if k < n}
+    implicit = [(sympy.S.Zero, written(elimination.rows[k])) for k in sorted(elimination.equations)]
+    mentioned = set().union(
+        *(each.free_symbols for each in [*values.values(), *(pair[1] for pair in rates + implicit)])
+    )
+    shown = [k for k in values if layout.local(k).kind is Kind.VARIABLE or flat.symbols[k] in mentioned]
+    pairs = [*rates, *((flat.symbols[k], values[k]) for k in shown), *implicit]
+    return Equations([sympy.Eq(left, right, evaluate=False) for left, right in pairs])
+
+
+def matrices(system: System, states: list[int], inputs: list[int], outputs: list[int]) -> list[sympy.Matrix]:
+    """A, B, C and D. Those of a nonlinear model hold its variables, which stand for the operating point."""
+    flat, n = _Flat(system, False), system.layout.n_columns
+    slot_of = {flat.symbols[slot]: slot for slot in range(system.layout.n_slots)}
+    rows = []
+    for row in flat.rows:
+        linear = {column: value for column, value in row.items() if not system.layout.one <= column < n}
+        for column in [each for each in row if system.layout.one < each < n]:
+            for symbol in flat.symbols[column].free_symbols & slot_of.keys():
+                slope = row[column] * _Tracked(flat.random.uniform(1, 2), slope_of(flat.symbols[column], symbol))
+                if _expression(slope) != 0:
+                    linear[slot_of[symbol]] = linear.get(slot_of[symbol], 0.0) + slope
+        rows.append(linear)
+    elimination = flat.solved(rows)
+    solved = _back_substitute(elimination)
+    if elimination.equations or any(n + state not in solved for state in states):
+        raise GridloomError("This model's constraints have no symbolic solution here. Linearise it in numbers.")
+
+    rates, readings = (
+        [solved.get(each, {each: 1.0}) for each in results] for results in ([n + k for k in states], outputs)
+    )
+    # Where a source fixes part of a state at once, the state of the linear model is the rest of it.
+    kicks = _matrix(rates, [2 * n + state for state in elimination.constraints])
+    jump = kicks @ _matrix(list(elimination.constraints.values()), inputs)
+    A, C = _matrix(rates, states), _matrix(readings, states)
+    B, D = _matrix(rates, inputs) + A @ jump, _matrix(readings, inputs) + C @ jump
+    return [each.applyfunc(lambda entry: as_piecewise(_tidy(entry))) for each in (A, B, C, D)]
+
+
+def _matrix(rows: list[Row], columns: list[int]) -> sympy.Matrix:
+    return sympy.Matrix(len(rows), len(columns), [_expression(row.get(each, 0.0)) for row in rows for each in columns])
+
+
+def _back_substitute(elimination: Elimination) -> dict[int, Row]:
+    solved: dict[int, Row] = {}
+    for column, definition in reversed(elimination.definitions):
+        assert elimination.role[column] == ALGEBRAIC
+        row: Row = {}
+        for each, value in definition.items():
+            for base, factor in solved.get(each, {each: 1.0}).items():
+                row[base] = row[base] + value * factor if base in row else value * factor
+        solved[column] = row
+    return solved
+
+
+def _tidy(expression: Expr) -> Expr:
+    return sympy.factor(expression) if sympy.count_ops(expression) < 200 else expression
+
+
+def _readable(pieces: list[tuple[Expr, Expr]], numeric: bool) -> Expr:
+    """The sum of coefficient times value, over one denominator if all of them share it."""
+    if numeric:
+        return (
+            sympy.Add(*(coefficient * value for coefficient, value in pieces))
+            .evalf(6)
+            .replace(lambda each: each.is_Float and float(each).is_integer(), lambda each: sympy.Integer(int(each)))
+        )
+    fractions = [(*sympy.fraction(_tidy(coefficient)), value) for coefficient, value in pieces]
+    below = {bottom for top, bottom, _ in fractions if top != 0}
+    if len(below) == 1:
+        return sympy.Add(*(top * value for top, _, value in fractions)) / below.pop()
+    return sympy.Add(*(top * value / bottom for top, bottom, value in fractions))
+
+
+def _latex_name(name: str) -> str:
+    def text(words: str) -> str:
+        escaped = re.sub(r"[\\^~]", "-", words)
+        return r"\text{" + re.sub(r"([_{}%&#$])", r"\\\1", escaped) + "}"
+
+    block, _, member = name.rpartition(".")
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", member):
+        body = text(member)
+    else:
+        # Rs and Lf are R and L with a subscript.
+        body = sympy.latex(Symbol(re.sub(r"^([A-Z])([a-z]{1,2})$", r"\1_\2", member)))
+    return f"{{{body}}}^{{{text(block)}}}" if block else body

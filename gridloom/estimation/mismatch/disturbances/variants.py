@@ -1,0 +1,186 @@
+"""The model with any set of disturbances present, as a plant."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gridloom.compiler.assembly.system import System
+from gridloom.compiler.model import Model
+from gridloom.estimation.mismatch.disturbances.blocks import Addition, with_additions
+from gridloom.estimation.mismatch.disturbances.catalogue import Catalogue, Setting
+from gridloom.estimation.mismatch.disturbances.kinds import Disturbance, Edit
+from gridloom.estimation.mismatch.robust.unobservable import Change, hidden_changes
+from gridloom.estimation.mismatch.start.operating_point import resting_states
+from gridloom.estimation.mismatch.start.reactive_sharing import Division, divisions
+from gridloom.estimation.mismatch.thresholds import DECISIVE, surprise
+from gridloom.estimation.plants.base import Plant, Sample
+from gridloom.estimation.plants.cache import Recent
+from gridloom.estimation.plants.nonlinear import plant_for
+from gridloom.estimation.problem.options import Learned
+from gridloom.estimation.problem.problem import Problem
+from gridloom.estimation.problem.unknowns import DRIFT
+from gridloom.estimation.tracking.time_grid import SAME_TIME
+from gridloom.estimation.tracking.transfer import slots_in
+from gridloom.simulation.events import timeline
+from gridloom.simulation.steady.periodic import oscillating
+
+_KEPT = 24  # models and plants: those of one search
+
+
+class Variant(NamedTuple):
+    stage: int = 0
+    """How many of the known events have happened."""
+    present: tuple[Disturbance, ...] = ()
+    learns_settings: bool = False
+    learns_every_load: bool = False
+    chosen: tuple[Setting, ...] = ()
+    """The settings that it learns, if not all."""
+
+
+class Variants:
+    """`problem` is that of the model as it was given. Its learned inputs are free: nothing is known of them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.stages = [(-np.inf, problem.model), *timeline(problem.model, problem.options.events, SAME_TIME)]
+        self._models, self._layouts, self._plants = Recent[tuple](_KEPT), Recent[Model](_KEPT), Recent[Plant](_KEPT)
+
+    def __reduce__(self) -> tuple:
+        return Variants, (self.problem,)
+
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        return Catalogue(self.problem)
+
+    @cached_property
+    def surprise(self) -> float:
+        return surprise(len(self.catalogue.disturbances))
+
+    def price(self, disturbance: Disturbance) -> float:
+        """The surprise at its onset. What the user has named as unknown is one of few, and not of all; and another
+        change at its junction is believed only if the unknown is ruled out."""
+        if disturbance in (unknowns := self.catalogue.unknowns):
+            return surprise(len(unknowns))
+        return self.surprise + disturbance.rarity + DECISIVE * any(each.site == disturbance.site for each in unknowns)
+
+    @cached_property
+    def resting(self) -> frozenset[str]:
+        return resting_states(self.problem, plant_for(self.problem), Sample(self.problem.t, self.problem.held))
+
+    @cached_property
+    def unseen(self) -> list[Change]:
+        return [*self.hidden.values(), *(each.change for each in self.divisions if not each.is_seen)]
+
+    @cached_property
+    def hidden(self) -> dict[str, Change]:
+        """The loads and unknowns behind free inputs. A phasor network's loads have no states, and so do not matter."""
+        first, free = self.problem, [each.name for each in self.catalogue.free]
+        if not free:
+            return {}
+        settings = () if first.model._layout.frame.kind == "phasor" else self.catalogue.settings
+        loads = tuple(each for each in settings if getattr(each.disturbance, "junction", None) is not None)
+        sizes = {each.name: each.size for each in loads}
+        sizes |= {first.states[k]: first.sizes[k] for k in np.flatnonzero(first.is_unknown)}
+        return hidden_changes(self._at_the_start(Variant(chosen=loads)).problem, sizes, free, self.surprise)
+
+    @cached_property
+    def divisions(self) -> list[Division]:
+        variant = Variant(chosen=tuple(each for division in self.shared_buses for each in division.settings))
+        return [each.at_rest(self._at_the_start(variant)) for each in self.shared_buses if each.settings]
+
+    @cached_property
+    def shared_buses(self) -> list[Division]:
+        return list(divisions(self.problem, self.catalogue))
+
+    def _at_the_start(self, variant: Variant) -> Plant:
+        first = self.problem
+        return self.plant(variant, plant_for(first), first.start, Sample(first.t, first.held), {})
+
+    @property
+    def timings(self) -> tuple[bool, ...]:
+        """Whether an event is on a row. Where the network has states, that row may look like no other."""
+        return (False,) if self.problem.model._layout.frame.kind == "phasor" else (False, True)
+
+    @cached_property
+    def has_waveforms(self) -> bool:
+        return bool(len(oscillating(self.problem.dynamics)))
+
+    def sizes(self, problem: Problem) -> np.ndarray:
+        """The sizes of a variant's states. Those that the first problem has too do not depend on where it is posed."""
+        known = dict(zip(self.problem.states, self.problem.sizes, strict=True))
+        return np.array([known.get(*each) for each in zip(problem.states, problem.sizes, strict=True)])
+
+    def settings(self, variant: Variant) -> list[Setting]:
+        """Those that a variant learns."""
+        catalogue = self.catalogue
+        if not variant.learns_settings:
+            return list(variant.chosen)
+        return catalogue.settings + catalogue.other_loads if variant.learns_every_load else catalogue.settings
+
+    def plant(self, variant: Variant, old: Plant, x: np.ndarray, now: Sample, guesses: Mapping[str, float]) -> Plant:
+        """The variant's plant, posed at the estimate x of an `old` one and the `guesses` of newly learned inputs."""
+
+        def pose() -> Plant:
+            model, readings = self.model(variant)
+            drifts = dict.fromkeys((name for each in variant.present for name in each.quantities), 0.0)
+            drifts |= {each.name: DRIFT * each.size for each in self.settings(variant)}
+            drifts |= {name: each.drift for name, each in self.problem.options.learned.items()}
+            known = {**guesses, **dict(zip(old.problem.estimated, x, strict=True))}
+            learned = {
+                name: Learned(known.get(name, 0.0), drift)
+                for name, drift in drifts.items()
+                if model._knows(name) and name not in self.problem.states
+            }
+            return plant_for(self._problem(model, learned, readings, slots_in(model, old, x, now), now.t))
+
+        return self._plants.get((variant, old, now.t), pose)
+
+    def model(self, variant: Variant, extra: Edit | None = None) -> tuple[Model, dict[str, str]]:
+        """With what each misreading channel reads."""
+
+        def build() -> tuple[Model, dict[str, str]]:
+            edit = extra or Edit({})
+            edit.readings = dict(zip(self.problem.measured, self.problem.read, strict=True))
+            learned = (each.disturbance for each in self.settings(variant) if each.disturbance)
+            for each in dict.fromkeys([*learned, *variant.present]):
+                each.edit(edit)
+            model = self._edited(self.stages[variant.stage][1], tuple(edit.additions), frozenset(edit.promoted))
+            for each in variant.present:
+                model = each.operate(model)
+            return model, edit.readings
+
+        return self._models.get((variant, extra and tuple(extra.additions)), build)
+
+    def _edited(self, model: Model, additions: tuple[Addition, ...], promoted: frozenset) -> Model:
+        """Variants with the same blocks share one layout, and its reductions."""
+        first = self._layouts.get(
+            (additions, promoted), lambda: with_additions(self.problem.model, additions, promoted)
+        )
+        if first is self.problem.model:
+            return model
+        setting = dataclasses.replace(model._system.setting, scope=first._system.setting.scope)
+        return Model(model._diagram, System(first._layout, setting), first._reductions)
+
+    def _problem(
+        self, model: Model, learned: dict[str, Learned], readings: dict[str, str], slots: np.ndarray, t: float
+    ) -> Problem:
+        first = self.problem
+        options = dataclasses.replace(first.options, process_sigma=None, process_covariance=None, start_sigma=None)
+        options = dataclasses.replace(options, learned=learned, readings=readings, events=())
+        if len(learned) > len(first.drifts):
+            currents = (name for each in self.shared_buses for name in each.currents)
+            options = dataclasses.replace(
+                options, reported=[*first.options.reported, *currents, *self.catalogue.schedule]
+            )
+        problem = Problem(model, first.channels, options, slots, t)
+        if options.method == "kf" and not problem.is_wholly_linear:
+            problem.options = dataclasses.replace(options, method="ekf")
+        # The noise is that of the first problem: it must not depend on where the variant happens to be posed.
+        _, here, there = np.intersect1d(np.array(problem.states, str), np.array(first.states, str), return_indices=True)
+        problem.Q[np.ix_(here, here)] = first.Q[np.ix_(there, there)]
+        return problem

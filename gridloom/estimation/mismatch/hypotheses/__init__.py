@@ -1,0 +1,1 @@
+"""A `Story` of what happened, and the filter that follows it: a `Hypothesis`."""

@@ -1,0 +1,68 @@
+"""Units on one bus divide its reactive power. A case may state one division, and its power flow go by another rule."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gridloom.estimation.filters.base import whitener
+from gridloom.estimation.mismatch.disturbances.catalogue import Catalogue, Setting
+from gridloom.estimation.mismatch.thresholds import MEMORY
+from gridloom.estimation.plants.base import Plant, Sample
+from gridloom.estimation.problem.problem import PROCESS_SHARE, Problem
+
+
+class Division(NamedTuple):
+    """The case's division at one bus, which is taken to be as likely as the model's."""
+
+    settings: tuple[Setting, ...]
+    currents: dict[str, float]
+    """By how much it changes each part of the units' currents."""
+    balance: np.ndarray
+    """Each unit's current across that of them all, as a share of that, in the model."""
+    change: dict[str, float] = {}  # noqa: RUF012 - never changed
+    """By how much it changes the states and the settings."""
+    is_seen: bool = False
+
+    def imbalance(self, plant: Plant, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes and the values of the balance's departure from the model's."""
+        currents, slopes = (each[::2] + 1j * each[1::2] for each in self._reported(plant, x, now))
+        shares = currents / currents.sum()
+        return ((slopes - np.outer(shares, slopes.sum(axis=0))) / currents.sum()).imag, shares.imag - self.balance
+
+    def _reported(self, plant: Plant, x: np.ndarray, now: Sample) -> list[np.ndarray]:
+        rows = [list(plant.problem.options.reported).index(name) for name in self.currents]
+        return [each[rows] for each in plant.report(x, now)]
+
+    def at_rest(self, plant: Plant) -> "Division":
+        """With its change, from a plant that learns the settings and reports the currents."""
+        problem, now = plant.problem, Sample(plant.problem.t, plant.problem.held)
+        x = problem.start
+        own = [*range(problem.n_states), *(problem.estimated.index(each.name) for each in self.settings)]
+        H = plant.sense(x, now)[1][:, own]
+        matrix = np.vstack([plant.slopes(x, now), self._reported(plant, x, now)[1]])[:, own]
+        change = np.linalg.lstsq(matrix, np.append(np.zeros(problem.n_states), [*self.currents.values()]))[0]
+        is_seen = MEMORY * np.square(whitener(problem.R) @ H @ change).sum() > 1
+        return self._replace(
+            change={problem.estimated[k]: x for k, x in zip(own, change, strict=True)}, is_seen=is_seen
+        )
+
+
+def divisions(problem: Problem, catalogue: Catalogue) -> Iterator[Division]:
+    """One for each bus that several units regulate. It has no settings unless the case states another division."""
+    layout, system, slots = problem.model._layout, problem.model._system, problem.slots
+    for junction in catalogue.junctions if layout.frame.kind == "phasor" else ():
+        values = {end: system.values(layout.index_of[end[0]]) for end in layout.netlist.junctions[junction]}
+        stated = {end: each.get("Q_set", 0.0) for end, each in values.items() if each.get("regulates")}
+        own, voltage = [*map(catalogue.terminal_slots, stated)], complex(*slots[catalogue.node_slots[junction]])
+        if len(stated) < 2 or not voltage * (currents := slots[own] @ [1, 1j]).sum():
+            continue
+        misses = np.array([*stated.values()]) + (voltage * currents.conj()).imag
+        changes = -np.conj(1j * (misses - misses.mean()) / voltage)
+        tops = tuple(f"{top}." for top in catalogue.with_controllers(path for path, _ in stated))
+        differs = any(stated.values()) and (abs(changes) > PROCESS_SHARE * abs(currents)).any()
+        yield Division(
+            tuple(each for each in catalogue.settings if differs and each.name.startswith(tops)),
+            dict(zip(map(layout.name, np.ravel(own)), changes.view(float).tolist(), strict=True)),
+            (currents / currents.sum()).imag,
+        )

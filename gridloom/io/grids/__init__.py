@@ -1,1 +1,0 @@
-"""Grid files of other programs: MATPOWER cases, and PSS/E power-flow and dynamic data."""

@@ -1,8 +1,0 @@
-"""The native network format: a diagram as a document of JSON types, and that document as a file."""
-
-from gridloom.io.native.file import read_json, write_json
-from gridloom.io.native.reader import from_document
-from gridloom.io.native.registry import block_types, type_name
-from gridloom.io.native.writer import to_document
-
-__all__ = ["block_types", "from_document", "read_json", "to_document", "type_name", "write_json"]

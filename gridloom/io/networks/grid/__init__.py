@@ -1,0 +1,1 @@
+"""What MATPOWER and PSS/E files are read into, `GridData`, and the diagram that is built from that."""

@@ -1,0 +1,96 @@
+"""Open and save a network, whatever its format."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from gridloom.blocks.block import Block
+from gridloom.blocks.diagram import Diagram
+from gridloom.compiler.garbage_collection import collector_paused
+from gridloom.compiler.model import Model
+from gridloom.errors import GridloomError
+from gridloom.files import PathLike, suffix_of
+from gridloom.io.networks.json import read_json, write_json
+from gridloom.io.networks.json.writer import diagram_of
+
+_GRIDS = (".m", ".raw")
+_TABLES = (".csv", ".xlsx", "")
+
+
+def load(
+    path: PathLike,
+    *,
+    blocks: Iterable[type[Block]] = (),
+    dyr: PathLike | None = None,
+    frequency: float | None = None,
+    encoding: str | None = None,
+) -> Diagram:
+    """Read the network at `path`: `.json`, tables (`.csv`, `.xlsx` or a folder), MATPOWER `.m` or PSS/E `.raw`.
+
+    `blocks` lists the block classes of your own that a `.json` file uses. For `.m` and `.raw`, `dyr` is a PSS/E file
+    of dynamic data, and `frequency`, in Hz, replaces the file's, or 60 where it has none. `encoding` is that of text
+    with no byte-order mark, if it is not to be detected.
+    """
+    suffix = _suffix(path)
+    if suffix in _GRIDS:
+        return _import_grid(path, suffix, dyr, frequency, encoding)
+    if suffix not in (".json", ".tsv", ".txt", *_TABLES):
+        raise GridloomError(
+            f"{path} is not a kind of network file that Gridloom reads. Give a .json, .csv, .xlsx, .m or .raw file."
+        )
+    for option, value in (("dyr", dyr), ("frequency", frequency)):
+        if value is not None:
+            raise GridloomError(
+                f"{path} holds its own dynamic data and frequency. Drop {option}: it is for .m and .raw."
+            )
+    if suffix == ".json":
+        return read_json(Path(path), blocks, encoding)
+    from gridloom.io.networks.tables.reader import read_tables
+
+    return read_tables(Path(path), encoding)
+
+
+def save(network: Diagram | Model, path: PathLike) -> None:
+    """Write a `network` to `path`: `.json`, `.csv`, `.xlsx` or, with no extension, a folder of CSV files.
+
+    JSON holds everything. If tables cannot hold the network, the refusal lists why, and nothing is written.
+    """
+    diagram = diagram_of(network)
+    if not is_table(path):
+        write_json(diagram, Path(path))
+        return
+    from gridloom.io.networks.tables.output import write_sheets
+    from gridloom.io.networks.tables.writer import to_sheets
+
+    write_sheets(to_sheets(diagram, Path(path)), Path(path))
+
+
+def is_table(path: PathLike) -> bool:
+    """Whether a network written to `path` is tables, as opposed to JSON. Any other format is refused."""
+    suffix = _suffix(path)
+    if suffix not in (".json", *_TABLES):
+        cause = f"reads {suffix} files, but does not write them" if suffix in _GRIDS else f"has no format {suffix}"
+        raise GridloomError(f"Cannot write {path}: Gridloom {cause}. End the name in .json, .csv or .xlsx.")
+    return suffix != ".json"
+
+
+def _suffix(path: PathLike) -> str:
+    """The extension, or "" for a folder of tables."""
+    suffix = suffix_of(path)
+    return "" if os.path.isdir(path) and suffix not in (".json", *_TABLES, *_GRIDS) else suffix
+
+
+@collector_paused()
+def _import_grid(
+    path: PathLike, suffix: str, dyr: PathLike | None, frequency: float | None, encoding: str | None
+) -> Diagram:
+    from gridloom.io.networks.grid import build
+    from gridloom.io.networks.matpower.case import read_matpower
+    from gridloom.io.networks.psse.dyr import read_dyr
+    from gridloom.io.networks.psse.raw import read_raw
+
+    grid = (read_matpower if suffix == ".m" else read_raw)(path, encoding=encoding)
+    if dyr is not None:
+        grid.dynamics, unsupported = read_dyr(dyr, grid, encoding=encoding)
+        grid.unsupported += unsupported
+    return build.build(grid, frequency)

@@ -1,0 +1,1 @@
+"""PSS/E power-flow files and dynamic data."""

@@ -1,0 +1,100 @@
+"""PSS/E's free format: fields apart by commas or blanks, text in quotes, and a comment after a slash."""
+
+import math
+import re
+from collections.abc import Container, Sequence
+
+from gridloom.io.networks.grid.source import LineError
+from gridloom.io.text.decoding import quoted
+
+_FIELD = re.compile(r"""\s*+(?:('[^']*'|"[^"]*"|[^\s,/'"]+)\s*+,?|(,)|(/).*|(['"]))""")
+_NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?")
+# Far outside any real data, and close enough that conversions of units cannot overflow.
+_LARGEST, _SMALLEST = 1e20, 1e-20
+
+
+def split_fields(text: str, line: int) -> tuple[list[str], bool]:
+    """The fields of a line, with their quotes and "" for an omitted one, and whether a slash ended them."""
+    fields: list[str] = []
+    for field, _, slash, stray_quote in _FIELD.findall(text.rstrip()):
+        if stray_quote:
+            raise LineError(line, "a quotation mark is not closed. Close it on the same line.")
+        if slash:
+            return fields, True
+        fields.append(field)
+    return fields, False
+
+
+def unquoted(field: str) -> str:
+    return field[1:-1].strip() if field.startswith(("'", '"')) else field
+
+
+class Record:
+    """The fields of one record by their PSS/E names. A field without a default must be given."""
+
+    def __init__(self, kind: str, names: Sequence[str], fields: Sequence[str], line: int) -> None:
+        self.kind, self.line = kind, line
+        self._fields = dict(zip(names, fields, strict=False))
+        if any(fields[len(names) :]):
+            raise LineError(
+                line,
+                f"the {kind} record has {len(fields)} fields, but the format has {len(names)}. "
+                "Check that decimals have a point, and that the section before ends with a line that holds 0.",
+            )
+
+    def error(self, name: str, fix: str) -> LineError:
+        field = self._fields.get(name)
+        return LineError(self.line, f"{name} of the {self.kind} is {quoted(field) if field else 'missing'}. {fix}")
+
+    def text(self, name: str, default: str = "") -> str:
+        return unquoted(self._fields.get(name, "")) or default
+
+    def number(self, name: str, default: float | None = None) -> float:
+        field = self._fields.get(name, "")
+        if not field and default is not None:
+            return default
+        if not _NUMBER.fullmatch(field):
+            raise self.error(name, "Give a number.")
+        value = float(field.lower().replace("d", "e"))
+        if abs(value) > _LARGEST:
+            raise self.error(name, f"Give a number below {_LARGEST:g}.")
+        return value
+
+    def limit(self, name: str, default: float) -> float:
+        """A number that may be infinite, as other programs export it."""
+        infinite = {"inf": math.inf, "-inf": -math.inf}.get(self.text(name).lower())
+        return infinite or self.number(name, default)
+
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self.number(real, 0.0), self.number(imaginary, 0.0))
+
+    def positive(self, name: str, default: float | None = None) -> float:
+        value = self.number(name, default)
+        if value < _SMALLEST:
+            raise self.error(name, "Give a positive number.")
+        return value
+
+    def positive_or(self, name: str, fallback: float) -> float:
+        """A positive number, where 0 means the same as leaving it out."""
+        return self.positive(name) if self.number(name, 0.0) else fallback
+
+    def integer(self, name: str, default: int | None = None) -> int:
+        value = self.number(name, default)
+        if value != int(value):
+            raise self.error(name, "Give a whole number.")
+        return int(value)
+
+    def code(self, name: str, allowed: range, default: int) -> int:
+        value = self.integer(name, default)
+        if value not in allowed:
+            raise self.error(name, f"Give a code from {allowed[0]} to {allowed[-1]}.")
+        return value
+
+    def in_service(self, name: str) -> bool:
+        return self.code(name, range(2), 1) == 1
+
+    def bus(self, name: str, known: Container[int]) -> int:
+        number = abs(self.integer(name))  # a minus sign marks the metered end
+        if number not in known:
+            raise self.error(name, "No bus has that number. Add the bus or correct the number.")
+        return number

@@ -1,0 +1,1 @@
+"""COMTRADE recordings."""

@@ -1,0 +1,141 @@
+"""The one reader of measurement files."""
+
+import math
+import os
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridloom.errors import GridloomError, warn
+from gridloom.files import PathLike
+from gridloom.io.recordings.comtrade.reader import is_comtrade, read_comtrade
+from gridloom.io.recordings.formulas import Quantity, in_si, resolve
+from gridloom.io.recordings.recording import Recording, TextColumnError
+from gridloom.io.recordings.tables.large_text import Text, large_text
+from gridloom.io.recordings.tables.layout import text_table, workbook_table
+from gridloom.io.recordings.tables.reader import table_recording
+from gridloom.io.text.decoding import read_bytes, to_utf8
+from gridloom.io.text.sheets import is_workbook
+
+
+def read_measurements(
+    path: PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    time: str | None = None,
+    frequency: float | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+) -> pd.DataFrame:
+    """Read a CSV or other text table, an Excel workbook (.xlsx) or a COMTRADE recording (.cfg, .dat, .cff).
+
+    Args:
+        path: The file.
+        columns: The columns to return, as {wanted name: source}; by default, all that hold numbers. A source is a
+            column of the file, with a unit if the file gives none ("VA ang [deg]"), or one of `polar(mag, ang)`,
+            `rect(re, im)`, `phasor(wave)`, `positive(a, b, c)`, `dq(a, b, c)`, `magnitude(z)`, `angle(z)` and
+            `scale(x, number)`, which nest. A phasor becomes two columns, `<name>_d` and `<name>_q`.
+        time: A table's time column, with a unit if the file gives none ("t [ms]"). By default it is found.
+        frequency: The nominal frequency in Hz, for `phasor` and `dq`. By default it is the one that COMTRADE states.
+        sheet: The name of the sheet, if a workbook has several tables.
+        encoding: The encoding of text that has no byte-order mark, such as "cp1250". By default it is detected.
+        decimal: The decimal mark, "." or ",", if the numbers do not show it.
+        dayfirst: Whether 01/02/2024 is 1 February, if the dates do not show it.
+
+    Returns:
+        Float columns in SI units and radians, NaN where a value is missing, on an increasing index "time" in
+        seconds. Plain times are kept; epoch times and dates count from the first row. `.attrs["units"]` has the
+        unit of each column that has one. `.attrs["start"]`, the `pandas.Timestamp` of time zero, and
+        `.attrs["frequency"]` are there when they are known.
+    """
+    _check_options(path, columns, time, frequency, decimal, dayfirst)
+    recording = _read(Path(path), time, sheet, encoding, decimal, dayfirst)
+    if frequency is not None:
+        recording.frequency = float(frequency)
+    quantities = _all_columns(recording) if columns is None else _chosen_columns(recording, columns)
+    index = pd.Index(recording.time, dtype=float, name="time")
+    frame = pd.DataFrame({quantity.name: quantity.values for quantity in quantities}, index=index, copy=False)
+    frame.attrs["units"] = {quantity.name: quantity.unit for quantity in quantities if quantity.unit}
+    if recording.start is not None:
+        frame.attrs["start"] = recording.start
+    if recording.frequency is not None:
+        frame.attrs["frequency"] = recording.frequency
+    return frame
+
+
+def _check_options(
+    path: object, columns: object, time: object, frequency: object, decimal: object, dayfirst: object
+) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise GridloomError(f"read_measurements takes the path of a file, not a {type(path).__name__}.")
+    if columns is not None and not (
+        isinstance(columns, Mapping)
+        and columns
+        and all(isinstance(text, str) and text for pair in columns.items() for text in pair)
+    ):
+        raise GridloomError(f'columns is {columns!r}. Map each wanted name to a column, as in {{"bus1.v": "VA"}}.')
+    if time is not None and not isinstance(time, str):
+        raise GridloomError(f'time is {time!r}. Give the name of a column, as in time="t [ms]".')
+    if frequency is not None and not (isinstance(frequency, Real) and 0 < float(frequency) < math.inf):
+        raise GridloomError(f"frequency is {frequency!r}. Give a positive number in Hz.")
+    if decimal not in (None, ".", ","):
+        raise GridloomError(f'decimal is {decimal!r}. Give "." or ",".')
+    if dayfirst not in (None, True, False):
+        raise GridloomError(f"dayfirst is {dayfirst!r}. Give True or False.")
+
+
+def _read(
+    path: Path, time: str | None, sheet: str | None, encoding: str | None, decimal: str | None, dayfirst: bool | None
+) -> Recording:
+    if is_comtrade(path):
+        _refuse_unused(path, "a COMTRADE recording", time=time, sheet=sheet, decimal=decimal)
+        return read_comtrade(path, encoding, dayfirst)
+    text = large_text(path, encoding)
+    if text is None:
+        data = read_bytes(path)
+        if is_workbook(data, path):
+            return table_recording(workbook_table(data, str(path), sheet, decimal), time, dayfirst)
+        text = Text.whole(to_utf8(data, path, encoding))
+    _refuse_unused(path, "a text file", sheet=sheet)
+    return table_recording(text_table(text, str(path), decimal), time, dayfirst)
+
+
+def _refuse_unused(path: Path, kind: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise GridloomError(f"{path} is {kind}, to which {name}= does not apply. Leave it out.")
+
+
+def _all_columns(recording: Recording) -> list[Quantity]:
+    quantities, texts = [], []
+    while recording.channels:
+        try:
+            # Letting go of each channel frees its memory for the next, which halves the peak.
+            quantities.append(in_si(recording, recording.channels.pop(0)))
+        except TextColumnError as error:
+            texts.append(str(error))
+    if not quantities:
+        cause = texts[0] if texts else f"{recording.header_place}: there is no column beside the time."
+        raise GridloomError(f"{cause} Give at least one column of numbers, set apart by commas, semicolons or tabs.")
+    for text in texts:
+        warn(f"{text} It is left out. Name the wanted columns in columns= to silence this.")
+    return quantities
+
+
+def _chosen_columns(recording: Recording, columns: Mapping[str, str]) -> list[Quantity]:
+    chosen: dict[str, Quantity] = {}
+    for name, formula in columns.items():
+        found = resolve(formula, recording)
+        parts = {name: found.values}
+        if np.iscomplexobj(found.values):
+            parts = {f"{name}_d": found.values.real.copy(), f"{name}_q": found.values.imag.copy()}
+        for part, values in parts.items():
+            if part in chosen:
+                raise GridloomError(f'columns gives "{part}" twice, once as part of a phasor. Remove one of them.')
+            chosen[part] = Quantity(values, found.unit, part)
+    return list(chosen.values())

@@ -1,0 +1,61 @@
+"""What every measurement format is read into, before units are converted and columns chosen."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridloom.errors import GridloomError
+from gridloom.io.text.units import lookup
+
+
+class TextColumnError(GridloomError):
+    """A column holds no number at all."""
+
+
+@dataclass
+class Channel:
+    """One column. It is converted on request, so that a fault in a column that nobody wants does no harm."""
+
+    name: str
+    unit: str  # as the file spells it
+    read: Callable[[], np.ndarray]
+
+
+@dataclass
+class Recording:
+    """Channels on one increasing time axis, in seconds."""
+
+    header_place: str
+    time: np.ndarray
+    channels: list[Channel]
+    start: pd.Timestamp | None = None
+    frequency: float | None = None
+
+
+def name_apart(channels: list[Channel]) -> list[str]:
+    """Rename channels that share a name: by unit, as "VA (V)" and "VA (rad)", or else as "VA" and "VA#2".
+
+    Returns the names that had to be numbered.
+    """
+    units: dict[str, set[str]] = {}
+    si_units = [(lookup(channel.unit) or (1, channel.unit))[1] for channel in channels]
+    for channel, unit in zip(channels, si_units, strict=True):
+        units.setdefault(channel.name, set()).add(unit)
+    for channel, unit in zip(channels, si_units, strict=True):
+        if unit and len(units[channel.name]) > 1:
+            channel.name += f" ({unit})"
+    taken = {channel.name for channel in channels}
+    count: Counter[str] = Counter()
+    numbered = []
+    for channel in channels:
+        name = channel.name
+        count[name] += 1
+        if count[name] > 1:
+            while f"{name}#{count[name]}" in taken:
+                count[name] += 1
+            channel.name = f"{name}#{count[name]}"
+            numbered.append(channel.name)
+    return numbered

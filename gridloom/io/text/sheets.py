@@ -1,0 +1,113 @@
+"""Delimited text and Excel workbooks as rows of cells, whatever the table is about."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from itertools import islice
+
+from gridloom.errors import GridloomError
+from gridloom.io.text.numerals import is_number
+
+MAX_COLUMNS = 100_000
+MAX_WORKBOOK_BYTES = 2**30  # unpacked
+MAX_WORKBOOK_CELLS = 25_000_000
+SPACES = " "  # as a separator: any run of spaces and tabs
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?(?: t="n")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+
+Row = list[object]
+
+
+def is_workbook(data: bytes, source: object) -> bool:
+    """Tell an Excel file from text by its content, since exports often have the wrong extension."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise GridloomError(f"{source} is an old (.xls) or password-protected workbook. Save it as plain .xlsx or CSV.")
+    if data.startswith(b"\x1f\x8b"):
+        raise GridloomError(f"{source} is compressed. Unpack it first.")
+    return data.startswith(b"PK\x03\x04")
+
+
+def find_separator(text: bytes) -> str:
+    """The separator of UTF-8 text: the one that it declares, or the one that leaves most cells as numbers."""
+    if declared := re.match(rb'"?sep=([,;|\t])', text, re.IGNORECASE):
+        return declared[1].decode()
+    head = [line[:4000].decode(errors="ignore").strip("\r\n") for line in islice(io.BytesIO(text), 300)]
+    lines = [line for line in head if re.search(r"\d", line)][-20:] or head
+    scores = {}
+    for separator in "\t;|,":
+        rows = [row for line in lines if len(row := next(csv.reader([line], delimiter=separator), [])) > 1]
+        # Splitting at decimal commas gives numbers too, but leaves the header whole.
+        in_header = any(separator in line and re.search(r"[^\W\deE]", line) for line in head)
+        if rows and in_header:
+            cells = [cell for row in rows for cell in row if cell.strip()]
+            unsplit = sum(bool(re.search(r"[\t;|]", cell.strip())) for cell in cells)
+            numeric = (sum(map(is_number, cells)) - unsplit) / max(len(cells), 1)
+            scores[separator] = (3 * len(rows) >= len(lines), numeric, len(rows))
+    best = max(scores, key=scores.__getitem__, default=SPACES)
+    return best if best in scores and (scores[best][0] or scores[best][1] > 0.5) else SPACES
+
+
+def text_rows(text: bytes, separator: str, source: object) -> Iterator[tuple[int, Row]]:
+    """Each row of UTF-8 text, with the number of the line on which it starts."""
+    lines = (line.decode(errors="replace") for line in io.BytesIO(text))
+    if separator == SPACES:
+        # A unit in brackets belongs to the name before it.
+        lines = (re.sub(r" (?=[(\[])", "\0", " ".join(line.split())) for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if len(row) > MAX_COLUMNS:
+                raise GridloomError(f"{source}, line {line}: over the limit of {MAX_COLUMNS:,} columns. Export fewer.")
+            yield line, [cell.replace("\0", " ").strip() for cell in row]
+            line = reader.line_num + 1
+    except csv.Error:
+        raise GridloomError(f"{source}, line {line}: a cell does not end. Close its quotation mark.") from None
+
+
+def workbook_rows(data: bytes, source: object) -> dict[str, list[Row]]:
+    """The rows of each sheet of an .xlsx file, from row 1. Dates come as ISO 8601 text and empty cells as ""."""
+    import openpyxl
+
+    too_large = f"{source} is over the limit of {MAX_WORKBOOK_CELLS:,} cells or 1 GiB unpacked. Save it as CSV."
+    sheets: dict[str, list[Row]] = {}
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_WORKBOOK_BYTES:
+                raise GridloomError(too_large)
+            for name in archive.namelist():
+                if name.startswith("xl/worksheets/") and (cell := _UNCALCULATED.search(archive.read(name))):
+                    raise GridloomError(
+                        f"{source} has a formula with no value, in cell {cell[1].decode()}. "
+                        "Open it in a spreadsheet program and save it, so that it is calculated."
+                    )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
+            for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()  # some programs state them wrongly
+                room = MAX_WORKBOOK_CELLS - sum(len(row) for rows in sheets.values() for row in rows)
+                rows = sheets[sheet.title] = []
+                width = 1
+                for row in sheet.iter_rows(values_only=True):
+                    width = max(width, len(row))
+                    if len(rows) * width > room or len(rows) > 2**20:
+                        raise GridloomError(too_large)
+                    rows.append([_plain(cell) for cell in row])
+    except GridloomError:
+        raise
+    except Exception as error:  # the zip, XML and openpyxl layers each raise their own kinds
+        raise GridloomError(
+            f"{source} is cut off, damaged or not an .xlsx workbook ({error}). Save it again as .xlsx or CSV."
+        ) from error
+    return sheets
+
+
+def _plain(cell: object) -> object:
+    if isinstance(cell, datetime.date | datetime.time):
+        return cell.isoformat()
+    if isinstance(cell, datetime.timedelta):
+        return cell.total_seconds()
+    return cell.strip() if isinstance(cell, str) else "" if cell is None else cell

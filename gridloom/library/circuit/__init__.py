@@ -1,0 +1,1 @@
+"""Lines, transformers, buses, loads and ideal sources."""

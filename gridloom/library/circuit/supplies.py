@@ -1,0 +1,94 @@
+"""Ideal electrical sources."""
+
+import cmath
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import sympy
+
+from gridloom.blocks.block import Block
+from gridloom.blocks.declarations import Input, Output, Parameter, Terminal, Variable
+from gridloom.blocks.equations import Eq, der
+from gridloom.blocks.injection import Injection
+from gridloom.library.signals.sources import phase_after_retuning
+
+
+class Inverter(Block):
+    """An averaged converter: an ideal voltage source to ground. Give `voltage` a value, or wire a signal to it."""
+
+    terminal = Terminal()
+    voltage = Input(unit="V", ac=True, doc="voltage to produce")
+    i = Output(unit="A", ac=True, doc="current delivered")
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(self.terminal.v, self.voltage)
+        yield Eq(self.i, -self.terminal.i)
+
+    def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
+        return Injection(vm=abs(values["voltage"]), va=cmath.phase(values["voltage"])) if "voltage" in values else None
+
+
+class CurrentSource(Block):
+    """Injects `current` at its terminal."""
+
+    terminal = Terminal()
+    current = Input(unit="A", ac=True, doc="current to inject")
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(self.terminal.i, -self.current)
+
+
+class CurrentSink(Block):
+    """Draws `current` from its terminal."""
+
+    _role = "load"
+
+    terminal = Terminal()
+    current = Input(unit="A", ac=True, doc="current to draw")
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(self.terminal.i, self.current)
+
+
+class Grid(Block):
+    """A stiff grid, voltage·cos(2π·frequency·t + phase), behind an optional R and L.
+
+    Its phase stays continuous when an event changes its frequency. A dq frame can take it as its reference.
+    """
+
+    terminal = Terminal()
+    voltage = Input(unit="V", doc="magnitude: the peak, or the line RMS value with power scaling")
+    i = Output(unit="A", ac=True, doc="current delivered")
+    omega = Output(unit="rad/s", frames=("dq",), doc="angular frequency")
+    delta = Variable(unit="rad", frames=("dq",), doc="angle gained on the frame")
+    frequency = Parameter(unit="Hz", at_least=0, doc="frequency")
+    phase = Parameter(0.0, unit="rad", doc="phase at time zero")
+    R = Parameter(0.0, unit="Ω", at_least=0, doc="source resistance")
+    L = Parameter(0.0, unit="H", at_least=0, doc="source inductance")
+
+    def equations(self) -> Iterator[Eq]:
+        omega = 2 * sympy.pi * self.frequency
+        angle = (omega - self.frame.omega) * self.time
+        if self.frame.kind == "dq":
+            yield Eq(self.omega, omega)
+            if self.frame.reference is None:
+                yield Eq(self.delta, angle)
+            else:
+                yield Eq(der(self.delta), self.omega - self.frame.omega)
+                angle = self.delta
+        wave = sympy.exp(sympy.I * (angle + self.phase)) if self.frame.is_complex else sympy.cos(angle + self.phase)
+        yield Eq(self.L * der(self.i), self.voltage * wave - self.R * self.i - self.terminal.v)
+        yield Eq(self.terminal.i, -self.i)
+
+    def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
+        if "voltage" not in values:
+            return None
+        if impedance := complex(values["R"], values["L"]):
+            return Injection(
+                current=cmath.rect(values["voltage"], values["phase"]) / impedance, admittance=1 / impedance
+            )
+        return Injection(vm=values["voltage"], va=values["phase"])
+
+    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
+        # In a frame that follows a reference the angle is a state, and so continuous already.
+        return phase_after_retuning(key, old, new, time) if self.frame.reference is None else {}

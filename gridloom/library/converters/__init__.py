@@ -1,0 +1,1 @@
+"""Three-phase inverters and their control loops."""

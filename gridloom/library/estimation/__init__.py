@@ -1,0 +1,1 @@
+"""Sensors, shaping filters and observers."""

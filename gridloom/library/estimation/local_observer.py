@@ -1,0 +1,184 @@
+"""Local observers: a part of a network, with a virtual disturbance in place of the rest."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from gridloom.blocks.block import Block, Port
+from gridloom.blocks.declarations import Input, Noise
+from gridloom.blocks.diagram import Diagram
+from gridloom.compiler.model import Model, as_model
+from gridloom.errors import GridloomError, listing, suggest
+from gridloom.estimation.problem.observability import observability
+from gridloom.estimation.problem.start import start_point
+from gridloom.library.circuit.passive import Bus
+from gridloom.library.circuit.supplies import CurrentSink, Inverter
+from gridloom.library.estimation.observers import Observer
+from gridloom.library.signals.arithmetic import Offset
+from gridloom.simulation.results import OperatingPoint
+
+_COUPLINGS = ("current", "voltage")
+
+
+class FrameSpeed(Block):
+    """Stands for a frame's reference that lies outside the local model."""
+
+    omega = Input(unit="rad/s")
+
+
+def local_observer(
+    network: Diagram,
+    name: str,
+    blocks: Sequence[Block | str],
+    *,
+    disturbance: Block,
+    coupling: str = "current",
+    **options: Any,
+) -> Observer:
+    """Add an observer called `name` to a `network`, for its `blocks` alone; wire it, and return it.
+
+    Where the blocks meet the rest of the network, the local model has a virtual disturbance: the current that the rest
+    draws or, with `coupling="voltage"`, the voltage that it imposes. The shaping filter `disturbance` says how that
+    behaves, and its output `y` is the estimate. With several cuts its copies are numbered from 1, and in a dq or phasor
+    frame they end in `_d` and `_q`. Signals that enter the blocks become the observer's inputs. The `options` are
+    those of `Observer`.
+
+    A nonlinear model is linearised at the network's steady state, and the disturbance is then the departure from it.
+    If there is none, as with a battery that discharges, it is linearised where the network starts.
+    """
+    if not isinstance(network, Diagram):
+        raise GridloomError(f"A local observer is wired into a Diagram, but got {network!r}. Use model.diagram.")
+    if coupling not in _COUPLINGS:
+        raise GridloomError(f'There is no coupling "{coupling}". {suggest(coupling, _COUPLINGS)}')
+    if not isinstance(disturbance, Block) or not any(
+        isinstance(each, Noise) for each in disturbance._declared.values()
+    ):
+        raise GridloomError(f"The disturbance is {disturbance!r}. Give a shaping filter, such as lib.FirstOrderNoise.")
+    if isinstance(blocks, str | Block) or not blocks:
+        raise GridloomError(f'Observer "{name}" has the blocks {blocks!r}. Give a list, such as ["inv", "lcl"].')
+    kept = {network._own(block).name for block in blocks}
+    local, cuts = _cut(network, name, kept)
+    if not cuts:
+        raise GridloomError(
+            f"No branch joins {listing(sorted(kept))} to the rest. Use lib.Observer for a whole network."
+        )
+    sinks = [
+        _disturb(local, ends[0], disturbance, coupling, k + 1 if len(cuts) > 1 else "") for k, ends in enumerate(cuts)
+    ]
+    shapers = [
+        block.name for block in local.blocks.values() if type(block) is type(disturbance) and block.name not in kept
+    ]
+    if not as_model(local)._dynamics().is_linear:
+        options.setdefault(
+            "start",
+            _recentre(
+                network, start_point(as_model(network), options.get("start"), "numba"), local, cuts, sinks, coupling
+            ),
+        )
+    model = as_model(local)
+    options["outputs"] = [*model._scalars(options.get("outputs", ())), *(f"{shaper}.y" for shaper in shapers)]
+    if options.get("period"):
+        whole = as_model(network)
+        wired = (name for name in model.inputs if whole._knows(name))
+        smooth = [name for name in wired if not _is_held(whole, name)]
+        options.setdefault("interpolate", bool(smooth))
+    observer = Observer(name, model, **options)
+    hidden = (
+        observability(observer.model, measured=observer._channels).unobservable if options.get("check", True) else ()
+    )
+    if unseen := [state for state in hidden if state.partition(".")[0] in shapers]:
+        raise GridloomError(
+            f'Observer "{name}": the local model is unobservable, since its sensors cannot tell {listing(unseen)}. '
+            "Add a sensor at each cut, or choose blocks with fewer cuts."
+        )
+    network.add(observer)
+    for port in observer._ports():
+        source = port.name.removeprefix("measured.")
+        if port.is_input and source.partition(".")[0] in kept:
+            network.connect(_driver(network, source), port)
+        elif port.is_input and source == "frame.omega":
+            network.connect(f"{network.frame.reference}.omega", port)
+    return observer
+
+
+def _cut(network: Diagram, name: str, kept: set[str]) -> tuple[Diagram, list[list[Port]]]:
+    """A diagram of the kept blocks, and their terminals at each junction where a current leaves them."""
+    frame = network.frame
+    inside = frame.reference is None or frame.reference.partition(".")[0] in kept
+    reference = frame.reference if inside else "frame"
+    local = Diagram(name, frame=frame.kind, frequency=frame.frequency, reference=reference, scaling=frame.scaling)
+    for block in network.blocks.values():
+        if block.name in kept:
+            local.add(block.copy())
+    if not inside:
+        local.add(FrameSpeed("frame", omega=frame.nominal_speed))
+    for source, target in network._wires("signal"):
+        if source.block.name in kept and target.block.name in kept:
+            local.connect(str(source), str(target))
+        elif target.block.name in kept and target.declaration.name not in target.block._values:
+            local[f"{target.block.name}.{target.declaration.name}"] = 0.0
+    cuts = []
+    for ports in network._junctions():
+        own = [port for port in ports if port.block.name in kept]
+        others = [port.block for port in ports if port.block.name not in kept]
+        grounds = [block for block in others if block._role == "ground"]
+        if own and grounds:
+            own.append(
+                local.add(grounds[0].copy()).terminal
+                if grounds[0].name not in local
+                else local[grounds[0].name].terminal
+            )
+        elif own and any(_draws_current(block) for block in others):
+            cuts.append(own)
+        elif len(own) == 1:
+            own.append(local.add(others[0].copy()).terminal)
+        if len(own) > 1:
+            local.connect(*map(str, own))
+    return local, cuts
+
+
+def _draws_current(block: Block) -> bool:
+    if isinstance(block, Bus):
+        return math.isfinite(block.R) or block.C > 0
+    return block._role != "sensor" or "terminal" not in block._declared
+
+
+def _disturb(local: Diagram, end: Port, shaping: Block, coupling: str, number: int | str) -> Block:
+    stem = f"{shaping.name}{number}"
+    sink = local.add((CurrentSink if coupling == "current" else Inverter)(f"{stem}_source"))
+    local.connect(str(end), sink.terminal)
+    for part in local.frame.parts("", True):
+        local.connect(local.add(shaping.copy(stem + part)).y, sink[coupling + part])
+    return sink
+
+
+def _recentre(
+    network: Diagram, point: OperatingPoint, local: Diagram, cuts: list[list[Port]], sinks: list[Block], coupling: str
+) -> OperatingPoint:
+    """Give the local model's inputs and cuts their values at a `point` of the whole network, and return that."""
+    for source, target in list(local._wires("signal")):
+        if target.block in sinks:
+            ends, part = cuts[sinks.index(target.block)], target.name.removeprefix(coupling)
+            value = (
+                -sum(point[f"{end}.i{part}"] for end in ends) if coupling == "current" else point[f"{ends[0]}.v{part}"]
+            )
+            local.graph.remove_edge(source.block.name, target.block.name)
+            total = local.add(Offset(f"{source.block.name}_total", offset=value))
+            local.connect(source, total.u)
+            local.connect(total.y, target)
+    for name in as_model(local).inputs:
+        whole = name[:-2] if name.endswith(("_d", "_q")) and name[:-2] in point else name
+        if whole in point or whole == "frame.omega":
+            local[whole] = point[whole if whole in point else f"{network.frame.reference}.omega"]
+    return point
+
+
+def _driver(network: Diagram, name: str) -> str:
+    """Where a signal comes from: the wire's source for a wired input, and else the signal itself."""
+    return next((str(source) for source, target in network._wires("signal") if str(target) == name), name)
+
+
+def _is_held(model: Model, name: str) -> bool:
+    dynamics = model._dynamics(sampled=True)
+    columns = dynamics.expansion[model._slots(name)].indices
+    return bool(((dynamics.place[columns] >= dynamics.n) & (columns <= model._layout.one)).all())

@@ -1,0 +1,1 @@
+"""Generators, motors, exciters and governors, in the phasor frame."""

@@ -1,0 +1,1 @@
+"""Sources, arithmetic, control blocks and linear systems."""

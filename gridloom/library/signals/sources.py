@@ -1,0 +1,127 @@
+"""Signal sources."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from gridloom.blocks.block import Block
+from gridloom.blocks.declarations import Input, Output, Parameter, Scheduled
+from gridloom.blocks.equations import Eq
+from gridloom.errors import GridloomError
+from gridloom.library.signals.arithmetic import EitherKind
+
+Schedule = tuple[np.ndarray, np.ndarray]
+Random = np.random.Generator | None
+
+
+def phase_after_retuning(key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
+    """The phase that keeps a wave continuous when its frequency changes at `time`."""
+    if key != "frequency":
+        return {}
+    return {"phase": old["phase"] + 2 * math.pi * (old["frequency"] - new) * time}
+
+
+class Constant(EitherKind):
+    """A constant. Its `value` is one of the model's inputs."""
+
+    _role = "source"
+    value = Input(doc="the constant")
+    y = Output()
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(self.y, self.value)
+
+
+class SetPoint(Block):
+    """A controller's set point. After a power flow it takes the value at which the machine that it leads to rests."""
+
+    _role = "set point"
+    value = Input(0.0, doc="the set point")
+    y = Output()
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(self.y, self.value)
+
+
+class Sine(Block):
+    """offset + amplitude·sin(2π·frequency·t + phase). The phase stays continuous when the frequency is changed."""
+
+    _role = "source"
+    amplitude = Input(1.0, doc="peak value")
+    y = Output()
+    frequency = Parameter(unit="Hz", at_least=0, doc="frequency")
+    phase = Parameter(0.0, unit="rad", doc="phase at time zero")
+    offset = Parameter(0.0, doc="mean value")
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(
+            self.y, self.offset + self.amplitude * sympy.sin(2 * sympy.pi * self.frequency * self.time + self.phase)
+        )
+
+    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
+        return phase_after_retuning(key, old, new, time)
+
+
+class Step(Block):
+    """A step. A run starts from the steady state of the value `before`, also when the step comes at time zero."""
+
+    _role = "source"
+    y = Scheduled(initial="before")
+    at = Parameter(unit="s", at_least=0, doc="time of the step")
+    before = Parameter(0.0, doc="value before the step")
+    after = Parameter(1.0, doc="value from the step on")
+
+    def _schedule(self, values: Mapping[str, Any], until: float, random: Random) -> Schedule:
+        return np.array([values["at"]]), np.array([[values["after"]]])
+
+
+class RandomSteps(Block):
+    """Holds `mean` until `start`, and from then on a fresh Gaussian value for each `interval`."""
+
+    _role = "source"
+    y = Scheduled(initial="mean")
+    mean = Parameter(0.0, doc="mean value")
+    sigma = Parameter(at_least=0, doc="standard deviation")
+    interval = Parameter(unit="s", above=0, doc="time between steps")
+    start = Parameter(0.0, unit="s", at_least=0, doc="time of the first step")
+
+    def _schedule(self, values: Mapping[str, Any], until: float, random: Random) -> Schedule:
+        count = 0 if random is None else max(0, int((until - values["start"]) / values["interval"]) + 2)
+        draws = np.zeros(0) if random is None else random.standard_normal(count)
+        times = values["start"] + values["interval"] * np.arange(count)
+        return times, (values["mean"] + values["sigma"] * draws)[:, None]
+
+
+class Table(Block):
+    """Follows `values` at `times`: in straight lines or, with `hold`, in steps. It is flat beyond the table's ends."""
+
+    _role = "source"
+    y = Output()
+
+    def __init__(self, name: str, /, *, times: ArrayLike, values: ArrayLike, hold: bool = False) -> None:
+        super().__init__(name)
+        try:
+            self.times, self.values = np.array(times, dtype=float), np.array(values, dtype=float)
+        except (TypeError, ValueError):
+            raise GridloomError(f"{self._title()} needs numbers for its times and values.") from None
+        if self.times.ndim != 1 or self.times.shape != self.values.shape or not self.times.size:
+            raise GridloomError(
+                f"{self._title()} has {self.times.size} times and {self.values.size} values. Give one value a time."
+            )
+        if not np.isfinite([self.times, self.values]).all() or (np.diff(self.times) <= 0).any():
+            raise GridloomError(f"{self._title()} needs finite values at rising times. Sort the rows and drop gaps.")
+        self.hold = Parameter(False)._checked(hold, f"{name}.hold")
+        self.declare("level", Scheduled(initial=float(self.values[0]), internal=True))
+        self.declare("slope", Scheduled(internal=True))
+        self.declare("since", Scheduled(internal=True))
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(self.y, self.level if self.hold else self.level + self.slope * (self.time - self.since))
+
+    def _schedule(self, values: Mapping[str, Any], until: float, random: Random) -> Schedule:
+        slopes = np.append(np.diff(self.values) / np.diff(self.times), 0.0)
+        return self.times, np.column_stack([self.values, slopes, self.times])

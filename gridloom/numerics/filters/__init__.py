@@ -1,0 +1,1 @@
+"""The filters' inner loops. Those over many rows fill the `Record` of `kalman.py`."""

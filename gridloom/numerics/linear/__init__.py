@@ -1,0 +1,1 @@
+"""Linear algebra: sparse LU, matrix exponentials, Riccati equations and balancing."""

@@ -1,0 +1,1 @@
+"""Linearisation, linear models with their reduction, and modes."""

@@ -1,0 +1,213 @@
+"""The two ways through an agenda: exact steps for linear models, and implicit ones for all."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.compiler.evaluation.jacobians import affine
+from gridloom.errors import GridloomError, suggest, warn
+from gridloom.numerics import jit
+from gridloom.numerics.integrators import implicit
+from gridloom.numerics.integrators.agenda import HALTED, Agenda, Program
+from gridloom.numerics.integrators.dae import INDEX, Rows, update_jacobian
+from gridloom.numerics.integrators.exact import Stepper, march_exactly
+from gridloom.numerics.integrators.newton import FAILED, PEAK
+from gridloom.numerics.integrators.tableau import radau, trapezoidal
+from gridloom.numerics.linear import lu
+from gridloom.numerics.linear.discretisation import discretise
+from gridloom.simulation.events import checked_number
+
+METHODS = ("auto", "exact", "radau", "trapezoidal", "backward-euler")
+MOST_EXACT_STATES = 400  # beyond this, dense matrices lose to the sparse integrator
+_MOST_INTERVALS = 500
+
+
+@dataclass(frozen=True)
+class Solver:
+    method: str = "auto"
+    step: float | None = None
+    rtol: float = 1e-6
+    atol: float = 1e-8
+    backend: str = "numba"
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise GridloomError(f'There is no method "{self.method}". {suggest(self.method, METHODS)}')
+        jit.check_backend(self.backend)
+        checked_number(self.atol, "atol", positive=True)
+        if not 1e-13 <= checked_number(self.rtol, "rtol") < 1:
+            raise GridloomError(f"rtol is {self.rtol:g}. Give a number from 1e-13 to under 1.")
+        if self.step is not None:
+            checked_number(self.step, "step", positive=True)
+
+    def prefers_exact(self, dynamics: Dynamics) -> bool:
+        if self.method == "exact" and not dynamics.is_linear:
+            raise GridloomError('This model is not linear, so it has no exact discretisation. Use method="radau".')
+        automatic = self.method == "auto" and self.step is None and dynamics.n_states <= MOST_EXACT_STATES
+        return self.method == "exact" or (automatic and dynamics.is_linear)
+
+
+class Stopped(GridloomError):
+    """A run that could not go on. `rows` is how many rows of its record are good."""
+
+    def __init__(self, message: str, rows: int) -> None:
+        super().__init__(message)
+        self.rows = rows
+
+
+def _diverged(name: str, t: float, rows: int) -> Stopped:
+    advice = "The model is unstable: look at gl.linearize(model).modes()."
+    return Stopped(f"The run diverged at t = {t:.6g} s: {name} passed {implicit.HUGE:g}. {advice}", rows)
+
+
+class ExactEngine:
+    def __init__(self, dynamics: Dynamics, solver: Solver, resolution: float) -> None:
+        self._dynamics, self._solver, self._grain = dynamics, solver, 10 * resolution
+        self._system, self._kernels = affine(dynamics), dynamics.kernels(solver.backend)
+        spread = sparse.eye_array(len(dynamics.columns), format="csr")[self._system.reads]
+        self._algebraic = Rows.of(sparse.csr_array(self._system.algebraic) @ spread)
+        self._maps: dict[int, np.ndarray] = {}
+
+    def advance(
+        self, agenda: Agenda, program: Program, v: np.ndarray, recorded: np.ndarray, record: np.ndarray
+    ) -> bool:
+        """Return False, having done nothing, if the intervals are too irregular to be worth a matrix each."""
+        n_states, lengths = self._dynamics.n_states, np.diff(agenda.times)
+        grains = np.rint(lengths / self._grain).astype(np.int64)
+        if len(grains) and (grains == grains[0]).all():
+            keys, interval = grains[:1], np.zeros(len(grains), np.int64)
+        else:
+            keys, interval = np.unique(grains, return_inverse=True)
+        if len(keys) > _MOST_INTERVALS and self._solver.method != "exact":
+            return False
+        maps = np.zeros((len(keys), len(self._system.reads), -(-n_states // 16) * 16))
+        means = np.bincount(interval, lengths) / np.bincount(interval)
+        for index, (key, length) in enumerate(zip(keys.tolist(), means, strict=True)):
+            if key not in self._maps:
+                self._maps[key] = discretise(self._system.matrix, length)[0][:n_states].T
+            maps[index, :, :n_states] = self._maps[key]
+        reads = self._system.reads.astype(INDEX)
+        stepper = Stepper(
+            n_states,
+            self._kernels,
+            maps,
+            np.append(-1, interval),
+            reads,
+            self._algebraic,
+            np.zeros((2, len(reads) + 16)),
+        )
+        with np.errstate(all="ignore"):
+            jit.run(march_exactly, self._solver.backend, stepper, agenda, program, v, recorded, record)
+        if not (abs(v[recorded]) < implicit.HUGE).all():
+            instants = np.flatnonzero(agenda.row >= 0)
+            table = np.vstack([record[agenda.row[instants]], v[recorded]])
+            row, column = np.argwhere(~(abs(table) < implicit.HUGE))[0]
+            t = agenda.times[np.append(instants, -1)[row]]
+            rows = int(agenda.row[instants[0]] + row) if len(instants) else -1
+            raise _diverged(self._dynamics.names([recorded[column]])[0], t, rows)
+        return True
+
+
+class ImplicitEngine:
+    def __init__(
+        self, dynamics: Dynamics, solver: Solver, v: np.ndarray, dt: float, resolution: float, stop_rate: float
+    ) -> None:
+        self._dynamics, self._backend, self._dae = dynamics, solver.backend, dynamics.dae(solver.backend)
+        fixed = solver.step or (dt if solver.method in ("trapezoidal", "backward-euler") else 0.0)
+        # Order 9 pays at tight tolerances, unless samples cut the steps short anyway.
+        stages = 1 if solver.method == "backward-euler" else 3 if fixed or stop_rate or solver.rtol > 2e-4 else 5
+        self._methods = (trapezoidal(), radau(1)) if solver.method == "trapezoidal" else (radau(stages),) * 2
+        self._ordering, self._room, self._budget = ordering_for(dynamics, v), 3, 200
+        self._work = implicit.allocate(self._dae, self._methods[0], self._ordering, len(v), self._room)
+        self._work.vectors[PEAK] = abs(v[: dynamics.n])
+        status = self._work.status[0]
+        status["rtol"], status["atol"], status["fixed"], status["resolution"] = (
+            solver.rtol,
+            solver.atol,
+            fixed,
+            resolution,
+        )
+        status["h"], status["longest"] = 0.01 * dt, dt if dynamics.terms.may_surprise else np.inf
+        if fixed:
+            # An event may release a limit at once, which only short steps can place.
+            status["h"] = fixed * (1e-4 if len(dynamics.terms.guards) else 2.0)
+
+    def advance(
+        self,
+        agenda: Agenda,
+        program: Program,
+        v: np.ndarray,
+        recorded: np.ndarray,
+        record: np.ndarray,
+        report: Callable[[float, int], None],
+    ) -> None:
+        status = self._work.status[0]
+        resumes = status["instant"] >= 0 and abs(status["t"] - agenda.times[0]) <= status["resolution"]
+        status["t"], status["instant"] = agenda.times[0], 0 if resumes else -1
+        stops = np.minimum.accumulate(np.where(agenda.disturbs, agenda.times, agenda.times[-1])[::-1])[::-1].copy()
+        outcome = implicit.PAUSED
+        while outcome not in (lu.OK, HALTED):
+            began = time.perf_counter()
+            arguments = self._dae, self._methods, self._work, agenda, program, stops, v, recorded, record, self._budget
+            with np.errstate(all="ignore"):
+                outcome = jit.run(implicit.march, self._backend, *arguments)
+            rows = int(agenda.row[: max(status["instant"], 0)].max(initial=-2)) + 1
+            if outcome == implicit.PAUSED:
+                # Come back ten times a second, which is when Python sees Ctrl-C.
+                self._budget = max(1, int(self._budget * min(8, 0.1 / (time.perf_counter() - began))))
+                report(status["t"], rows)
+            elif outcome == lu.NO_ROOM:
+                self._make_room(len(v))
+            elif outcome not in (lu.OK, HALTED):
+                raise self._failure(outcome, v, rows)
+        if status["chattered"]:
+            status["chattered"] = 0
+            warn("A switch chatters, so part of the run is only as accurate as dt allows. Smooth that discontinuity.")
+
+    @property
+    def steps(self) -> int:
+        return int(self._work.status["steps"][0])
+
+    def forget(self, h: float) -> None:
+        """Treat the next v as unrelated to the last, and try a step of h first."""
+        self._work.status["instant"], self._work.status["h"], self._work.status["quick_switches"] = -1, h, 0
+
+    def _make_room(self, size: int) -> None:
+        self._room *= 4
+        more = implicit.allocate(self._dae, self._methods[0], self._ordering, size, self._room)
+        self._work = self._work._replace(real=more.real, pairs=more.pairs, consistency=more.consistency)
+        self._work.status["factored"], self._work.status["settled_before"] = 0.0, 0
+
+    def _failure(self, outcome: int, v: np.ndarray, rows: int) -> Stopped:
+        status = self._work.status[0]
+        t, worst = status["t"], int(status["worst"])
+        name = self._dynamics.names([worst])[0]
+        if outcome == implicit.DIVERGED:
+            return _diverged(name, t, rows)
+        if outcome == implicit.CRAMPED:
+            return Stopped(f"At t = {t:.6g} s the algebraic equations have become too ill-scaled to factor.", rows)
+        if outcome == FAILED:
+            return Stopped(
+                f"The algebraic equations have no solution at t = {t:.6g} s; {name} is furthest from one. "
+                "Look for a load that the network cannot supply, or start from other values.",
+                rows,
+            )
+        return Stopped(
+            f"The run diverged at t = {t:.6g} s: no step is short enough for {name}, which is {v[worst]:.4g}. "
+            "It runs away there, or its equation stops having a solution.",
+            rows,
+        )
+
+
+def ordering_for(dynamics: Dynamics, v: np.ndarray) -> lu.Ordering:
+    if dynamics.ordering is None:
+        dae = dynamics.dae("numpy")
+        slopes = np.zeros(len(dae.jacobian.row))
+        with np.errstate(all="ignore"):
+            update_jacobian(dae.kernels, dae.jacobian, 0.0, v, slopes)
+        dynamics.ordering = implicit.plan(dae, slopes, 1e-3)
+    return dynamics.ordering

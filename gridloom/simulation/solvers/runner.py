@@ -1,0 +1,83 @@
+"""Take a model through time, one stretch between events after another."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.compiler.evaluation.readout import Samples
+from gridloom.errors import GridloomError
+from gridloom.numerics.integrators.agenda import merge
+from gridloom.simulation.solvers.clocks import Clocks, Randomness
+from gridloom.simulation.solvers.engines import ExactEngine, ImplicitEngine, Solver, Stopped
+from gridloom.simulation.solvers.hosted_blocks import Hosts
+
+_DRAWS_AT_ONCE = 1_000_000
+_WORK_AT_ONCE = 5e8  # multiplications between two looks at the keyboard, for exact steps
+_MOST_BYTES = 16e9
+
+
+@dataclass
+class Runner:
+    """`dt` is the typical spacing of the output `times`. Without `scheduled`, step and table sources stand still."""
+
+    times: np.ndarray
+    dt: float
+    solver: Solver
+    random: Randomness | None = None
+    scheduled: bool = True
+    report: Callable[[float], None] = lambda t: None
+    segments: list[Samples] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._hosts = Hosts(self.random.seed if self.random else 0, self.solver.backend)
+
+    @property
+    def resolution(self) -> float:
+        """Times closer than this are the same time."""
+        return 1e-8 * self.dt + 1e-15 * self.times[-1]
+
+    def run(self, dynamics: Dynamics, v: np.ndarray, start: float, end: float, *, last: bool) -> None:
+        """Advance v, and record the rows from `start` to `end`. The row at `end` belongs to any next stretch."""
+        clocks = Clocks(dynamics, self.dt, self.times[-1], self.random, self.scheduled)
+        if clocks.shortest < 100 * self.resolution:
+            raise GridloomError(f"A sample period of {clocks.shortest:g} s is too short beside dt. Make dt smaller.")
+        slack = self.resolution / 2
+        first, final = np.searchsorted(self.times, [start - slack, end + slack if last else end - slack])
+        times = self.times[first:final]
+        if 8 * len(times) * len(clocks.recorded) > _MOST_BYTES:
+            raise GridloomError(f"{len(times)} rows of {len(clocks.recorded)} values need over 16 GB. Make dt larger.")
+        record, good = np.empty((len(times), len(clocks.recorded))), 0
+        program = clocks.program(start, v, self._hosts)
+        exact = ExactEngine(dynamics, self.solver, self.resolution) if self.solver.prefers_exact(dynamics) else None
+        implicit = None
+
+        def report(t: float, rows: int) -> None:
+            nonlocal good
+            good = max(good, rows)
+            self.report(t)
+
+        rate = clocks.draws_per_second + 1 / self.dt
+        load = max(rate / _DRAWS_AT_ONCE, rate * dynamics.n**2 / _WORK_AT_ONCE if exact else 0.0)
+        edges = np.linspace(start, end, max(1, math.ceil((end - start) * load)) + 1)
+        edges[1:-1] = np.clip(np.round(edges[1:-1] / self.dt) * self.dt, start, end)
+        try:
+            for piece in range(len(edges) - 1):
+                ends = edges[piece : piece + 2].tolist()
+                window = ends[0] - slack, ends[1] + (slack if last and piece == len(edges) - 2 else -slack)
+                low, high = np.searchsorted(times, window)
+                agenda = merge(times[low:high], low, clocks.tracks(*window), ends, self.resolution)
+                if not (exact and exact.advance(agenda, program, v, clocks.recorded, record)):
+                    implicit = implicit or ImplicitEngine(
+                        dynamics, self.solver, v, self.dt, self.resolution, clocks.stop_rate
+                    )
+                    implicit.advance(agenda, program, v, clocks.recorded, record, report)
+                self._hosts.check()
+                report(ends[1], high)
+        except Stopped as stop:
+            good = max(good, stop.rows)
+            raise
+        finally:
+            self.segments.append(Samples(dynamics, times[:good], v.copy(), clocks.recorded, record[:good]))

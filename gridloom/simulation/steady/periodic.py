@@ -1,0 +1,110 @@
+"""The periodic steady state of a model with sinusoidal sources, as its v at time zero."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.compiler.evaluation.restart import jump_matrix
+from gridloom.errors import GridloomError, listing
+from gridloom.simulation.solvers.engines import Solver
+from gridloom.simulation.solvers.runner import Runner
+
+
+def oscillating(dynamics: Dynamics) -> np.ndarray:
+    """The places in v of the sinusoids that drive the model."""
+    used = np.unique(dynamics.rhs.indices)
+    terms = used[used > dynamics.one]
+    return terms[dynamics.terms.squared_frequencies[terms - dynamics.one - 1] > 0]
+
+
+def solve_phasors(dynamics: Dynamics, v: np.ndarray, t: float = 0.0) -> None:
+    """For a linear model: add up its responses at each frequency."""
+    n, rhs, partners = dynamics.n, dynamics.rhs, dynamics.rate_partners
+    dynamics.force(t, v)
+    omega = np.sqrt(np.nan_to_num(dynamics.squared_frequencies))
+    phasors = np.where(np.arange(len(v)) >= n, v, 0.0).astype(complex)
+    for term, rate in partners.items():
+        if omega[term]:
+            phasors[term] -= 1j * v[rate] / omega[term]
+            phasors[rate] = 1j * omega[term] * phasors[term]
+    total, resting = np.zeros(n), v[:n].copy()
+    # A state that is free to rest anywhere keeps its guess, less the share that the sinusoids have in that.
+    resting[: dynamics.n_states] -= jump_matrix(dynamics, t, v) @ np.where(omega > 0, v, 0.0)
+    for each in np.unique([0.0, *omega[oscillating(dynamics)]]):
+        drive = rhs @ np.where(omega == each, phasors, 0.0)
+        matrix = 1j * each * dynamics.mass - rhs[:, :n]
+        # A trace of damping lets an undriven mode at this very frequency stay at rest; refinement takes it out again.
+        factors = linalg.splu(sparse.csc_array(matrix + 1e-9 * (each or 1.0) * dynamics.mass))
+        response = np.zeros(n, complex) if each else resting.astype(complex)
+        for _ in range(4):
+            response += factors.solve(drive - matrix @ response)
+        if abs(factors.solve(drive - matrix @ response)).max() > 1e-2 * max(abs(response).max(), abs(v[:n]).max()):
+            growing = dynamics.names([int(abs(response).argmax())])[0]
+            raise GridloomError(
+                f"No steady state: {growing} grows without end, driven at {each / 2 / math.pi:g} Hz with no damping. "
+                'Add a resistance, or give start="zero".'
+            )
+        total += response.real
+    v[:n] = total
+
+
+def shoot(dynamics: Dynamics, v: np.ndarray, backend: str) -> None:
+    """For a nonlinear model: find the states that one period leads back to, by a Newton-Krylov method."""
+    period, n = _common_period(dynamics), dynamics.n_states
+    solver = Solver("radau", rtol=1e-10, atol=1e-12, backend=backend)
+
+    def advance(states: np.ndarray, periods: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        after = np.concatenate([states, v[n:]])
+        runner = Runner(np.linspace(0, periods * period, 33), period / 64, solver, scheduled=False)
+        runner.run(dynamics, after, 0.0, periods * period, last=True)
+        return after, abs(runner.segments[0].table[:, :n]).max(axis=0)
+
+    v[:] = advance(v[:n], 5)[0]
+    for _ in range(25):
+        after, peaks = advance(v[:n])
+        scale = peaks + 1e-6 * peaks.max(initial=0.0) + 1e-12
+        miss = (after[:n] - v[:n]) / scale
+        if abs(miss).max(initial=0.0) < 1e-8:
+            v[:] = after
+            return
+
+        def shortfall(direction: np.ndarray, after: np.ndarray = after, scale: np.ndarray = scale) -> np.ndarray:
+            nudge = 1e-5 / max(float(np.linalg.norm(direction)), 1e-300)
+            return direction - (advance(v[:n] + nudge * direction * scale)[0][:n] - after[:n]) / (nudge * scale)
+
+        operator = linalg.LinearOperator((n, n), shortfall, dtype=float)
+        change = linalg.gmres(operator, miss, rtol=1e-3, restart=min(n, 60), maxiter=1)[0]
+        v[:] = advance(v[:n] + change * scale / max(1.0, abs(change).max() / 2))[0]
+    worst = dynamics.names(np.argsort(-abs(miss))[:4])
+    raise GridloomError(
+        f"No periodic steady state was found: {listing(worst)} would not repeat after {period:g} s. "
+        'To simulate anyway, give start="zero".'
+    )
+
+
+def periodic_change(dynamics: Dynamics, v: np.ndarray, t: float, backend: str) -> np.ndarray:
+    """How the states of the periodic steady state v change from time zero to t."""
+    before, after = v.copy(), v.copy()
+    if dynamics.is_linear:
+        solve_phasors(dynamics, before)
+        solve_phasors(dynamics, after, t)
+    elif (span := t % _common_period(dynamics)) > 1e-9:
+        runner = Runner(np.array([0.0, span]), span, Solver("radau", backend=backend), scheduled=False)
+        runner.run(dynamics, after, 0.0, span, last=True)
+    return (after - before)[: dynamics.n_states]
+
+
+def _common_period(dynamics: Dynamics) -> float:
+    squared = dynamics.terms.squared_frequencies[oscillating(dynamics) - dynamics.one - 1]
+    frequencies = np.unique(np.sqrt(squared)) / (2 * math.pi)
+    ratios = [Fraction(each / frequencies[0]).limit_denominator(100) for each in frequencies]
+    if not np.allclose([float(each) for each in ratios], frequencies / frequencies[0], rtol=1e-9, atol=0):
+        raise GridloomError(
+            f"The sources at {listing(f'{each:g}' for each in frequencies)} Hz have no common period, "
+            'so there is no periodic steady state. Give start="zero".'
+        )
+    return math.lcm(*(each.denominator for each in ratios)) / frequencies[0]

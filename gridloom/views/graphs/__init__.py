@@ -1,0 +1,1 @@
+"""What all diagrams share: labels, force-directed layout, and Graphviz."""

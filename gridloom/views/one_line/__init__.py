@@ -1,0 +1,1 @@
+"""One-line diagrams of grids."""

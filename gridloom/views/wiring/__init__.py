@@ -1,0 +1,1 @@
+"""Block diagrams: a `sheet` gets a `flow`, a `layout` and `routes`, and is then painted."""
