@@ -1,6 +1,5 @@
 """Write the pages that come from the code: python docs/generate.py"""
 
-import copy
 import inspect
 import re
 from pathlib import Path
@@ -10,6 +9,7 @@ import typer
 
 import gridloom as gl
 from gridloom import library as lib
+from gridloom.blocks.access import declared, in_frame
 from gridloom.blocks.declarations import Scheduled
 from gridloom.blocks.frame import KINDS, Frame
 from gridloom.cli import app
@@ -41,7 +41,7 @@ KIND_NAMES = {
 
 
 def sample(kind: type[gl.Block]) -> gl.Block:
-    needed = [name for name, each in kind._declared.items() if isinstance(each, gl.Parameter) and each.default is None]
+    needed = [name for name, each in declared(kind).items() if isinstance(each, gl.Parameter) and each.default is None]
     arguments = inspect.signature(kind.__init__).parameters.values()
     needed += [each.name for each in arguments if each.kind is each.KEYWORD_ONLY and each.default is each.empty]
     return kind("block", **dict.fromkeys(needed, 1) | SAMPLES.get(kind.__name__, {}))
@@ -49,14 +49,13 @@ def sample(kind: type[gl.Block]) -> gl.Block:
 
 def equations(block: gl.Block) -> list[str]:
     symbols = {}
-    for name, each in block._declared.items():
+    for name, each in declared(block).items():
         if isinstance(each, gl.Terminal):
             symbols[name] = TerminalSymbols(*sympy.symbols(f"{name}.v {name}.i"))
         else:
             symbols[name] = sympy.Symbol(name, real=None if getattr(each, "ac", False) else True)
-    stand_in = copy.copy(block)
     kind = block.frames[0]
-    stand_in._symbols, stand_in._frame = symbols, Frame(kind, 50, "reference" if kind == "dq" else None)
+    stand_in = in_frame(block, Frame(kind, 50, "reference" if kind == "dq" else None), symbols)
     lines = [f"{each.left} = {each.right}" for each in stand_in.equations()]
     return [
         re.sub(r"\b_(time|omega0?)", lambda found: {"time": "t"}.get(found[1], f"frame.{found[1]}"), line)
@@ -66,7 +65,7 @@ def equations(block: gl.Block) -> list[str]:
 
 def members(block: gl.Block) -> list[str]:
     rows = []
-    for name, each in block._declared.items():
+    for name, each in declared(block).items():
         if not getattr(each, "internal", False):
             kind = "output" if isinstance(each, Scheduled) else KIND_NAMES.get(type(each), "parameter")
             default = getattr(each, "default", None)

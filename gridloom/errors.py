@@ -1,13 +1,15 @@
-"""The one exception and the one warning that Gridloom raises, and help with wording them."""
+"""The one exception and the one warning that Gridloom raises, and help with checking arguments and wording refusals."""
 
 import contextlib
 import difflib
+import math
 import os
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextvars import ContextVar
+from numbers import Integral, Real
 
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
@@ -71,3 +73,20 @@ def suggest(name: object, known: Iterable[str], label: str = "Choose from") -> s
     if near:
         return "Did you mean " + " or ".join(f'"{choice}"' for choice in near) + "?"
     return f"{label}: {listing(choices, 12)}."
+
+
+def checked_number(value: object, what: str, *, positive: bool = False) -> float:
+    """The value as a finite float that is not negative."""
+    if not isinstance(value, Real) or not math.isfinite(value) or value < 0 or (positive and value == 0):
+        raise GridloomError(f"{what} is {value!r}. Give a number {'above 0' if positive else 'of 0 or more'}.")
+    return float(value)
+
+
+def check_choice(value: object, what: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise GridloomError(f'There is no {what} "{value}". {suggest(value, choices)}')
+
+
+def check_whole(value: object, what: str, least: int) -> None:
+    if not isinstance(value, Integral) or value < least:
+        raise GridloomError(f"{what} is {value!r}. Give a whole number of {least} or more.")

@@ -316,6 +316,11 @@ class Subsystem(Sheet, Block):
         part = port.name.removeprefix(port.declaration.name)
         return [self._find(block)[name + part] for block, name in self._exposed[port.declaration.name]]
 
+    def _empty(self) -> None:
+        """Take out all blocks and exposed ports."""
+        self._declared = {key: each for key, each in self._declared.items() if key not in self._exposed}
+        self.graph, self._exposed = nx.MultiDiGraph(), {}
+
     def _contains(self, sheet: Sheet) -> bool:
         inner = (block for block in self.blocks.values() if isinstance(block, Subsystem))
         return sheet is self or any(block._contains(sheet) for block in inner)

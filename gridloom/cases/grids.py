@@ -1,8 +1,7 @@
 """Small transmission grids, in the phasor frame, on 100 MVA at 60 Hz."""
 
 from gridloom import library as lib
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram
+from gridloom.blocks import Block, Diagram
 from gridloom.cases.microgrids import join
 
 # From, to, R, X, half the charging, and the tap if it is a transformer.

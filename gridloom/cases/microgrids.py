@@ -3,7 +3,7 @@
 import math
 
 from gridloom import library as lib
-from gridloom.blocks.diagram import Diagram
+from gridloom.blocks import Diagram
 
 _OMEGA = 377.045
 _DROOP = {"v_set": 110.25, "omega_set": _OMEGA, "mp": 1.8e-5, "nq": 1e-4, "omega_c": 37.7}

@@ -7,7 +7,7 @@ loads, controllers or noise levels, so those are ours.
 import math
 
 from gridloom import library as lib
-from gridloom.blocks.diagram import Diagram
+from gridloom.blocks import Diagram
 from gridloom.cases.microgrids import join
 
 VOLTAGE = 13.8e3 * math.sqrt(2 / 3)

@@ -7,8 +7,7 @@ Kalman Filter With Virtual Disturbance Model", IEEE Transactions on Instrumentat
 import math
 
 from gridloom import library as lib
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram
+from gridloom.blocks import Block, Diagram
 from gridloom.cases.microgrids import join
 from gridloom.library.estimation.local_observer import local_observer
 

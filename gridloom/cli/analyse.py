@@ -32,10 +32,10 @@ def modes(network: Network, out: Out = None, plot: Plot = None, dyr: Dyr = None,
     Observers that only watch the network are left out.
     """
     import gridloom as gl
-    from gridloom.compiler.model import as_model
-    from gridloom.estimation.problem.idle_observers import without_idle_observers
+    from gridloom.compiler import compiled
+    from gridloom.estimation import without_idle_observers
 
-    model = without_idle_observers(as_model(open_network(network, dyr, blocks)))
+    model = without_idle_observers(compiled(open_network(network, dyr, blocks))).public
     found = gl.linearize(model, inputs=[], outputs=[]).modes()
     if plot is not None:
         found.plot(path=plot)

@@ -13,7 +13,7 @@ from gridloom.errors import GridloomError, suggest
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gridloom.blocks.diagram import Diagram
+    from gridloom.blocks import Diagram
 
 Network = Annotated[str, typer.Argument(metavar="NETWORK", help="A network file, or the name of a built-in case.")]
 Dyr = Annotated[Path | None, typer.Option(metavar="FILE", help="PSS/E dynamic data for the network.")]

@@ -75,7 +75,7 @@ def _unannounced_fault(out: Path) -> None:
 
     import gridloom as gl
     from gridloom import cases
-    from gridloom.estimation.tracking.findings import summary_of
+    from gridloom.estimation import summary_of, trail_of
 
     print(
         "\nA nine-bus grid has another dispatch than its model, and three PMUs, none at a plant, with some bad samples."
@@ -90,7 +90,7 @@ def _unannounced_fault(out: Path) -> None:
     data = truth.to_pandas(*sigma)
     data += (random.normal(size=data.shape) + 50 * (random.random(data.shape) < 0.005)) * list(sigma.values())
     found = gl.estimate(model, data, sigma=sigma)
-    print(*summary_of(found._findings), sep="\n")
+    print(*summary_of(trail_of(found).findings), sep="\n")
     errors = (np.sqrt(np.square(found.rmse(truth, f"gen*.{key}")).mean()) for key in ("delta", "omega"))
     print("RMS errors: {:.1e} rad in the rotor angles, and {:.1e} pu in the speeds.".format(*errors))
     found.plot("gen_2_1.omega", "gen_3_1.omega", "motor_7_1.slip", truth=truth, path=out / "unannounced-fault.png")

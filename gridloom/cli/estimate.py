@@ -89,7 +89,7 @@ def estimate(
 ) -> None:
     """Estimate a network's state from measurements: time, each state, and each <state>.std."""
     import gridloom as gl
-    from gridloom.estimation.tracking.findings import summary_of
+    from gridloom.estimation import summary_of, trail_of
     from gridloom.io.networks.event_text import parse_event
 
     _refuse_to_overwrite({"DATA": data, "--out": out, "--findings": findings, "--plot": plot})
@@ -124,10 +124,10 @@ def estimate(
     if gate and len(bad := result.rejected):
         where = (f"{row.channel} at {row.time:g} s" for row in bad.itertuples())
         warn(f"Left out {len(bad)} samples: {listing(where, 5)}.")
-    for line in summary_of(result._findings) if result._adapts else ():
+    for line in summary_of(trail_of(result).findings) if trail_of(result).adapts else ():
         print(line)
     if findings is not None:
-        if not result._adapts:
+        if not trail_of(result).adapts:
             warn("This estimator took its model as it is, and looked for nothing. Give --adapt.")
         put(result.findings, findings, "")
     if plot is not None:

@@ -21,8 +21,9 @@ def cases() -> None:
 def check(network: Network, dyr: Dyr = None, blocks: Blocks = None) -> None:
     """Show a network's size, and all that is wrong with it."""
     import gridloom as gl
+    from gridloom.compiler import compiled
     from gridloom.io.networks.tables.faults import TableFaults
-    from gridloom.simulation.events import timeline
+    from gridloom.simulation import timeline
 
     try:
         diagram = open_network(network, dyr, blocks)
@@ -35,7 +36,7 @@ def check(network: Network, dyr: Dyr = None, blocks: Blocks = None) -> None:
     print(f"{len(model.states)} states, {len(model.inputs)} inputs, {len(model.variables)} variables")
     problems = []
     try:
-        timeline(model, diagram.events, 0.0)
+        timeline(compiled(model), diagram.events, 0.0)
     except GridloomError as error:
         problems.append(str(error))
     try:

@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram, Subsystem
+from gridloom.blocks import Block, Diagram, Subsystem, exposed_by
 from gridloom.io.networks.json import block_types, from_document, to_document, type_name
 from gridloom.io.networks.json.registry import USER, Registry
 
@@ -41,6 +40,7 @@ class Catalogue:
 def contents_of(subsystem: Subsystem) -> dict[str, Any]:
     """What a subsystem holds, even where a file would leave that to its constructor."""
     plain, holder = Subsystem(subsystem.name), Diagram()
-    plain.graph, plain._exposed = subsystem.graph, subsystem._exposed
+    plain.graph = subsystem.graph
+    exposed_by(plain).update(exposed_by(subsystem))
     holder.add(plain)
     return to_document(holder)["blocks"][0]["contents"]

@@ -3,8 +3,7 @@
 import copy
 from typing import Any
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Subsystem
+from gridloom.blocks import Block, Subsystem, checked, declared
 from gridloom.editor.catalogue import Catalogue, Entry, contents_of
 from gridloom.editor.literals import parse_formula, parse_literal, parse_number
 from gridloom.editor.shapes import completed, describe, to_constructor
@@ -46,9 +45,9 @@ def _option(field: dict[str, Any], text: str) -> Any:
 def _value(catalogue: Catalogue, entry: Entry, field: dict[str, Any], text: str) -> Any:
     """Values that must go together are left to the check of the whole, or one could not be changed before another."""
     kind, name = catalogue.kind(entry), field["name"]
-    declaration = kind._declared.get(name) if kind.__init__ is Block.__init__ else None
-    declaration = declaration or _built(catalogue, entry | {"values": {}})._declared[name]
-    return Encoder().value(declaration._checked(parse_number(text, field["unit"]), f"{entry['name']}.{name}"), 0)
+    declaration = declared(kind).get(name) if kind.__init__ is Block.__init__ else None
+    declaration = declaration or declared(_built(catalogue, entry | {"values": {}}))[name]
+    return Encoder().value(checked(declaration, parse_number(text, field["unit"]), f"{entry['name']}.{name}"), 0)
 
 
 def _built(catalogue: Catalogue, entry: Entry) -> Block:
@@ -71,7 +70,7 @@ def _rebuilt(catalogue: Catalogue, old: Entry, new: Entry) -> Entry:
         if sum(isinstance(each, list | dict) for each in new.get("options", {}).values()) > 1:
             return new
         raise error
-    values = {key: each for key, each in new.get("values", {}).items() if key in block._declared}
+    values = {key: each for key, each in new.get("values", {}).items() if key in declared(block)}
     new = to_constructor(kind, new, new.get("options", {}), values)
     if "contents" in new and isinstance(block, Subsystem):
         before = _built(catalogue, old)

@@ -4,7 +4,7 @@ from typing import Any
 
 import gridloom as gl
 from gridloom import library as lib
-from gridloom.blocks.diagram import Diagram
+from gridloom.blocks import Diagram, ports_of, values_of
 from gridloom.editor.literals import parse_number, parse_options
 from gridloom.errors import GridloomError
 from gridloom.estimation.problem import options as estimator_options
@@ -50,6 +50,6 @@ def _watch_all(diagram: Diagram, name: str, settings: dict[str, Any], inputs: bo
     if not plant.blocks:
         raise GridloomError("There is nothing to observe. Build the network and attach sensors first.")
     observer = diagram.add(lib.Observer(name, plant, **settings))
-    for port in observer._ports():
-        if port.is_input and (inputs or port.name not in observer._values):
+    for port in ports_of(observer):
+        if port.is_input and (inputs or port.name not in values_of(observer)):
             diagram.connect(port.name.removeprefix("measured."), port)

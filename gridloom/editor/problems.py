@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import gridloom as gl
-from gridloom.blocks.diagram import Sheet, Subsystem
+from gridloom.blocks import Sheet, Subsystem
+from gridloom.compiler import compiled
 from gridloom.editor.catalogue import Catalogue
 from gridloom.errors import GridloomError
 from gridloom.io.networks.json.schema import PlacedError
-from gridloom.simulation.events import timeline
+from gridloom.simulation import timeline
 
 # What follows these lists the alternatives, which are not at fault.
 _ADVICE = re.compile(r"Did you mean|It has:|It takes:|Choose from:")
@@ -26,7 +27,7 @@ def check(catalogue: Catalogue, document: dict[str, Any]) -> dict[str, Any]:
         return {"problems": unbuilt or [_problem(error, _wire_ends(document, str(error)))]}
     try:
         model = gl.compile(diagram)
-        timeline(model, diagram.events, 0.0)
+        timeline(compiled(model), diagram.events, 0.0)
     except GridloomError as error:
         return {"problems": [blamed(line, diagram) for line in str(error).splitlines() if not line.endswith(":")]}
     return {"problems": [], "states": len(model.states)}

@@ -9,11 +9,12 @@ import numpy as np
 
 import gridloom as gl
 from gridloom import library as lib
-from gridloom.blocks.diagram import Diagram
+from gridloom.blocks import Diagram
+from gridloom.compiler import compiled
 from gridloom.editor.literals import parse_number
 from gridloom.editor.problems import blamed
 from gridloom.errors import GridloomError, collected_warnings
-from gridloom.simulation.results import Run
+from gridloom.simulation import Run
 from gridloom.views.thinning import thinned
 
 
@@ -59,7 +60,9 @@ class _Job:
         for name in run.model.variables:
             block, _, rest = name.partition(".")
             truth = rest if block in observers and rest in run and name not in run.model.inputs else None
-            found.append({"name": name, "unit": run.model._unit(name), "state": name in states, "truth": truth})
+            found.append(
+                {"name": name, "unit": compiled(run.model).unit(name), "state": name in states, "truth": truth}
+            )
         return found
 
 

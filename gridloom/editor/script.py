@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import gridloom as gl
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Subsystem
+from gridloom.blocks import Block, Subsystem, declared, values_of
 from gridloom.editor.catalogue import Catalogue, Entry, contents_of
 from gridloom.editor.script_values import Source, call, is_name, text
 from gridloom.io.networks.json import to_document
@@ -99,9 +98,9 @@ class _Script(Source):
         changes = _inner_changes(contents_of(fresh), contents) if contents and isinstance(fresh, Subsystem) else {}
         if contents and (changes is None or kind is Subsystem):
             return [f"{variable} = gl.Subsystem({text(entry['name'])})", *self._sheet(variable, contents)]
-        own = Encoder().value(fresh._values, 0)
+        own = Encoder().value(values_of(fresh), 0)
         changes = (changes or {}) | {key: each for key, each in entry.get("values", {}).items() if own.get(key) != each}
-        defaults = Encoder().value({key: getattr(kind._declared[key], "default", None) for key in passed}, 0)
+        defaults = Encoder().value({key: getattr(declared(kind)[key], "default", None) for key in passed}, 0)
         options = self._options(entry) | {key: each for key, each in passed.items() if each != defaults[key]}
         arguments = [text(entry["name"]), *map(self.value, entry.get("arguments", ())), *self.keywords(options)]
         return [

@@ -5,9 +5,18 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Declaration, Input, Output, Parameter, Terminal, Variable
-from gridloom.blocks.diagram import Subsystem
+from gridloom.blocks import (
+    Block,
+    Declaration,
+    Input,
+    Output,
+    Parameter,
+    Subsystem,
+    Terminal,
+    Variable,
+    declared,
+    role_of,
+)
 from gridloom.editor.catalogue import Catalogue, Entry, contents_of
 from gridloom.editor.literals import to_text
 from gridloom.errors import GridloomError
@@ -69,17 +78,17 @@ def describe(catalogue: Catalogue, entry: Entry) -> dict[str, Any]:
     except GridloomError as error:
         return {"role": "block", "doc": str(error), "frames": [], "members": [], "fields": []}
     block = _stand_in(catalogue, entry) if kind.__init__ is not Block.__init__ else None
-    declared = (kind if block is None else block)._declared
+    members = declared(kind if block is None else block)
     options = list(option_fields(kind, entry))
     taken = {each["name"] for each in options}
     # The inputs of a subsystem take their values from the blocks inside it.
     settable = () if issubclass(kind, Subsystem) else (Parameter, Input)
-    values = [_value_field(each) for key, each in declared.items() if isinstance(each, settable) and key not in taken]
+    values = [_value_field(each) for key, each in members.items() if isinstance(each, settable) and key not in taken]
     shape: dict[str, Any] = {
-        "role": kind._role,
+        "role": role_of(kind),
         "doc": inspect.cleandoc(kind.__doc__ or ""),
         "frames": kind.frames,
-        "members": [member for each in declared.values() if (member := _member(each))],
+        "members": [member for each in members.values() if (member := _member(each))],
         "fields": options + sorted(values, key=lambda field: field["input"] and field["default"] is not None),
     }
     if isinstance(block, Subsystem):
@@ -92,7 +101,7 @@ def describe(catalogue: Catalogue, entry: Entry) -> dict[str, Any]:
 
 def _borrowed(subsystem: Subsystem, name: str) -> dict[str, str]:
     """An argument has no declaration, so it takes its unit and description from the inner member of its name."""
-    members = [each._declared.get(name) for each in subsystem.blocks.values()]
+    members = [declared(each).get(name) for each in subsystem.blocks.values()]
     found = next((each for each in members if isinstance(each, Parameter | Input)), None)
     return {} if found is None else {"unit": found.unit, "doc": found.doc}
 
@@ -112,14 +121,14 @@ def option_fields(kind: type[Block], entry: Entry) -> Iterator[dict[str, Any]]:
             "kind": _input_kind(each, value),
         }
     for key in given:
-        if key not in kind._declared and all(each.name != key for each in named):
+        if key not in declared(kind) and all(each.name != key for each in named):
             yield _option_field(key, given[key])
 
 
 def _constructor_arguments(kind: type[Block]) -> list[inspect.Parameter]:
     listed = list(inspect.signature(kind.__init__).parameters.values())[2:]  # after self and the name
     named = (each for each in listed if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL))
-    return [each for each in named if not isinstance(kind._declared.get(each.name), Parameter)]
+    return [each for each in named if not isinstance(declared(kind).get(each.name), Parameter)]
 
 
 def _option_field(name: str, value: Any) -> dict[str, Any]:
@@ -179,7 +188,7 @@ def completed(kind: type[Block], entry: Entry) -> Entry:
         if each.default is each.empty and is_open:
             low = each.name.lower().endswith(("min", "low"))  # a lower limit must stay under the upper one
             options.setdefault(each.name, 1 if each.annotation in (int, "int") else 0.0 if low else 1.0 + index)
-    for key, declaration in kind._declared.items():
+    for key, declaration in declared(kind).items():
         if isinstance(declaration, Parameter) and declaration.default is None and key not in options:
             least = max(each for each in (declaration.above, declaration.at_least, 0.0) if each is not None)
             values.setdefault(key, least + 1 if declaration.at_most is None else declaration.at_most)
@@ -189,11 +198,11 @@ def completed(kind: type[Block], entry: Entry) -> Entry:
 def to_constructor(kind: type[Block], entry: Entry, options: dict[str, Any], values: dict[str, Any]) -> Entry:
     """The entry with these options and values. A file gives a user's own constructor nothing but options."""
     if entry["type"].startswith(USER) and kind.__init__ is not Block.__init__:
-        needed = (key for key, each in kind._declared.items() if isinstance(each, Parameter) and key in values)
+        needed = (key for key, each in declared(kind).items() if isinstance(each, Parameter) and key in values)
         options = options | {key: values[key] for key in needed if key in options or _is_required(kind, key)}
     rest = {key: each for key, each in entry.items() if key not in ("options", "values")}
     return rest | {key: each for key, each in (("options", options), ("values", values)) if each}
 
 
 def _is_required(kind: type[Block], key: str) -> bool:
-    return getattr(kind._declared[key], "default", None) is None
+    return getattr(declared(kind)[key], "default", None) is None

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import gridloom as gl
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram
+from gridloom.blocks import Block, Diagram
 from gridloom.editor.catalogue import Catalogue
 from gridloom.editor.drafts import Drafts
 from gridloom.editor.folder import Folder

@@ -4,26 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.model import Model, as_model
+from gridloom.blocks import Diagram
+from gridloom.compiler import Compiled, Model, Names, compiled
 from gridloom.errors import GridloomError, collected_warnings, warn
 from gridloom.estimation.distributed.coordinator import Coordinator
 from gridloom.estimation.distributed.messages import Sharing
 from gridloom.estimation.distributed.partition import Partition
-from gridloom.estimation.estimator import Estimator, refuse_to_smooth_parts
-from gridloom.estimation.problem.data import Columns, as_columns, choose_channels, noise_from_data, stacked
+from gridloom.estimation.estimator import check_smoothing, checked_problem, track
+from gridloom.estimation.mismatch.choice import adapts, tracker_for
+from gridloom.estimation.problem.data import Table, as_columns, choose_channels, noise_from_data, stacked
 from gridloom.estimation.problem.idle_observers import without_idle_observers
 from gridloom.estimation.problem.options import Options, with_own_events
-from gridloom.estimation.problem.problem import by_scalar
+from gridloom.estimation.problem.pose import pose
+from gridloom.estimation.problem.problem import Problem, by_scalar
 from gridloom.estimation.tracking.result import Estimate
-from gridloom.estimation.tracking.tracker import Tracker, pose
-from gridloom.simulation.results import Signals, matching
+from gridloom.estimation.tracking.tracker import Tracker
+from gridloom.numerics import TINY
+from gridloom.simulation import Signals
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
 _TRIAL_LEVELS = 10.0 ** np.arange(-6, 7)  # of the default variance
 _MISFIT = 25  # a channel's NIS, which should be near 1
 _PART_MISFIT = 4  # a part's borrowed inputs take up most of a misfit, so that less of it shows
+_SHARED = ("sigma", "covariance", "start", "start_sigma", "unknown", "events", "interpolate", "backend")
 
 
 def estimate(
@@ -62,46 +67,42 @@ def estimate(
     - `client`: a Dask client, on whose workers the parts then run.
     """
     sharing = Sharing.taken_from(options, parts)
-    model = parts.model if isinstance(parts, Partition) else as_model(network)
-    options = with_own_events(model, options)
-    settings = Options.of(options)
-    if snr is not None and (settings.covariance is not None or not isinstance(settings.sigma, Mapping | None)):
-        raise GridloomError("snr and sigma or covariance say the same thing. Give only one.")
-    given = [each for each in (settings.sigma, snr, settings.covariance) if each is not None]
-    named = matching(model, [each for each in given if isinstance(each, Mapping)])
-    if measured is None and isinstance(measurements, Signals) and named:
-        measured = list(dict.fromkeys([*as_columns(measurements, model)[1], *named]))
-    channels = None if measured is None else matching(model, measured)
-    times, columns = as_columns(measurements, model, channels)
-    if channels is None:
-        channels = choose_channels(model, columns, named if all(isinstance(each, Mapping) for each in given) else None)
-        channels = [name for name in channels if name not in settings.unknown]
-        model = without_idle_observers(model)
-        channels = [name for name in channels if model._knows(name)]
-    table = stacked(times, columns, channels)
-    if settings.covariance is None and isinstance(settings.sigma, Mapping | None):
-        options["sigma"] = _noise(model, dict(zip(channels, table.T, strict=True)), settings.sigma, snr)
+    model = compiled(parts.model if isinstance(parts, Partition) else network)
+    settings = Options.of(with_own_events(model, options))
+    model, table = _read(model, measurements, measured, settings, snr)
+    settings = _with_noise(model, table, settings, snr)
     if parts is not None:
-        refuse_to_smooth_parts(smooth)
-        data = dict(zip(channels, table.T, strict=True))
-        result = Coordinator(model, parts, channels, Options.of(options), sharing, data).run(
-            times, table, keep_covariance
+        check_smoothing(smooth, None)
+        in_parts = Coordinator(model, parts, table.channels, settings, sharing, table.columns).run(
+            table, keep_covariance
         )
-        for name, part in result.parts.items() if settings.check else ():
+        for name, part in in_parts.parts.items() if settings.check else ():
             _warn_of_a_misfit(part, _PART_MISFIT, f"In part {name} the")
-        return result
-    estimator = Estimator(model, measured=channels, **options)
-    problem = estimator._problem
-    if problem.guessed_noise and problem.is_linear and not problem.options.adapt:
-        level = _likeliest_level(model, channels, options, times, table)
-        estimator = Estimator(
-            model, measured=channels, **options | {"process_covariance": level * problem.Q, "check": False}
-        )
-    data = {"time": times, **dict(zip(channels, table.T, strict=True))}
-    found = estimator.run(data, smooth=smooth, keep_covariance=keep_covariance)
+        return in_parts
+    problem = _with_process_noise(model, table, settings)
+    tracker = tracker_for(problem, len(table.channels))
+    check_smoothing(smooth, problem.options.method)
+    found = track(problem, tracker, table, keep_covariance, smooth)
     if settings.check:
         _warn_of_a_misfit(found, _MISFIT, "The")
     return found
+
+
+def _read(model: Compiled, data: Any, measured: Names | None, options: Options, snr: Any) -> tuple[Compiled, Table]:
+    """The columns to use. Unless the user has chosen them, the model also loses the observers that only watch it."""
+    if snr is not None and (options.covariance is not None or not isinstance(options.sigma, Mapping | None)):
+        raise GridloomError("snr and sigma or covariance say the same thing. Give only one.")
+    given = [each for each in (options.sigma, snr, options.covariance) if each is not None]
+    named = model.matching([each for each in given if isinstance(each, Mapping)])
+    if measured is None and isinstance(data, Signals) and named:
+        measured = [*as_columns(data, model)[1], *named]
+    channels = None if measured is None else model.matching(measured)
+    times, columns = as_columns(data, model, channels)
+    if channels is None:
+        channels = choose_channels(model, columns, named if all(isinstance(each, Mapping) for each in given) else None)
+        model = without_idle_observers(model)
+        channels = [name for name in channels if name not in options.unknown and model.knows(name)]
+    return model, stacked(times, columns, channels)
 
 
 def _warn_of_a_misfit(result: Estimate, most: float, opening: str) -> None:
@@ -115,33 +116,38 @@ def _warn_of_a_misfit(result: Estimate, most: float, opening: str) -> None:
         )
 
 
-def _noise(model: Model, columns: Columns, sigma: Mapping[str, Any] | None, snr: Any) -> dict[str, Any]:
-    measured = [name for name in columns if not model._system.given[model._slots(name)[0]]]
+def _with_noise(model: Compiled, table: Table, options: Options, snr: Any) -> Options:
+    """With a deviation for each channel that is no sensor: from `snr`, from `sigma`, or else from its column."""
+    if options.covariance is not None or not isinstance(options.sigma, Mapping | None):
+        return options
+    columns = table.columns
+    measured = [name for name in columns if not model.is_given(name)]
     ratios = by_scalar(model, snr, list(columns) if isinstance(snr, Mapping) else measured, "snr")
     if not all(isinstance(ratio, Real) and math.isfinite(ratio) for ratio in ratios.values()):
         raise GridloomError(f"snr is {snr!r}. Give a number in dB, or one for each name.")
     noise = {name: np.sqrt(np.nanmean(columns[name] ** 2)) * 10 ** (-ratio / 20) for name, ratio in ratios.items()}
-    noise |= by_scalar(model, sigma, list(columns), "sigma")
-    sensors = {model._slots(name)[0] for name in model._sensors}
-    unknown = [name for name in measured if name not in noise and model._slots(name)[0] not in sensors]
-    return noise | {name: noise_from_data(columns[name]) for name in unknown}
+    noise |= by_scalar(model, options.sigma, list(columns), "sigma")
+    sensors = {model.slot(name) for name in model.sensors}
+    unknown = [name for name in measured if name not in noise and model.slot(name) not in sensors]
+    return replace(options, sigma=noise | {name: noise_from_data(columns[name]) for name in unknown})
 
 
-def _likeliest_level(
-    model: Model, channels: list[str], options: dict[str, Any], times: np.ndarray, table: np.ndarray
-) -> float:
-    """The multiple of the default process noise under which the Kalman filter's innovations are likeliest."""
-    shared = ("sigma", "covariance", "start", "start_sigma", "unknown", "events", "interpolate", "backend")
-    problem = pose(model, channels, Options(method="kf", **{key: options[key] for key in shared if key in options}))
-    default, costs = problem.Q, []
-    for level in _TRIAL_LEVELS:
-        problem.Q = level * default
-        with collected_warnings():  # the run itself will give them
-            records = Tracker(problem, len(channels)).run(times, table)
-        spreads = (np.where(np.isnan(each.innovation), 1.0, np.maximum(each.spread, 1e-150)) for each in records)
-        misses = [
-            (np.nan_to_num(each.innovation) / spread) ** 2 + 2 * np.log(spread)
-            for each, spread in zip(records, spreads, strict=True)
-        ]
-        costs.append(sum(each.sum() for each in misses))
-    return float(_TRIAL_LEVELS[np.argmin(costs)])
+def _with_process_noise(model: Compiled, table: Table, options: Options) -> Problem:
+    """A linear model that has none, and does not adapt, gets the multiple of the default that suits the data best."""
+    problem = checked_problem(model, table.channels, options)
+    if not problem.guessed_noise or not problem.is_linear or adapts(problem):
+        return problem
+    trial = pose(model, table.channels, Options(method="kf", **{key: getattr(options, key) for key in _SHARED}))
+    default = trial.Q
+    level = min(_TRIAL_LEVELS, key=lambda level: _misfit(trial, level * default, table))
+    return pose(model, table.channels, replace(options, process_covariance=level * problem.Q, check=False))
+
+
+def _misfit(problem: Problem, Q: np.ndarray, table: Table) -> float:
+    """Twice the negative log-likelihood of the Kalman filter's innovations, each channel taken by itself."""
+    problem.Q, total = Q, 0.0
+    with collected_warnings():  # the run itself will give them
+        for each in Tracker(problem, len(table.channels)).run(table.times, table.values):
+            spread = np.where(np.isnan(each.innovation), 1.0, np.maximum(each.spread, TINY**0.5))
+            total += ((np.nan_to_num(each.innovation) / spread) ** 2 + 2 * np.log(spread)).sum()
+    return total

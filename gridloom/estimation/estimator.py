@@ -9,23 +9,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.model import Model, as_model
-from gridloom.errors import GridloomError, listing, suggest, warn
+from gridloom.blocks import Diagram
+from gridloom.compiler import Compiled, Model, Point, compiled
+from gridloom.errors import GridloomError, checked_number, listing, suggest, warn
 from gridloom.estimation.distributed.coordinator import Coordinator
 from gridloom.estimation.distributed.messages import Sharing
 from gridloom.estimation.distributed.partition import Partition
 from gridloom.estimation.filters.integral import DEFAULT_SAMPLES, window_kernels
+from gridloom.estimation.mismatch.adaptive import AdaptiveTracker
 from gridloom.estimation.mismatch.choice import tracker_for
 from gridloom.estimation.plants.linear import LinearPlant
-from gridloom.estimation.problem.data import as_columns, seconds, stacked, stamps_of
+from gridloom.estimation.problem.data import Table, as_columns, seconds, stacked, stamps_of
 from gridloom.estimation.problem.observability import require_observable
 from gridloom.estimation.problem.options import Options, with_own_events
+from gridloom.estimation.problem.pose import pose
+from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.tracking.findings import as_table
-from gridloom.estimation.tracking.result import Estimate
-from gridloom.estimation.tracking.tracker import pose
-from gridloom.simulation.events import checked_number
-from gridloom.simulation.results import OperatingPoint, Signals, matching
+from gridloom.estimation.tracking.result import Estimate, Trail
+from gridloom.estimation.tracking.tracker import Tracker
+from gridloom.simulation import OperatingPoint, Signals
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,8 +78,8 @@ class Estimator:
         **options: Any,
     ) -> None:
         sharing = Sharing.taken_from(options, parts)
-        self._model = model = parts.model if isinstance(parts, Partition) else as_model(network)
-        self.measured = tuple(model._sensors if measured is None else matching(model, measured))
+        self._model = model = compiled(parts.model if isinstance(parts, Partition) else network)
+        self.measured = tuple(model.sensors if measured is None else model.matching(measured))
         """The scalar channels, in the order that `step` takes them."""
         self._origin: np.datetime64 | None = None
         self._time, settings = -np.inf, Options.of(with_own_events(model, options))
@@ -85,15 +87,7 @@ class Estimator:
         self._latest: OperatingPoint | Estimate | None = None
         if self._parts is not None:
             return
-        self._problem = problem = pose(model, self.measured, settings)
-        if not problem.n_states:
-            raise GridloomError(f'"{model.name}" has no states to estimate. Name what is unknown: unknown=[...].')
-        if problem.options.check:
-            if not problem.period and (sampled := model._sampled_blocks):
-                warn(
-                    f"The estimator reads {listing(sampled)} as continuous. Add process noise to allow for their delay."
-                )
-            require_observable(problem)
+        self._problem = problem = checked_problem(model, self.measured, settings)
         self._model, self._tracker = problem.model, tracker_for(problem, len(self.measured))
 
     @property
@@ -145,7 +139,7 @@ class Estimator:
             self._latest = point = self._parts.step(float(times[0]), row[0].astype(float))
             return point
         (record,) = self._tracker.run(times, row.astype(float))
-        return OperatingPoint(record.problem.model, record.samples(self._tracker.filter.plant).row(0))
+        return OperatingPoint(Point(record.problem.model, record.samples(self._tracker.filter.plant).row(0)))
 
     def run(
         self,
@@ -159,23 +153,14 @@ class Estimator:
         With `smooth`, each estimate also uses the later rows, up to the next event. `keep_covariance` keeps the full
         matrices, for NEES and for the deviations of variables that are not states.
         """
-        refuse_to_smooth_parts(smooth and self._parts is not None)
-        if smooth and self.method not in SMOOTHERS:
-            raise GridloomError(f'The method "{self.method}" has no smoother. Use one of {listing(SMOOTHERS)}.')
-        model = self._model
-        times, columns = as_columns(measurements, model, self.measured, self._origin)
+        check_smoothing(smooth, None if self._parts else self.method)
+        times, columns = as_columns(measurements, self._model, self.measured, self._origin)
         table = stacked(times, columns, self.measured)
         self._accept(times, times if isinstance(measurements, Signals) else stamps_of(measurements))
         if self._parts:
-            self._latest = result = self._parts.run(times, table, keep_covariance)
+            self._latest = result = self._parts.run(table, keep_covariance)
             return result
-        return Estimate(
-            model,
-            self._tracker.run(times, table, keep_covariance, smooth),
-            dict(zip(self.measured, table.T, strict=True)),
-            [each for each in self._tracker.findings() if not each.end < times[0]],
-            self._problem,
-        )
+        return track(self._problem, self._tracker, table, keep_covariance, smooth)
 
     def kernels(self, dt: float) -> tuple[np.ndarray, np.ndarray]:
         """The integral observer's G1 and G2 for samples `dt` apart, each with a matrix for each sample of the window.
@@ -207,6 +192,28 @@ class Estimator:
         self._time = float(times[-1])
 
 
-def refuse_to_smooth_parts(is_asked: bool) -> None:
-    if is_asked:
+def checked_problem(model: Compiled, channels: Sequence[str], options: Options) -> Problem:
+    problem = pose(model, channels, options)
+    if not problem.n_states:
+        raise GridloomError(f'"{model.name}" has no states to estimate. Name what is unknown: unknown=[...].')
+    if options.check:
+        if not problem.period and (sampled := model.sampled_blocks):
+            warn(f"The estimator reads {listing(sampled)} as continuous. Add process noise to allow for their delay.")
+        require_observable(problem)
+    return problem
+
+
+def check_smoothing(is_asked: bool, method: str | None) -> None:
+    """A distributed estimator has no `method` here."""
+    if is_asked and method is None:
         raise GridloomError("A distributed estimator has no smoother. Drop smooth or parts.")
+    if is_asked and method not in SMOOTHERS:
+        raise GridloomError(f'The method "{method}" has no smoother. Use one of {listing(SMOOTHERS)}.')
+
+
+def track(
+    problem: Problem, tracker: Tracker | AdaptiveTracker, table: Table, covariance: bool, smooth: bool
+) -> Estimate:
+    records = tracker.run(table.times, table.values, covariance, smooth)
+    findings = [each for each in tracker.findings() if not each.end < table.times[0]]
+    return Estimate(problem.model, Trail(records, table.columns, findings), problem)

@@ -21,7 +21,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
-from gridloom.errors import GridloomError, is_watched, suggest
+from gridloom.errors import check_choice, is_watched
 from gridloom.files import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -73,9 +73,9 @@ def call_kernel(typing: Any, address: Any, what: Any, t: Any, count: Any, arg: A
     return types.void(types.int64, types.int64, types.float64, types.int64, arg, par, out), generate
 
 
-def check_backend(backend: str) -> None:
-    if backend not in BACKENDS:
-        raise GridloomError(f'There is no backend "{backend}". {suggest(backend, BACKENDS)}')
+def check_backend(backend: str) -> str:
+    check_choice(backend, "backend", BACKENDS)
+    return backend
 
 
 def run(driver: Callable[..., Any], backend: str, *arguments: Any, variant: str = "") -> Any:

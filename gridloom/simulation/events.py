@@ -1,26 +1,17 @@
 """Things that happen to a model during a run."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
-from numbers import Complex, Real
+from numbers import Complex
 
 import numpy as np
 
-from gridloom.blocks.arguments import explaining_arguments
-from gridloom.blocks.block import Port
-from gridloom.compiler.model import Model, as_list
-from gridloom.errors import GridloomError, listing, suggest
+from gridloom.blocks import Port, explaining_arguments
+from gridloom.compiler import Compiled, as_list
+from gridloom.errors import GridloomError, checked_number, listing
 
-Change = tuple[float, Callable[[Model], Model]]
-BOLTED = 1e-6
-
-
-def checked_number(value: object, what: str, *, positive: bool = False) -> float:
-    """The value as a finite float that is not negative."""
-    if not isinstance(value, Real) or not math.isfinite(value) or value < 0 or (positive and value == 0):
-        raise GridloomError(f"{what} is {value!r}. Give a number {'above 0' if positive else 'of 0 or more'}.")
-    return float(value)
+Change = tuple[float, Callable[[Compiled], Compiled]]
+BOLTED = 1e-6  # a fault's resistance: nothing beside a line's, but it keeps the currents finite
 
 
 class Event:
@@ -31,9 +22,6 @@ class Event:
         if not isinstance(target, str | Port):
             raise GridloomError(f'{type(self).__name__} got {target!r}. Give a name, such as "load" or "load.R".')
         checked_number(self.at, f"The time of {self!r}")
-
-    def _changes(self) -> list[Change]:
-        raise NotImplementedError
 
 
 @explaining_arguments
@@ -50,9 +38,6 @@ class Set(Event):
         super().__post_init__()
         if not isinstance(self.value, Complex | np.bool_):
             raise GridloomError(f"{self.name} cannot be set to {self.value!r}. Give a number, True or False.")
-
-    def _changes(self) -> list[Change]:
-        return [(self.at, lambda model: model._changed({str(self.name): self.value}, self.at))]
 
 
 @explaining_arguments
@@ -79,35 +64,6 @@ class Fault(Event):
                 f"The fault at {self.place} clears at {self.clear}, before it begins. Give a later time."
             )
 
-    def _changes(self) -> list[Change]:
-        def clear(model: Model) -> Model:
-            shunts = list(model._system.setting.shunts)
-            for each in self._shunts(model):
-                shunts.remove(each)
-            return model._with(shunts=tuple(shunts))
-
-        begin: Change = self.at, lambda model: model._with(shunts=model._system.setting.shunts + self._shunts(model))
-        return [begin] if self.clear is None else [begin, (self.clear, clear)]
-
-    def _shunts(self, model: Model) -> tuple[tuple[int, int, float], ...]:
-        layout, place = model._layout, str(self.place)
-        part = layout.frame.parts("v", True)[0]
-        slots = [layout.find(f"{place}.{terminal}{part}") for terminal in ("terminal.", "")]
-        nodes = [layout.nodes.tolist().index(slot) for slot in slots if slot is not None and slot in layout.nodes]
-        if not nodes:
-            places = [
-                path if port == "terminal" else f"{path}.{port}"
-                for ends in layout.netlist.junctions
-                for path, port in ends
-            ]
-            raise GridloomError(f'"{model.name}" has no bus or terminal "{place}". {suggest(place, places, "It has")}')
-        d, y = nodes[0], 1 / (complex(self.r, self.x) or BOLTED)
-        if layout.frame.is_complex:
-            return (d, d, y.real), (d, d + 1, -y.imag), (d + 1, d, y.imag), (d + 1, d + 1, y.real)
-        if self.x:
-            raise GridloomError(f"The fault at {place} has a reactance, which the time frame lacks. Give only r.")
-        return ((d, d, y.real),)
-
 
 @explaining_arguments
 @dataclass(frozen=True)
@@ -121,28 +77,28 @@ class Trip(Event):
     _: KW_ONLY
     at: float
 
-    def _changes(self) -> list[Change]:
-        return [(self.at, self._apply)]
 
-    def _apply(self, model: Model) -> Model:
-        layout, name = model._layout, str(self.block)
-        stopped = {path for path in layout.paths if path == name or path.startswith(f"{name}.")}
-        if not stopped:
-            raise GridloomError(f'"{model.name}" has no block "{name}". {suggest(name, layout.paths, "It has")}')
-        if f"{layout.frame.reference}.".startswith(f"{name}."):
-            raise GridloomError(f'The frame follows "{name}", so it must keep running. Open a Breaker in front of it.')
-        stopped |= {layout.paths[index] for index in model._system.setting.tripped}
-        stopped |= layout.netlist.serving_only(stopped)
-        return model._with(tripped=frozenset(layout.index_of[path] for path in stopped))
+def _changes(event: Event) -> list[Change]:
+    """The times at which an event acts, and what it makes of the model then."""
+    if isinstance(event, Set):
+        return [(event.at, lambda model: model.changed({str(event.name): event.value}, event.at))]
+    if isinstance(event, Trip):
+        return [(event.at, lambda model: model.tripped(str(event.block)))]
+    assert isinstance(event, Fault)
+    place, y = str(event.place), 1 / (complex(event.r, event.x) or BOLTED)
+    begin: Change = event.at, lambda model: model.faulted(place, y)
+    return (
+        [begin] if event.clear is None else [begin, (event.clear, lambda model: model.faulted(place, y, cleared=True))]
+    )
 
 
-def timeline(model: Model, events: Iterable[Event] | Event, resolution: float) -> list[tuple[float, Model]]:
+def timeline(model: Compiled, events: Iterable[Event] | Event, resolution: float) -> list[tuple[float, Compiled]]:
     """The model from each event on. Events at one time act in the order given, and give one entry."""
     listed = as_list(events)
     if strangers := [repr(event) for event in listed if not isinstance(event, Event)]:
         raise GridloomError(f'{listing(strangers)} is no event. Give events=[gl.Set("load.R", 4, at=0.5)].')
-    stages: list[tuple[float, Model]] = []
-    for time, change in sorted((each for event in listed for each in event._changes()), key=lambda each: each[0]):
+    stages: list[tuple[float, Compiled]] = []
+    for time, change in sorted((each for event in listed for each in _changes(event)), key=lambda each: each[0]):
         model = change(model)
         if stages and time - stages[-1][0] <= resolution:
             time = stages.pop()[0]

@@ -2,59 +2,37 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridloom.compiler.evaluation.readout import Samples
-from gridloom.compiler.model import Model
+from gridloom.compiler import Compiled, Names, Point, Samples, compiled
 from gridloom.errors import GridloomError
 from gridloom.files import PathLike
+from gridloom.tables import data_frame
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-
-Names = str | Iterable[str]
-
-
-def matching(model: Model, patterns: Iterable[Names]) -> list[str]:
-    """The scalars that names, or lists of them, stand for. `*` in a name matches any text."""
-    found = []
-    for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        if isinstance(pattern, Iterable) and not isinstance(pattern, str):
-            found += matching(model, pattern)
-        elif "*" in (name := str(pattern)) and not model._knows(name):
-            found += model._scalars(fitting(name, model.variables) or name)
-        else:
-            found += model._scalars(name)
-    return list(dict.fromkeys(found))
-
-
-def fitting(pattern: str, names: Iterable[str]) -> list[str]:
-    """The names that a pattern with `*` fits, themselves or as the d or q part of a quantity."""
-    return list(filter(re.compile(".*".join(map(re.escape, pattern.split("*"))) + "(_[dq])?").fullmatch, names))
+_MOST_LINES = 60  # as pandas prints
+_ON_A_TICK = 1e-6  # of a period: a row that rounding has put this far before a tick is on it
 
 
 class OperatingPoint(Mapping[str, Any]):
     """A value for each variable, by name. A whole AC quantity in a dq or phasor frame is complex."""
 
-    def __init__(self, model: Model, samples: Samples) -> None:
-        self._model, self._samples = model, samples
+    def __init__(self, point: Point) -> None:
+        self._point, self._model = point, point.model
 
     def __getitem__(self, name: str) -> Any:
-        slots = self._model._slots(name)
-        places = self._samples.dynamics.place[slots]
-        parts = self._samples.v[places] if (places >= 0).all() else self._values[slots]
-        return complex(*parts) if len(parts) == 2 else float(parts[0])
+        return self._point[name]
 
     def __contains__(self, name: object) -> bool:
-        return self._model._knows(name)
+        return self._model.knows(name)
 
     def get(self, name: str, default: Any = None) -> Any:
         """The value of `name`, or `default` if there is no such variable."""
@@ -73,33 +51,26 @@ class OperatingPoint(Mapping[str, Any]):
         return pd.Series(dict(self), name=self._model.name, dtype=float)
 
     def __repr__(self) -> str:
-        names = self._model.variables[:60]
+        names = self._model.variables[:_MOST_LINES]
         width = max(map(len, names), default=0)
-        lines = [f"{name:<{width}}  {self[name]:>12.7g} {self._model._unit(name)}".rstrip() for name in names]
+        lines = [f"{name:<{width}}  {self[name]:>12.7g} {self._model.unit(name)}".rstrip() for name in names]
         return "\n".join(lines + [f"... and {len(self) - len(names)} more"] * (len(self) > len(names)))
-
-    def _slots(self) -> np.ndarray:
-        return self._values.copy()
-
-    @cached_property
-    def _values(self) -> np.ndarray:
-        return self._samples.read(np.arange(self._model._layout.n_slots))[:, 0]
 
 
 class Signals:
     """Variables over `time`, by name. Each is worked out from the states when it is asked for."""
 
-    def __init__(self, model: Model, segments: Sequence[Samples]) -> None:
-        self.model, self._segments = model, [each for each in segments if len(each.time)]
+    def __init__(self, model: Compiled, segments: Sequence[Samples]) -> None:
+        self.model, self._model, self._segments = model.public, model, [each for each in segments if len(each.time)]
         self.time: np.ndarray = np.concatenate([np.zeros(0), *(each.time for each in self._segments)])
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A variable's values. A whole AC quantity in a dq or phasor frame is complex: d + jq."""
-        parts = self._read(self.model._slots(name))
+        parts = self._read(self._model.slots_of(name))
         return parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
 
     def __contains__(self, name: object) -> bool:
-        return self.model._knows(name)
+        return self._model.knows(name)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.model.variables)
@@ -113,22 +84,17 @@ class Signals:
         index = int(abs(self.time - time).argmin())
         for segment in self._segments:
             if index < len(segment.time):
-                model = self.model
-                if segment.dynamics.layout is not model._layout:  # an estimator has added virtual disturbances
-                    model = Model(model._diagram, segment.dynamics.system, {})
-                return OperatingPoint(model, segment.row(index))
+                return OperatingPoint(Point(self._model.owner_of(segment.dynamics), segment.row(index)))
             index -= len(segment.time)
         raise AssertionError
 
     def to_pandas(self, *names: Names) -> pd.DataFrame:
         """The variables `names`, or all of them, with the time as the index. `*` in a name matches any text."""
-        return self._table(self._matching(names) if names else list(self.model.variables))
+        return self._table(self._model.matching(names) if names else list(self.model.variables))
 
     def three_phase(self, name: str) -> pd.DataFrame:
         """The phase waveforms `<name>_a`, `_b` and `_c` of the dq or phasor quantity `name`."""
-        import pandas as pd
-
-        frame, values = self.model._layout.frame, self[name]
+        frame, values = self._model.frame, self[name]
         if not np.iscomplexobj(values):
             raise GridloomError(f"{name} has no d and q parts. Name a whole AC quantity of a dq or phasor model.")
         angle = frame.nominal_speed * self.time
@@ -137,20 +103,14 @@ class Signals:
             angle = np.cumsum(np.append(speed[0] * self.time[0], np.diff(self.time) * (speed[1:] + speed[:-1]) / 2))
         turned = float(frame.peak) * values * np.exp(1j * angle)
         phases = {f"{name}_{phase}": (turned * np.exp(-2j * np.pi * k / 3)).real for k, phase in enumerate("abc")}
-        return pd.DataFrame(phases, index=pd.Index(self.time, name="time"))
+        return data_frame(phases, self.time, "time")
 
     def __repr__(self) -> str:
         span = f" from {self.time[0]:g} to {self.time[-1]:g} s" if len(self.time) else ""
         return f"<{type(self).__name__} of {self.model.name!r}: {len(self.time)} rows{span}>"
 
-    def _matching(self, patterns: Iterable[Names]) -> list[str]:
-        return matching(self.model, patterns)
-
     def _table(self, names: list[str]) -> pd.DataFrame:
-        import pandas as pd
-
-        values = self._read([self.model._slots(name)[0] for name in names])
-        return pd.DataFrame(values.T, index=pd.Index(self.time, name="time"), columns=names, copy=False)
+        return data_frame(self._read(list(map(self._model.slot, names))).T, self.time, "time", names)
 
     def _read(self, slots: list[int]) -> np.ndarray:
         pieces = [segment.read(slots) for segment in self._segments]
@@ -160,7 +120,7 @@ class Signals:
 class Run(Signals):
     """The result of `simulate`. `seed` repeats its noise."""
 
-    def __init__(self, model: Model, segments: Sequence[Samples], seed: int) -> None:
+    def __init__(self, model: Compiled, segments: Sequence[Samples], seed: int) -> None:
         super().__init__(model, segments)
         self.seed = seed
 
@@ -172,3 +132,21 @@ class Run(Signals):
         from gridloom.views.plots import plot_run
 
         return plot_run(self, names, path)
+
+
+point_behind: Callable[[OperatingPoint], Point] = attrgetter("_point")
+"""What the other packages may know of an operating point. For a run they have `compiled(run.model)`."""
+
+
+def fresh_readings(run: Signals, name: str) -> np.ndarray:
+    """A variable of a run. A sampled sensor holds its reading, which counts only in the first row that shows it."""
+    values, model = run[name], compiled(run.model)
+    if (block := model.owner(model.slot(name))) not in model.periods or not set(model.scalars(name)) <= set(
+        model.sensors
+    ):
+        return values
+    segments = run._segments  # noqa: SLF001
+    periods = np.concatenate(
+        [np.full(len(each.time), each.dynamics.model.periods.get(block, np.nan)) for each in segments]
+    )
+    return np.where(np.diff(np.floor(run.time / periods + _ON_A_TICK), prepend=np.nan) == 0, np.nan, values)

@@ -5,12 +5,11 @@ from __future__ import annotations
 import inspect
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridloom.errors import GridloomError, collected_warnings, warn
+from gridloom.errors import GridloomError, check_whole, collected_warnings, warn
 from gridloom.simulation.progress import Progress, progress_bar
 
 if TYPE_CHECKING:
@@ -41,8 +40,7 @@ def study(
     import pandas as pd
 
     for name, value, least in (("runs", runs, 1), ("seed", seed, 0), ("workers", 1 if workers is None else workers, 1)):
-        if not isinstance(value, Integral) or value < least:
-            raise GridloomError(f"{name} is {value!r}. Give a whole number of {least} or more.")
+        check_whole(value, name, least)
     over = _checked_sweep({} if over is None else over)
     _check_function(function, ["seed", *over])
     if client is not None and not hasattr(client, "submit"):

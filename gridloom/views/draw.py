@@ -4,10 +4,10 @@ import math
 from numbers import Integral
 from typing import Any
 
-from gridloom.blocks.diagram import Diagram, Sheet
+from gridloom.blocks import Diagram, Sheet, wires_of
 from gridloom.errors import GridloomError, suggest, warn
 from gridloom.files import PathLike
-from gridloom.views.graphs.render import Picture, format_of, write
+from gridloom.views.graphs.render import Picture, format_of, inline_svg, write
 from gridloom.views.one_line.topology import count_buses
 
 STYLES = ("auto", "block", "one-line")
@@ -53,7 +53,7 @@ def _put(source: str, path: PathLike | None) -> Picture | None:
 
 def to_svg(sheet: Sheet) -> str:
     """The default drawing of a sheet, as an <svg> element."""
-    return Picture(_source(sheet, "auto", math.inf))._repr_svg_()
+    return inline_svg(_source(sheet, "auto", math.inf))
 
 
 def _source(sheet: Sheet, style: str, depth: float) -> str:
@@ -73,5 +73,5 @@ def _source(sheet: Sheet, style: str, depth: float) -> str:
 
 
 def _suits_one_line(sheet: Sheet, per_unit: bool) -> bool:
-    wires = sum(1 for _ in sheet._wires("electrical"))
+    wires = sum(1 for _ in wires_of(sheet, "electrical"))
     return count_buses(sheet) > (0 if per_unit else MOST_BUSES_AS_BLOCKS) or wires > MOST_WIRES_AS_BLOCKS

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import graphviz
 
-from gridloom.estimation.distributed.partition import Partition
+from gridloom.estimation import Partition
 from gridloom.views.style import BLUE, BOXES, INK, MUTED, RUST, SUBSYSTEM, WIRES
 
 _MOST_LINES = 5

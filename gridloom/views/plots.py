@@ -10,15 +10,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gridloom.blocks import role_of
+from gridloom.compiler import compiled
 from gridloom.errors import GridloomError, listing, warn
+from gridloom.estimation import trail_of, true_values
 from gridloom.files import PathLike, replacing, suffix_of
 from gridloom.views.style import BLUE, INK, MUTED, RUST
 from gridloom.views.thinning import MOST_POINTS, thinned
 
 if TYPE_CHECKING:
-    from gridloom.estimation.tracking.result import Estimate
-    from gridloom.simulation.linear.modes import Modes
-    from gridloom.simulation.results import Names, Signals
+    from gridloom.compiler import Names
+    from gridloom.estimation import Estimate
+    from gridloom.simulation import Modes, Signals
 
 _MOST_PANELS, _MOST_LABELS = 12, 12
 _MOST_MARKS, _LABEL_WIDTH = 200, 0.3  # the latter as a share of a panel
@@ -56,11 +59,11 @@ def finish(figure: Figure, title: str, path: PathLike | None) -> Figure:
 
 def plot_run(run: Signals, names: Sequence[Names], path: PathLike | None) -> Figure:
     by_unit = defaultdict(list)
-    blocks = run.model._layout.netlist.blocks
-    observers = tuple(f"{path}." for path, block in blocks.items() if block._role == "observer")
+    blocks = compiled(run.model).netlist.blocks
+    observers = tuple(f"{path}." for path, block in blocks.items() if role_of(block) == "observer")
     own = [name for name in run.model.states if not name.startswith(observers)]
     for name in _chosen(run, names, own or run.model.states or run.model.outputs):
-        by_unit[run.model._unit(name)].append(name)
+        by_unit[compiled(run.model).unit(name)].append(name)
     figure, axes = panels(len(by_unit), on_screen=path is None, height=2.6 if len(by_unit) < 3 else 1.9)
     for panel, (unit, members) in zip(axes.flat, by_unit.items(), strict=True):
         table = run.to_pandas(*members)
@@ -84,19 +87,21 @@ def plot_estimate(estimate: Estimate, names: Sequence[Names], truth: Any, path: 
     )
     time, every, handles = estimate.time, slice(None, None, len(estimate.time) // MOST_POINTS + 1), {}
     for panel, name in zip(axes.flat, chosen, strict=False):
-        values, unit = estimate[name], estimate.model._unit(name)
-        for channel in estimate.model._readings_of(name, estimate.measured) if name in estimate else ():
-            points = time[every], estimate._measurements[channel][every]
+        values, unit = estimate[name], compiled(estimate.model).unit(name)
+        for channel in compiled(estimate.model).readings_of(name, estimate.measured) if name in estimate else ():
+            points = time[every], trail_of(estimate).measurements[channel][every]
             (handles["measurement"],) = panel.plot(*points, ".", color=MUTED, alpha=0.35, markersize=2.5)
-            if spikes := [each.start for each in estimate._findings if each.is_spike and each.place == channel]:
+            if spikes := [
+                each.start for each in trail_of(estimate).findings if each.is_spike and each.place == channel
+            ]:
                 at = np.full(len(spikes), 0.97)  # at the top, as the samples themselves may be far off
                 (handles["left out"],) = panel.plot(
                     spikes, at, "x", color=BLUE, markersize=2, transform=panel.get_xaxis_transform()
                 )
         if truth is not None and name in truth:
-            (handles["truth"],) = panel.plot(*thinned(time, estimate._true(truth, name)), color=INK, linewidth=1.4)
+            (handles["truth"],) = panel.plot(*thinned(time, true_values(truth, name, time)), color=INK, linewidth=1.4)
         (handles["estimate"],) = panel.plot(*thinned(time, values), color=RUST, linewidth=1.0)
-        if name in estimate.states or len(estimate._records[0].covariance):
+        if name in estimate.states or trail_of(estimate).has_covariance:
             band, limits = 2 * estimate.std[name][every], panel.get_ylim()
             edges = values[every] - band, values[every] + band
             handles["±2σ"] = panel.fill_between(time[every], *edges, color=RUST, alpha=0.2, linewidth=0)
@@ -113,7 +118,7 @@ def plot_estimate(estimate: Estimate, names: Sequence[Names], truth: Any, path: 
 
 def _mark_findings(panel: Axes, estimate: Estimate, is_labelled: bool) -> dict[str, Any]:
     """A line where each finding begins, and shade until it ends. Those too close to tell apart share a label."""
-    found = sorted((each for each in estimate._findings if not each.is_spike), key=lambda each: each.start)
+    found = sorted((each for each in trail_of(estimate).findings if not each.is_spike), key=lambda each: each.start)
     first, last = estimate.time[[0, -1]]
     labels, handles = dict[float, list[str]](), {}
     for each in found[:_MOST_MARKS]:
@@ -159,7 +164,7 @@ def plot_modes(modes: Modes, path: PathLike | None) -> Figure:
 
 
 def _chosen(signals: Signals, names: Sequence[Names], default: Sequence[str]) -> list[str]:
-    chosen = signals._matching(names)
+    chosen = compiled(signals.model).matching(names)
     if not chosen and not default:
         raise GridloomError("This model has no states or outputs. Name the variables to plot.")
     return list(dict.fromkeys(chosen or default))

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from networks import chain
 from scipy import linalg, sparse
 
-import gridloom as gl
 from gridloom import library as lib
+from gridloom.compiler.model import compiled
 from gridloom.numerics.integrators.dae import INDEX, update_terms
 from gridloom.numerics.jit import run
 from gridloom.numerics.linear import lu
@@ -69,7 +69,7 @@ def test_doubling_matches_scipys_riccati_solvers(n, seed):
 def test_the_compiled_sine_and_cosine_are_right_to_rounding():
     x = sympy.Symbol("x")
     net = chain(lib.Integrator("x", u=1), lib.Expression("f", sympy.sin(x) + 2 * sympy.cos(x)), lib.Integrator("sum"))
-    dynamics = gl.compile(net)._dynamics()
+    dynamics = compiled(net).dynamics()
     kernels, v = dynamics.kernels("numba"), dynamics.vector(np.zeros(10))
     for angle in [*np.linspace(-7, 7, 501), *np.random.default_rng(0).uniform(-1e6, 1e6, 200)]:
         v[0] = angle

@@ -1,12 +1,11 @@
 """A diagram with its subsystems opened: a flat list of blocks and of the wires between them."""
 
+import copy
 from dataclasses import dataclass, field
 
 import networkx as nx
 
-from gridloom.blocks.block import Block, Port
-from gridloom.blocks.diagram import Diagram, Sheet, Subsystem
-from gridloom.blocks.frame import Frame
+from gridloom.blocks import Block, Diagram, Frame, Port, Sheet, Subsystem, inner_ports, ports_of, role_of, wires_of
 from gridloom.errors import GridloomError
 
 End = tuple[str, str]
@@ -15,6 +14,9 @@ End = tuple[str, str]
 
 @dataclass
 class Netlist:
+    """The blocks go by their dotted paths."""
+
+    title: str
     frame: Frame
     blocks: dict[str, Block] = field(default_factory=dict)
     junctions: list[list[End]] = field(default_factory=list)
@@ -22,6 +24,9 @@ class Netlist:
     exposed: dict[str, End] = field(default_factory=dict)
     aliases: dict[End, str] = field(default_factory=dict)
     """Names to show in place of `<path>.<member>`."""
+
+    def copy(self) -> "Netlist":
+        return Netlist(*map(copy.copy, vars(self).values()))
 
     def name(self, path: str, member: str) -> str:
         return self.aliases.get((path, member)) or f"{path}.{member}"
@@ -38,12 +43,15 @@ class Netlist:
                 return path, ".".join(pieces[count:])
         return None
 
+    @property
+    def electrical(self) -> set[str]:
+        return {path for ends in self.junctions for path, _ in ends}
+
     def serving_only(self, paths: set[str]) -> set[str]:
         """The signal blocks that drive these blocks, and nothing else."""
         graph = nx.DiGraph((source[0], target[0]) for source, target in self.signals)
         graph.add_nodes_from(paths)
-        electrical = {path for ends in self.junctions for path, _ in ends}
-        passive = {path for path in graph if path not in electrical and self.blocks[path]._role != "observer"} - paths
+        passive = {path for path in graph if role_of(self.blocks[path]) != "observer"} - self.electrical - paths
         upstream = graph.subgraph(passive | paths)
         found = {each for path in paths for each in nx.ancestors(upstream, path)} - paths
         while shared := {path for path in found if not set(graph[path]) <= found | paths}:
@@ -54,7 +62,7 @@ class Netlist:
 def flatten(diagram: Diagram) -> Netlist:
     if not diagram.graph:
         raise GridloomError(f'"{diagram.name}" is empty. Add blocks to it first.')
-    netlist, links = Netlist(diagram.frame), nx.Graph()
+    netlist, links = Netlist(diagram.name, diagram.frame), nx.Graph()
     _open(diagram, "", netlist, links)
     order = {path: index for index, path in enumerate(netlist.blocks)}
     joined = (sorted(ends, key=lambda end: (order[end[0]], end[1])) for ends in nx.connected_components(links))
@@ -70,18 +78,18 @@ def _open(sheet: Sheet, prefix: str, netlist: Netlist, links: nx.Graph) -> None:
             )
         if isinstance(block, Subsystem):
             _open(block, f"{prefix}{name}.", netlist, links)
-            for port in block._ports():
-                first, *others = (_leaf(inner, f"{prefix}{name}.") for inner in block._inner(port))
+            for port in ports_of(block):
+                first, *others = (_leaf(inner, f"{prefix}{name}.") for inner in inner_ports(block, port))
                 netlist.exposed[f"{prefix}{name}.{port.name}"] = first
                 netlist.signals += [(first, other) for other in others]
         else:
             netlist.blocks[prefix + name] = block
-    links.add_edges_from((_leaf(a, prefix), _leaf(b, prefix)) for a, b in sheet._wires("electrical"))
-    netlist.signals += [(_leaf(source, prefix), _leaf(target, prefix)) for source, target in sheet._wires("signal")]
+    links.add_edges_from((_leaf(a, prefix), _leaf(b, prefix)) for a, b in wires_of(sheet, "electrical"))
+    netlist.signals += [(_leaf(source, prefix), _leaf(target, prefix)) for source, target in wires_of(sheet, "signal")]
 
 
 def _leaf(port: Port, prefix: str) -> End:
     while isinstance(port.block, Subsystem):
         prefix += f"{port.block.name}."
-        port = port.block._inner(port)[0]
+        port = inner_ports(port.block, port)[0]
     return prefix + port.block.name, port.name

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gridloom.blocks.matrix import MatrixBlock
-from gridloom.compiler.assembly.layout import Group, Layout
+from gridloom.blocks import declared, matrices_of, signals_of, values_of
+from gridloom.compiler.assembly.groups import Group
+from gridloom.compiler.assembly.layout import Layout
 from gridloom.compiler.codegen.kernel_cache import Kernel
 from gridloom.compiler.codegen.split import ONE, RATE, TERM, VALUE
 from gridloom.compiler.tracing.trace import Kind, parameter_symbol, value_symbol
 from gridloom.errors import GridloomError
 
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
+_SAME_ROWS = ("key", "parameters", "matrix", "dependence")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,14 @@ class System:
         self.layout, self.setting = layout, setting
 
     def values(self, block: int) -> Mapping[str, Any]:
-        return self.setting.values.get(block) or self.layout.blocks[block]._values
+        return self.setting.values.get(block) or values_of(self.layout.blocks[block])
+
+    def with_setting(self, setting: Setting, keeps_rows: bool) -> System:
+        """Where the rows stay as they are, so does what has been worked out from them."""
+        system = System(self.layout, setting)
+        if keeps_rows or system.key == self.key:
+            vars(system).update({key: vars(self)[key] for key in _SAME_ROWS if key in vars(self)})
+        return system
 
     @cached_property
     def key(self) -> tuple:
@@ -73,7 +82,7 @@ class System:
             (block, name, values[name])
             for block, values in sorted(self.setting.values.items())
             for name in layout.group_of[block].trace.parameters[:-1]
-            if values[name] != layout.blocks[block]._values[name]
+            if values[name] != values_of(layout.blocks[block])[name]
         ]
         return *changes, self.setting.shunts, self.setting.tripped
 
@@ -102,7 +111,7 @@ class System:
                 # A wired input is another block's slot, and takes that block's value.
                 own = layout.is_own(group, position) if local.kind is Kind.INPUT else np.ones(len(slots), bool)
                 for member, slot in zip(np.array(group.members)[own].tolist(), slots[own].tolist(), strict=True):
-                    given = getattr(layout.blocks[member]._declared[local.member], "initial", local.member)
+                    given = getattr(declared(layout.blocks[member])[local.member], "initial", local.member)
                     if given != 0:
                         value = complex(self.values(member).get(given, 0.0) if isinstance(given, str) else given)
                         initial[slot] = value.imag if local.part else value.real
@@ -264,10 +273,9 @@ class System:
     def _matrix_entries(self, group: Group) -> Entries:
         layout, (member,) = self.layout, group.members
         block = layout.blocks[member]
-        assert isinstance(block, MatrixBlock)
-        A, B, C, D = block._matrices(self.values(member))
+        A, B, C, D = matrices_of(block)(self.values(member))
         slots = group.slots[:, 0]
-        states, inputs, outputs = (slots[[group.trace.position[name] for name in names]] for names in block._signals)
+        states, inputs, outputs = (slots[[group.trace.position[name] for name in names]] for names in signals_of(block))
         upcoming = slots[[pair[1] for pair in group.trace.latches.values()]]
         period, n, m = self.values(member).get(str(group.trace.period), 0.0), len(states), len(outputs)
         identity = np.eye(n)

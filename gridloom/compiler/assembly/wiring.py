@@ -1,29 +1,24 @@
 """Follow a netlist's wires to find which scalars are one and the same, and refuse what is wired wrongly."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gridloom.blocks import declared, role_of, values_of
+from gridloom.compiler.assembly.groups import Group, Groups
 from gridloom.compiler.assembly.netlist import End
 from gridloom.compiler.tracing.trace import Kind
 from gridloom.errors import GridloomError, listing, suggest
 
-if TYPE_CHECKING:
-    from gridloom.compiler.assembly.layout import Group, Layout
+_MOST_PROBLEMS = 20  # a screenful
 
 
 class Wiring:
-    """The locals of all blocks are numbered in a row, each block's from `first` on.
+    """`source` has the local that each local copies, and `currents` each node's voltage and the currents into it."""
 
-    `source` has the local that each one copies, and `currents` each node's voltage followed by the currents into it.
-    """
-
-    def __init__(self, layout: Layout, first: list[int]) -> None:
-        self.layout, self.first = layout, first
-        self.source = list(range(first[-1]))
+    def __init__(self, grouped: Groups) -> None:
+        self.grouped, self.first = grouped, grouped.first
+        self.source = list(range(self.first[-1]))
         self._wire()
 
     def roots(self) -> np.ndarray:
@@ -34,42 +29,42 @@ class Wiring:
         if (ring := np.flatnonzero(source[root] != root)).size:
             owners = np.searchsorted(self.first, ring, side="right") - 1
             names = (
-                f"{self.layout.paths[k]}.{self.layout.group_of[k].trace.locals[raw - self.first[k]].name}"
+                f"{self.grouped.paths[k]}.{self.grouped.group_of[k].trace.locals[raw - self.first[k]].name}"
                 for raw, k in zip(ring, owners, strict=True)
             )
             raise GridloomError(f"The inputs {listing(names)} only feed each other. Wire a signal to one of them.")
         return root
 
     def _wire(self) -> None:
-        layout = self.layout
+        grouped = self.grouped
         problems = []
-        for group in layout.groups:
+        for group in grouped.groups:
             for alias, original in group.trace.same_as.items():
                 for first in (self.first[member] for member in group.members):
                     self.source[first + alias] = first + original
-        self.currents = [each for ends in layout.netlist.junctions for each in self._join(ends)]
-        for source, target in layout.netlist.signals:
+        self.currents = [each for ends in grouped.netlist.junctions for each in self._join(ends)]
+        for source, target in grouped.netlist.signals:
             problems += self._link(source, target)
-        joined = {end for ends in layout.netlist.junctions for end in ends}
-        for group in layout.groups:
-            problems += self._check_members(group, joined)
+        joined = {end for ends in grouped.netlist.junctions for end in ends}
+        for group in grouped.groups:
+            problems += self._check_members(group, joined) + self._check_frame(group)
         if problems:
-            shown = problems[:20] + [f"... and {len(problems) - 20} more."] * (len(problems) > 20)
-            raise GridloomError("\n".join(shown))
+            more = len(problems) - _MOST_PROBLEMS
+            raise GridloomError("\n".join(problems[:_MOST_PROBLEMS] + [f"... and {more} more."] * (more > 0)))
 
     def _join(self, ends: list[End]) -> list[list[int]]:
         """Give the terminals one voltage, and return the currents that sum to zero."""
-        layout = self.layout
-        blocks = [(layout.index_of[path], port) for path, port in ends]
+        grouped = self.grouped
+        terminals = [(grouped.index_of[path], port) for path, port in ends]
         sums = []
-        for part in layout.frame.parts("", True):
+        for part in grouped.frame.parts("", True):
             voltages, aliases, currents = [], [], []
-            for index, port in blocks:
-                first, traced = self.first[index], layout.group_of[index].trace
+            for index, port in terminals:
+                first, traced = self.first[index], grouped.group_of[index].trace
                 position = traced.position[f"{port}.v{part}"]
                 voltages.append(first + position)
                 currents.append(first + traced.position[f"{port}.i{part}"])
-                rank = layout.blocks[index]._role != "bus"
+                rank = role_of(grouped.blocks[index]) != "bus"
                 aliases += [(rank, first + alias) for alias, original in traced.same_as.items() if original == position]
             # A node goes by the name of its bus's voltage, or failing that by the best one that a block gives it.
             node = min(aliases)[1] if aliases else voltages[0]
@@ -79,8 +74,8 @@ class Wiring:
         return sums
 
     def _scalars(self, end: End) -> list[int]:
-        index = self.layout.index_of[end[0]]
-        position = self.layout.group_of[index].trace.position
+        index = self.grouped.index_of[end[0]]
+        position = self.grouped.group_of[index].trace.position
         names = [end[1]] if end[1] in position else [f"{end[1]}_d", f"{end[1]}_q"]
         return [self.first[index] + position[name] for name in names if name in position]
 
@@ -88,9 +83,8 @@ class Wiring:
         sources, targets = self._scalars(source), self._scalars(target)
         start, finish = ".".join(source), ".".join(target)
         if not sources or not targets:
-            return [
-                f"{finish if sources else start} does not exist in the {self.layout.frame.kind} frame. Remove its wire."
-            ]
+            absent = finish if sources else start
+            return [f"{absent} does not exist in the {self.grouped.frame.kind} frame. Remove its wire."]
         if len(sources) != len(targets):
             whole, scalar = (start, finish) if len(sources) == 2 else (finish, start)
             return [
@@ -104,11 +98,11 @@ class Wiring:
         return []
 
     def _check_members(self, group: Group, joined: set[End]) -> list[str]:
-        layout = self.layout
+        grouped = self.grouped
         problems = []
         for position, local in enumerate(group.trace.locals):
             for index in group.members if local.kind in (Kind.VOLTAGE, Kind.INPUT, Kind.SPEED) else ():
-                path, raw, values = layout.paths[index], self.first[index] + position, layout.blocks[index]._values
+                path, raw, values = grouped.paths[index], self.first[index] + position, values_of(grouped.blocks[index])
                 if local.kind is Kind.SPEED:
                     self.source[raw] = self._reference
                 elif local.kind is Kind.VOLTAGE:
@@ -119,26 +113,30 @@ class Wiring:
                         f"{path}.{local.name} is an unconnected input. Wire a signal to it, "
                         f"or give it a value: {local.member}=..."
                     )
-                elif not layout.frame.is_complex and isinstance(values.get(local.member), complex):
+                elif not grouped.frame.is_complex and isinstance(values.get(local.member), complex):
                     problems.append(f"{path}.{local.name} is complex, but the time frame is real. Use a dq frame.")
-        for key, declaration in layout.blocks[group.members[0]]._declared.items():
-            for index in group.members if layout.frame.kind not in declaration.frames else ():
+        return problems
+
+    def _check_frame(self, group: Group) -> list[str]:
+        grouped, problems = self.grouped, []
+        for key, declaration in declared(grouped.blocks[group.members[0]]).items():
+            for index in group.members if grouped.frame.kind not in declaration.frames else ():
                 default = getattr(declaration, "default", None)
-                if layout.blocks[index]._values.get(key, default) != default:
+                if values_of(grouped.blocks[index]).get(key, default) != default:
                     problems.append(
-                        f"{layout.paths[index]}.{key} has no meaning in the {layout.frame.kind} frame. Drop it."
+                        f"{grouped.paths[index]}.{key} has no meaning in the {grouped.frame.kind} frame. Drop it."
                     )
         return problems
 
     @cached_property
     def _reference(self) -> int:
-        layout = self.layout
-        end = layout.netlist.locate(f"{layout.frame.reference}.omega")
+        grouped = self.grouped
+        end = grouped.netlist.locate(f"{grouped.frame.reference}.omega")
         if end is None or len(scalars := self._scalars(end)) != 1:
-            able = [path for path, block in layout.netlist.blocks.items() if "omega" in block._declared]
-            able += [name.removesuffix(".omega") for name in layout.netlist.exposed if name.endswith(".omega")]
+            able = [path for path, block in grouped.netlist.blocks.items() if "omega" in declared(block)]
+            able += [name.removesuffix(".omega") for name in grouped.netlist.exposed if name.endswith(".omega")]
             raise GridloomError(
-                f'The frame follows "{layout.frame.reference}", which is no block with an output "omega". '
-                + suggest(layout.frame.reference, able, "These have one")
+                f'The frame follows "{grouped.frame.reference}", which is no block with an output "omega". '
+                + suggest(grouped.frame.reference, able, "These have one")
             )
         return scalars[0]

@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr
 from sympy.printing.numpy import NumPyPrinter
 
-from gridloom.blocks.equations import TIME
+from gridloom.blocks import TIME
 from gridloom.compiler.codegen.split import split, squared_frequency
 from gridloom.compiler.tracing.algebra import select
 from gridloom.compiler.tracing.trace import Trace, parameter_symbol, value_symbol

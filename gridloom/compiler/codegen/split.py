@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import sympy
 from sympy import Expr, S
 
-from gridloom.blocks.equations import TIME
+from gridloom.blocks import TIME
 from gridloom.compiler.tracing.algebra import select
 from gridloom.compiler.tracing.trace import OWN, Trace, rate_symbol, value_symbol
 

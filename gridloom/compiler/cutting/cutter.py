@@ -8,9 +8,10 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from gridloom.compiler.assembly.system import Scope
 from gridloom.compiler.cutting.causality import Causality
 from gridloom.compiler.cutting.sites import Sites
-from gridloom.compiler.model import Model
+from gridloom.compiler.interface import Compiled
 from gridloom.errors import GridloomError, listing, suggest
 from gridloom.numerics.graph_partition import split
 
@@ -31,9 +32,9 @@ class Piece(NamedTuple):
 
 
 class Cutter:
-    def __init__(self, model: Model, measured: Sequence[int]) -> None:
-        self.model, self.system, self.layout, self.measured = model, model._system, model._layout, list(measured)
-        self.causality, self.sites = Causality(self.system), Sites(self.system)
+    def __init__(self, model: Compiled, measured: Sequence[int]) -> None:
+        self.model, self.system, self.layout, self.measured = model, model.system, model.system.layout, list(measured)
+        self.causality, self.sites = Causality(self.system), Sites(model)
         self.states = np.flatnonzero(self.causality.is_state)
 
     def automatic(self, count: int) -> list[Claim]:
@@ -137,8 +138,28 @@ class Cutter:
             )
         return pieces
 
+    def widened(self, claim: Claim, rings: int) -> Claim:
+        """With so many more rings of junctions. A branch is a site too, so it takes two steps to reach the next."""
+        sites, core = self.sites, claim.sites - self.sites.branches or claim.sites
+        near = claim.sites.union(nx.multi_source_dijkstra_path_length(sites.graph, core, cutoff=2 * rings))
+        return Claim(near, claim.states | set(self.states[np.isin(sites.of_slot[self.states], list(near))].tolist()))
+
+    def blocks(self, claim: Claim) -> list[str]:
+        return [self.layout.paths[k] for k in np.flatnonzero(np.isin(self.sites.of_block, list(claim.sites)))]
+
+    def seen(self) -> np.ndarray:
+        """Which slots may affect a measurement, at once or in time."""
+        return self.causality.ever_behind(self.measured) | (not self.causality.complete)
+
+    def part(self, name: str, piece: Piece, point: np.ndarray) -> Compiled:
+        """The model of a piece, whose forcing terms are inputs that hold their values at a `point` of the whole."""
+        forcing = {self.layout.name(slot): float(point[slot]) for slot in piece.forcing}
+        boundary = self.layout.first_row[-1]
+        rows = piece.rows[piece.rows < boundary], piece.rows[piece.rows >= boundary] - boundary
+        return self.model.part(Scope(name, *rows, len(self.layout.paths), forcing, point))
+
     def _state_slots(self, name: str) -> list[int]:
-        if self.model._knows(name) and self.causality.is_state[slots := self.model._slots(name)].all():
+        if self.model.knows(name) and self.causality.is_state[slots := self.model.slots_of(name)].all():
             return slots
         known = [*self.layout.paths, *map(self.layout.name, self.states)]
         raise GridloomError(f'"{name}" is neither a block nor a state. {suggest(name, known, "There are")}')
@@ -165,7 +186,7 @@ class Cutter:
         """Which rows and which slots belong to a claim's nodes, and to the blocks and branches at them."""
         layout, sites, width = self.layout, self.sites, 1 + self.layout.frame.is_complex
         if not (own := claim.sites - sites.branches):
-            names = (layout.paths[k] for k in np.flatnonzero(np.isin(sites.of_block, list(claim.sites))))
+            names = self.blocks(claim)
             raise GridloomError(
                 f"A part would have only {listing(names)}, but parts that are coupled by voltages are made of buses. "
                 "Give each group a bus, or ask for fewer parts."

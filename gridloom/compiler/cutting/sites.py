@@ -5,7 +5,9 @@ from collections import defaultdict
 import networkx as nx
 import numpy as np
 
+from gridloom.blocks import role_of
 from gridloom.compiler.assembly.system import System
+from gridloom.compiler.variables import Variables
 
 
 class Sites:
@@ -14,22 +16,22 @@ class Sites:
     A subsystem, and the two ends of an ideal conductor, are one site. Controllers and sensors join the site they serve.
     """
 
-    def __init__(self, system: System) -> None:
-        layout, netlist = system.layout, system.layout.netlist
+    def __init__(self, model: Variables) -> None:
+        system, layout, netlist = model.system, model.system.layout, model.netlist
         n_blocks, index_of = len(layout.paths), layout.index_of
         same = nx.utils.UnionFind(range(n_blocks + len(netlist.junctions)))
         self.junctions_of: dict[int, list[int]] = defaultdict(list)
         for junction, ends in enumerate(netlist.junctions):
             for path, _ in ends:
                 self.junctions_of[index_of[path]].append(junction)
-        self.grounds = [k for k in self.junctions_of if layout.blocks[k]._role == "ground"]
+        self.grounds = [k for k in self.junctions_of if role_of(layout.blocks[k]) == "ground"]
         grounded = {self.junctions_of[k][0] for k in self.grounds}
         self.grounded = np.isin(np.arange(len(netlist.junctions)), list(grounded))
         tops: dict[str, int] = {}
         for index, path in enumerate(layout.paths):
             same.union(index, tops.setdefault(path.partition(".")[0], index))
             live = [each for each in self.junctions_of.get(index, ()) if each not in grounded]
-            if len(live) == 1 or layout.blocks[index]._role in ("switch", "sensor"):
+            if len(live) == 1 or role_of(layout.blocks[index]) in ("switch", "sensor"):
                 same.union(index, *(n_blocks + each for each in live))
         self._attach_signal_blocks(system, same)
         roots, site = np.unique([same[each] for each in range(n_blocks + len(netlist.junctions))], return_inverse=True)
@@ -47,7 +49,7 @@ class Sites:
         ]
         self.graph = nx.Graph((int(a), int(b)) for a, b in links if a != b)
         self.graph.add_nodes_from(range(len(roots)))
-        self.of_slot = self.of_block[layout.owner]
+        self.of_owner, self.of_slot = self.of_block[layout.owner], self.of_block[layout.owner]
         width = 1 + layout.frame.is_complex
         self.of_slot[layout.nodes] = self.of_junction[np.arange(len(layout.nodes)) // width]
 
@@ -55,7 +57,7 @@ class Sites:
         layout = system.layout
         wires = [(layout.index_of[source[0]], layout.index_of[target[0]]) for source, target in layout.netlist.signals]
         for source, target in wires:
-            if layout.blocks[target]._role == "sensor":
+            if role_of(layout.blocks[target]) == "sensor":
                 same.union(source, target)
         electrical = {same[index] for index in self.junctions_of}
         graph = nx.Graph((same[source], same[target]) for source, target in wires)

@@ -1,46 +1,64 @@
 """A reduced model, mass·w' = rhs·v, as sparse matrices: what steady states, runs and estimators all work on."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import linalg
 
 from gridloom.compiler.assembly.system import System
-from gridloom.compiler.garbage_collection import collector_paused
-from gridloom.compiler.reduction import singularities
+from gridloom.compiler.evaluation.readout import Samples
 from gridloom.compiler.reduction.elimination import ALGEBRAIC, EXOGENOUS, STATE, Elimination
-from gridloom.compiler.reduction.reduce import SPARSE_GROWTH, eliminate, equation_rows, matrix_of, rows_of
-from gridloom.compiler.reduction.sampling import SampledRow, sampled_rows
+from gridloom.compiler.reduction.rows import matrix_of
+from gridloom.compiler.reduction.sampling import SampledRow
+from gridloom.compiler.reduction.singularities import dependent_rows
 from gridloom.compiler.reduction.terms import PackedTerms
+from gridloom.compiler.variables import Variables
+from gridloom.errors import GridloomError
 from gridloom.numerics.integrators.dae import Dae, Jacobian, Kernels, Rows, call_kernels, update_terms
 from gridloom.numerics.linear.lu import Ordering
+from gridloom.numerics.threads import one_thread
+
+_MET = 1e-13  # a constraint that misses by this share of its terms does so by rounding
 
 
 class Dynamics:
     """v is the states, the algebraic unknowns, the known slots, a one and the kernels' outputs, in that order.
 
-    With `sampled`, the discrete-time equations stand apart in `updates`; otherwise they count as continuous ones.
-    `outputs` gives the `wanted` slots from v.
+    `outputs` gives the wanted slots from v, and `updates` the values of the discrete-time `samples`. `model` has these
+    equations, but its inputs may have other values than those of the model that asked for them.
     """
 
-    @collector_paused()
-    def __init__(self, system: System, sampled: bool = False, wanted: Sequence[int] = ()) -> None:
-        self.system, self.layout = system, system.layout
-        self.samples: list[SampledRow] = sampled_rows(system) if sampled else []
+    def __init__(self, system: System, reduced: Elimination, numbers: list[int], samples: list[SampledRow]) -> None:
+        """`numbers` are the system's rows that remain as equations."""
+        self.system, self.model, self._numbers, self.samples = system, Variables(system), numbers, samples
         self.ordering: Ordering | None = None
         """The elimination order for sparse factors, kept once a run has worked it out."""
-        self.held = system.given | system.stopped
-        self.held[[each.target for each in self.samples]] = True
-        self._numbers = numbers = equation_rows(system, [each.number for each in self.samples])
-        # Constraints hidden in a large resistive network only come out if the elimination goes all the way.
-        for growth in (SPARSE_GROWTH, math.inf):
-            passive = [dict(each.row) for each in self.samples] + [{slot: 1.0} for slot in wanted]
-            elimination = eliminate(system, rows_of(system.matrix[numbers]), passive, self.held, growth)
-            if not (bad := self._adopt(elimination)):
-                return
-        raise singularities.explain(self.layout, elimination, numbers, bad)
+        n, self._definitions = system.layout.n_columns, reduced.definitions
+        self._reads, self._rates = reduced.reads, reduced.rates
+        self.argument_of = {slot: {k: x for k, x in row.items() if k < n} for slot, row in reduced.arguments.items()}
+        equations = matrix_of([reduced.rows[index] for index in sorted(reduced.equations)], 3 * n)
+        passive, used = matrix_of(reduced.passive, 3 * n), np.zeros(3 * n, bool)
+        used[equations.indices] = used[passive.indices] = True
+
+        states, algebraic, known = map(reduced.remaining, (STATE, ALGEBRAIC, EXOGENOUS))
+        self.n_states, self.n = len(states), len(states) + len(algebraic)
+        self.one = self.n + len(known) - 1
+        self.terms = PackedTerms(system, used, self.argument_of, self.one + 1)
+        self.columns = np.concatenate([states, algebraic, known, self.terms.columns])
+        """The slot, or the system's column, at each place in v. `place` is the reverse, with -1 for none."""
+        self.place = np.full(n, -1)
+        self.place[self.columns] = np.arange(len(self.columns))
+
+        self.rhs, self.mass = equations[:, self.columns], -equations[:, n + self.columns[: self.n]]
+        self.arguments = matrix_of(self.terms.argument_rows, n)[:, self.columns]
+        self.updates, self.outputs = passive[: len(samples), self.columns], passive[len(samples) :, self.columns]
+        # At a jump, each constrained state misses its constraint by `mismatch`, which drives the rows through `kicks`.
+        self.constrained = np.array(list(reduced.constraints), np.int64)
+        self.mismatch = matrix_of([row | {state: -1.0} for state, row in reduced.constraints.items()], n)
+        self.kicks = equations[:, 2 * n + self.constrained]
+        self.output_kicks = passive[len(samples) :, 2 * n + self.constrained]
 
     def vector(self, slots: np.ndarray) -> np.ndarray:
         """A v from the values of all slots. Its terms are not yet evaluated."""
@@ -59,6 +77,45 @@ class Dynamics:
         kernels.arg[:] = self.arguments @ v
         call_kernels(kernels, 1, t, kernels.slope)
         return self.through_terms(kernels.slope)
+
+    def slots(self, t: float, v: np.ndarray) -> np.ndarray:
+        """The values of all slots."""
+        return Samples.at(self, t, v).read(np.arange(self.model.n_slots))[:, 0]
+
+    def restart(self, t: float, slots: np.ndarray) -> np.ndarray:
+        """A v whose states meet the circuit's constraints. Where they have to jump, flux and charge are conserved."""
+        v = self.vector(np.nan_to_num(slots, posinf=0.0, neginf=0.0))
+        if len(self.constrained):
+            values = np.concatenate([slots, [1.0], np.zeros(len(self.place) - len(slots) - 1)])
+            if len(terms := np.unique(self.mismatch.indices[self.mismatch.indices > len(slots)])):
+                values[terms] = Samples.at(self, t, v).read(terms)[:, 0]
+            miss = self.mismatch @ values
+            if (abs(miss) > _MET * (abs(self.mismatch) @ abs(values))).any():
+                v[: self.n_states] += self._respond(t, v, self.kicks @ miss)
+        return v
+
+    def jumps(self, t: float, v: np.ndarray) -> sparse.csr_array:
+        """How the states jump when a known place in v does, as across a capacitive divider on a stepped source."""
+        matrix = sparse.lil_array((self.n_states, len(v)))
+        if len(self.constrained):
+            drive = sparse.csc_array(self.kicks @ self.mismatch[:, self.columns])
+            if places := [k for k in np.flatnonzero(np.diff(drive.indptr)) if k >= self.n and k != self.one]:
+                matrix[:, places] = self._respond(t, v, drive[:, places].toarray())
+        return sparse.csr_array(matrix)
+
+    def solve(self, jacobian: sparse.csr_array, right: np.ndarray) -> np.ndarray:
+        """The states' rates, then the algebraic unknowns, that answer each column of `right`."""
+        if not right.size:
+            return right
+        try:
+            with one_thread(right.size // len(right)):
+                return linalg.splu(self.consistency_matrix(jacobian)).solve(right)
+        except RuntimeError:
+            names = ", ".join(map(self.equation_name, dependent_rows(self.consistency_matrix(jacobian))[:6]))
+        raise GridloomError(f"The algebraic equations are singular at this point ({names}). Start from other values.")
+
+    def _respond(self, t: float, v: np.ndarray, impulse: np.ndarray) -> np.ndarray:
+        return self.solve(self.rhs @ self.sensitivity(t, v), impulse)[: self.n_states]
 
     def consistency_matrix(self, jacobian: sparse.csr_array) -> sparse.csc_array:
         """The matrix of the equations for the states' rates and the algebraic unknowns. Regular means index 1."""
@@ -81,29 +138,33 @@ class Dynamics:
         """A row for each place in v, with a one at each place that it reads if it is a term."""
         slots = (self._reads.get(column, ()) for column in self.columns.tolist())
         rows = [{each: 1.0 for slot in read for each in self.argument_of.get(slot, ())} for read in slots]
-        return matrix_of(rows, self.layout.n_columns)[:, self.columns]
+        return matrix_of(rows, len(self.place))[:, self.columns]
 
     def names(self, places: Sequence[int] | np.ndarray) -> list[str]:
-        return [self.layout.name(self.columns[place]) for place in places]
+        return self.model.names(self.columns[list(places)])
+
+    @property
+    def states(self) -> list[str]:
+        return self.names(range(self.n_states))
 
     def equation_name(self, row: int) -> str:
         """What to call a reduced equation: by a state whose derivative it has, or else by its block or node."""
         if states := self.mass[[row]].indices.tolist():
             return f"d/dt {self.names(states)[0]}"
-        number = self._numbers[self._kept[row]]
-        first = self.layout.first_row
+        number = self._numbers[row]
+        layout, first = self.system.layout, self.system.layout.first_row
         if number >= first[-1]:
-            return f"currents at {self.layout.name(self.layout.nodes[number - first[-1]])}"
-        block = int(self.layout.block_of_row(number))
-        return f"equation {number - first[block] + 1} of {self.layout.paths[block]}"
+            return f"currents at {layout.name(layout.nodes[number - first[-1]])}"
+        block = int(layout.block_of_row(number))
+        return f"equation {number - first[block] + 1} of {layout.paths[block]}"
 
     @cached_property
     def expansion(self) -> sparse.csr_array:
         """Every column of the system in terms of the slots in v, the one and the terms."""
-        n = self.layout.n_columns
+        n = len(self.place)
         gone = np.zeros(n, bool)
         gone[defined := [column for column, _ in self._definitions]] = True
-        own = ~gone & np.append(self.system.present, np.ones(n - self.layout.n_slots, bool))
+        own = ~gone & np.append(self.system.present, np.ones(n - self.model.n_slots, bool))
         spread = sparse.csr_array((np.ones(len(defined)), (defined, np.arange(len(defined)))), shape=(n, len(defined)))
         matrix = spread @ matrix_of([row for _, row in self._definitions], 3 * n)[:, :n] + sparse.diags_array(1.0 * own)
         while gone[matrix.indices].any():
@@ -144,59 +205,3 @@ class Dynamics:
     def through_terms(self, slope: np.ndarray) -> sparse.csr_array:
         chain = self.terms.chain(slope, (len(self.columns), self.arguments.shape[0]))
         return sparse.csr_array(sparse.eye_array(len(self.columns), self.one) + chain @ self.arguments[:, : self.one])
-
-    def _adopt(self, elimination: Elimination) -> list[int]:
-        """Take over the reduced rows. Return those that keep the model from having one solution."""
-        if bad := self._pin_floating(elimination):
-            return bad
-        layout, n = self.layout, self.layout.n_columns
-        self._definitions, self._kept = elimination.definitions, sorted(elimination.equations)
-        self._reads, self._rates = elimination.reads, elimination.rates
-        self.argument_of = {
-            slot: {k: x for k, x in row.items() if k < n} for slot, row in elimination.arguments.items()
-        }
-        role = np.array(elimination.role)
-        role[[column for column, _ in self._definitions]] = -1
-        states, algebraic, known = (np.flatnonzero(role == each) for each in (STATE, ALGEBRAIC, EXOGENOUS))
-        self.n_states, self.n = len(states), len(states) + len(algebraic)
-        self.one = self.n + len(known) - 1
-        if self.n != len(self._kept):
-            return self._kept
-        equations = matrix_of([elimination.rows[index] for index in self._kept], 3 * n)
-        passive = matrix_of(elimination.passive, 3 * n)
-        used = np.zeros(3 * n, bool)
-        used[equations.indices] = used[passive.indices] = True
-        self.terms = PackedTerms(self.system, used, self.argument_of, self.one + 1)
-        self.columns = np.concatenate([states, algebraic, known, self.terms.columns])
-        """The system's column at each place in v."""
-        self.place = np.full(layout.n_columns, -1)
-        self.place[self.columns] = np.arange(len(self.columns))
-        self.rhs, self.mass = equations[:, self.columns], -equations[:, n + self.columns[: self.n]]
-        self.arguments = matrix_of(self.terms.argument_rows, n)[:, self.columns]
-        self.updates, self.outputs = (
-            passive[: len(self.samples), self.columns],
-            passive[len(self.samples) :, self.columns],
-        )
-        # At a jump, each constrained state misses its constraint by `mismatch`, which drives the rows through `kicks`.
-        self.constrained = np.array(list(elimination.constraints), np.int64)
-        self.mismatch = matrix_of([row | {state: -1.0} for state, row in elimination.constraints.items()], n)
-        self.kicks = equations[:, 2 * n + self.constrained]
-        self.output_kicks = passive[len(self.samples) :, 2 * n + self.constrained]
-        generic = np.random.default_rng(0).uniform(1, 2, self.terms.n_slopes)
-        matrix = self.consistency_matrix(self.rhs @ self.through_terms(generic))
-        return [self._kept[row] for row in singularities.dependent_rows(matrix)]
-
-    def _pin_floating(self, elimination: Elimination) -> list[int]:
-        """Ground each part that switches or trips have cut off. Return the vacuous rows that have another cause."""
-        if not elimination.vacuous:
-            return []
-        layout, free = self.layout, elimination.unconstrained()
-        switched = self.system.setting.tripped or any(block._role == "switch" for block in layout.blocks)
-        contradictions = [
-            index for index in elimination.vacuous if any(k < layout.n_columns for k in elimination.rows[index])
-        ]
-        if contradictions or not switched or not all(singularities.floats(layout, elimination, each) for each in free):
-            return contradictions or elimination.vacuous
-        for column in free:
-            elimination.pin(column)
-        return [] if len(free) == len(elimination.vacuous) else elimination.vacuous

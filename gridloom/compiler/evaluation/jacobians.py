@@ -1,17 +1,21 @@
-"""A linear model as a dense system, with its sources as extra states."""
+"""Linearise reduced equations into dense matrices."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridloom.compiler.evaluation.dynamics import Dynamics
-from gridloom.compiler.evaluation.restart import solve_consistency
+
+_CANCELLED = 1e-9  # of a sum's parts: the rounding error of an ill-scaled solution
 
 
 @dataclass(frozen=True)
 class Affine:
-    """With s = v[reads], which is the states and then the sources: s' = matrix·s, and the algebraic unknowns are
-    algebraic·s. A held input has a zero row, and a sinusoid is an oscillator, so exp(matrix·h) is exact."""
+    """A linear model with its sources as extra states.
+
+    With s = v[reads], which is the states and then the sources: s' = matrix·s, and the algebraic unknowns are
+    algebraic·s. A held input has a zero row, and a sinusoid is an oscillator, so exp(matrix·h) is exact.
+    """
 
     reads: np.ndarray
     matrix: np.ndarray
@@ -24,10 +28,42 @@ def affine(dynamics: Dynamics, also: np.ndarray | None = None) -> Affine:
     used = {place for place in [*dynamics.rhs.indices.tolist(), *([] if also is None else also)] if place >= dynamics.n}
     pairs = [pair for pair in partners.items() if used.intersection(pair)]
     reads = np.array([*range(n_states), *sorted(used.union(*pairs))], np.int64)
-    solved = solve_consistency(dynamics, dynamics.rhs, dynamics.rhs[:, reads].toarray())
+    solved = dynamics.solve(dynamics.rhs, dynamics.rhs[:, reads].toarray())
     matrix = np.zeros((len(reads), len(reads)))
     matrix[:n_states] = solved[:n_states]
     for term, rate in pairs:
         i, j = np.searchsorted(reads, [term, rate])
         matrix[i, j], matrix[j, i] = 1.0, -dynamics.squared_frequencies[term]
     return Affine(reads, matrix, solved[n_states:])
+
+
+def tangent(dynamics: Dynamics, t: float, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of the states' rates and of the wanted slots by each slot in v; 0 by algebraic ones."""
+    through = dynamics.sensitivity(t, v)
+    jacobian, outputs = dynamics.rhs @ through, dynamics.outputs @ through
+    algebraic = slice(dynamics.n_states, dynamics.n)
+    right, direct = jacobian.toarray(), outputs.toarray()
+    right[:, algebraic] = direct[:, algebraic] = 0.0
+    solved = dynamics.solve(jacobian, right)
+    return solved[: dynamics.n_states], direct + outputs[:, algebraic] @ solved[algebraic]
+
+
+def state_space(dynamics: Dynamics, t: float, v: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A, B, C and D at v, from the inputs at these places to the wanted slots."""
+    (rates, results), n = tangent(dynamics, t, v), dynamics.n_states
+    # Where a source fixes part of a state at once, the state of the linear model is the rest of it.
+    jump = dynamics.jumps(t, v)[:, places].toarray()
+    A, C = rates[:, :n], results[:, :n]
+    return A, rates[:, places] + A @ jump, C, results[:, places] + C @ jump
+
+
+def impulsive_outputs(dynamics: Dynamics, t: float, v: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The wanted slots that answer a step at one of these places with an impulse."""
+    miss = dynamics.mismatch[:, dynamics.columns[places]]
+    if not miss.nnz:
+        return np.zeros(0, int)
+    through, algebraic = dynamics.sensitivity(t, v), slice(dynamics.n_states, dynamics.n)
+    solved = dynamics.solve(dynamics.rhs @ through, (dynamics.kicks @ miss).toarray())[algebraic]
+    direct, reading = (dynamics.output_kicks @ miss).toarray(), (dynamics.outputs @ through)[:, algebraic]
+    size = abs(direct) + np.outer(abs(reading).sum(axis=1), abs(solved).max(axis=0, initial=0.0))
+    return np.flatnonzero((abs(direct + reading @ solved) > _CANCELLED * size).any(axis=1))

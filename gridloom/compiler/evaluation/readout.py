@@ -1,13 +1,17 @@
 """Work out any variable from the few that a run keeps."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridloom.compiler.evaluation.dynamics import Dynamics
+if TYPE_CHECKING:
+    from gridloom.compiler.evaluation.dynamics import Dynamics
 
-_MANY_ROWS, _FEW_COLUMNS = 2000, 100
+_MANY_ROWS, _FEW_COLUMNS = 2000, 100  # with these, one pass of BLAS over a table beats picking its columns out
 
 
 @dataclass(frozen=True)
@@ -22,10 +26,10 @@ class Samples:
     table: np.ndarray
 
     @classmethod
-    def at(cls, dynamics: Dynamics, t: float, v: np.ndarray) -> "Samples":
+    def at(cls, dynamics: Dynamics, t: float, v: np.ndarray) -> Samples:
         return cls(dynamics, np.array([t], float), v.copy(), np.zeros(0, int), np.zeros((1, 0)))
 
-    def row(self, index: int) -> "Samples":
+    def row(self, index: int) -> Samples:
         v = self.v.copy()
         v[self.recorded] = self.table[index]
         return Samples.at(self.dynamics, self.time[index], v)
@@ -34,7 +38,7 @@ class Samples:
         """A row for each of the system's columns, and a column for each time."""
         rows = self.dynamics.expansion[np.asarray(columns, dtype=np.int64)]
         needed = np.unique(rows.indices)
-        is_term = needed > self.dynamics.layout.one
+        is_term = needed > self.dynamics.model.n_slots
         places = self.dynamics.place[needed[~is_term]]
         where = np.full(len(self.v), -1)
         where[self.recorded] = np.arange(len(self.recorded))
@@ -42,7 +46,6 @@ class Samples:
         slots = needed[~is_term]
         weights, columns = rows[:, slots[varies]], where[places[varies]]
         if len(self.time) > _MANY_ROWS and len(self.recorded) < _FEW_COLUMNS and len(columns) > 2:
-            # One pass of BLAS over the table beats picking its columns out.
             dense = np.zeros((len(self.recorded), weights.shape[0]))
             dense[columns] = weights.T.toarray()
             values = (self.table @ dense).T

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gridloom.compiler.assembly.layout import Group
+from gridloom.compiler.assembly.groups import Group
 from gridloom.compiler.assembly.system import System
 from gridloom.compiler.tracing.trace import OWN, Kind
+from gridloom.compiler.variables import Variables
 from gridloom.errors import GridloomError
 
 
@@ -23,13 +24,13 @@ class Passive(NamedTuple):
     """The passive blocks' own slots from the node voltages, the inputs and a one."""
 
 
-def passive_network(system: System, active: Collection[int]) -> Passive:
+def passive_network(model: Variables, active: Collection[str]) -> Passive:
     """The network of all electrical blocks but the `active` ones."""
-    layout = system.layout
+    system, layout = model.system, model.system.layout
     empty = np.zeros(0, int)
     entries, shorts = [(empty, empty, np.zeros(0))], list[list[int]]()
     for group in layout.groups:
-        lanes = [lane for lane, member in enumerate(group.members) if member not in active]
+        lanes = [lane for lane, member in enumerate(group.members) if layout.paths[member] not in active]
         if lanes and any(local.kind is Kind.VOLTAGE for local in group.trace.locals):
             entries += _solve_blocks(system, group, np.array(lanes), shorts)
     rows, columns, values = (np.concatenate(each) for each in zip(*entries, strict=True))

@@ -10,6 +10,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 Row = dict[int, float]
 ALGEBRAIC, STATE, EXOGENOUS, TERM, ABSENT = range(5)
 
@@ -76,17 +78,18 @@ class Elimination:
         self._enqueue(self.equations)
         self._work(math.inf, constrain=False)
 
+    def remaining(self, *roles: int) -> np.ndarray:
+        """The columns of these roles that have not been removed."""
+        chosen = np.isin(self.role, roles)
+        chosen[[column for column, _ in self.definitions]] = False
+        return np.flatnonzero(chosen)
+
     def unconstrained(self) -> list[int]:
         """The algebraic unknowns that no equation holds, directly or through a term."""
-        gone = {column for column, _ in self.definitions}
         terms = [column for column in self.reads if self._where.get(column, set()) & self.equations]
         read = {each for column in terms for slot in self.reads[column] for each in self.arguments[slot]}
-        candidates = (column for column, role in enumerate(self.role) if role == ALGEBRAIC)
-        return [
-            column
-            for column in candidates
-            if column not in gone and column not in read and self._where[column].isdisjoint(self.equations)
-        ]
+        candidates = self.remaining(ALGEBRAIC).tolist()
+        return [each for each in candidates if each not in read and self._where[each].isdisjoint(self.equations)]
 
     def pin(self, column: int) -> None:
         """Set an unconstrained unknown to zero."""

@@ -1,46 +1,56 @@
 """Reduce a system to the unknowns that Newton's method needs, and check that they have one solution."""
 
 import math
-from collections.abc import Collection, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
+from gridloom.blocks import role_of
 from gridloom.compiler.assembly.system import System
-from gridloom.compiler.reduction.elimination import ABSENT, ALGEBRAIC, EXOGENOUS, STATE, TERM, Elimination, Row
+from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.compiler.garbage_collection import collector_paused
+from gridloom.compiler.reduction.elimination import ALGEBRAIC, STATE, Elimination
+from gridloom.compiler.reduction.rows import eliminate, equation_rows, rows_of
+from gridloom.compiler.reduction.sampling import sampled_rows
+from gridloom.compiler.reduction.singularities import dependent_rows, explain, floats
 
-SPARSE_GROWTH = 2
-"""How many entries one elimination may add. Beyond this, a sparse LU factorisation does the same work better."""
-
-
-def rows_of(matrix: sparse.csr_array) -> list[Row]:
-    columns, values = matrix.indices.tolist(), matrix.data.tolist()
-    return [dict(zip(columns[a:b], values[a:b], strict=True)) for a, b in pairwise(matrix.indptr.tolist())]
-
-
-def matrix_of(rows: Sequence[Row], width: int) -> sparse.csr_array:
-    starts = np.cumsum([0, *map(len, rows)])
-    columns = np.fromiter((column for row in rows for column in row), np.int64, starts[-1])
-    values = np.fromiter((value for row in rows for value in row.values()), float, starts[-1])
-    return sparse.csr_array((values, columns, starts), shape=(len(rows), width))
+_SPARSE_GROWTH = 2  # the entries that one elimination may add; beyond this, a sparse LU does the same work better
 
 
-def equation_rows(system: System, left_out: Collection[int] = ()) -> list[int]:
-    return system.rows[~np.isin(system.rows, list(left_out))].tolist()
+@collector_paused()
+def reduce(system: System, sampled: bool, wanted: Sequence[int]) -> Dynamics:
+    samples, held = sampled_rows(system) if sampled else [], system.given | system.stopped
+    held[[each.target for each in samples]] = True
+    numbers = equation_rows(system, [each.number for each in samples])
+    # Constraints hidden in a large resistive network only come out if the elimination goes all the way.
+    for growth in (_SPARSE_GROWTH, math.inf):
+        passive = [dict(each.row) for each in samples] + [{slot: 1.0} for slot in wanted]
+        elimination = eliminate(system, rows_of(system.matrix[numbers]), passive, held, growth)
+        bad, kept = _pin_floating(system, elimination), sorted(elimination.equations)
+        if bad or len(elimination.remaining(STATE, ALGEBRAIC)) != len(kept):
+            bad = bad or kept
+            continue
+        dynamics = Dynamics(system, elimination, [numbers[row] for row in kept], samples)
+        if not (bad := [kept[row] for row in _dependent(dynamics)]):
+            return dynamics
+    raise explain(system.layout, elimination, numbers, bad)
 
 
-def eliminate(
-    system: System, rows: list[Row], passive: list[Row], held: np.ndarray, growth: float = math.inf
-) -> Elimination:
-    """Run the elimination, with the slots that `held` marks as known."""
-    layout = system.layout
-    n = layout.n_columns
-    role = np.full(n, TERM)
-    role[: layout.n_slots] = ALGEBRAIC
-    role[[column - n for row in rows for column in row if n <= column < 2 * n]] = STATE
-    role[: layout.n_slots][held] = role[layout.one] = EXOGENOUS
-    role[: layout.n_slots][~system.present] = ABSENT
-    elimination = Elimination(rows, passive, role.tolist(), *layout.term_structure)
-    elimination.run(growth)
-    return elimination
+def _dependent(dynamics: Dynamics) -> np.ndarray:
+    """The equations that combine to zero whatever the terms' slopes are. There are none if the index is 1."""
+    generic = np.random.default_rng(0).uniform(1, 2, dynamics.terms.n_slopes)
+    return dependent_rows(dynamics.consistency_matrix(dynamics.rhs @ dynamics.through_terms(generic)))
+
+
+def _pin_floating(system: System, elimination: Elimination) -> list[int]:
+    """Ground each part that switches or trips have cut off. Return the vacuous rows that have another cause."""
+    if not (vacuous := elimination.vacuous):
+        return []
+    layout, free = system.layout, elimination.unconstrained()
+    switched = system.setting.tripped or any(role_of(block) == "switch" for block in layout.blocks)
+    contradictions = [index for index in vacuous if any(k < layout.n_columns for k in elimination.rows[index])]
+    if contradictions or not switched or not all(floats(layout, elimination, each) for each in free):
+        return contradictions or vacuous
+    for column in free:
+        elimination.pin(column)
+    return [] if len(free) == len(vacuous) else vacuous

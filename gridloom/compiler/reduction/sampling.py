@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gridloom.blocks.matrix import HostedBlock
+from gridloom.blocks import HostedBlock, hosted_of, role_of
 from gridloom.compiler.assembly.system import System
 from gridloom.compiler.reduction.elimination import Row
-from gridloom.compiler.reduction.reduce import rows_of
+from gridloom.compiler.reduction.rows import rows_of
 from gridloom.errors import GridloomError, listing
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ class SampledRow(NamedTuple):
     target: int
     row: Row
     kind: int
+    period: float
 
     @property
     def is_next(self) -> bool:
@@ -37,37 +38,35 @@ class SampledRow(NamedTuple):
 
 def sampled_rows(system: System) -> list[SampledRow]:
     layout, found = system.layout, []
-    for block in system.periods:
+    for block, period in system.periods.items():
         traced, first = layout.group_of[block].trace, int(layout.first_row[block])
         rows = rows_of(system.matrix[first : first + traced.size])
         upcoming = {pair[1] for pair in traced.latches.values()}
         for row, (state, source) in traced.latches.items():
-            found.append(
-                SampledRow(block, first + row, layout.slot(block, state), {layout.slot(block, source): 1.0}, LATCH)
-            )
+            value = {layout.slot(block, source): 1.0}
+            found.append(SampledRow(block, first + row, layout.slot(block, state), value, LATCH, period))
         for row, position in traced.sampled.items():
             target = layout.slot(block, position)
             # The target stands alone on the left, with a coefficient of -1. Any rest is a wire back to the block.
             value = rows[row] | {target: rows[row].get(target, 0.0) + 1.0}
             value = {column: each for column, each in value.items() if each}
-            found.append(SampledRow(block, first + row, target, value, NEXT if position in upcoming else OUTPUT))
+            kind = NEXT if position in upcoming else OUTPUT
+            found.append(SampledRow(block, first + row, target, value, kind, period))
     return [each for each in found if system.present[each.target] and not system.given[each.target]]
 
 
-def hosted_places(dynamics: Dynamics) -> dict[int, tuple[list[int], list[int]]]:
+def hosted_places(dynamics: Dynamics) -> dict[str, tuple[list[int], list[int]]]:
     """Where in v each block that Python code computes has what it reads and what it writes."""
-    layout, found = dynamics.layout, {}
+    layout, found = dynamics.system.layout, {}
     for index in {each.block for each in dynamics.samples}:
         block, position = layout.blocks[index], layout.group_of[index].trace.position
-        if isinstance(block, HostedBlock) and block._hosted:
-            reads, writes = (
-                [int(dynamics.place[layout.slot(index, position[name])]) for name in names] for names in block._hosted
-            )
-            found[index] = reads, writes
+        if isinstance(block, HostedBlock) and (ends := hosted_of(block)):
+            reads, writes = ([int(dynamics.place[layout.slot(index, position[k])]) for k in each] for each in ends)
+            found[layout.paths[index]] = reads, writes
     return found
 
 
-def stages(dynamics: Dynamics) -> np.ndarray:
+def sampling_stages(dynamics: Dynamics) -> np.ndarray:
     """The stage of each sampled row: states first, then each output after those that it depends on, then next values.
 
     A sensor in a loop with no dynamics reads the value from before the sample, as a real one would.
@@ -81,7 +80,7 @@ def stages(dynamics: Dynamics) -> np.ndarray:
     for index in outputs:
         reached = csgraph.breadth_first_order(depends, len(dynamics.columns) + index, return_predecessors=False)
         graph.add_edges_from((index_at[place], index) for place in reached.tolist() if place in index_at)
-    reading = {index for index in outputs if dynamics.layout.blocks[samples[index].block]._role == "sensor"}
+    reading = {index for index in outputs if role_of(dynamics.system.layout.blocks[samples[index].block]) == "sensor"}
     for reads, writes in hosted_places(dynamics).values():
         copies = [index_at[place] for place in reads if place in index_at]
         graph.add_edges_from((index, index_at[place]) for index in copies for place in writes)
@@ -90,7 +89,7 @@ def stages(dynamics: Dynamics) -> np.ndarray:
         sensors = loop & reading
         graph.remove_edges_from([(source, index) for index in sensors for source in loop])
     if not nx.is_directed_acyclic_graph(graph):
-        names = (dynamics.layout.name(samples[index].target) for index, _ in nx.find_cycle(graph))
+        names = (dynamics.system.layout.name(samples[index].target) for index, _ in nx.find_cycle(graph))
         raise GridloomError(f"Algebraic loop through the sampled outputs {listing(names)}. Put a UnitDelay in it.")
     stage = np.zeros(len(samples), np.int64)
     for depth, layer in enumerate(nx.topological_generations(graph), start=1):

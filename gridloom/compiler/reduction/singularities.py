@@ -5,6 +5,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from gridloom.blocks import values_of
 from gridloom.compiler.assembly.layout import Layout
 from gridloom.compiler.reduction.elimination import Elimination
 from gridloom.compiler.tracing.trace import Kind
@@ -90,7 +91,7 @@ def _signal_loop(layout: Layout, blocks: list[str]) -> str | None:
     except nx.NetworkXNoCycle:
         return None
     values = [
-        f"{path}.{key} ({layout.netlist.blocks[path]._values[key]:g})"
+        f"{path}.{key} ({values_of(layout.netlist.blocks[path])[key]:g})"
         for path, _ in cycle
         for key in layout.group_of[layout.index_of[path]].trace.parameters[:-1]
     ]

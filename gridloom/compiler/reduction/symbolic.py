@@ -17,14 +17,15 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from gridloom.blocks.equations import TIME
-from gridloom.compiler.assembly.layout import Group
+from gridloom.blocks import TIME
+from gridloom.compiler.assembly.groups import Group
 from gridloom.compiler.assembly.system import System
 from gridloom.compiler.codegen.kernel_cache import Kernel
 from gridloom.compiler.codegen.numpy_source import slope_of
 from gridloom.compiler.codegen.split import split
+from gridloom.compiler.evaluation.dynamics import Dynamics
 from gridloom.compiler.reduction.elimination import ALGEBRAIC, Elimination, Row
-from gridloom.compiler.reduction.reduce import eliminate, equation_rows, rows_of
+from gridloom.compiler.reduction.rows import eliminate, equation_rows, rows_of
 from gridloom.compiler.tracing.algebra import as_piecewise
 from gridloom.compiler.tracing.trace import Kind, parameter_symbol, value_symbol
 from gridloom.errors import GridloomError
@@ -183,8 +184,9 @@ def semi_explicit(system: System, numeric: bool) -> Equations:
     return Equations([sympy.Eq(left, right, evaluate=False) for left, right in pairs])
 
 
-def matrices(system: System, states: list[int], inputs: list[int], outputs: list[int]) -> list[sympy.Matrix]:
+def symbolic_matrices(dynamics: Dynamics, inputs: list[int], outputs: list[int]) -> list[sympy.Matrix]:
     """A, B, C and D. Those of a nonlinear model hold its variables, which stand for the operating point."""
+    system, states = dynamics.system, dynamics.columns[: dynamics.n_states].tolist()
     flat, n = _Flat(system, False), system.layout.n_columns
     slot_of = {flat.symbols[slot]: slot for slot in range(system.layout.n_slots)}
     rows = []
@@ -210,6 +212,25 @@ def matrices(system: System, states: list[int], inputs: list[int], outputs: list
     A, C = _matrix(rates, states), _matrix(readings, states)
     B, D = _matrix(rates, inputs) + A @ jump, _matrix(readings, inputs) + C @ jump
     return [each.applyfunc(lambda entry: as_piecewise(_tidy(entry))) for each in (A, B, C, D)]
+
+
+def term_expressions(dynamics: Dynamics) -> tuple[dict[int, Expr], dict[Symbol, tuple[str, Row]]]:
+    """Each term by its place in v, with numbers for parameters; and each of their arguments, by name and from v."""
+    system, expressions, arguments = dynamics.system, dict[int, Expr](), {}
+    for group, values in zip(system.layout.groups, system.parameters, strict=True):
+        places = dynamics.place[group.output_columns()]
+        if group.kernel is None or (places < 0).all():
+            continue
+        terms = split(group.trace).terms
+        terms += [slope_of(terms[k], TIME) for k in group.kernel.timed]
+        for lane in np.flatnonzero(places[0] >= 0):
+            named = {parameter_symbol(k): sympy.Float(each, 17) for k, each in enumerate(values[:, lane])}
+            for k, slot in zip(group.kernel.arguments, group.slots[group.kernel.arguments, lane].tolist(), strict=True):
+                row = {int(dynamics.place[column]): x for column, x in dynamics.argument_of.get(slot, {}).items()}
+                named[value_symbol(k)] = symbol = Symbol(f"a{slot}", real=True)
+                arguments[symbol] = system.layout.name(slot), row
+            expressions |= {int(places[k, lane]): term.xreplace(named) for k, term in enumerate(terms)}
+    return expressions, arguments
 
 
 def _matrix(rows: list[Row], columns: list[int]) -> sympy.Matrix:

@@ -60,7 +60,7 @@ class PackedTerms:
         self.parameters = np.concatenate([[], *parameters])
         self.squared_frequencies = np.concatenate([[], *frequencies])
         self.slope_output, self.slope_argument, self.slope_source = np.hstack([np.zeros((3, 0), int), *slopes])
-        self.guard_owners = np.concatenate([np.zeros(0, int), *owning])
+        self.guard_owners = [system.layout.paths[index] for each in owning for index in each]
         self.guards, self.modes = np.hstack([np.zeros((2, 0), int), *guards]).astype(INDEX)
 
     def chain(self, slope: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:

@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 from sympy import Expr, S
 
-from gridloom.blocks.equations import ahead, der
+from gridloom.blocks import ahead, der
 from gridloom.errors import GridloomError
 
 Pair = tuple[Expr, Expr]

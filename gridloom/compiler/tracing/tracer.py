@@ -7,11 +7,25 @@ from typing import Any
 import sympy
 from sympy import Expr, S, Symbol
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Noise, Output, Parameter, Period, Scheduled, Signal, Terminal
-from gridloom.blocks.equations import TIME, der
-from gridloom.blocks.frame import NOMINAL_SPEED, SPEED, Frame
-from gridloom.blocks.matrix import MatrixBlock
+from gridloom.blocks import (
+    NOMINAL_SPEED,
+    SPEED,
+    TIME,
+    Block,
+    Frame,
+    Input,
+    MatrixBlock,
+    Noise,
+    Output,
+    Parameter,
+    Period,
+    Scheduled,
+    Signal,
+    Terminal,
+    declared,
+    der,
+    signals_of,
+)
 from gridloom.compiler.tracing.algebra import Pair, real_parts, with_selects
 from gridloom.compiler.tracing.trace import OWN, Kind, Local, Trace, parameter_symbol, rate_symbol, value_symbol
 from gridloom.compiler.tracing.written import TerminalSymbols, Undecided, written_equations
@@ -54,7 +68,7 @@ class _Tracer:
 
     def _declare(self, promoted: Collection[str]) -> dict[str, Any]:
         symbols: dict[str, Any] = {}
-        for name, declaration in self.block._declared.items():
+        for name, declaration in declared(self.block).items():
             if self.frame.kind not in declaration.frames:
                 continue
             if isinstance(declaration, Terminal):
@@ -79,9 +93,9 @@ class _Tracer:
         return symbols
 
     def _check_initial_values(self) -> None:
-        declared = self.block._declared
-        valued = [name for name, each in declared.items() if isinstance(each, Parameter | Input)]
-        for name, declaration in declared.items():
+        members = declared(self.block)
+        valued = [name for name, each in members.items() if isinstance(each, Parameter | Input)]
+        for name, declaration in members.items():
             initial = getattr(declaration, "initial", 0.0)
             if not isinstance(initial, Complex) and initial not in valued:
                 raise GridloomError(
@@ -244,7 +258,7 @@ class _Tracer:
             index
             for index, local in enumerate(self.result.locals)
             if local.kind is Kind.VARIABLE
-            and isinstance(self.block._declared[local.member], Output)
+            and isinstance(declared(self.block)[local.member], Output)
             and not any(side.has(rate_symbol(index)) for pair in equations for side in pair)
         ]
         rates = [rate_symbol(index) for index in range(len(self.result.locals))]
@@ -260,7 +274,7 @@ class _Tracer:
     def _describe_matrices(self, block: MatrixBlock) -> None:
         """The rows are the next values or rates, then the outputs, then the links between states and rates."""
         position = {local.name: index for index, local in enumerate(self.result.locals)}
-        states, _, outputs = ([position[name] for name in names] for names in block._signals)
+        states, _, outputs = ([position[name] for name in names] for names in signals_of(block))
         for state in states:
             self._add_next(state)
         self.result.sampled = dict(enumerate([*self.next_of.values(), *outputs]))

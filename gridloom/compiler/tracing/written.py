@@ -1,15 +1,12 @@
 """Call a block's `equations`, and refuse what it writes that is no equation."""
 
-import copy
 import sys
 from typing import Any, NamedTuple
 
 import sympy
 from sympy import Expr, S
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.equations import Eq
-from gridloom.blocks.frame import Frame
+from gridloom.blocks import Block, Eq, Frame, in_frame
 from gridloom.errors import GridloomError
 
 
@@ -48,10 +45,8 @@ class Undecided(sympy.Symbol):
 
 def written_equations(block: Block, symbols: dict[str, Any], frame: Frame) -> list[list[Expr]]:
     """The two sides of each equation, with `symbols` for the block's members."""
-    stand_in = copy.copy(block)
-    stand_in._symbols, stand_in._frame = symbols, frame
     try:
-        written = stand_in.equations()
+        written = in_frame(block, frame, symbols).equations()
         written = [written] if isinstance(written, Eq) else list(written or ())
     except GridloomError:
         raise

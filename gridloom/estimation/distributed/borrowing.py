@@ -24,7 +24,7 @@ class BorrowingNode(Node):
         self._borrowed = [name for names in plan.borrowed.values() for name in names]
         shared = [name for circle in plan.circles.values() for name in circle.states]
         reported = list(dict.fromkeys([*(name for names in plan.supplied.values() for name in names), *shared]))
-        point = plan.model._system.initial[[plan.model._slots(name)[0] for name in self._borrowed]]
+        point = plan.model.slots.initial[[plan.model.slot(name) for name in self._borrowed]]
         # Until a neighbour has spoken, its variable is as uncertain as a state's start.
         start = np.zeros(len(point)) if isinstance(plan.options.start, str) and plan.options.start == "zero" else point
         doubt = 0.01 * abs(point) + 1e-3 * abs(point).max(initial=0.0) + 1e-6

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.blocks.block import Block
-from gridloom.compiler.model import Model
+from gridloom.blocks import Block
+from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, suggest, warn
 from gridloom.estimation.distributed.messages import Links, Sharing
 from gridloom.estimation.distributed.partition import Partition, partition
 from gridloom.estimation.distributed.plans import make_plans
-from gridloom.estimation.distributed.result import DistributedEstimate, PartsPoint, merged_findings
+from gridloom.estimation.distributed.result import DistributedEstimate, merged_findings, merged_point
 from gridloom.estimation.distributed.workers import Workers
 from gridloom.estimation.mismatch.choice import adapts
-from gridloom.estimation.problem.data import Columns
+from gridloom.estimation.problem.data import Columns, Table
 from gridloom.estimation.problem.options import Options
+from gridloom.estimation.problem.pose import pose
 from gridloom.estimation.problem.problem import by_scalar
 from gridloom.estimation.problem.unmodelled import without_blocks
 from gridloom.estimation.tracking.findings import Finding
-from gridloom.estimation.tracking.tracker import pose
-from gridloom.simulation.steady.steady_state import ready
+from gridloom.simulation import OperatingPoint, initialized
 
 
 class Coordinator:
@@ -32,7 +32,7 @@ class Coordinator:
 
     def __init__(
         self,
-        model: Model,
+        model: Compiled,
         parts: int | str | Partition,
         channels: Sequence[str],
         options: Options,
@@ -60,29 +60,29 @@ class Coordinator:
     def method(self) -> str:
         return str(self._all("method")[0])
 
-    def run(self, times: np.ndarray, table: np.ndarray, keep_covariance: bool) -> DistributedEstimate:
-        for t, row in zip(times.tolist(), table, strict=True):
+    def run(self, table: Table, keep_covariance: bool) -> DistributedEstimate:
+        for t, row in zip(table.times.tolist(), table.values, strict=True):
             self._take(t, row, keep_covariance)
         results = self._all("results")
         for note in (note for _, notes in results for note in notes):
             warn(note)
-        data = dict(zip(self._channels, table.T, strict=True))
+        data = table.columns
         data |= {
             name: data[column]
             for plan in self._plans
             for name, column in zip(plan.channels, plan.columns, strict=False)
         }
-        found = [[each for each in own if not each.end < times[0]] for own in self._all("findings")]
+        found = [[each for each in own if not each.end < table.times[0]] for own in self._all("findings")]
         return DistributedEstimate(
             self.parts, [records for records, _ in results], data, self._links.counts, found, self._plans
         )
 
-    def step(self, t: float, row: np.ndarray) -> PartsPoint:
+    def step(self, t: float, row: np.ndarray) -> OperatingPoint:
         self._take(t, row, False)
         points = self._all("point")
         for note in (note for _, notes in points for note in notes):
             warn(note)
-        return PartsPoint(self.parts, [values for values, _ in points])
+        return merged_point(self.parts, [values for values, _ in points])
 
     def findings(self) -> list[Finding]:
         return merged_findings(self.parts, self._all("findings"))
@@ -114,18 +114,18 @@ class Coordinator:
         self._frame, self.time = self._frame + 1, t
 
 
-def _split(model: Model, parts: int | str | Partition, channels: Sequence[str], options: Options) -> Partition:
+def _split(model: Compiled, parts: int | str | Partition, channels: Sequence[str], options: Options) -> Partition:
     if isinstance(parts, Partition) and not options.unmodelled:
         return parts
-    model = without_blocks(ready(model, options.backend), options.unmodelled, channels, options.backend)
+    model = without_blocks(initialized(model, options.backend), options.unmodelled, channels, options.backend)
     if not isinstance(parts, Partition):
-        return partition(model, parts=parts, measured=channels, overlap=True, check=options.check)
-    left = {path.partition(".")[0] for path in model._layout.paths}
+        return partition(model.public, parts=parts, measured=channels, overlap=True, check=options.check)
+    left = {path.partition(".")[0] for path in model.netlist.blocks}
     groups = {part.name: [block for block in part.blocks if block in left] for part in parts}
-    return partition(model, groups=groups, measured=channels, coupling=parts.coupling, overlap=True, check=False)
+    return partition(model.public, groups=groups, measured=channels, coupling=parts.coupling, overlap=True, check=False)
 
 
-def _adapts(model: Model, channels: Sequence[str], options: Options, sharing: Sharing) -> bool:
+def _adapts(model: Compiled, channels: Sequence[str], options: Options, sharing: Sharing) -> bool:
     """As for the whole network, but without its matrices, which may be too large."""
     if options.adapt is not None or options.unmodelled:
         return options.adapt is not False
@@ -137,8 +137,8 @@ def _adapts(model: Model, channels: Sequence[str], options: Options, sharing: Sh
     has_noise = options.process_sigma is not None or options.process_covariance is not None
     has_noise |= any(isinstance(each, Block) for each in sigma)
     has_noise |= any(isinstance(each, Block | Real) for each in (*unknown, *forcing))
-    has_noise |= any(not getattr(model._members[name], "per_sample", False) for name in model.noises)
-    has_noise |= any(model._system.given[model._slots(name)[0]] and value for name, value in noisy.items())
+    has_noise |= any(not getattr(model.members[name], "per_sample", False) for name in model.noises)
+    has_noise |= any(model.is_given(name) and value for name, value in noisy.items())
     if has_noise or options.method != "kf":
         return not has_noise and options.method in ("auto", "ekf", "ukf")
     return adapts(pose(model, channels, options))

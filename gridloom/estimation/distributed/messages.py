@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.errors import GridloomError, listing, suggest
+from gridloom.errors import GridloomError, checked_number, listing, suggest
 from gridloom.estimation.distributed.fusion import FUSIONS
 from gridloom.estimation.distributed.node import Message
-from gridloom.simulation.events import checked_number
 
 
 @dataclass(frozen=True)

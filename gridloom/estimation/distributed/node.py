@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.compiler.model import Model
+from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.distributed.fusion import Belief
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.mismatch.choice import tracker_for
 from gridloom.estimation.problem.options import Options
+from gridloom.estimation.problem.pose import pose
 from gridloom.estimation.tracking.findings import Finding
-from gridloom.estimation.tracking.tracker import pose
 from gridloom.estimation.tracking.transfer import moved_slots
 
 
@@ -39,7 +39,7 @@ class Circle(NamedTuple):
 
 class Plan(NamedTuple):
     name: str
-    model: Model
+    model: Compiled
     channels: list[str]
     columns: list[str]
     """The data's column for each of the channels."""
@@ -91,7 +91,7 @@ class Node:
 
     def change(self, values: Mapping[str, float], t: float) -> None:
         model = self._problem.model
-        self._tracker.change(model._changed({key: x for key, x in values.items() if key in model._parameters}, None), t)
+        self._tracker.change(model.changed({key: x for key, x in values.items() if key in model.parameters}), t)
 
     def findings(self) -> list[Finding]:
         return self._tracker.findings()
@@ -105,8 +105,8 @@ class Node:
         """Hand over the whole model's slots at the latest frame in place of the records. Others' slots are NaN."""
         (*_, record), notes = self.results()
         model = record.problem.model
-        slots = record.samples(self._tracker.filter.plant).read(np.arange(model._layout.n_slots))[:, -1]
-        slots = np.where(model._system.present, slots, np.nan)
+        slots = record.samples(self._tracker.filter.plant).read(np.arange(model.n_slots))[:, -1]
+        slots = np.where(model.slots.present, slots, np.nan)
         return moved_slots(slots, model, self.plan.model), notes
 
     def _take(self, t: float, values: np.ndarray, down: bool, keep_covariance: bool) -> None:

@@ -7,27 +7,24 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.assembly.system import Scope
-from gridloom.compiler.cutting.cutter import Claim, Cutter, Piece
-from gridloom.compiler.model import Model, as_model
-from gridloom.errors import GridloomError, listing, suggest, warn
+from gridloom.blocks import Block, Diagram
+from gridloom.compiler import Claim, Compiled, Cutter, Model, Piece, compiled
+from gridloom.errors import GridloomError, check_choice, checked_number, listing, suggest, warn
 from gridloom.estimation.problem.idle_observers import without_idle_observers
 from gridloom.estimation.problem.observability import Observability, observability
 from gridloom.estimation.problem.start import start_slots
-from gridloom.simulation.events import checked_number
-from gridloom.simulation.results import matching
-from gridloom.simulation.steady.steady_state import ready
+from gridloom.simulation import initialized
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COUPLINGS = ("auto", "state", "voltage")
+_COUNTS = sorted({round(1.5**k) for k in range(40)})  # to try; the cost changes slowly with the number of parts
+_LEAST_STATES = 4  # for each part on average: fewer are no more than one machine
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -115,60 +112,59 @@ def partition(
     """
     if (parts is None) == (groups is None):
         raise GridloomError("Say how to split the network: give either parts=... or groups={...}.")
-    if coupling not in COUPLINGS:
-        raise GridloomError(f'There is no coupling "{coupling}". {suggest(coupling, COUPLINGS)}')
-    model = ready(without_idle_observers(as_model(network)))
-    if model._system.setting.scope:
+    check_choice(coupling, "coupling", COUPLINGS)
+    model = initialized(without_idle_observers(compiled(network)))
+    if model.is_part:
         raise GridloomError(f'"{model.name}" is a part already. Split the whole network into more parts.')
-    channels = model._sensors if measured is None else matching(model, measured)
-    channel_of = {slot: name for name in channels if not model._system.given[slot := model._slots(name)[0]]}
+    channels = model.sensors if measured is None else model.matching(measured)
+    channel_of = {model.slot(name): name for name in channels if not model.is_given(name)}
     cutter, costs = Cutter(model, list(channel_of)), None
-
-    def cut(claims: list[Claim]) -> tuple[str, list[Claim], list[Piece]]:
-        at_nodes = coupling == "voltage" or (coupling == "auto" and cutter.couples_through_network(claims))
-        return (
-            ("voltage", claims, cutter.cut_at_nodes(claims))
-            if at_nodes
-            else ("state", claims, cutter.cut_at_states(claims, overlap))
-        )
-
     if groups is not None:
-        if (
-            not isinstance(groups, Mapping)
-            or not groups
-            or any(isinstance(each, str) or not each for each in groups.values())
-        ):
-            raise GridloomError('groups maps each part\'s name to a list, as in {"S1": ["dg1", "line1"]}.')
-        chosen = cut(
-            cutter.grouped(
-                [[each.name if isinstance(each, Block) else str(each) for each in group] for group in groups.values()]
-            )
-        )
+        cut = _cut(cutter, cutter.grouped(_members(groups)), coupling, overlap)
     elif parts == "auto":
-        price, most = checked_number(message_cost, "message_cost"), max(len(cutter.states) // 4, 1)
-        tried = {
-            count: cut(cutter.automatic(count)) for count in sorted({round(1.5**k) for k in range(40)}) if count <= most
-        }
-        costs = {count: _cost(each[2], price) for count, each in tried.items()}
-        chosen = tried[min(costs, key=lambda count: costs[count][2])]
+        price, most = checked_number(message_cost, "message_cost"), max(len(cutter.states) // _LEAST_STATES, 1)
+        tried = {count: _cut(cutter, cutter.automatic(count), coupling, overlap) for count in _COUNTS if count <= most}
+        costs = {count: _cost(each.pieces, price) for count, each in tried.items()}
+        cut = tried[min(costs, key=lambda count: costs[count][2])]
     elif isinstance(parts, Integral) and not isinstance(parts, bool) and parts > 0:
-        chosen = cut(cutter.automatic(int(parts)))
+        cut = _cut(cutter, cutter.automatic(int(parts)), coupling, overlap)
     else:
         raise GridloomError(f'parts is {parts!r}. Give a whole number above 0, or "auto".')
-    names = list(map(str, groups)) if groups else [f"S{k + 1}" for k in range(len(chosen[2]))]
-    result = Partition(model, describe(cutter, names, *chosen[1:], channel_of), chosen[0], costs)
+    names = list(map(str, groups)) if groups else [f"S{k + 1}" for k in range(len(cut.pieces))]
+    result = Partition(model.public, describe(cutter, names, cut.claims, cut.pieces, channel_of), cut.coupling, costs)
     if check and channel_of:
-        # What no sensor of the whole network could see, and dies out, is not the partition's doing.
-        seen = cutter.causality.ever_behind(channel_of) | (not cutter.causality.complete)
-        reports = ((part.name, part.observability) for part in result)
-        hidden = {
-            name: each.undetectable or [x for x in each.unreached if seen[model._slots(x)[0]]] for name, each in reports
-        }
-        if blind := [f"{name} ({listing(states, 3)})" for name, states in hidden.items() if states]:
-            warn(
-                f"Their own sensors leave these parts unobservable: {listing(blind)}. Add sensors, or use fewer parts."
-            )
+        _warn_of_blind_parts(cutter, result)
     return result
+
+
+class _Cut(NamedTuple):
+    coupling: str
+    claims: list[Claim]
+    pieces: list[Piece]
+
+
+def _members(groups: Mapping[str, Sequence[Block | str]]) -> list[list[str]]:
+    if (
+        not isinstance(groups, Mapping)
+        or not groups
+        or any(isinstance(each, str) or not each for each in groups.values())
+    ):
+        raise GridloomError("""groups maps each part's name to a list, as in {"S1": ["dg1", "line1"]}.""")
+    return [[each.name if isinstance(each, Block) else str(each) for each in group] for group in groups.values()]
+
+
+def _cut(cutter: Cutter, claims: list[Claim], coupling: str, overlap: bool) -> _Cut:
+    if coupling == "voltage" or (coupling == "auto" and cutter.couples_through_network(claims)):
+        return _Cut("voltage", claims, cutter.cut_at_nodes(claims))
+    return _Cut("state", claims, cutter.cut_at_states(claims, overlap))
+
+
+def _warn_of_blind_parts(cutter: Cutter, parts: Partition) -> None:
+    # What no sensor of the whole network could see, and dies out, is not the partition's doing.
+    seen, slot, reports = cutter.seen(), cutter.model.slot, {part.name: part.observability for part in parts}
+    hidden = {name: each.undetectable or [x for x in each.unreached if seen[slot(x)]] for name, each in reports.items()}
+    if blind := [f"{name} ({listing(states, 3)})" for name, states in hidden.items() if states]:
+        warn(f"Their own sensors leave these parts unobservable: {listing(blind)}. Add sensors, or use fewer parts.")
 
 
 def _cost(pieces: list[Piece], price: float) -> tuple[float, int, float]:
@@ -182,15 +178,8 @@ def _cost(pieces: list[Piece], price: float) -> tuple[float, int, float]:
 def describe(
     cutter: Cutter, names: list[str], claims: list[Claim], pieces: list[Piece], channel_of: dict[int, str]
 ) -> list[Part]:
-    whole, layout = cutter.model, cutter.layout
-    point, boundary = start_slots(whole, whole, "steady", "numba"), layout.first_row[-1]
-    models = []
-    for name, piece in zip(names, pieces, strict=True):
-        forcing = {layout.name(slot): float(point[slot]) for slot in piece.forcing}
-        rows = piece.rows[piece.rows < boundary], piece.rows[piece.rows >= boundary] - boundary
-        model = whole._with(scope=Scope(name, *rows, len(layout.paths), forcing, point))
-        model._reductions = {}
-        models.append(model)
+    whole, point = cutter.model, start_slots(cutter.model, cutter.model, "steady", "numba")
+    models = [cutter.part(name, piece, point) for name, piece in zip(names, pieces, strict=True)]
     # A state that a constraint ties to others is still one to share, so the lists go by the equations as written.
     copies = Counter(state for piece in pieces for state in piece.states.tolist())
     suppliers = [
@@ -205,18 +194,14 @@ def describe(
             for j, other in enumerate(pieces)
             if j in suppliers[k].values() or k in suppliers[j].values() or np.isin(shared, other.states).any()
         ]
-        blocks = (
-            layout.paths[index].partition(".")[0]
-            for index in np.flatnonzero(np.isin(cutter.sites.of_block, list(claims[k].sites)))
-        )
         parts.append(
             Part(
                 name=name,
-                model=models[k],
-                blocks=tuple(dict.fromkeys(blocks)),
-                states=tuple(map(layout.name, piece.states)),
-                shared=tuple(map(layout.name, shared)),
-                forcing={layout.name(slot): names[j] for slot, j in suppliers[k].items()},
+                model=models[k].public,
+                blocks=tuple(dict.fromkeys(path.partition(".")[0] for path in cutter.blocks(claims[k]))),
+                states=tuple(whole.names(piece.states)),
+                shared=tuple(whole.names(shared)),
+                forcing=dict(zip(whole.names(suppliers[k]), (names[j] for j in suppliers[k].values()), strict=True)),
                 measurements=tuple(channel_of[slot] for slot in piece.measured),
                 neighbours=tuple(names[j] for j in beside if j != k),
             )
@@ -224,11 +209,9 @@ def describe(
     return parts
 
 
-def _supplier(cutter: Cutter, claims: list[Claim], models: list[Model], asking: int, slot: int) -> int:
+def _supplier(cutter: Cutter, claims: list[Claim], models: list[Compiled], asking: int, slot: int) -> int:
     """The part that works the slot out: its owner if there is one, or else any."""
     able = [
-        k
-        for k, model in enumerate(models)
-        if k != asking and model._system.present[slot] and not model._system.given[slot]
+        k for k, model in enumerate(models) if k != asking and model.slots.present[slot] and not model.slots.given[slot]
     ]
     return max(able, key=lambda k: (slot in claims[k].states, cutter.sites.of_slot[slot] in claims[k].sites, -k))

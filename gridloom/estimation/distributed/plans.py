@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.compiler.model import Model
+from gridloom.compiler import Compiled, compiled, fitting
 from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.estimation.distributed.halo import with_halos
 from gridloom.estimation.distributed.messages import Sharing
@@ -19,8 +19,7 @@ from gridloom.estimation.problem.data import Columns, noise_from_data
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import by_scalar
 from gridloom.estimation.problem.unknowns import size_of
-from gridloom.simulation.events import Event, timeline
-from gridloom.simulation.results import fitting
+from gridloom.simulation import Event, timeline
 
 WAYS = ("borrowed", "measured", "learned")
 _LEARNING = 0.3  # by default a learned forcing term wanders by this share of its size in a second
@@ -30,23 +29,23 @@ def make_plans(
     parts: Partition, channels: list[str], options: Options, sharing: Sharing, data: Columns | None
 ) -> list[Plan]:
     """`options.adapt` must be settled. Parts that adapt borrow readings, and the others borrow estimates."""
-    whole = parts.model
+    whole = compiled(parts.model)
     _check_names(parts, options)
     upsets = [time for time, _ in timeline(whole, options.events, 0.0)]
     ways = _ways(parts, sharing)
     if isinstance(options.sigma, Mapping):
         sigma = by_scalar(whole, options.sigma, channels, "sigma")
     else:
-        sigma = by_scalar(whole, options.sigma, [name for name in channels if not _is_given(whole, name)], "sigma")
+        sigma = by_scalar(whole, options.sigma, [name for name in channels if not whole.is_given(name)], "sigma")
     lends = bool(options.adapt) and set(ways.values()) == {"borrowed"}
     members, seeds = with_halos(parts) if lends else list(parts), np.random.SeedSequence(options.seed).spawn(len(parts))
     plans = []
     for part, member, seed in zip(parts, members, seeds, strict=True):
-        own = {whole._slots(name)[0] for name in part.measurements}
+        own = {whole.slot(name) for name in part.measurements}
         columns = {
             name: name
             for name in channels
-            if whole._slots(name)[0] in own or (_is_given(whole, name) and member.model._knows(name))
+            if whole.slot(name) in own or (whole.is_given(name) and compiled(member.model).knows(name))
         }
         noise = {name: sigma[name] for name in (*columns, *member.measurements) if name in sigma}
         for name in member.forcing:
@@ -54,12 +53,12 @@ def make_plans(
                 columns[name], noise[name] = _boundary_reading(whole, name, channels, sigma, data)
         own_options = _options_of(member, options, ways)
         own_options = dataclasses.replace(own_options, sigma=noise, seed=int(seed.generate_state(1)[0]))
-        plans.append(Plan(part.name, member.model, list(columns), list(columns.values()), own_options))
+        plans.append(Plan(part.name, compiled(member.model), list(columns), list(columns.values()), own_options))
     used = {name for plan in plans for name in plan.columns}
-    if unused := [name for name in channels if name not in used and not _is_given(whole, name)]:
+    if unused := [name for name in channels if name not in used and not whole.is_given(name)]:
         warn(f"No part measures {listing(unused)}, so those columns are not used. Give partition measured=[...].")
     if options.adapt:
-        if options.check and parts.coupling == "voltage" and whole._layout.frame.kind == "phasor":
+        if options.check and parts.coupling == "voltage" and whole.frame.kind == "phasor":
             _warn_of_parts_adrift(whole, plans, members)
         return _with_borrowed_readings(plans, members)
     circles = _circles(parts, sharing.fusion)
@@ -69,7 +68,7 @@ def make_plans(
 
 def _ways(parts: Partition, sharing: Sharing) -> dict[str, Any]:
     terms = list(dict.fromkeys(name for part in parts for name in part.forcing))
-    ways = dict.fromkeys(terms, "borrowed") | by_scalar(parts.model, sharing.forcing, terms, "forcing")
+    ways = dict.fromkeys(terms, "borrowed") | by_scalar(compiled(parts.model), sharing.forcing, terms, "forcing")
     for way in ways.values():
         if isinstance(way, str) and way not in WAYS:
             raise GridloomError(f'A forcing term cannot be "{way}". {suggest(way, WAYS)}')
@@ -86,7 +85,7 @@ def _options_of(part: Part, options: Options, ways: Mapping[str, Any]) -> Option
         elif options.adapt and way != "measured":
             free.append(name)
         elif way == "learned":
-            unknown[name] = _LEARNING * size_of(part.model, name)
+            unknown[name] = _LEARNING * size_of(compiled(part.model), name)
     changes = {key: _within(part, getattr(options, key)) for key in ("process_sigma", "start_sigma", "start")}
     if isinstance(options.process_sigma, int | float):
         changes["process_sigma"] = dict.fromkeys(part.model.states, options.process_sigma)
@@ -97,9 +96,9 @@ def _options_of(part: Part, options: Options, ways: Mapping[str, Any]) -> Option
     )
 
 
-def _warn_of_parts_adrift(whole: Model, plans: list[Plan], members: list[Part]) -> None:
+def _warn_of_parts_adrift(whole: Compiled, plans: list[Plan], members: list[Part]) -> None:
     def has_angle(names: list[str]) -> bool:
-        return any(whole._unit(name) == "rad" or whole._whole(name) != name for name in names)
+        return any(whole.unit(name) == "rad" or whole.whole(name) != name for name in names)
 
     pairs = zip(plans, members, strict=True)
     adrift = [
@@ -135,10 +134,6 @@ def _with_borrowed_estimates(plans: list[Plan], parts: Partition, ways: Mapping[
     return [plan._replace(borrowed=dict(borrowed[plan.name]), supplied=dict(supplied[plan.name])) for plan in plans]
 
 
-def _is_given(model: Model, name: str) -> bool:
-    return bool(model._system.given[model._slots(name)[0]])
-
-
 def _check_names(parts: Partition, options: Options) -> None:
     """Each part takes only what concerns it, so a misspelt name would otherwise go unnoticed."""
     for key in ("unknown", "process_sigma", "start_sigma", "start"):
@@ -169,27 +164,27 @@ def _within(part: Part, given: Any) -> Any:
     """An option by name, cut down to what the part has."""
     if type(given) is not dict:
         return given
-    model, own = part.model, {slot for state in part.states for slot in part.model._slots(state)}
-    settable = (model._parameters.keys() | set(model.inputs)) - part.forcing.keys()
+    model = compiled(part.model)
+    own = set(map(model.slot, part.states))
+    settable = (model.parameters.keys() | set(model.inputs)) - part.forcing.keys()
     return {
         name: value
         for name, value in given.items()
         if name in settable
-        or (own.issuperset(model._slots(name)) if model._knows(name) else fitting(name, part.states))
+        or (own.issuperset(model.slots_of(name)) if model.knows(name) else fitting(name, part.states))
     }
 
 
 def _concerns(part: Part, event: Event) -> bool:
     subject = next(str(getattr(event, key)) for key in ("name", "place", "block") if hasattr(event, key))
-    layout = part.model._layout
-    return any(layout.paths[index].partition(".")[0] == subject.partition(".")[0] for index in part.model._blocks)
+    return any(path.partition(".")[0] == subject.partition(".")[0] for path in compiled(part.model).paths)
 
 
 def _boundary_reading(
-    whole: Model, name: str, channels: list[str], sigma: Mapping[str, Any], data: Columns | None
+    whole: Compiled, name: str, channels: list[str], sigma: Mapping[str, Any], data: Columns | None
 ) -> tuple[str, float]:
     """The column of a forcing term, or of a sensor on it, and its noise."""
-    for column, spread in whole._readings_of(name, channels).items():
+    for column, spread in whole.readings_of(name, channels).items():
         if column not in sigma and not spread and data is None:
             raise GridloomError(f"The noise of {column} is not known. Give sigma=...")
         return column, sigma[column] if column in sigma else spread or noise_from_data((data or {})[column])

@@ -4,26 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from itertools import compress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gridloom.compiler import Point, compiled
 from gridloom.errors import GridloomError
 from gridloom.estimation.distributed.node import Plan
 from gridloom.estimation.distributed.partition import Partition
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.tracking.findings import Finding
-from gridloom.estimation.tracking.result import Deviations, Estimate
-from gridloom.simulation.results import OperatingPoint
+from gridloom.estimation.tracking.result import Deviations, Estimate, Trail, trail_of
+from gridloom.simulation import OperatingPoint
+from gridloom.tables import data_frame
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class _PartDeviations(Deviations):
-    def __getitem__(self, name: str) -> np.ndarray:
-        assert isinstance(self._estimate, DistributedEstimate)
-        return _first_known([each.std[name] for each in self._estimate._holders(name)])
 
 
 class DistributedEstimate(Estimate):
@@ -41,31 +38,26 @@ class DistributedEstimate(Estimate):
         findings: Sequence[Sequence[Finding]],
         plans: Sequence[Plan],
     ) -> None:
-        self.partition, self.model, self._measurements, self._counts = partition, partition.model, data, counts
+        self.partition, self.model, self._model, self._counts = (
+            partition,
+            partition.model,
+            compiled(partition.model),
+            counts,
+        )
         self.parts = {
-            plan.name: Estimate(own[0].problem.model, own, data, found)
+            plan.name: Estimate(own[0].problem.model, Trail(own, data, found))
             for plan, own, found in zip(plans, records, findings, strict=True)
         }
-        self._findings = merged_findings(partition, findings)
-        first = next(iter(self.parts.values()))
-        self.time, self.method, self._records = first.time, first.method, first._records
+        parts = list(self.parts.values())
+        self._records, self._trail = records[0], Trail(records[0], data, merged_findings(partition, findings))
+        self.time, self.method = parts[0].time, parts[0].method
         # A part that has borrowed readings counts only its own here.
-        self._own = [
-            np.isin(each.measured, plan.channels) for each, plan in zip(self.parts.values(), plans, strict=True)
-        ]
-        self.measured = tuple(
-            name
-            for each, plan in zip(self.parts.values(), plans, strict=True)
-            for name in each.measured
-            if name in plan.channels
-        )
-        added = (
-            name
-            for each in self.parts.values()
-            for name in each.states
-            if name in self.model._parameters or name in self.model.inputs
-        )
-        self.states, self.std = tuple(dict.fromkeys([*self.model.states, *added])), _PartDeviations(self)
+        self._own = [np.isin(each.measured, plan.channels) for each, plan in zip(parts, plans, strict=True)]
+        self.measured = tuple(compress((name for each in parts for name in each.measured), np.concatenate(self._own)))
+        settable = {*self._model.parameters, *self._model.inputs}
+        added = (name for each in parts for name in each.states if name in settable)
+        self.states = tuple(dict.fromkeys([*self.model.states, *added]))
+        self.std = Deviations(self.states, self._deviation)
 
     def __getitem__(self, name: str) -> np.ndarray:
         return _first_known([each[name] for each in self._holders(name)])
@@ -87,24 +79,24 @@ class DistributedEstimate(Estimate):
 
     def _holders(self, name: str) -> list[Estimate]:
         """The parts that work a variable out, those that have it as a state first. A halo is the last resort."""
-        able = [
-            each
-            for each in self.parts.values()
-            if name in each and not each.model._system.given[each.model._slots(name)].any()
-        ]
-        able = able or [each for each in self.parts.values() if name in each]
+        having = [(each, compiled(each.model)) for each in self.parts.values() if name in each]
+        able = [each for each, model in having if not model.slots.given[model.slots_of(name)].any()]
+        able = able or [each for each, _ in having]
         if not able:
-            self.model._slots(name)
+            self._model.slots_of(name)
             raise GridloomError(f"No part works out {name}. Name it in partition's measured=[...].")
         owners = [self.parts[each] for each in _owners(self.partition, name)]
-        able = [each for each in able if each in owners] or able if self._adapts else able
+        able = [each for each in able if each in owners] or able if self._trail.adapts else able
         return [each for each in able if name in each.states] or able
 
     def _table(self, names: list[str]) -> pd.DataFrame:
-        return self._frame(np.column_stack([self[name] for name in names]), names)
+        return data_frame(np.column_stack([self[name] for name in names]), self.time, "time", names)
+
+    def _deviation(self, name: str) -> np.ndarray:
+        return _first_known([each.std[name] for each in self._holders(name)])
 
     def _joined(self, field: str) -> np.ndarray:
-        tables = [each._joined(field) for each in self.parts.values()]
+        tables = [trail_of(each).joined(field) for each in self.parts.values()]
         if field == "nis":
             shares = [own.mean() if len(own) else 0.0 for own in self._own]
             return np.sum([table * share for table, share in zip(tables, shares, strict=True)], axis=0)
@@ -113,18 +105,14 @@ class DistributedEstimate(Estimate):
         return np.hstack([table[:, own] for table, own in zip(tables, self._own, strict=True)])
 
 
-class PartsPoint(OperatingPoint):
+def merged_point(partition: Partition, values: Sequence[np.ndarray]) -> OperatingPoint:
     """The variables at one frame, each from the part that owns it. `values` has each part's slots."""
-
-    def __init__(self, partition: Partition, values: Sequence[np.ndarray]) -> None:
-        self._model, self._values = partition.model, np.full(partition.model._layout.n_slots, np.nan)
-        for part, own in zip(partition, values, strict=True):
-            has = part.model._system.present & ~(part.model._system.given & ~self._model._system.given)
-            self._values = np.where(has & np.isnan(self._values), own, self._values)
-
-    def __getitem__(self, name: str) -> Any:
-        parts = self._values[self._model._slots(name)]
-        return complex(*parts) if len(parts) == 2 else float(parts[0])
+    whole = compiled(partition.model)
+    merged = np.full(whole.n_slots, np.nan)
+    for part, own in zip(partition, values, strict=True):
+        slots = compiled(part.model).slots
+        merged = np.where(slots.present & ~(slots.given & ~whole.slots.given) & np.isnan(merged), own, merged)
+    return OperatingPoint(Point(whole, None, merged))
 
 
 def merged_findings(partition: Partition, findings: Sequence[Sequence[Finding]]) -> list[Finding]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.blocks.matrix import Matrices
-from gridloom.compiler.evaluation.restart import all_slots
+from gridloom.blocks import Matrices
+from gridloom.compiler import follows_time
 from gridloom.estimation.filters.gains import constant_gain
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.estimation.problem.options import Options
@@ -23,8 +23,8 @@ class FixedGain(NamedTuple):
 
 def has_own_sources(problem: Problem, channels: Sequence[str]) -> bool:
     """Whether the problem changes with the time by itself, which constant matrices cannot follow."""
-    timed = any(group.kernel and group.kernel.timed for group in problem.model._layout.groups)
-    return timed or len(problem.channels) > len(channels) or bool(problem.options.events) or bool(problem.options.gate)
+    options = problem.options
+    return follows_time(problem.model) or len(problem.channels) > len(channels) or bool(options.events or options.gate)
 
 
 def fixed_gain(problem: Problem, period: float, results: Sequence[str]) -> FixedGain:
@@ -60,6 +60,5 @@ def _sources(plant: LinearPlant, inputs: np.ndarray, one: np.ndarray) -> np.ndar
 def _readout(
     problem: Problem, names: Sequence[str], inputs: np.ndarray, one: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    slots = all_slots(problem.dynamics, problem.t, problem.v)
-    plant = LinearPlant(Problem(problem.model, [*names, *problem.inputs], Options(sigma=1.0), slots))
+    plant = LinearPlant(Problem(problem.model, [*names, *problem.inputs], Options(sigma=1.0), problem.slots))
     return plant.H, plant.D @ _sources(plant, inputs, one)

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from gridloom.compiler.evaluation.readout import Samples
+from gridloom.compiler import Samples
 from gridloom.estimation.plants.base import Plant
 from gridloom.estimation.problem.problem import Problem
 from gridloom.numerics.filters import kalman

@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import special
 
-from gridloom.compiler.model import Model
+from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.mismatch.detection.monitor import Alarm, Monitor
@@ -66,7 +66,7 @@ class AdaptiveTracker:
         if self._rows.end and len(values):
             self._rows.corrections[self._rows.end] = values.copy()
 
-    def change(self, model: Model, time: float) -> None:
+    def change(self, model: Compiled, time: float) -> None:
         """A known event, which has come after the latest row."""
         stages = self._variants.stages
         stages.insert(bisect.bisect_right(stages, time, key=lambda stage: stage[0]), (time, model))

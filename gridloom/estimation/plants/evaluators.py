@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from gridloom.compiler import Condensed
 from gridloom.errors import GridloomError
-from gridloom.estimation.plants.condense import Condensed
 from gridloom.estimation.problem.problem import Problem
 from gridloom.numerics import jit
 from gridloom.numerics.integrators import explicit, implicit, lanes
@@ -18,7 +18,7 @@ from gridloom.numerics.integrators.dae import INDEX, Rows
 from gridloom.numerics.integrators.tableau import radau
 from gridloom.numerics.linear import lu
 from gridloom.numerics.linear.simd import WIDTH
-from gridloom.simulation.solvers.engines import ordering_for
+from gridloom.simulation import ordering_for
 
 _WIDTH, _WIDEST = 64, 96  # lanes at once: whole vectors, and few enough to stay in the cache
 

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.compiler.evaluation.jacobians import affine
-from gridloom.compiler.evaluation.restart import solve_consistency
+from gridloom.compiler import affine
 from gridloom.estimation.plants.base import (
     Sample,
     interval_key,
@@ -130,7 +129,7 @@ def _tangent(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.n
     force, through = dynamics.force(problem.t, v), dynamics.sensitivity(problem.t, v)
     jacobian, outputs = dynamics.rhs @ through, dynamics.outputs @ through
     right = np.column_stack([jacobian[:, reads[:-1]].toarray(), force - jacobian[:, reads[:-1]] @ v[reads[:-1]]])
-    solved = solve_consistency(dynamics, jacobian, right)
+    solved = dynamics.solve(jacobian, right)
     direct = outputs[:, reads[:-1]].toarray()
     readings = (
         np.column_stack([direct, dynamics.outputs @ v - direct @ v[reads[:-1]]])

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from gridloom.compiler import condense
 from gridloom.estimation.plants.base import Plant, Sample, keep_learned, warn_if_euler_is_unstable, with_input_noise
-from gridloom.estimation.plants.condense import condense
 from gridloom.estimation.plants.evaluators import ExplicitEvaluator, NewtonEvaluator
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.estimation.problem.options import LINEAR
@@ -14,8 +14,7 @@ from gridloom.estimation.problem.problem import Problem
 from gridloom.numerics.integrators.runge_kutta import MOST_STEPS
 from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.threads import one_thread
-from gridloom.simulation.solvers.engines import Solver
-from gridloom.simulation.solvers.stepping import Stepping
+from gridloom.simulation import Solver, Stepping
 
 _REACH = 0.5  # the longest Runge-Kutta step, times the fastest mode
 _NEARLY = 0.02  # no parameter of a real machine is known better

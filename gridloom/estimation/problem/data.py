@@ -1,62 +1,81 @@
 """Tables of measurements, as arrays by variable."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridloom.compiler.model import Model
+from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, listing, suggest, warn
-from gridloom.simulation.results import Signals
+from gridloom.simulation import Signals, fresh_readings
 
 Columns = dict[str, np.ndarray]
 
 
+class Table(NamedTuple):
+    """A row of `values` for each of the `times`, and a column for each of the `channels`."""
+
+    times: np.ndarray
+    channels: list[str]
+    values: np.ndarray
+
+    @property
+    def columns(self) -> Columns:
+        return dict(zip(self.channels, self.values.T, strict=True))
+
+
 def as_columns(
-    data: Any, model: Model, wanted: Sequence[str] | None = None, origin: np.datetime64 | None = None
+    data: Any, model: Compiled, wanted: Sequence[str] | None = None, origin: np.datetime64 | None = None
 ) -> tuple[np.ndarray, Columns]:
     """The times, and the columns with each complex one split in two. A run gives what is `wanted`, or else its
     sensors and inputs. Dates count from the `origin`, or else from the first."""
     if isinstance(data, Signals):
-        planned = [model._layout.name(slot) for slot in np.flatnonzero(model._system.given)]
-        names = wanted or [*model._sensors, *(name for name in planned if name in model.variables)]
-        return data.time, {name: _fresh(data, name) for name in names if name in data}
+        planned = (name for name in model.names(np.flatnonzero(model.slots.given)) if name in model.variables)
+        return data.time, {
+            name: fresh_readings(data, name) for name in wanted or [*model.sensors, *planned] if name in data
+        }
+    names, times, columns = _column_names(data), _rising(seconds(stamps_of(data), origin)), {}
+    for key, name in zip(data, names, strict=True):
+        if name == "time" or (wanted is not None and name not in wanted and f"{name}_d" not in wanted):
+            continue
+        values = np.asarray(data[key])
+        if not model.knows(name) or len(model.slots_of(name)) == 1:
+            columns[name] = values
+        elif np.iscomplexobj(values) or not np.isfinite(_numbers(values, name)).any():
+            columns[f"{name}_d"], columns[f"{name}_q"] = values.real, np.where(np.isnan(values), np.nan, values.imag)
+        else:
+            raise GridloomError(
+                f'{name} has a d and a q part, but its column is real. Name it "{name}_d" or "{name}_q".'
+            )
+    return times, columns
+
+
+def _column_names(data: Any) -> list[str]:
     if not isinstance(data, Mapping) and not hasattr(data, "columns"):
         raise GridloomError(
             f"The measurements are a {type(data).__name__}. Give a pandas table, a run, or a dictionary with a "
             '"time". To read a file, use gl.read_measurements.'
         )
     names = [str(name) for name in data]
-    if len(set(names)) < len(names):
-        raise GridloomError(
-            f"The measurements have two columns named {listing({n for n in names if names.count(n) > 1})}. Keep one."
-        )
-    if "time" not in names and (
-        isinstance(data, Mapping) or (type(data.index).__name__ == "RangeIndex" and not data.index.name)
-    ):
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise GridloomError(f"The measurements have two columns named {listing(twice)}. Keep one.")
+    has_index = not isinstance(data, Mapping) and (type(data.index).__name__ != "RangeIndex" or data.index.name)
+    if "time" not in names and not has_index:
         raise GridloomError('The measurements have no times. Add a column "time", in seconds.')
-    times, columns = seconds(stamps_of(data), origin), {}
+    return names
+
+
+def _rising(times: np.ndarray) -> np.ndarray:
     if times.ndim != 1 or not len(times):
         raise GridloomError("The measurements have no rows.")
-    if not (np.isfinite(times).all() and (times[1:] > times[:-1]).all()):
-        row = int(np.argmin(np.isfinite(times) & np.append(True, times[1:] > times[:-1])))
+    if not (good := np.isfinite(times) & np.append(True, times[1:] > times[:-1])).all():
+        row = int(good.argmin())
         raise GridloomError(
             f"The times must rise, but row {row + 1} has {times[row]:g}. Sort the rows and drop repeats."
         )
-    for key, name in zip(data, names, strict=True):
-        if name == "time" or (wanted is not None and name not in wanted and f"{name}_d" not in wanted):
-            continue
-        values = np.asarray(data[key])
-        if model._knows(name) and len(model._slots(name)) == 2:
-            if not np.iscomplexobj(values) and np.isfinite(_numbers(values, name)).any():
-                raise GridloomError(
-                    f'{name} has a d and a q part, but its column is real. Name it "{name}_d" or "{name}_q".'
-                )
-            columns[f"{name}_d"], columns[f"{name}_q"] = values.real, np.where(np.isnan(values), np.nan, values.imag)
-        else:
-            columns[name] = values
-    return times, columns
+    return times
 
 
 def stamps_of(data: Any) -> np.ndarray:
@@ -75,7 +94,7 @@ def seconds(stamps: np.ndarray, origin: np.datetime64 | None) -> np.ndarray:
     return _numbers(stamps / np.timedelta64(1, "s") if stamps.dtype.kind == "m" else stamps, "time")
 
 
-def stacked(times: np.ndarray, columns: Columns, names: Sequence[str]) -> np.ndarray:
+def stacked(times: np.ndarray, columns: Columns, names: Sequence[str]) -> Table:
     table = np.empty((len(times), len(names)), order="F")
     for index, name in enumerate(names):
         if name not in columns:
@@ -84,30 +103,30 @@ def stacked(times: np.ndarray, columns: Columns, names: Sequence[str]) -> np.nda
         if values.shape != times.shape or np.isinf(values).any():
             raise GridloomError(f"{name} needs a finite value or NaN at each of the {len(times)} times.")
         table[:, index] = values
-    return table
+    return Table(times, list(names), table)
 
 
-def choose_channels(model: Model, columns: Columns, noise_of: Sequence[str] | None) -> list[str]:
+def choose_channels(model: Compiled, columns: Columns, noise_of: Sequence[str] | None) -> list[str]:
     """The columns to use. `noise_of` are those whose noise is given, or None if that of all is.
 
     A table that `simulate` wrote has the true states beside the sensors' readings. Those must not count as measured.
     """
     by_slot: dict[int, str] = {}
     for name in columns:
-        if model._knows(name):
-            by_slot.setdefault(model._slots(name)[0], name)
-    if strangers := [name for name in columns if not model._knows(name) and not name.endswith(".std")]:
+        if model.knows(name):
+            by_slot.setdefault(model.slot(name), name)
+    if strangers := [name for name in columns if not model.knows(name) and not name.endswith(".std")]:
         hint = suggest(strangers[0], model.variables, "Its variables")
         if not by_slot:
             raise GridloomError(f'No column is named after a variable of "{model.name}": {listing(strangers)}. {hint}')
         warn(f'"{model.name}" has no variable named {listing(strangers)}, so those columns are not used. {hint}')
-    named = {slot for name in [*model._sensors, *(noise_of or ())] for slot in model._slots(name)} & by_slot.keys()
+    named = {slot for name in [*model.sensors, *(noise_of or ())] for slot in model.slots_of(name)} & by_slot.keys()
     everything = noise_of is None or not named
-    noises = {model._slots(name)[0] for name in model.noises}
+    noises = {model.slot(name) for name in model.noises}
     return [
         name
         for slot, name in by_slot.items()
-        if slot not in noises and (everything or slot in named or model._system.given[slot])
+        if slot not in noises and (everything or slot in named or model.slots.given[slot])
     ]
 
 
@@ -119,19 +138,6 @@ def noise_from_data(values: np.ndarray) -> float:
     size = abs(values).max(initial=0.0)
     # A column that shows no noise is clean or coarsely rounded. Neither is exact.
     return float(rough if rough > 1e-6 * size else max(1e-4 * size, 1e-9))
-
-
-def _fresh(run: Signals, name: str) -> np.ndarray:
-    """A variable of a run. A sampled sensor holds its reading, which counts only in the first row that shows it."""
-    values, layout = run[name], run.model._layout
-    block = int(layout.owner[run.model._slots(name)[0]])
-    if not run.model._system.periods.get(block) or not set(run.model._scalars([name])) <= set(run.model._sensors):
-        return values
-    periods = np.concatenate(
-        [np.full(len(each.time), each.dynamics.system.periods.get(block, 0.0)) for each in run._segments]
-    )
-    ticks = np.floor(run.time / np.where(periods > 0, periods, np.nan) + 1e-6)
-    return np.where(np.diff(ticks, prepend=np.nan) == 0, np.nan, values)
 
 
 def _numbers(values: np.ndarray, name: str) -> np.ndarray:

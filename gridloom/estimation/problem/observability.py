@@ -7,14 +7,13 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.model import Model
+from gridloom.blocks import Diagram
+from gridloom.compiler import Model, compiled
 from gridloom.errors import GridloomError, listing
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.start import start_slots
-from gridloom.simulation.results import matching
-from gridloom.simulation.steady.steady_state import ready
+from gridloom.simulation import initialized
 
 _FAINT, _STILL = 1e-11, 1e-7
 _MOST_STATES = 300  # beyond this, only the structure is checked
@@ -45,8 +44,8 @@ class Observability:
 
 def observability(network: Diagram | Model, *, measured: Sequence[str] | None = None) -> Observability:
     """Report which states of a `network` the `measured` variables, or its sensors, can tell at its steady state."""
-    model = ready(network)
-    channels = model._sensors if measured is None else matching(model, measured)
+    model = initialized(compiled(network))
+    channels = model.sensors if measured is None else model.matching(measured)
     return examine(Problem(model, channels, Options(sigma=1.0), start_slots(model, model, "steady", "numba")))
 
 

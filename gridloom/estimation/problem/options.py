@@ -2,19 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from numbers import Integral
 from typing import Any, NamedTuple
 
-from gridloom.compiler.model import Model, as_list
-from gridloom.errors import GridloomError, suggest
-from gridloom.numerics.jit import check_backend
-from gridloom.simulation.events import Event, checked_number
-from gridloom.simulation.simulate import Start
+from gridloom.compiler import Compiled, as_list
+from gridloom.errors import GridloomError, check_choice, check_whole, checked_number, listing, suggest
+from gridloom.numerics.jit import BACKENDS
+from gridloom.simulation import Event, Start
 
 LINEAR = ("kf", "steady-kf", "kalman-bucy", "steady-kalman-bucy", "luenberger", "integral")
 METHODS = ("auto", *LINEAR, "ekf", "ukf", "enkf", "pf", "bootstrap-pf")
 _CHOICES = {
     "method": METHODS,
+    "backend": BACKENDS,
     "integration": ("auto", "implicit", "euler"),
     "resampling": ("systematic", "stratified", "residual"),
 }
@@ -86,33 +85,34 @@ class Options:
             object.__setattr__(self, "unknown", _listed(self.unknown))
         object.__setattr__(self, "events", _listed(self.events))
         object.__setattr__(self, "unmodelled", tuple(getattr(each, "name", each) for each in _listed(self.unmodelled)))
-        if self.adapt not in (None, True, False):
-            raise GridloomError(f"adapt is {self.adapt!r}. Give True or False.")
-        for key, choices in _CHOICES.items():
-            if (value := getattr(self, key)) not in choices:
-                raise GridloomError(f'There is no {key} "{value}". {suggest(value, choices)}')
+        self._check_each()
         for key, methods in _ONLY_FOR.items():
             value, default = getattr(self, key), getattr(Options, key)
             if self.method not in methods and (value is not None if default is None else value != default):
                 raise GridloomError(
-                    f'{key} has no meaning for the method "{self.method}". It is for {", ".join(methods)}.'
+                    f'{key} has no meaning for the method "{self.method}". It is for {listing(methods)}.'
                 )
-        for key, least in (("particles", 2), ("iterations", 1), ("seed", 0)):
-            if (value := getattr(self, key)) is not None and (not isinstance(value, Integral) or value < least):
-                raise GridloomError(f"{key} is {value!r}. Give a whole number of {least} or more.")
-        for key in ("gate", "window"):
-            if getattr(self, key) is not None:
-                checked_number(getattr(self, key), key, positive=True)
         for first, second in (("sigma", "covariance"), ("process_sigma", "process_covariance")):
             if getattr(self, first) is not None and getattr(self, second) is not None:
                 raise GridloomError(f"{first} and {second} say the same thing. Give only one.")
-        check_backend(self.backend)
+
+    def _check_each(self) -> None:
+        if self.adapt not in (None, True, False):
+            raise GridloomError(f"adapt is {self.adapt!r}. Give True or False.")
+        for key, choices in _CHOICES.items():
+            check_choice(getattr(self, key), key, choices)
+        for key, least in (("particles", 2), ("iterations", 1), ("seed", 0)):
+            if (value := getattr(self, key)) is not None:
+                check_whole(value, key, least)
+        for key in ("gate", "window"):
+            if getattr(self, key) is not None:
+                checked_number(getattr(self, key), key, positive=True)
 
 
-def with_own_events(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
+def with_own_events(model: Compiled, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options with their events as a tuple. They are the diagram's if none are given."""
     events = options.get("events")
-    return {**options, "events": _listed(model._diagram.events if events is None else events)}
+    return {**options, "events": _listed(model.diagram.events if events is None else events)}
 
 
 def _listed(given: Any) -> tuple:

@@ -6,37 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.blocks.block import Block
-from gridloom.compiler.evaluation.readout import Samples
-from gridloom.compiler.evaluation.restart import all_slots, restart, under
-from gridloom.compiler.model import Model
-from gridloom.compiler.tracing.trace import Kind
-from gridloom.errors import GridloomError, listing, suggest
+from gridloom.blocks import Block
+from gridloom.compiler import Compiled, Samples, fitting, latches, tangent
+from gridloom.errors import GridloomError, checked_number, listing, suggest
 from gridloom.estimation.problem.limits import Bounds, Limits
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.rotation import Rotation, free_rotation
 from gridloom.estimation.problem.unknowns import Unknown, reading_of
 from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.threads import one_thread
-from gridloom.simulation.events import checked_number
-from gridloom.simulation.linear.linearize import tangent
-from gridloom.simulation.results import fitting
 
 START_SHARE, UNKNOWN_SHARE = 0.01, 0.3
 """By default the start is uncertain by this share of each state's size, and an unknown by this share of its own."""
 PROCESS_SHARE = 1e-3
 
 
-def by_scalar(model: Model, given: Any, names: Sequence[str], what: str) -> dict[str, Any]:
+def by_scalar(model: Compiled, given: Any, names: Sequence[str], what: str) -> dict[str, Any]:
     """One value for all the names, or a mapping, as a value for each scalar. A key may be a whole AC quantity, or a
     pattern with `*`, which gives way to a name."""
     if not isinstance(given, Mapping):
         return {} if given is None else dict.fromkeys(names, given)
-    name_of = {model._slots(name)[0]: name for name in names}
+    name_of = {model.slot(name): name for name in names}
     found = {}
-    for key, value in sorted(given.items(), key=lambda item: model._knows(item[0])):
-        fits = [] if model._knows(key) else fitting(str(key), names)
-        for slot in [model._slots(name)[0] for name in fits] or model._slots(key):
+    for key, value in sorted(given.items(), key=lambda item: model.knows(item[0])):
+        fits = [] if model.knows(key) else fitting(str(key), names)
+        for slot in [model.slot(name) for name in fits] or model.slots_of(key):
             if slot not in name_of:
                 raise GridloomError(f"{what} names {key}, which does not belong there. {suggest(key, names)}")
             found[name_of[slot]] = value
@@ -51,60 +45,71 @@ class Problem:
     """
 
     def __init__(
-        self, model: Model, channels: Sequence[str], options: Options, slots: np.ndarray, t: float = 0.0
+        self, model: Compiled, channels: Sequence[str], options: Options, slots: np.ndarray, t: float = 0.0
     ) -> None:
-        self.model, self.options, self.channels, layout = model, options, list(channels), model._layout
-        self.measured = [name for name in channels if not model._system.given[model._slots(name)[0]]]
+        self.model, self.options, self.channels, self.t = model, options, list(channels), t
+        self.measured = [name for name in channels if not model.is_given(name)]
         self.inputs = [*(name for name in channels if name not in self.measured), *options.learned]
         noise = by_scalar(
             model, options.sigma, channels if isinstance(options.sigma, Mapping) else self.measured, "sigma"
         )
-        read = [reading_of(name) if isinstance(noise.get(name), Block) else name for name in self.measured]
-        self.read = read = [options.readings.get(name, own) for name, own in zip(self.measured, read, strict=True)]
-        self.dynamics = dynamics = model._dynamics(
-            wanted=[model._slots(name)[0] for name in (*read, *options.reported)]
-        )
-        self.states, self.n_states = dynamics.names(range(dynamics.n_states)), dynamics.n_states
-        self.input_places = dynamics.place[[model._slots(name)[0] for name in self.inputs]]
-        self.held = model._system.initial[dynamics.columns[self.input_places]]
-        """The values that the model gives its inputs."""
-        steps = layout.of_kind(Kind.SCHEDULED)[dynamics.columns[self.input_places]]
-        self.is_ramped = ~steps & (np.isin(self.inputs, options.forcing) | bool(options.interpolate))
-        self.is_angle = np.array([model._unit(name) == "rad" for name in self.measured], bool)
-        self.has_angles = bool(self.is_angle.any())
-        noisy = [name for name in self.inputs if name in noise and _deviation(noise[name], name) > 0]
-        self.estimated, self.first_learned = [*self.states, *noisy, *options.learned], self.n_states + len(noisy)
-        self.noisy = np.array([self.inputs.index(name) for name in self.estimated[self.n_states :]], int)
-        self.M = np.diag([*(_deviation(noise[name], name) ** 2 for name in noisy), *[0.0] * len(options.learned)])
-        self._guesses, self.drifts = np.reshape(list(options.learned.values()), (-1, 2)).T
-        self.carried = np.concatenate([np.arange(self.n_states), self.input_places[self.noisy]])
-        self.size, self.t = len(self.carried), t
-        self.v = restart(dynamics, t, self.with_inputs(slots, self._guesses))
-        self.densities = {
-            self.measured.index(name): each
-            for name, each in noise.items()
-            if hasattr(each, "logpdf") and name in self.measured
-        }
-
-        with one_thread(dynamics.n):
-            self.rates, self.readings = tangent(dynamics, t, self.v)
-        self.readings = self.readings[: len(read)]
+        self._find_channels(noise)
+        self._lay_out_estimate(noise)
+        self.v = self.dynamics.restart(t, self.with_inputs(slots, self._guesses))
+        with one_thread(self.dynamics.n):
+            self.rates, readings = tangent(self.dynamics, t, self.v)
+        self.readings = readings[: len(self.read)]
         self.A, self.C = self.rates[:, : self.n_states], self.readings[:, : self.n_states]
-        known = dynamics.columns[dynamics.n : dynamics.one]
-        self.white, sampled = list[int](), list[int]()
-        for slot in known[layout.of_kind(Kind.NOISE)[known]]:
-            declaration = layout.blocks[layout.owner[slot]]._declared[layout.local(slot).member]
-            (sampled if getattr(declaration, "per_sample", False) else self.white).append(int(dynamics.place[slot]))
+        self.white, sampled = self._noise_places()
         self.directions = np.array([*self.carried, *self.white], int)
         self.R = self._measurement_noise(noise, self.readings[:, sampled])
         self._read_process_noise()
+
+    def _find_channels(self, noise: Mapping[str, Any]) -> None:
+        """Reduce the equations, with what the channels read as their outputs, and find the inputs in those."""
+        model, options = self.model, self.options
+        read = [reading_of(name) if isinstance(noise.get(name), Block) else name for name in self.measured]
+        self.read = [options.readings.get(name, own) for name, own in zip(self.measured, read, strict=True)]
+        self.dynamics = model.dynamics(wanted=list(map(model.slot, (*self.read, *options.reported))))
+        self.states, self.n_states, inputs = (
+            self.dynamics.states,
+            self.dynamics.n_states,
+            [*map(model.slot, self.inputs)],
+        )
+        self.input_places, self.held = self.dynamics.place[inputs], model.slots.initial[inputs]
+        """`held` are the values that the model gives its inputs."""
+        self.is_ramped = ~model.slots.scheduled[inputs] & (
+            np.isin(self.inputs, options.forcing) | bool(options.interpolate)
+        )
+        self.is_angle = np.array([model.unit(name) == "rad" for name in self.measured], bool)
+        self.has_angles = bool(self.is_angle.any())
+        self.densities = {k: noise[name] for k, name in enumerate(self.measured) if hasattr(noise.get(name), "logpdf")}
+
+    def _lay_out_estimate(self, noise: Mapping[str, Any]) -> None:
+        learned, noisy = (
+            self.options.learned,
+            [name for name in self.inputs if _deviation(noise.get(name, 0), name) > 0],
+        )
+        self.estimated, self.first_learned = [*self.states, *noisy, *learned], self.n_states + len(noisy)
+        self.noisy = np.array([self.inputs.index(name) for name in self.estimated[self.n_states :]], int)
+        self.M = np.diag([*(_deviation(noise[name], name) ** 2 for name in noisy), *[0.0] * len(learned)])
+        self._guesses, self.drifts = np.reshape(list(learned.values()), (-1, 2)).T
+        self.carried = np.concatenate([np.arange(self.n_states), self.input_places[self.noisy]])
+        self.size = len(self.carried)
+
+    def _noise_places(self) -> tuple[list[int], list[int]]:
+        """Where in v the white noises are, and where those that are new in each sample."""
+        known, places = self.dynamics.columns[self.dynamics.n : self.dynamics.one], (list[int](), list[int]())
+        for slot in known[self.model.slots.noise[known]]:
+            places[getattr(self.model.declaration(slot), "per_sample", False)].append(int(self.dynamics.place[slot]))
+        return places
 
     def __reduce__(self) -> tuple:
         return Problem, (self.model, self.channels, self.options, self.slots, self.t), {"Q": self.Q}
 
     @property
     def slots(self) -> np.ndarray:
-        return all_slots(self.dynamics, self.t, self.v)
+        return self.dynamics.slots(self.t, self.v)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -127,13 +132,9 @@ class Problem:
     @cached_property
     def period(self) -> float:
         """The period, if all states follow difference equations with the same one; otherwise zero."""
-        layout, periods = self.model._layout, self.model._system.periods
-        latched = {
-            layout.slot(block, pair[0]): period
-            for block, period in periods.items()
-            for pair in layout.group_of[block].trace.latches.values()
-        }
-        found = {latched.get(slot, 0.0) for slot in self.dynamics.columns[: self.n_states].tolist()}
+        model, states = self.model, self.dynamics.columns[: self.n_states]
+        is_latched = np.isin(states, latches(model)[0]).all()
+        found = {model.periods.get(model.owner(slot), 0.0) for slot in states} if is_latched else set()
         return found.pop() if len(found) == 1 else 0.0
 
     @cached_property
@@ -168,7 +169,7 @@ class Problem:
 
     def with_inputs(self, slots: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The slots with the model's inputs, and on those the learned departures with which x ends."""
-        slots, count = under(self.model._system, slots), len(self._guesses)
+        slots, count = self.model.impose(slots), len(self._guesses)
         slots[self.dynamics.columns[self.carried[self.first_learned :]]] += x[len(x) - count :]
         return slots
 
@@ -199,18 +200,13 @@ class Problem:
 
     @cached_property
     def is_unknown(self) -> np.ndarray:
-        layout = self.model._layout
-        walks = [
-            group.slots[group.trace.position["y"]]
-            for group in layout.groups
-            if isinstance(layout.blocks[group.members[0]], Unknown)
-        ]
-        return np.isin(self.dynamics.columns[: self.n_states], np.concatenate([[], *walks]))
+        walks = (path for path, block in self.model.netlist.blocks.items() if isinstance(block, Unknown))
+        return np.isin(self.dynamics.columns[: self.n_states], [self.model.slot(f"{path}.y") for path in walks])
 
     @cached_property
     def sizes(self) -> np.ndarray:
         """A typical size for each state: its value, but not much less than that of others in the same unit."""
-        values, units = abs(self.v[: self.n_states]), np.array([self.model._unit(name) for name in self.states])
+        values, units = abs(self.v[: self.n_states]), np.array([self.model.unit(name) for name in self.states])
         largest = {unit: values[units == unit].max() if unit else 0.0 for unit in set(units)}
         peers = np.array([largest[unit] for unit in units])
         sizes = np.where(self.is_unknown, values, np.maximum(values, 0.1 * peers))
@@ -220,10 +216,8 @@ class Problem:
         if self.options.covariance is not None:
             return _covariance(self.options.covariance, self.measured, "covariance")
         R = from_sensors @ from_sensors.T
-        sensors = {self.model._slots(name)[0] for name in self.model._sensors}
-        if silent := [
-            name for name in self.measured if name not in noise and self.model._slots(name)[0] not in sensors
-        ]:
+        sensors = {self.model.slot(name) for name in self.model.sensors}
+        if silent := [name for name in self.measured if name not in noise and self.model.slot(name) not in sensors]:
             raise GridloomError(
                 f"The noise of {listing(silent)} is not known. Give sigma=..., or measure it with a sensor."
             )
@@ -237,7 +231,8 @@ class Problem:
         options = self.options
         given = by_scalar(self.model, options.process_sigma, self.states, "process_sigma")
         self.process_densities = {self.states.index(name): each for name, each in given.items() if hasattr(each, "rvs")}
-        plain = [place for place in self.white if not isinstance(self._owner(place), Unknown)]
+        owners = (self.model.netlist.blocks[self.model.owner(slot)] for slot in self.dynamics.columns[self.white])
+        plain = [place for place, block in zip(self.white, owners, strict=True) if not isinstance(block, Unknown)]
         self.guessed_noise = options.process_sigma is None and options.process_covariance is None
         noisy = set(self.estimated[self.n_states : self.first_learned]) - set(options.forcing if options.adapt else ())
         self.guessed_noise &= not self.rates[:, plain].any() and not noisy
@@ -251,10 +246,6 @@ class Problem:
             self.Q = np.diag([_deviation(given.get(name, 0.0), name) ** 2 for name in self.states]).reshape(
                 self.A.shape
             )
-
-    def _owner(self, place: int) -> Block:
-        layout = self.model._layout
-        return layout.blocks[layout.owner[self.dynamics.columns[place]]]
 
 
 def _deviation(value: Any, name: str) -> float:

@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gridloom.compiler.assembly.layout import Layout
-
 if TYPE_CHECKING:
     from gridloom.estimation.problem.problem import Problem
 
@@ -42,28 +40,17 @@ class Rotation(NamedTuple):
         return whole - self.base
 
 
-def phasor_pairs(layout: Layout, slots: np.ndarray) -> np.ndarray:
-    """The positions of the d and q part of each AC quantity that is whole among the slots."""
-    position, pairs = {slot: k for k, slot in enumerate(slots.tolist())}, []
-    for slot, k in position.items():
-        if (local := layout.local(slot)).part == 1:
-            block = layout.owner[slot]
-            partner = layout.slot(block, layout.group_of[block].trace.position[local.name] - 1)
-            pairs += [(position[partner], k)] if partner in position else []
-    return np.array(pairs, int).reshape(-1, 2)
-
-
 def free_rotation(problem: Problem) -> Rotation | None:
     """How the estimated vector turns, or None if something fixes the model's angle.
 
     Not every angle or phasor turns: a controller may have some in its own frame. Those that do are found as the
     combination that leaves the states' rates as they are.
     """
-    layout, x = problem.model._layout, problem.start
-    if not layout.frame.is_complex or layout.frame.reference is not None:
+    model, x = problem.model, problem.start
+    if not model.frame.is_complex or model.frame.reference is not None:
         return None
     slots, base = problem.dynamics.columns[problem.carried], problem.v[problem.carried] - x
-    angles, pairs = np.flatnonzero(layout.units[slots] == "rad"), phasor_pairs(layout, slots)
+    angles, pairs = np.flatnonzero(model.slots.units[slots] == "rad"), model.phasor_pairs(slots)
     each = [Rotation(angles[[k]], pairs[:0], base) for k in range(len(angles))]
     each += [Rotation(angles[:0], pairs[[k]], base) for k in range(len(pairs))]
     if not each:

@@ -5,26 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.compiler.evaluation.restart import all_slots
-from gridloom.compiler.model import Model
+from gridloom.compiler import Compiled, Point
 from gridloom.errors import GridloomError
 from gridloom.estimation.problem.problem import Problem
-from gridloom.simulation.results import OperatingPoint
-from gridloom.simulation.simulate import first_slots
-from gridloom.simulation.steady.periodic import oscillating, periodic_change
-from gridloom.simulation.steady.steady_state import quasi_steady_state, usual_start, with_values
+from gridloom.simulation import first_slots, oscillating, periodic_change, quasi_steady_state, usual_start, with_values
 
 
-def start_point(model: Model, start: Any, backend: str) -> OperatingPoint:
+def start_point(model: Compiled, start: Any, backend: str) -> Point:
     """The usual start or, for a model that has none, the state that settles around what `start` and the blocks give."""
     try:
         return usual_start(model, backend)
     except GridloomError:
         given = start if isinstance(start, dict) else {}
-        return quasi_steady_state(model, {name: given[name] for name in given if model._knows(name)})
+        return quasi_steady_state(model, {name: given[name] for name in given if model.knows(name)})
 
 
-def start_slots(model: Model, plain: Model, start: Any, backend: str, settle: bool = False) -> np.ndarray:
+def start_slots(model: Compiled, plain: Compiled, start: Any, backend: str, settle: bool = False) -> np.ndarray:
     """As in a simulation, except that what is not named takes its steady value. If there is none it takes its initial
     one or, with `settle`, that of the `start_point`.
 
@@ -39,11 +35,11 @@ def start_slots(model: Model, plain: Model, start: Any, backend: str, settle: bo
     except GridloomError:
         slots = first_slots(model, {}, backend)
     if isinstance(start, dict):
-        slots, dynamics = with_values(model, slots, start), model._dynamics()
+        slots, dynamics = with_values(model, slots, start), model.dynamics()
         tied = dynamics.constrained
-        if len(tied) and not np.isin([slot for name in start for slot in model._slots(name)], tied).any():
+        if len(tied) and not np.isin([slot for name in start for slot in model.slots_of(name)], tied).any():
             # Left at their steady values, the tied states would pull the named ones back.
-            slots[tied] = all_slots(dynamics, 0.0, dynamics.vector(slots))[tied]
+            slots[tied] = dynamics.slots(0.0, dynamics.vector(slots))[tied]
     return slots
 
 

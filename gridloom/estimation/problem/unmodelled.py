@@ -1,25 +1,16 @@
 """Take out the blocks whose equations are not to be trusted, and leave unknown currents in their place."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Output, Terminal
-from gridloom.blocks.equations import Eq
-from gridloom.compiler.assembly.layout import Layout
-from gridloom.compiler.assembly.netlist import End, Netlist
-from gridloom.compiler.assembly.system import System
-from gridloom.compiler.evaluation.readout import Samples
-from gridloom.compiler.evaluation.restart import restart
-from gridloom.compiler.model import Model
+from gridloom.blocks import Block, Eq, Input, Output, Terminal, role_of
+from gridloom.compiler import Compiled, End, Netlist, Point, Samples, fitting
 from gridloom.errors import GridloomError, suggest
 from gridloom.estimation.problem.start import start_point
-from gridloom.simulation.results import OperatingPoint, fitting
-from gridloom.simulation.simulate import slots_at
+from gridloom.simulation import slots_at
 
 _QUANTITIES = {"v": ("V",), "i": ("A",), "vm": ("V", "pu"), "va": ("rad",), "P": ("W",), "Q": ("var",)}
 _EQUAL = 1e-6  # of a value: the tolerance of the steady state, with room to spare
@@ -50,6 +41,9 @@ class Unmodelled(Block):
                 self.declare(f"{each.name}:unknown", Input(0.0, unit=each.unit, ac=each.is_ac))
         super().__init__(name)
 
+    def become_a_bus(self) -> None:
+        vars(self)["_role"] = "bus"  # so that its junction keeps its name
+
     def equations(self) -> Iterator[Eq]:
         for terminal in self.terminals:
             yield Eq(self[terminal].i, self[f"{terminal}:unknown"])
@@ -63,18 +57,13 @@ class Unmodelled(Block):
             yield Eq(self[each.name], each.sign * dict(zip(_QUANTITIES, values, strict=True))[each.quantity])
 
 
-def unknown_inputs(model: Model) -> list[str]:
+def unknown_inputs(model: Compiled) -> list[str]:
     """Those that stand for unmodelled blocks."""
-    layout = model._layout
-    slots = np.flatnonzero(model._system.inputs)
-    return [
-        layout.name(slot)
-        for slot in slots
-        if isinstance(layout.blocks[layout.owner[slot]], Unmodelled) and ":unknown" in layout.name(slot)
-    ]
+    named = (name for name in model.inputs if ":unknown" in name)
+    return [name for name in named if isinstance(model.netlist.blocks[model.owner(model.slot(name))], Unmodelled)]
 
 
-def without_blocks(model: Model, names: Sequence[str], channels: Sequence[str], backend: str) -> Model:
+def without_blocks(model: Compiled, names: Sequence[str], channels: Sequence[str], backend: str) -> Compiled:
     """The model with a stand-in for each named block, and without the controllers that served those alone.
 
     A stand-in keeps the variables that follow from its terminals, such as a machine's power. Any other that is
@@ -82,9 +71,9 @@ def without_blocks(model: Model, names: Sequence[str], channels: Sequence[str], 
     """
     if not names or unknown_inputs(model):
         return model
-    if model._system.setting.scope:
+    if model.is_part:
         raise GridloomError(f'"{model.name}" is a part. Give unmodelled=[...] for the whole network.')
-    point, old = start_point(model, {}, backend), model._layout.netlist
+    point, old = start_point(model, {}, backend), model.netlist
     tops = _chosen(model, names)
     inside = {path for path in old.blocks if _top(path) in tops}
     gone = inside | old.serving_only(inside)
@@ -103,11 +92,11 @@ def without_blocks(model: Model, names: Sequence[str], channels: Sequence[str], 
     junctions = [[moved(end) for end in each if end[0] not in gone or end in ends] for each in old.junctions]
     exposed = {name: end for name, end in old.exposed.items() if end[0] not in gone}
     wires = [(moved(source), target) for source, target in signals]
-    return _at(point, Netlist(old.frame, blocks, [each for each in junctions if each], wires, exposed))
+    return _at(point, Netlist(old.title, old.frame, blocks, [each for each in junctions if each], wires, exposed))
 
 
-def _chosen(model: Model, names: Sequence[str]) -> set[str]:
-    known, reference, tops = list(dict.fromkeys(map(_top, model._layout.paths))), model._layout.frame.reference, set()
+def _chosen(model: Compiled, names: Sequence[str]) -> set[str]:
+    known, reference, tops = list(dict.fromkeys(map(_top, model.netlist.blocks))), model.frame.reference, set()
     for name in names:
         if not (found := [each for each in fitting(str(name), known) if each == name or "*" in str(name)]):
             raise GridloomError(
@@ -119,43 +108,39 @@ def _chosen(model: Model, names: Sequence[str]) -> set[str]:
     return tops
 
 
-def _stand_in(point: OperatingPoint, top: str, terminals: list[str], needed: list[str]) -> Unmodelled:
-    model = point._model
+def _stand_in(point: Point, top: str, terminals: list[str], needed: list[str]) -> Unmodelled:
+    model = point.model
     offered = [
         name for name in model.variables if _top(name) == top and name.count(".") == 1 and name not in model.inputs
     ]
-    found = {name: _as_terminal_quantity(point, name, terminals) for name in map(model._whole, [*offered, *needed])}
+    found = {name: _as_terminal_quantity(point, name, terminals) for name in map(model.whole, [*offered, *needed])}
     # Where a value is zero its sign is open, and goes by that of the block's other flows.
     signs = [each[0].sign for each in found.values() if len(each) == 1 and each[0].quantity in ("i", "P", "Q")]
     kept = []
     for name, matches in found.items():
         matches = matches if len(matches) == 1 else [each for each in matches if signs and each.sign == signs[0]]
-        if len(matches) == 1 or name in map(model._whole, needed):
+        if len(matches) == 1 or name in map(model.whole, needed):
             kept.append(matches[0] if len(matches) == 1 else _unknown(model, name))
     block = Unmodelled(top, tuple(terminals), tuple(kept))
-    for key in [
-        *(f"{each}:unknown" for each in terminals),
-        *(f"{each.name}:unknown" for each in kept if not each.terminal),
-    ]:
-        name = key.removesuffix(":unknown")
-        block[key] = point[f"{top}.{name}.i" if name in terminals else f"{top}.{name}"]
-    if getattr(model._layout.netlist.blocks.get(top), "_role", "") == "bus":
-        vars(block)["_role"] = "bus"  # so that its junction keeps its name
+    for name in [*terminals, *(each.name for each in kept if not each.terminal)]:
+        block[f"{name}:unknown"] = point[f"{top}.{name}.i" if name in terminals else f"{top}.{name}"]
+    if top in model.netlist.blocks and role_of(model.netlist.blocks[top]) == "bus":
+        block.become_a_bus()
     return block
 
 
-def _unknown(model: Model, name: str) -> Kept:
-    slots = model._slots(name)
-    is_ac = len(slots) == 2 or (not model._layout.frame.is_complex and model._layout.units[slots[0]] in ("V", "A"))
-    return Kept(name.partition(".")[2], model._layout.units[slots[0]], is_ac)
+def _unknown(model: Compiled, name: str) -> Kept:
+    slots = model.slots_of(name)
+    is_ac = len(slots) == 2 or (not model.frame.is_complex and model.slots.units[slots[0]] in ("V", "A"))
+    return Kept(name.partition(".")[2], model.slots.units[slots[0]], is_ac)
 
 
-def _as_terminal_quantity(point: OperatingPoint, name: str, terminals: list[str]) -> list[Kept]:
+def _as_terminal_quantity(point: Point, name: str, terminals: list[str]) -> list[Kept]:
     """The quantities at a block's terminals that have the variable's unit and its value."""
-    model, found, unknown = point._model, [], _unknown(point._model, name)
+    model, found, unknown = point.model, [], _unknown(point.model, name)
     for terminal in terminals:
         v, i = (point[f"{_top(name)}.{terminal}.{each}"] for each in "vi")
-        power = complex(model._layout.frame.power(v, i))
+        power = complex(model.frame.power(v, i))
         values: dict[str, Any] = dict(
             zip(_QUANTITIES, (v, i, abs(v), np.angle(v), power.real, power.imag), strict=True)
         )
@@ -169,22 +154,14 @@ def _as_terminal_quantity(point: OperatingPoint, name: str, terminals: list[str]
     return found
 
 
-def _at(point: OperatingPoint, netlist: Netlist) -> Model:
+def _at(point: Point, netlist: Netlist) -> Compiled:
     """The model of a netlist, with the values that its remaining blocks had, and the `point` as its steady state."""
-    old, layout = point._model, Layout(netlist)
-    values = {
-        layout.index_of[path]: own
-        for index, own in old._system.setting.values.items()
-        if netlist.blocks.get(path := old._layout.paths[index]) is old._layout.blocks[index]
-    }
-    model = Model(
-        old._diagram, System(layout, dataclasses.replace(old._system.setting, values=values, initialized=True)), {}
-    )
+    model = point.model.rewired(netlist).initialized({})
     try:
-        dynamics = model._dynamics()
+        dynamics = model.dynamics()
     except GridloomError as error:
         raise GridloomError(f"Without its unmodelled blocks, nothing fixes the network's voltages. {error}") from None
-    model._steady = model, Samples.at(dynamics, 0.0, restart(dynamics, 0.0, slots_at(model, point)))
+    model.steady = Point(model, Samples.at(dynamics, 0.0, dynamics.restart(0.0, slots_at(model, point))))
     return model
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.estimation.problem.problem import Problem
-from gridloom.simulation.solvers.clocks import schedules
+from gridloom.simulation import schedules
 
 SAME_TIME = 1e-9
 _JITTER = 0.1  # a time stamp this share of an interval before a tick counts as at the tick
@@ -32,7 +32,7 @@ def stops_for(problem: Problem, before: float, times: np.ndarray, planned: bool)
             np.setdiff1d(np.arange(first + 1, ticks[-1]), ticks) * period,
         )
     elif planned:
-        changes = np.unique(np.concatenate([each[1] for each in schedules(problem.model._system, times[-1], None)]))
+        changes = np.unique(np.concatenate([each[1] for each in schedules(problem.model, times[-1], None)]))
         changes = changes[(changes > before + SAME_TIME) & (changes < times[-1])]
         extra = changes[times[np.searchsorted(times, changes - SAME_TIME)] > changes + SAME_TIME]
         if not len(extra):

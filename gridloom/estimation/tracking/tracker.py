@@ -1,88 +1,25 @@
 """A filter together with its model, taken through rows of data and through known events."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gridloom.blocks.block import Block
-from gridloom.compiler.model import Model
-from gridloom.errors import GridloomError, listing, warn
+from gridloom.compiler import Compiled
+from gridloom.errors import GridloomError
 from gridloom.estimation.filters.base import Filter, whitener
-from gridloom.estimation.filters.compiled_extended import CompiledExtended
-from gridloom.estimation.filters.ensemble import Ensemble
-from gridloom.estimation.filters.integral import Integral
-from gridloom.estimation.filters.kalman import Kalman
-from gridloom.estimation.filters.kalman_bucy import Bucy
-from gridloom.estimation.filters.luenberger import Luenberger
+from gridloom.estimation.filters.methods import FILTERS
 from gridloom.estimation.filters.particle import Particles
 from gridloom.estimation.filters.record import Record
-from gridloom.estimation.filters.unscented import Unscented
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.plants.nonlinear import plant_for
-from gridloom.estimation.problem.options import LINEAR, Learned, Options
-from gridloom.estimation.problem.problem import Problem, by_scalar
-from gridloom.estimation.problem.start import late_start, start_slots
-from gridloom.estimation.problem.unknowns import DRIFT, augment, size_of
-from gridloom.estimation.problem.unmodelled import unknown_inputs, without_blocks
+from gridloom.estimation.problem.options import Options
+from gridloom.estimation.problem.problem import Problem
+from gridloom.estimation.problem.start import late_start
 from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.time_grid import SAME_TIME, stops_for
 from gridloom.estimation.tracking.transfer import Transfer, slots_in
 from gridloom.numerics.threads import one_thread
-from gridloom.simulation.events import timeline
-from gridloom.simulation.solvers.clocks import schedules
-from gridloom.simulation.steady.steady_state import ready
-
-_FILTERS = {
-    "kf": lambda plant: Kalman(plant, steady=False),
-    "steady-kf": lambda plant: Kalman(plant, steady=True),
-    "kalman-bucy": lambda plant: Bucy(plant, steady=False),
-    "steady-kalman-bucy": lambda plant: Bucy(plant, steady=True),
-    "luenberger": Luenberger,
-    "integral": Integral,
-    "ekf": CompiledExtended,
-    "ukf": Unscented,
-    "enkf": Ensemble,
-    "pf": lambda plant: Particles(plant, guided=True),
-    "bootstrap-pf": lambda plant: Particles(plant, guided=False),
-}
-
-
-def pose(model: Model, channels: Sequence[str], options: Options) -> Problem:
-    """The problem for the data's `channels`. Scheduled sources that the data lacks become further inputs."""
-    noise = by_scalar(model, options.sigma, channels, "sigma") if isinstance(options.sigma, Mapping) else {}
-    plain = ready(model, options.backend)
-    plain = without_blocks(plain, options.unmodelled, channels, options.backend)
-    model = augment(plain, options.unknown, {name: each for name, each in noise.items() if isinstance(each, Block)})
-    given = {model._slots(name)[0] for name in channels}
-    if len(given) < len(channels):
-        raise GridloomError(f"Two of the channels {', '.join(channels)} are the same variable. Keep one.")
-    planned = [
-        model._layout.name(slot)
-        for each in schedules(model._system, 0.0, None)
-        for slot in each[0]
-        if slot not in given
-    ]
-    free = [name for name in (*options.free, *unknown_inputs(model)) if model._slots(name)[0] not in given]
-    options = dataclasses.replace(
-        options, learned={name: Learned(0.0, DRIFT * size) for name, size in _sizes(model, free)}
-    )
-    problem = Problem(model, [*channels, *planned], options, start_slots(model, plain, options.start, options.backend))
-    if plain._steady is None and options.adapt is not False and (options.adapt or problem.guessed_noise):
-        slots = start_slots(model, plain, options.start, options.backend, settle=True)
-        problem = Problem(model, problem.channels, options, slots)
-    if options.method == "auto":
-        problem.options = dataclasses.replace(options, method="kf" if problem.is_wholly_linear else "ekf")
-    elif options.method in LINEAR and problem.is_linear and len(lost := problem.noisy[problem.is_bent[problem.noisy]]):
-        names = listing([problem.inputs[k] for k in lost])
-        warn(f'"{options.method}" leaves out the noise that {names} has through a nonlinear term. Use method="ekf".')
-    return problem
-
-
-def _sizes(model: Model, names: list[str]) -> list[tuple[str, float]]:
-    """The sizes of free inputs. One that happens to be small at the start may become as large as its peers."""
-    sizes, units = np.array([size_of(model, name) for name in names]), np.array([model._unit(name) for name in names])
-    return [(name, float(sizes[units == unit].mean())) for name, unit in zip(names, units, strict=True)]
+from gridloom.simulation import schedules, timeline
 
 
 class Tracker:
@@ -93,7 +30,7 @@ class Tracker:
     ) -> None:
         """With a `method` in place of the problem's, its known events are left to the caller too."""
         self.period = problem.period or period
-        self.filter: Filter = (method or _FILTERS[problem.options.method])(plant_for(problem))
+        self.filter: Filter = (method or FILTERS[problem.options.method])(plant_for(problem))
         self.last: Sample | None = None
         self._events = [] if method else timeline(problem.model, problem.options.events, SAME_TIME)
         self._has_met_a_bound = False
@@ -124,7 +61,7 @@ class Tracker:
             first = end
         return records
 
-    def change(self, model: Model, time: float) -> None:
+    def change(self, model: Compiled, time: float) -> None:
         """Go on from `time` with another model."""
         now, old = self.reach(time), self.problem
         slots = slots_in(model, self.filter.plant, self.filter.x, now)
@@ -167,16 +104,16 @@ class Tracker:
             U[:, : len(self._given)] = given
         if self._has_schedules:
             columns = {int(problem.dynamics.columns[place]): k for k, place in enumerate(problem.input_places)}
-            for slots, changes, values in schedules(problem.model._system, times[-1], None):
+            for slots, changes, values in schedules(problem.model, times[-1], None):
                 row = np.searchsorted(changes, times + SAME_TIME) - 1
                 for slot, column in zip(slots, values.T, strict=True):
                     if columns[slot] >= len(self._given):
                         U[:, columns[slot]] = column[row]
         return U
 
-    def _options_for(self, model: Model) -> Options:
+    def _options_for(self, model: Compiled) -> Options:
         """The options for the states that the model has now. Each keeps the process noise that it last had."""
-        old, states = self.problem, model._dynamics().names(range(model._dynamics().n_states))
+        old, states = self.problem, model.dynamics().states
         if old.process_densities and states == old.states:
             return old.options
         self._noises[tuple(old.states)] = old.Q

@@ -1,38 +1,30 @@
 """Carry an estimate from one model to another, which may have other states, blocks and learned inputs."""
 
-from functools import lru_cache
-
 import numpy as np
 
-from gridloom.compiler.assembly.layout import Layout
-from gridloom.compiler.evaluation.restart import all_slots, restart
-from gridloom.compiler.model import Model
+from gridloom.compiler import Compiled
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.problem.problem import Problem
 
 _NUDGE = 1e-6  # the relative step of a central difference
 
 
-def slots_in(model: Model, plant: Plant, x: np.ndarray, now: Sample) -> np.ndarray:
+def slots_in(model: Compiled, plant: Plant, x: np.ndarray, now: Sample) -> np.ndarray:
     """The `model`'s slots at an estimate of the plant. Those that the plant lacks have their initial values."""
     old, v = plant.problem, plant.problem.v.copy()
     v[old.input_places] = now.u
     v[old.carried[old.first_learned :]] += x[old.first_learned :]
     v[: old.n_states] = x[: old.n_states]
     v[old.n_states : old.dynamics.n] = plant.algebraic_table(x[None], np.array([now.t]), now.u[None])[0]
-    return moved_slots(all_slots(old.dynamics, now.t, v), old.model, model)
+    return moved_slots(old.dynamics.slots(now.t, v), old.model, model)
 
 
-def moved_slots(slots: np.ndarray, old: Model, new: Model) -> np.ndarray:
-    if old._layout is new._layout:
-        return slots
-    source = _same_slots(old._layout, new._layout)
-    return np.where(source >= 0, slots[source], new._system.initial)
-
-
-def slot_in(model: Model, other: Model, slots: list[int]) -> np.ndarray:
-    """The `model`'s numbers for some slots of the `other`, all of whose blocks it has."""
-    return np.array(slots, int) if model._layout is other._layout else _same_slots(model._layout, other._layout)[slots]
+def moved_slots(slots: np.ndarray, old: Compiled, new: Compiled) -> np.ndarray:
+    return (
+        slots
+        if new.shares_slots(old)
+        else np.where((source := new.slots_in(old)) >= 0, slots[source], new.slots.initial)
+    )
 
 
 class Transfer:
@@ -49,7 +41,7 @@ class Transfer:
         moved = np.where(self._source >= 0, np.append(x, 0.0)[self._source], new.start)
         if self._is_tied:
             slots = new.with_inputs(slots_in(new.model, self._plant, x, self._now), moved)
-            moved[: new.n_states] = restart(new.dynamics, self._now.t, slots)[: new.n_states]
+            moved[: new.n_states] = new.dynamics.restart(self._now.t, slots)[: new.n_states]
         return moved
 
     def slope(self, x: np.ndarray) -> np.ndarray:
@@ -67,9 +59,3 @@ class Transfer:
         before = {name: (held, value) for name, held, value in zip(old.inputs, old.held, self._now.u, strict=True)}
         pairs = (before.get(name, (np.nan, np.nan)) for name in new.inputs)
         return np.array([value if was == held else held for (was, value), held in zip(pairs, new.held, strict=True)])
-
-
-@lru_cache(32)
-def _same_slots(old: Layout, new: Layout) -> np.ndarray:
-    found = (old.find(new.name(slot)) for slot in range(new.n_slots))
-    return np.array([-1 if slot is None else slot for slot in found], int)

@@ -6,16 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.model import Model, as_model
-from gridloom.errors import GridloomError, listing
-from gridloom.estimation.problem.idle_observers import without_idle_observers
+from gridloom.blocks import Diagram
+from gridloom.compiler import Compiled, Model, compiled
+from gridloom.errors import GridloomError, checked_number, listing
+from gridloom.estimation import without_idle_observers
 from gridloom.files import PathLike, replacing, suffix_of
 from gridloom.io.export.standalone import module_text
-from gridloom.simulation.events import checked_number
-from gridloom.simulation.linear.linearize import linearize
-from gridloom.simulation.results import matching
-from gridloom.simulation.steady.steady_state import ready
+from gridloom.simulation import initialized, linearize
 
 _FILTER_OPTIONS = ("sigma", "covariance", "process_sigma", "process_covariance", "start", "start_sigma")
 
@@ -47,22 +44,22 @@ def export(
         )
     if (options and dt is None) or (dt is not None and suffix != ".py"):
         raise GridloomError("A Kalman filter goes into a .py file, and needs its sample period. Give both, with dt=...")
-    model = ready(without_idle_observers(as_model(network)))
-    names = matching(model, outputs or model._sensors or model.outputs)
+    model = initialized(without_idle_observers(compiled(network)))
+    names = model.matching(outputs or model.sensors or model.outputs)
     with replacing(path) as scratch:
         if suffix == ".py":
             period = None if dt is None else checked_number(dt, "dt", positive=True)
             scratch.write_text(module_text(model, names, period, options), encoding="utf-8")
         elif suffix == ".tex":
-            scratch.write_text(f"% Needs amsmath.\n\\[\n{model.equations().latex()}\n\\]\n", encoding="utf-8")
+            scratch.write_text(f"% Needs amsmath.\n\\[\n{model.public.equations().latex()}\n\\]\n", encoding="utf-8")
         else:
             _write_matrices(model, names, scratch, suffix)
 
 
-def _write_matrices(model: Model, outputs: list[str], path: Path, suffix: str) -> None:
+def _write_matrices(model: Compiled, outputs: list[str], path: Path, suffix: str) -> None:
     from scipy.io import savemat
 
-    linear = linearize(model, outputs=outputs)
+    linear = linearize(model.public, outputs=outputs)
     matrices = {key: getattr(linear, key) for key in "ABCD"}
     # MATLAB takes names as a cell array; NumPy's loader refuses arrays of objects.
     names = {

@@ -10,30 +10,19 @@ import numpy as np
 import sympy
 from scipy import sparse
 
-from gridloom.blocks.equations import TIME
-from gridloom.compiler.codegen.numpy_source import Printer, slope_of
-from gridloom.compiler.codegen.split import split
-from gridloom.compiler.evaluation.dynamics import Dynamics
-from gridloom.compiler.model import Model
-from gridloom.compiler.reduction.reduce import rows_of
-from gridloom.compiler.tracing.trace import Kind, parameter_symbol, value_symbol
-from gridloom.estimation.plants.linear import LinearPlant
-from gridloom.estimation.problem.observability import require_observable
-from gridloom.estimation.problem.options import Options
-from gridloom.estimation.problem.problem import Problem
-from gridloom.estimation.problem.start import start_slots
+from gridloom.compiler import Compiled, Dynamics, Printer, rows_of, slope_of, term_expressions
+from gridloom.estimation import LinearPlant, Options, Problem, require_observable, start_slots
 
 
-def module_text(model: Model, outputs: list[str], dt: float | None, options: Mapping[str, Any]) -> str:
-    layout = model._layout
-    inputs = [layout.name(slot) for slot in np.flatnonzero(model._system.given & ~layout.of_kind(Kind.NOISE))]
-    outputs = [name for name in outputs if not model._system.given[model._slots(name)[0]]]
-    dynamics = model._dynamics(wanted=[model._slots(name)[0] for name in outputs])
+def module_text(model: Compiled, outputs: list[str], dt: float | None, options: Mapping[str, Any]) -> str:
+    inputs = model.names(np.flatnonzero(model.slots.given & ~model.slots.noise))
+    outputs = [name for name in outputs if not model.is_given(name)]
+    dynamics = model.dynamics(wanted=[model.slot(name) for name in outputs])
     slots = start_slots(model, model, options.get("start", "steady"), "numba")
     writer, v = _Writer(dynamics, inputs), dynamics.vector(slots)
     mass = sparse.coo_array(dynamics.mass)
     constants = {
-        "STATES": dynamics.names(range(dynamics.n_states)),
+        "STATES": dynamics.states,
         "ALGEBRAIC": dynamics.names(range(dynamics.n_states, dynamics.n)),
         "INPUTS": inputs,
         "OUTPUTS": outputs,
@@ -90,21 +79,10 @@ class _Writer:
     """The reduced equations in plain code: x and y are the unknowns, a the terms' arguments and n the terms."""
 
     def __init__(self, dynamics: Dynamics, inputs: list[str]) -> None:
-        layout, self.dynamics, self.printer = dynamics.layout, dynamics, Printer({"strict": True})
-        self.inputs = dynamics.place[[layout.find(name) or 0 for name in inputs]].tolist()
+        self.dynamics, self.printer = dynamics, Printer({"strict": True})
+        self.inputs = dynamics.place[list(map(dynamics.model.slot, inputs))].tolist()
         self.columns = {place: k for k, place in enumerate([*range(dynamics.n), *self.inputs])}
-        self.expressions: dict[int, sympy.Expr] = {}
-        self.arguments: dict[sympy.Symbol, tuple[str, dict[int, float]]] = {}
-        for group, values in zip(layout.groups, dynamics.system.parameters, strict=True):
-            places = dynamics.place[group.output_columns()]
-            if group.kernel is None or (places < 0).all():
-                continue
-            terms = split(group.trace).terms
-            terms += [slope_of(terms[k], TIME) for k in group.kernel.timed]
-            for lane in np.flatnonzero(places[0] >= 0):
-                named = {parameter_symbol(k): sympy.Float(each, 17) for k, each in enumerate(values[:, lane])}
-                named |= {value_symbol(k): self._argument(int(group.slots[k, lane])) for k in group.kernel.arguments}
-                self.expressions |= {int(places[k, lane]): term.xreplace(named) for k, term in enumerate(terms)}
+        self.expressions, self.arguments = term_expressions(dynamics)
 
     def symbol(self, place: int) -> str:
         dynamics = self.dynamics
@@ -163,12 +141,6 @@ class _Writer:
             *(_wrapped(f"({i}, {j}, {_sum(parts)})") for (i, j), parts in entries.items()),
             "    ]",
         ]
-
-    def _argument(self, slot: int) -> sympy.Symbol:
-        symbol, dynamics = sympy.Symbol(f"a{slot}", real=True), self.dynamics
-        row = {int(dynamics.place[column]): value for column, value in dynamics.argument_of.get(slot, {}).items()}
-        self.arguments[symbol] = dynamics.layout.name(slot), row
-        return symbol
 
     def _loads(self, expressions: Iterable[sympy.Expr]) -> list[str]:
         read = set().union(*(each.free_symbols for each in expressions))

@@ -3,7 +3,7 @@
 import re
 
 from gridloom.errors import GridloomError, suggest
-from gridloom.simulation.events import Event, Fault, Set, Trip
+from gridloom.simulation import Event, Fault, Set, Trip
 
 _EXAMPLES = {
     "set": "set load1.R=4 at=0.5",

@@ -4,10 +4,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.garbage_collection import collector_paused
-from gridloom.compiler.model import Model
+from gridloom.blocks import Block, Diagram
+from gridloom.compiler import Model, collector_paused
 from gridloom.errors import GridloomError
 from gridloom.files import PathLike, suffix_of
 from gridloom.io.networks.json import read_json, write_json

@@ -4,7 +4,7 @@ import importlib.util
 import sys
 from pathlib import Path
 
-from gridloom.blocks.block import Block
+from gridloom.blocks import Block
 from gridloom.errors import GridloomError
 
 

@@ -5,11 +5,7 @@ from typing import Any
 
 import sympy
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Output, Parameter, Terminal
-from gridloom.blocks.equations import Eq, der
-from gridloom.blocks.frame import COMPLEX
-from gridloom.blocks.injection import Injection
+from gridloom.blocks import COMPLEX, Block, Eq, Injection, Input, Output, Parameter, Terminal, der
 from gridloom.errors import GridloomError
 
 

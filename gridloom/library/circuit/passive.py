@@ -6,11 +6,7 @@ from typing import Any
 
 import sympy
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Output, Parameter, Terminal, Variable
-from gridloom.blocks.equations import Eq, der
-from gridloom.blocks.frame import COMPLEX
-from gridloom.blocks.injection import Injection
+from gridloom.blocks import COMPLEX, Block, Eq, Injection, Output, Parameter, Terminal, Variable, der
 from gridloom.errors import GridloomError
 
 

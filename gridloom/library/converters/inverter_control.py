@@ -5,9 +5,7 @@ from typing import Any
 
 import sympy
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Output, Parameter, Variable
-from gridloom.blocks.equations import Eq, der
+from gridloom.blocks import Block, Eq, Input, Output, Parameter, Variable, der
 
 
 class Droop(Block):

@@ -4,10 +4,7 @@ from collections.abc import Iterator
 
 import sympy
 
-from gridloom.blocks.block import Port
-from gridloom.blocks.declarations import Output, Parameter, Terminal
-from gridloom.blocks.diagram import Subsystem
-from gridloom.blocks.equations import Eq, der
+from gridloom.blocks import Eq, Output, Parameter, Port, Subsystem, Terminal, der
 from gridloom.library.circuit.passive import Bus, LCLFilter, Line
 from gridloom.library.circuit.supplies import Inverter
 from gridloom.library.converters.inverter_control import (

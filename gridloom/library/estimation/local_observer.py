@@ -4,18 +4,28 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from gridloom.blocks.block import Block, Port
-from gridloom.blocks.declarations import Input, Noise
-from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.model import Model, as_model
-from gridloom.errors import GridloomError, listing, suggest
-from gridloom.estimation.problem.observability import observability
-from gridloom.estimation.problem.start import start_point
+from gridloom.blocks import (
+    Block,
+    Diagram,
+    Input,
+    Noise,
+    Port,
+    block_in,
+    declared,
+    junctions_of,
+    ports_of,
+    role_of,
+    values_of,
+    wires_of,
+)
+from gridloom.compiler import Compiled, compiled
+from gridloom.errors import GridloomError, check_choice, listing
+from gridloom.estimation import observability, start_point
 from gridloom.library.circuit.passive import Bus
 from gridloom.library.circuit.supplies import CurrentSink, Inverter
-from gridloom.library.estimation.observers import Observer
+from gridloom.library.estimation.observers import Observer, channels_of
 from gridloom.library.signals.arithmetic import Offset
-from gridloom.simulation.results import OperatingPoint
+from gridloom.simulation import OperatingPoint
 
 _COUPLINGS = ("current", "voltage")
 
@@ -48,17 +58,16 @@ def local_observer(
     """
     if not isinstance(network, Diagram):
         raise GridloomError(f"A local observer is wired into a Diagram, but got {network!r}. Use model.diagram.")
-    if coupling not in _COUPLINGS:
-        raise GridloomError(f'There is no coupling "{coupling}". {suggest(coupling, _COUPLINGS)}')
+    check_choice(coupling, "coupling", _COUPLINGS)
     if not isinstance(disturbance, Block) or not any(
-        isinstance(each, Noise) for each in disturbance._declared.values()
+        isinstance(each, Noise) for each in declared(disturbance).values()
     ):
         raise GridloomError(f"The disturbance is {disturbance!r}. Give a shaping filter, such as lib.FirstOrderNoise.")
     if isinstance(blocks, str | Block) or not blocks:
         raise GridloomError(f'Observer "{name}" has the blocks {blocks!r}. Give a list, such as ["inv", "lcl"].')
-    kept = {network._own(block).name for block in blocks}
-    local, cuts = _cut(network, name, kept)
-    if not cuts:
+    kept = {block_in(network, block).name for block in blocks}
+    local = _excerpt(network, name, kept)
+    if not (cuts := _join(network, local, kept)):
         raise GridloomError(
             f"No branch joins {listing(sorted(kept))} to the rest. Use lib.Observer for a whole network."
         )
@@ -68,41 +77,44 @@ def local_observer(
     shapers = [
         block.name for block in local.blocks.values() if type(block) is type(disturbance) and block.name not in kept
     ]
-    if not as_model(local)._dynamics().is_linear:
-        options.setdefault(
-            "start",
-            _recentre(
-                network, start_point(as_model(network), options.get("start"), "numba"), local, cuts, sinks, coupling
-            ),
-        )
-    model = as_model(local)
-    options["outputs"] = [*model._scalars(options.get("outputs", ())), *(f"{shaper}.y" for shaper in shapers)]
+    if not compiled(local).dynamics().is_linear:
+        point = OperatingPoint(start_point(compiled(network), options.get("start"), "numba"))
+        _recentre(network, point, local, cuts, sinks, coupling)
+        options.setdefault("start", point)
+    model = compiled(local)
+    options["outputs"] = [*model.scalars(options.get("outputs", ())), *(f"{shaper}.y" for shaper in shapers)]
     if options.get("period"):
-        whole = as_model(network)
-        wired = (name for name in model.inputs if whole._knows(name))
+        whole = compiled(network)
+        wired = (name for name in model.inputs if whole.knows(name))
         smooth = [name for name in wired if not _is_held(whole, name)]
         options.setdefault("interpolate", bool(smooth))
-    observer = Observer(name, model, **options)
-    hidden = (
-        observability(observer.model, measured=observer._channels).unobservable if options.get("check", True) else ()
-    )
-    if unseen := [state for state in hidden if state.partition(".")[0] in shapers]:
-        raise GridloomError(
-            f'Observer "{name}": the local model is unobservable, since its sensors cannot tell {listing(unseen)}. '
-            "Add a sensor at each cut, or choose blocks with fewer cuts."
-        )
-    network.add(observer)
-    for port in observer._ports():
-        source = port.name.removeprefix("measured.")
-        if port.is_input and source.partition(".")[0] in kept:
-            network.connect(_driver(network, source), port)
-        elif port.is_input and source == "frame.omega":
-            network.connect(f"{network.frame.reference}.omega", port)
+    observer = Observer(name, model.public, **options)
+    if options.get("check", True):
+        _require_seen(observer, shapers)
+    _wire(network, network.add(observer), kept)
     return observer
 
 
-def _cut(network: Diagram, name: str, kept: set[str]) -> tuple[Diagram, list[list[Port]]]:
-    """A diagram of the kept blocks, and their terminals at each junction where a current leaves them."""
+def _require_seen(observer: Observer, shapers: list[str]) -> None:
+    hidden = observability(observer.model, measured=channels_of(observer)).unobservable
+    if unseen := [state for state in hidden if state.partition(".")[0] in shapers]:
+        raise GridloomError(
+            f'Observer "{observer.name}": the local model is unobservable, since its sensors cannot tell '
+            f"{listing(unseen)}. Add a sensor at each cut, or choose blocks with fewer cuts."
+        )
+
+
+def _wire(network: Diagram, observer: Observer, kept: set[str]) -> None:
+    for port in (each for each in ports_of(observer) if each.is_input):
+        source = port.name.removeprefix("measured.")
+        if source.partition(".")[0] in kept:
+            network.connect(_driver(network, source), port)
+        elif source == "frame.omega":
+            network.connect(f"{network.frame.reference}.omega", port)
+
+
+def _excerpt(network: Diagram, name: str, kept: set[str]) -> Diagram:
+    """A diagram of the kept blocks and of the signals between them."""
     frame = network.frame
     inside = frame.reference is None or frame.reference.partition(".")[0] in kept
     reference = frame.reference if inside else "frame"
@@ -112,35 +124,36 @@ def _cut(network: Diagram, name: str, kept: set[str]) -> tuple[Diagram, list[lis
             local.add(block.copy())
     if not inside:
         local.add(FrameSpeed("frame", omega=frame.nominal_speed))
-    for source, target in network._wires("signal"):
+    for source, target in wires_of(network, "signal"):
         if source.block.name in kept and target.block.name in kept:
             local.connect(str(source), str(target))
-        elif target.block.name in kept and target.declaration.name not in target.block._values:
+        elif target.block.name in kept and target.declaration.name not in values_of(target.block):
             local[f"{target.block.name}.{target.declaration.name}"] = 0.0
+    return local
+
+
+def _join(network: Diagram, local: Diagram, kept: set[str]) -> list[list[Port]]:
+    """Join the kept terminals. Return those at each junction where a current leaves them."""
     cuts = []
-    for ports in network._junctions():
+    for ports in junctions_of(network):
         own = [port for port in ports if port.block.name in kept]
         others = [port.block for port in ports if port.block.name not in kept]
-        grounds = [block for block in others if block._role == "ground"]
+        grounds = [block for block in others if role_of(block) == "ground"]
         if own and grounds:
-            own.append(
-                local.add(grounds[0].copy()).terminal
-                if grounds[0].name not in local
-                else local[grounds[0].name].terminal
-            )
+            own.append((local[grounds[0].name] if grounds[0].name in local else local.add(grounds[0].copy())).terminal)
         elif own and any(_draws_current(block) for block in others):
             cuts.append(own)
         elif len(own) == 1:
             own.append(local.add(others[0].copy()).terminal)
         if len(own) > 1:
             local.connect(*map(str, own))
-    return local, cuts
+    return cuts
 
 
 def _draws_current(block: Block) -> bool:
     if isinstance(block, Bus):
         return math.isfinite(block.R) or block.C > 0
-    return block._role != "sensor" or "terminal" not in block._declared
+    return role_of(block) != "sensor" or "terminal" not in declared(block)
 
 
 def _disturb(local: Diagram, end: Port, shaping: Block, coupling: str, number: int | str) -> Block:
@@ -154,9 +167,9 @@ def _disturb(local: Diagram, end: Port, shaping: Block, coupling: str, number: i
 
 def _recentre(
     network: Diagram, point: OperatingPoint, local: Diagram, cuts: list[list[Port]], sinks: list[Block], coupling: str
-) -> OperatingPoint:
-    """Give the local model's inputs and cuts their values at a `point` of the whole network, and return that."""
-    for source, target in list(local._wires("signal")):
+) -> None:
+    """Give the local model's inputs and cuts their values at a `point` of the whole network."""
+    for source, target in list(wires_of(local, "signal")):
         if target.block in sinks:
             ends, part = cuts[sinks.index(target.block)], target.name.removeprefix(coupling)
             value = (
@@ -166,19 +179,18 @@ def _recentre(
             total = local.add(Offset(f"{source.block.name}_total", offset=value))
             local.connect(source, total.u)
             local.connect(total.y, target)
-    for name in as_model(local).inputs:
+    for name in compiled(local).inputs:
         whole = name[:-2] if name.endswith(("_d", "_q")) and name[:-2] in point else name
         if whole in point or whole == "frame.omega":
             local[whole] = point[whole if whole in point else f"{network.frame.reference}.omega"]
-    return point
 
 
 def _driver(network: Diagram, name: str) -> str:
     """Where a signal comes from: the wire's source for a wired input, and else the signal itself."""
-    return next((str(source) for source, target in network._wires("signal") if str(target) == name), name)
+    return next((str(source) for source, target in wires_of(network, "signal") if str(target) == name), name)
 
 
-def _is_held(model: Model, name: str) -> bool:
-    dynamics = model._dynamics(sampled=True)
-    columns = dynamics.expansion[model._slots(name)].indices
-    return bool(((dynamics.place[columns] >= dynamics.n) & (columns <= model._layout.one)).all())
+def _is_held(model: Compiled, name: str) -> bool:
+    dynamics = model.dynamics(sampled=True)
+    columns = dynamics.expansion[model.slots_of(name)].indices
+    return bool(((dynamics.place[columns] >= dynamics.n) & (columns <= model.n_slots)).all())

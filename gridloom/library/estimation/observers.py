@@ -2,26 +2,42 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from gridloom.blocks.declarations import Declaration, Input, Output, Parameter, Period, Variable
-from gridloom.blocks.diagram import Diagram
-from gridloom.blocks.matrix import HostedBlock, Matrices
-from gridloom.compiler.model import Model
+from gridloom.blocks import (
+    Declaration,
+    Diagram,
+    HostedBlock,
+    Input,
+    Matrices,
+    Output,
+    Parameter,
+    Period,
+    Variable,
+    declared,
+)
+from gridloom.compiler import Compiled, Model, compiled
 from gridloom.errors import GridloomError
-from gridloom.estimation.distributed.coordinator import Coordinator
-from gridloom.estimation.distributed.messages import Sharing
-from gridloom.estimation.filters.fixed_gain import FIXED_GAIN, FixedGain, fixed_gain, has_own_sources
-from gridloom.estimation.mismatch.choice import adapts, tracker_for
-from gridloom.estimation.problem.observability import require_observable
-from gridloom.estimation.problem.options import Options
-from gridloom.estimation.problem.problem import Problem
-from gridloom.estimation.problem.unmodelled import unknown_inputs, without_blocks
-from gridloom.estimation.tracking.tracker import pose
-from gridloom.estimation.tracking.transfer import slot_in
-from gridloom.simulation.steady.steady_state import ready
+from gridloom.estimation import (
+    FIXED_GAIN,
+    Coordinator,
+    FixedGain,
+    Options,
+    Problem,
+    Sharing,
+    adapts,
+    fixed_gain,
+    has_own_sources,
+    pose,
+    require_observable,
+    tracker_for,
+    unknown_inputs,
+    without_blocks,
+)
+from gridloom.simulation import initialized
 
 Step = Callable[[float, np.ndarray, Mapping[str, Any]], np.ndarray]
 
@@ -55,22 +71,22 @@ class Observer(HostedBlock):
         **options: Any,
     ) -> None:
         super().__init__(name, period=period)
-        self._given = given = ready(network)
+        self._given = given = initialized(compiled(network))
         self._parts, self._sharing = parts, Sharing.taken_from(options, parts)
         is_adaptive = bool(parts or options.get("adapt") or options.get("unmodelled"))
         default = "auto" if is_adaptive else "steady-kf" if period else "steady-kalman-bucy"
         self._options = Options.of(options | {"method": method or default})
-        chosen = given._sensors if measured is None else given._scalars(measured)
+        chosen = given.sensors if measured is None else given.scalars(measured)
         self._given = given = without_blocks(given, self._options.unmodelled, chosen, self._options.backend)
         names = [*self._options.unknown, *unknown_inputs(given)]
-        unknown = {slot for each in names if given._knows(each) for slot in given._slots(each)}
-        inputs = [each for each in given.inputs if each not in chosen and given._slots(each)[0] not in unknown]
+        unknown = {slot for each in names if given.knows(each) for slot in given.slots_of(each)}
+        inputs = [each for each in given.inputs if each not in chosen and given.slot(each) not in unknown]
         self._channels = [*chosen, *inputs]
         self._designs: dict[tuple, FixedGain] = {}
         try:
             problem = pose(given, self._channels, self._options)
-            self.model, self.method = problem.model, problem.options.method
-            self._results = list(dict.fromkeys([*problem.states, *self.model._scalars(outputs)]))
+            self._model, self.model, self.method = problem.model, problem.model.public, problem.options.method
+            self._results = list(dict.fromkeys([*problem.states, *self._model.scalars(outputs)]))
             self._results = [each for each in self._results if each not in self._channels or each in problem.states]
             self._is_fixed = self.method in FIXED_GAIN[bool(period)] and not has_own_sources(problem, self._channels)
             self._is_fixed &= not adapts(problem) and parts is None
@@ -93,7 +109,7 @@ class Observer(HostedBlock):
             raise GridloomError(f"{self._title()} cannot change between continuous and sampled. Make another.")
 
     def _declare_members(self, problem: Problem) -> None:
-        model, self._is_sampled = self.model, bool(self.period)
+        model, self._is_sampled = self._model, bool(self.period)
         if not self._is_fixed and not self.period:
             cause = (
                 "its model has a source that follows the time"
@@ -101,7 +117,7 @@ class Observer(HostedBlock):
                 else f'it is "{self.method}"'
             )
             raise GridloomError(f"It must be sampled, since {cause}. Give it a period.")
-        netlist = self._given._layout.netlist
+        netlist = self._given.netlist
         for key, value in self._given.parameters.items():
             if key in self._results:  # an unknown parameter is an output
                 continue
@@ -109,7 +125,7 @@ class Observer(HostedBlock):
             # Each is a plain parameter here: a sensor's period must not become the observer's own.
             kept = ("above", "at_least", "at_most", "unit", "doc")
             self.declare(
-                key, Parameter(value, **{each: getattr(netlist.blocks[path]._declared[member], each) for each in kept})
+                key, Parameter(value, **{each: getattr(declared(netlist.blocks[path])[member], each) for each in kept})
             )
         # A measured state needs two ports, so its reading takes another name.
         ports = [f"measured.{each}" if each in self._results else each for each in self._channels]
@@ -117,9 +133,7 @@ class Observer(HostedBlock):
             each: float(problem.v[place]) for each, place in zip(problem.inputs, problem.input_places, strict=True)
         }
         self._declare_ports(ports, lambda name, ac: Input(_default(nominal, name, ac), ac=ac))
-        self._declare_ports(
-            self._results, lambda name, ac: Output(unit=model._unit(f"{name}_d" if ac else name), ac=ac)
-        )
+        self._declare_ports(self._results, lambda name, ac: Output(unit=model.unit(f"{name}_d" if ac else name), ac=ac))
         if not self.period:
             self._signals = tuple(problem.states), tuple(ports), tuple(self._results[problem.n_states :])
             return
@@ -135,7 +149,7 @@ class Observer(HostedBlock):
         for name in names:
             whole = name[:-2]
             is_pair = (
-                self.model._layout.frame.is_complex
+                self._model.frame.is_complex
                 and {f"{whole}_d", f"{whole}_q"} <= set(names)
                 and name[-2:] in ("_d", "_q")
             )
@@ -144,19 +158,19 @@ class Observer(HostedBlock):
 
     @property
     def _slots(self) -> list[int]:
-        return [self.model._slots(name)[0] for name in self._results]
+        return [self._model.slot(name) for name in self._results]
 
-    def _with(self, model: Model, values: Mapping[str, Any]) -> Model:
-        original = self._given._parameters
+    def _with(self, model: Compiled, values: Mapping[str, Any]) -> Compiled:
+        original = self._given.parameters
         changes = {key: values[key] for key in original if values.get(key, original[key]) != original[key]}
-        return model._changed(changes, None) if changes else model
+        return model.changed(changes) if changes else model
 
     def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
-        if key not in self._given._parameters:
+        if key not in self._given.parameters:
             return {}
         before = self._with(self._given, old)
-        after = before._changed({key: new}, time)._parameters
-        return {name: value for name, value in after.items() if name in old and value != before._parameters[name]}
+        after = before.changed({key: new}, time).parameters
+        return {name: value for name, value in after.items() if name in old and value != before.parameters[name]}
 
     def _design(self, values: Mapping[str, Any]) -> FixedGain:
         key = tuple(value for name, value in values.items() if not isinstance(self._declared[name], Input))
@@ -188,7 +202,7 @@ class Observer(HostedBlock):
 
     def _begin_whole(self, options: Options) -> Step:
         count, slots, problem = len(self._channels), self._slots, pose(self._given, self._channels, options)
-        tracker, seen, keys = tracker_for(problem, count, self.period), [None], [problem.model._system.key]
+        tracker, seen, latest = tracker_for(problem, count, self.period), [None], [problem.model]
         given = [self._channels.index(name) for name in problem.inputs if name in self._channels]
 
         def step(t: float, read: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
@@ -196,32 +210,34 @@ class Observer(HostedBlock):
             tracker.correct_inputs(read[count:][given])
             if values is not seen[0]:
                 seen[0], model = values, self._with(problem.model, values)  # type: ignore[call-overload]
-                if model._system.key != keys[0]:
-                    keys[0] = model._system.key
+                if not model.has_equations_of(latest[0]):
+                    latest[0] = model
                     tracker.change(model, t)
             record = tracker.run(np.array([t]), read[None, :count])[0]
             if record.problem.states == self._results:
                 return record.mean[0, : len(slots)]
-            return record.samples(tracker.filter.plant).read(slot_in(record.problem.model, self.model, slots))[:, 0]
+            return record.samples(tracker.filter.plant).read(self._model.slots_in(record.problem.model)[slots])[:, 0]
 
         return step
 
     def _begin_in_parts(self, options: Options, parts: int | str) -> Step:
         coordinator = Coordinator(self._given, parts, self._channels, options, self._sharing)
-        seen, known = [None], [self._given._parameters]
+        seen, known = [None], [self._given.parameters]
 
         def step(t: float, read: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
             if values is not seen[0]:
-                seen[0], parameters = values, self._with(self._given, values)._parameters  # type: ignore[call-overload]
+                seen[0], parameters = values, self._with(self._given, values).parameters  # type: ignore[call-overload]
                 if parameters != known[0]:
                     known[0] = parameters
-                    coordinator.change(
-                        {key: x for key, x in parameters.items() if x != self._given._parameters[key]}, t
-                    )
+                    coordinator.change({key: x for key, x in parameters.items() if x != self._given.parameters[key]}, t)
             point = coordinator.step(t, read[: len(self._channels)])
             return np.array([point[name] for name in self._results])
 
         return step
+
+
+given_model: Callable[[Observer], Compiled] = attrgetter("_given")
+channels_of: Callable[[Observer], list[str]] = attrgetter("_channels")
 
 
 def _default(nominal: Mapping[str, float], name: str, ac: bool) -> complex | None:

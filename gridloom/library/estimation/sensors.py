@@ -4,10 +4,7 @@ from collections.abc import Iterator
 
 import sympy
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Noise, Output, Parameter, Period, Terminal
-from gridloom.blocks.equations import Eq
-from gridloom.blocks.frame import COMPLEX
+from gridloom.blocks import COMPLEX, Block, Eq, Input, Noise, Output, Parameter, Period, Terminal
 from gridloom.library.signals.arithmetic import EitherKind
 
 

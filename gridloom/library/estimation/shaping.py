@@ -10,9 +10,7 @@ from typing import Any
 import sympy
 from numpy.typing import ArrayLike
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Noise, Output, Parameter, Variable
-from gridloom.blocks.equations import Eq, der
+from gridloom.blocks import Block, Eq, Noise, Output, Parameter, Variable, der
 from gridloom.errors import GridloomError
 from gridloom.library.signals.systems import FixedMatrices
 

@@ -4,8 +4,7 @@ Each has a set point, which the power flow adjusts and events can change: `v_ref
 inner blocks, where events reach them.
 """
 
-from gridloom.blocks.block import Block, Port
-from gridloom.blocks.diagram import Subsystem
+from gridloom.blocks import Block, Port, Subsystem
 from gridloom.library.signals.arithmetic import Sum
 from gridloom.library.signals.sources import SetPoint
 

@@ -4,9 +4,7 @@ from collections.abc import Iterator
 
 import sympy
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Output, Parameter
-from gridloom.blocks.equations import Eq, der
+from gridloom.blocks import Block, Eq, Input, Output, Parameter, der
 from gridloom.errors import GridloomError
 from gridloom.library.machines.controller import Controller
 from gridloom.library.machines.synchronous import saturation_curve

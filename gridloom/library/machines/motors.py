@@ -5,10 +5,7 @@ from typing import Any
 
 import sympy
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Output, Parameter, Terminal, Variable
-from gridloom.blocks.equations import Eq, der
-from gridloom.blocks.injection import Injection
+from gridloom.blocks import Block, Eq, Injection, Input, Output, Parameter, Terminal, Variable, der
 from gridloom.errors import GridloomError
 
 

@@ -11,10 +11,7 @@ from typing import Any
 
 import sympy
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Output, Parameter, Terminal, Variable
-from gridloom.blocks.equations import Eq, der
-from gridloom.blocks.injection import Injection
+from gridloom.blocks import Block, Eq, Injection, Input, Output, Parameter, Terminal, Variable, declared, der
 from gridloom.errors import GridloomError
 
 
@@ -44,7 +41,7 @@ class Dispatched(Block):
         )
 
     def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
-        if key in Dispatched._declared:
+        if key in declared(Dispatched):
             raise GridloomError(
                 f"{self.name}.{key} acts in the power flow alone, so an event cannot change it. "
                 "Set Pm or Efd, or the set point of the governor or exciter."

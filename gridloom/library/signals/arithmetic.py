@@ -6,10 +6,7 @@ from typing import Any
 
 import sympy
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Output, Parameter, Signal
-from gridloom.blocks.equations import Eq
-from gridloom.blocks.frame import COMPLEX
+from gridloom.blocks import COMPLEX, Block, Eq, Input, Output, Parameter, Signal, checked
 from gridloom.errors import GridloomError, suggest
 
 THIRD_TURN = 2 * sympy.pi / 3
@@ -19,7 +16,7 @@ class EitherKind(Block):
     """Its signals are scalars or, with `ac=True`, AC quantities."""
 
     def __init__(self, name: str, /, *, ac: bool = False, **values: Any) -> None:
-        if Parameter(False)._checked(ac, f"{name}.ac"):
+        if checked(Parameter(False), ac, f"{name}.ac"):
             self._declared = {key: copy.copy(each) for key, each in self._declared.items()}
             for declaration in self._declared.values():
                 if isinstance(declaration, Signal):
@@ -112,7 +109,7 @@ class Rotate(Block):
     y = Output(ac=True)
 
     def __init__(self, name: str, /, *, inverse: bool = False, **values: Any) -> None:
-        self.inverse = Parameter(False)._checked(inverse, f"{name}.inverse")
+        self.inverse = checked(Parameter(False), inverse, f"{name}.inverse")
         super().__init__(name, **values)
 
     def equations(self) -> Iterator[Eq]:

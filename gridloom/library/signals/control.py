@@ -5,9 +5,7 @@ from typing import Any
 
 import sympy
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Output, Parameter, Variable
-from gridloom.blocks.equations import Eq, der
+from gridloom.blocks import Block, Eq, Input, Output, Parameter, Variable, der
 from gridloom.errors import GridloomError
 
 # A limited state is pulled back to its limit this fast (1/s). Unlike a frozen state, that keeps the equations

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from gridloom.blocks.declarations import Input, Output, Parameter, Period
-from gridloom.blocks.equations import Eq, ahead
+from gridloom.blocks import Eq, Input, Output, Parameter, Period, ahead
 from gridloom.library.signals.arithmetic import EitherKind
 
 

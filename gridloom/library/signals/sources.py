@@ -8,9 +8,7 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Output, Parameter, Scheduled
-from gridloom.blocks.equations import Eq
+from gridloom.blocks import Block, Eq, Input, Output, Parameter, Scheduled, checked
 from gridloom.errors import GridloomError
 from gridloom.library.signals.arithmetic import EitherKind
 
@@ -114,7 +112,7 @@ class Table(Block):
             )
         if not np.isfinite([self.times, self.values]).all() or (np.diff(self.times) <= 0).any():
             raise GridloomError(f"{self._title()} needs finite values at rising times. Sort the rows and drop gaps.")
-        self.hold = Parameter(False)._checked(hold, f"{name}.hold")
+        self.hold = checked(Parameter(False), hold, f"{name}.hold")
         self.declare("level", Scheduled(initial=float(self.values[0]), internal=True))
         self.declare("slope", Scheduled(internal=True))
         self.declare("since", Scheduled(internal=True))

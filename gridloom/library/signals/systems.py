@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridloom.blocks.declarations import Input, Output, Period, Signal, Variable
-from gridloom.blocks.matrix import Matrices, MatrixBlock
+from gridloom.blocks import Input, Matrices, MatrixBlock, Output, Period, Signal, Variable
 from gridloom.errors import GridloomError
 
 

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import linalg
 
-from gridloom.compiler.model import as_names
-from gridloom.errors import GridloomError, listing, suggest
+from gridloom.compiler import as_names
+from gridloom.errors import GridloomError, checked_number, listing, suggest
 from gridloom.numerics.linear.balancing import balance
-from gridloom.simulation.events import checked_number
 from gridloom.simulation.linear.modes import Modes
 
 if TYPE_CHECKING:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gridloom.compiler.evaluation.dynamics import Dynamics
-from gridloom.compiler.evaluation.jacobians import affine
-from gridloom.errors import GridloomError, suggest, warn
+from gridloom.compiler import Dynamics, affine
+from gridloom.errors import GridloomError, checked_number, suggest, warn
 from gridloom.numerics import jit
 from gridloom.numerics.integrators import implicit
 from gridloom.numerics.integrators.agenda import HALTED, Agenda, Program
@@ -19,7 +18,6 @@ from gridloom.numerics.integrators.newton import FAILED, PEAK
 from gridloom.numerics.integrators.tableau import radau, trapezoidal
 from gridloom.numerics.linear import lu
 from gridloom.numerics.linear.discretisation import discretise
-from gridloom.simulation.events import checked_number
 
 METHODS = ("auto", "exact", "radau", "trapezoidal", "backward-euler")
 MOST_EXACT_STATES = 400  # beyond this, dense matrices lose to the sparse integrator

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.blocks.matrix import HostedBlock
-from gridloom.compiler.evaluation.dynamics import Dynamics
-from gridloom.compiler.reduction.sampling import hosted_places
+from gridloom.blocks import starter_of
+from gridloom.compiler import Dynamics, hosted_places
 
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, ctypes.c_int64, *[ctypes.c_void_p] * 3)
 
@@ -18,7 +17,7 @@ class Hosts:
 
     def __init__(self, seed: int, backend: str) -> None:
         self._seed, self._backend = seed, backend
-        self._steps: dict[int, Callable[..., np.ndarray]] = {}
+        self._steps: dict[str, Callable[..., np.ndarray]] = {}
         self._failure: BaseException | None = None
 
     def hook(
@@ -33,12 +32,11 @@ class Hosts:
         """Mark the stages in which hosted blocks write, and return what the time loop calls after those."""
         row_at = {int(dynamics.place[each.target]): row for row, each in enumerate(dynamics.samples)}
         jobs = []
-        for index, (reads, writes) in hosted_places(dynamics).items():
-            block, row = dynamics.layout.blocks[index], row_at[writes[0]]
-            assert isinstance(block, HostedBlock)
-            if index not in self._steps:
-                self._steps[index] = block._begin(self._seed + index, self._backend)
-            jobs.append((stage[row], clock[row], reads, writes, self._steps[index], dynamics.system.values(index)))
+        for path, (reads, writes) in hosted_places(dynamics).items():
+            blocks, row = dynamics.model.netlist.blocks, row_at[writes[0]]
+            if path not in self._steps:
+                self._steps[path] = starter_of(blocks[path])(self._seed + list(blocks).index(path), self._backend)
+            jobs.append((stage[row], clock[row], reads, writes, self._steps[path], dynamics.model.values(path)))
             hooked[stage[row]] = True
 
         def call(now: int, t: float, *_: object) -> None:

@@ -1,13 +1,13 @@
 """Take a model through time, one stretch between events after another."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.compiler.evaluation.dynamics import Dynamics
-from gridloom.compiler.evaluation.readout import Samples
+from gridloom.compiler import Compiled, Dynamics, Samples
 from gridloom.errors import GridloomError
 from gridloom.numerics.integrators.agenda import merge
 from gridloom.simulation.solvers.clocks import Clocks, Randomness
@@ -17,6 +17,14 @@ from gridloom.simulation.solvers.hosted_blocks import Hosts
 _DRAWS_AT_ONCE = 1_000_000
 _WORK_AT_ONCE = 5e8  # multiplications between two looks at the keyboard, for exact steps
 _MOST_BYTES = 16e9
+
+
+class Stretch(NamedTuple):
+    """The model between two events."""
+
+    model: Compiled
+    start: float
+    end: float
 
 
 @dataclass
@@ -38,6 +46,13 @@ class Runner:
     def resolution(self) -> float:
         """Times closer than this are the same time."""
         return 1e-8 * self.dt + 1e-15 * self.times[-1]
+
+    def run_through(self, stretches: Sequence[Stretch], slots: np.ndarray) -> None:
+        """Each stretch takes over the slots that the one before it ends with."""
+        for count, (model, start, end) in enumerate(stretches, start=1):
+            dynamics, last = model.dynamics(sampled=True), count == len(stretches)
+            self.run(dynamics, v := dynamics.restart(start, model.impose(slots)), start, end, last=last)
+            slots = slots if last else dynamics.slots(end, v)
 
     def run(self, dynamics: Dynamics, v: np.ndarray, start: float, end: float, *, last: bool) -> None:
         """Advance v, and record the rows from `start` to `end`. The row at `end` belongs to any next stretch."""

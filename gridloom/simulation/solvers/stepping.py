@@ -6,7 +6,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.compiler import Dynamics
 from gridloom.numerics.integrators.agenda import merge
 from gridloom.simulation.solvers.clocks import Clocks
 from gridloom.simulation.solvers.engines import ImplicitEngine, Solver, Stopped

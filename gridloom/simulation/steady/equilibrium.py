@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.compiler import Dynamics
 from gridloom.errors import GridloomError
 
 _TOLERANCE = 1e-11  # of a residual, beside the terms that it is the sum of
@@ -33,7 +33,7 @@ def find_equilibrium(dynamics: Dynamics, v: np.ndarray, held: np.ndarray | bool 
 class _Search:
     def __init__(self, dynamics: Dynamics, v: np.ndarray, held: np.ndarray | bool) -> None:
         self.dynamics, self.v, self.w = dynamics, v, v[: dynamics.n]
-        self.angles = dynamics.layout.units[dynamics.columns[: dynamics.n]] == "rad"
+        self.angles = dynamics.model.slots.units[dynamics.columns[: dynamics.n]] == "rad"
         self.telling = np.zeros(dynamics.n), np.zeros(dynamics.n)
         # An angle that acts on nothing may go on turning, like that of a grid behind an open breaker.
         acting = abs(dynamics.rhs) @ abs(dynamics.through_terms(np.ones(dynamics.terms.n_slopes)))
@@ -113,7 +113,7 @@ class _Search:
 
     def failure(self) -> GridloomError:
         relative, force = self.telling
-        dynamics, frame = self.dynamics, self.dynamics.layout.frame
+        dynamics, frame = self.dynamics, self.dynamics.model.frame
         rates = abs(dynamics.mass).max(axis=1).toarray().ravel()
         rows = [row for row in np.argsort(-relative)[:5] if relative[row] > 1e-4 * relative.max()]
         lines = [f"  {dynamics.equation_name(row)}: {abs(force[row]) / (rates[row] or 1.0):.3g}" for row in rows]

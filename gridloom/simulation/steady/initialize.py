@@ -1,67 +1,63 @@
 """From a power flow to a flat start: each block initialises itself, and the set points follow."""
 
+from collections.abc import Mapping
+from itertools import compress
+from typing import Any
+
 import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Parameter
-from gridloom.compiler.evaluation.restart import all_slots, under
-from gridloom.compiler.model import Model
+from gridloom.blocks import Block, Input, Parameter, checked, declaration_of, role_of
+from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, listing
+from gridloom.numerics import LEAST_SIZE
 from gridloom.numerics.integrators.dae import call_kernels
 from gridloom.simulation.steady.equilibrium import ENDLESS
-from gridloom.simulation.steady.powerflow import powerflow
+from gridloom.simulation.steady.powerflow import solve_flow
+
+_MOST_ITERATIONS = 30  # Newton's method needs about five where it converges at all
+_EXACT, _ENOUGH = 1e-13, 1e-10  # of a residual's terms: rounding error, and the power flow's own tolerance
+_BEYOND = 1e-9  # past a limit by more than that tolerance
 
 
-def needs_power_flow(model: Model) -> bool:
-    layout = model._layout
-    if layout.frame.kind != "phasor" or model._system.setting.initialized or model._system.setting.scope:
+def needs_power_flow(model: Compiled) -> bool:
+    if model.frame.kind != "phasor" or model.is_initialized or model.is_part:
         return False
-    return any(type(layout.blocks[group.members[0]]).initialize is not Block.initialize for group in layout.groups)
+    return any(type(block).initialize is not Block.initialize for block in model.netlist.blocks.values())
 
 
-def initialize(model: Model) -> tuple[Model, np.ndarray]:
+def initialize(model: Compiled) -> tuple[Compiled, np.ndarray]:
     """The model with the values that its blocks ask for, and a value for each slot."""
-    flow, layout = powerflow(model), model._layout
-    slots, values, targets = flow._slots.copy(), dict(model._system.setting.values), {}
-    for index, v, i in zip(
-        flow._network.active, flow._v[flow._network.at].tolist(), flow._currents.tolist(), strict=True
-    ):
-        block, position = layout.blocks[index], layout.group_of[index].trace.position
-        for key, value in block.initialize(model._system.values(index), v, i).items():
-            declaration, value = block._declaration(key), complex(value)
-            parts = [(key, value.real)] if key in position else [(f"{key}_d", value.real), (f"{key}_q", value.imag)]
-            wired = isinstance(declaration, Input) and layout.is_wired(index, position[parts[0][0]])
+    flow = solve_flow(model)
+    slots, values, targets = flow.slots(), dict[str, Mapping[str, Any]](), dict[int, str]()
+    for path, v, i in zip(flow.network.active, flow.v[flow.network.at].tolist(), flow.currents.tolist(), strict=True):
+        block = model.netlist.blocks[path]
+        for key, value in block.initialize(model.values(path), v, i).items():
+            name, declaration, value = f"{path}.{key}", declaration_of(block, key), complex(value)
+            wired = isinstance(declaration, Input) and model.is_wired(model.scalars(name)[0])
             if isinstance(declaration, Parameter | Input) and not wired:
-                checked = declaration._checked(value if value.imag else value.real, f"{layout.paths[index]}.{key}")
-                values[index] = {**(values.get(index) or block._values), key: checked}
+                own = values.get(path) or model.values(path)
+                values[path] = {**own, key: checked(declaration, value if value.imag else value.real, name)}
                 continue
-            for name, number in parts:
-                slots[layout.slot(index, position[name])] = number
-                if wired:
-                    targets[layout.slot(index, position[name])] = f"{layout.paths[index]}.{name}"
-    model = model._with(values=values, initialized=True)
-    slots = under(model._system, slots)
-    points, targets = _pair(model, targets)
-    return _adjust(model, flow._network.active, slots, points, targets) if points else (model, slots)
+            for scalar, number in zip(model.scalars(name), (value.real, value.imag), strict=False):
+                slots[model.slot(scalar)] = number
+                targets |= {model.slot(scalar): scalar} if wired else {}
+    model = model.initialized(values)
+    slots, (points, targets) = model.impose(slots), _pair(model, targets)
+    return _adjust(model, flow.network.active, slots, points, targets) if points else (model, slots)
 
 
-def _pair(model: Model, targets: dict[int, str]) -> tuple[list[int], dict[int, str]]:
+def _pair(model: Compiled, targets: dict[int, str]) -> tuple[list[int], dict[int, str]]:
     """The set points that lead to the targets through signal blocks, and the targets that have one."""
-    layout, netlist = model._layout, model._layout.netlist
-    electrical = {path for ends in netlist.junctions for path, _ in ends}
+    netlist, electrical = model.netlist, model.netlist.electrical
     graph = nx.DiGraph((source[0], target[0]) for source, target in netlist.signals if source[0] not in electrical)
-    free = {
-        path: layout.slot(index, position)
-        for index, path in enumerate(layout.paths)
-        if layout.blocks[index]._role == "set point"
-        and not layout.is_wired(index, position := layout.group_of[index].trace.position["value"])
-    }
+    set_points = (path for path, block in netlist.blocks.items() if role_of(block) == "set point")
+    free = {path: model.slot(f"{path}.value") for path in set_points if not model.is_wired(f"{path}.value")}
     points, served = {}, {}
     for slot, name in targets.items():
-        source = layout.paths[layout.owner[slot]]
+        source = model.owner(slot)
         upstream = sorted(({source} | (nx.ancestors(graph, source) if source in graph else set())) & free.keys())
         if upstream:
             served[slot] = name
@@ -75,35 +71,34 @@ def _pair(model: Model, targets: dict[int, str]) -> tuple[list[int], dict[int, s
 
 
 def _adjust(
-    model: Model, active: list[int], slots: np.ndarray, points: list[int], targets: dict[int, str]
-) -> tuple[Model, np.ndarray]:
+    model: Compiled, active: list[str], slots: np.ndarray, points: list[int], targets: dict[int, str]
+) -> tuple[Compiled, np.ndarray]:
     """Solve for the set points and the controllers' states, with the limiters held open."""
-    dynamics, layout, wanted = model._dynamics(wanted=list(targets)), model._layout, slots[list(targets)]
+    dynamics, wanted = model.dynamics(wanted=list(targets)), slots[list(targets)]
     v, kernels, terms = dynamics.vector(slots), dynamics.kernels("numpy"), dynamics.terms
-    owners = terms.guard_owners
-    limiter = np.array([layout.blocks[owner]._role == "limiter" for owner in owners], bool)
+    limiter = np.array([role_of(model.netlist.blocks[path]) == "limiter" for path in terms.guard_owners], bool)
     kernels.par[terms.modes[limiter]] = -1.0
     # The machines have placed their own states. Left free, their common angle would make the matrix singular.
-    placed = np.isin(layout.owner[dynamics.columns[: dynamics.n]], active) & (np.arange(dynamics.n) < dynamics.n_states)
+    placed = model.owned_by(active)[dynamics.columns[: dynamics.n]] & (np.arange(dynamics.n) < dynamics.n_states)
     kept = np.flatnonzero(abs(dynamics.mass) @ placed == 0)
     unknown = np.concatenate([np.flatnonzero(~placed), dynamics.place[points]])
     rows = sparse.vstack([dynamics.rhs[kept], dynamics.outputs], format="csr")
     inertia = sparse.block_diag([dynamics.mass[kept][:, ~placed] / ENDLESS, sparse.csr_array((len(points),) * 2)])
     right = np.concatenate([np.zeros(len(kept)), wanted])
-    for _ in range(30):
+    for _ in range(_MOST_ITERATIONS):
         kernels.arg[:] = dynamics.arguments @ v
         call_kernels(kernels, 0, 0.0, v)
         call_kernels(kernels, 1, 0.0, kernels.slope)
         residual = rows @ v - right
-        relative = abs(residual) / (abs(rows) @ (abs(v) + 1e-3) + 1e-300)
-        if relative.max() < 1e-13 or not np.isfinite(relative).all():
+        relative = abs(residual) / (abs(rows) @ (abs(v) + LEAST_SIZE) + 1e-300)
+        if relative.max() < _EXACT or not np.isfinite(relative).all():
             break
         try:
             matrix = sparse.csc_array((rows @ dynamics.through_terms(kernels.slope))[:, unknown] - inertia)
             v[unknown] -= linalg.splu(matrix).solve(residual)
         except RuntimeError:
             break
-    if not relative.max() < 1e-10:
+    if not relative.max() < _ENOUGH:
         names = [*targets.values()]
         worst = (
             dynamics.equation_name(kept[k]) if k < len(kept) else names[k - len(kept)]
@@ -112,10 +107,10 @@ def _adjust(
         raise GridloomError(
             f"No set points let the blocks rest at the power flow: {listing(worst)}. Check their gains."
         )
-    if beyond := list(dict.fromkeys(layout.paths[k] for k in owners[limiter & (v[terms.guards] > 1e-9)])):
+    if beyond := list(dict.fromkeys(compress(terms.guard_owners, limiter & (v[terms.guards] > _BEYOND)))):
         raise GridloomError(
             f"To rest at the power flow, {listing(beyond)} would have to stand beyond its limits. "
             "Widen them, or change the machine's P_set or v_set."
         )
-    found = dict(zip(map(layout.name, points), v[dynamics.place[points]].tolist(), strict=True))
-    return model._changed(found, None), all_slots(dynamics, 0.0, v)
+    found = dict(zip(model.names(points), v[dynamics.place[points]].tolist(), strict=True))
+    return model.changed(found), dynamics.slots(0.0, v)

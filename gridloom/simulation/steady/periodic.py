@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from gridloom.compiler.evaluation.dynamics import Dynamics
-from gridloom.compiler.evaluation.restart import jump_matrix
+from gridloom.compiler import Dynamics
 from gridloom.errors import GridloomError, listing
 from gridloom.simulation.solvers.engines import Solver
 from gridloom.simulation.solvers.runner import Runner
@@ -33,7 +32,7 @@ def solve_phasors(dynamics: Dynamics, v: np.ndarray, t: float = 0.0) -> None:
             phasors[rate] = 1j * omega[term] * phasors[term]
     total, resting = np.zeros(n), v[:n].copy()
     # A state that is free to rest anywhere keeps its guess, less the share that the sinusoids have in that.
-    resting[: dynamics.n_states] -= jump_matrix(dynamics, t, v) @ np.where(omega > 0, v, 0.0)
+    resting[: dynamics.n_states] -= dynamics.jumps(t, v) @ np.where(omega > 0, v, 0.0)
     for each in np.unique([0.0, *omega[oscillating(dynamics)]]):
         drive = rhs @ np.where(omega == each, phasors, 0.0)
         matrix = 1j * each * dynamics.mass - rhs[:, :n]

@@ -9,19 +9,20 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import csgraph
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram
-from gridloom.blocks.injection import Injection
-from gridloom.compiler.model import Model, as_model
-from gridloom.compiler.reduction.admittance import passive_network
-from gridloom.errors import GridloomError, listing
+from gridloom.blocks import Block, Diagram, Injection, role_of
+from gridloom.compiler import Compiled, Model, compiled, member_slots, passive_network, terminal_slots
+from gridloom.errors import GridloomError, checked_number, listing
 from gridloom.numerics import powerflow as newton
-from gridloom.simulation.events import checked_number
+from gridloom.tables import data_frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NETWORKS: WeakKeyDictionary[Model, _Network] = WeakKeyDictionary()
+Table = dict[str, np.ndarray]
+"""The fields of `Injection`, over the active blocks."""
+_MOST_ROUNDS = 100  # of limits and voltage-dependent blocks
+_SAME, _BEYOND = 1e-9, 1e-8  # pu: beyond the rounding of a file's set points, and beyond the solution's error
+_NETWORKS: WeakKeyDictionary[Compiled, _Network] = WeakKeyDictionary()
 
 
 def powerflow(
@@ -32,150 +33,132 @@ def powerflow(
     With `limits`, a generator that would pass a reactive limit holds that limit in place of its voltage. `flat_start`
     begins at 1 pu and the slack's angle, not at the buses' own start values. `tolerance` is the largest mismatch in pu.
     """
-    model = as_model(network)
-    if model._layout.frame.kind != "phasor":
+    return PowerFlow(solve_flow(compiled(network), limits, flat_start, tolerance))
+
+
+def solve_flow(model: Compiled, limits: bool = False, flat_start: bool = False, tolerance: float = 1e-10) -> Flow:
+    if model.frame.kind != "phasor":
         raise GridloomError(
             f'A power flow needs the phasor frame, which "{model.name}" is not in. Use its steady state.'
         )
-    if model._system.setting.scope:
+    if model.is_part:
         raise GridloomError(f'"{model.name}" is a part. Solve the power flow of the whole network.')
     if model not in _NETWORKS:
         _NETWORKS[model] = _Network(model)
     return _NETWORKS[model].solve(model, limits, flat_start, checked_number(tolerance, "tolerance", positive=True))
 
 
+class Flow:
+    """A solution: the buses' voltages `v`, and the power and the current that each active block delivers."""
+
+    def __init__(self, model: Compiled, network: _Network, solution: newton.Solution, delivered: np.ndarray) -> None:
+        self.model, self.network, self.solution, self.delivered = model, network, solution, delivered
+        self.v = solution.magnitude * np.exp(1j * solution.angle)
+        v = self.v[network.at]
+        self.currents = np.divide(delivered, v, out=np.zeros(len(v), complex), where=v != 0).conj()
+
+    def slots(self) -> np.ndarray:
+        """Values for the slots of the nodes, of the passive blocks and of the active ones' terminals."""
+        network = self.network
+        slots, v = self.model.slots.initial.copy(), self.v[network.passive.bus_of_node]
+        slots[self.model.nodes] = np.column_stack([v.real, v.imag])
+        passive = np.diff(network.passive.slots.indptr) > 0
+        slots[passive] = (network.passive.slots @ np.append(slots, 1.0))[passive]
+        slots[network.current_slots] = -np.column_stack([self.currents.real, self.currents.imag])
+        return slots
+
+
 class PowerFlow:
     """A solved power flow, in per unit."""
 
-    def __init__(self, model: Model, network: _Network, solution: newton.Solution, delivered: np.ndarray) -> None:
-        self._model, self._network, self._solution, self._delivered = model, network, solution, delivered
-        self._v = solution.magnitude * np.exp(1j * solution.angle)
-        self.iterations: int = solution.iterations
+    def __init__(self, flow: Flow) -> None:
+        self._flow = flow
+        self.iterations: int = flow.solution.iterations
 
     @cached_property
     def buses(self) -> pd.DataFrame:
         """`vm_pu` and `va_deg` of each `Bus`, and the net `P` and `Q` that generators and loads inject there."""
-        import pandas as pd
-
-        network, layout = self._network, self._model._layout
-        at, net = network.bus_of_block(network.bus_blocks), np.zeros(len(self._v), complex)
-        np.add.at(net, network.at, self._delivered)
-        voltages = {"vm_pu": self._solution.magnitude[at], "va_deg": np.angle(self._v[at], deg=True)}
-        names = pd.Index([layout.paths[index] for index in network.bus_blocks], name="bus")
-        return pd.DataFrame({**voltages, "P": net.real[at], "Q": net.imag[at]}, index=names)
+        flow, network = self._flow, self._flow.network
+        at, net = network.bus_at, np.zeros(len(flow.v), complex)
+        np.add.at(net, network.at, flow.delivered)
+        voltages = {"vm_pu": flow.solution.magnitude[at], "va_deg": np.angle(flow.v[at], deg=True)}
+        return data_frame({**voltages, "P": net.real[at], "Q": net.imag[at]}, network.buses, "bus")
 
     @cached_property
     def injections(self) -> pd.DataFrame:
         """The `P` and `Q` that each generator, load and motor delivers."""
-        import pandas as pd
-
-        names = pd.Index([self._model._layout.paths[index] for index in self._network.active], name="block")
-        return pd.DataFrame({"P": self._delivered.real, "Q": self._delivered.imag}, index=names)
+        flow = self._flow
+        return data_frame({"P": flow.delivered.real, "Q": flow.delivered.imag}, flow.network.active, "block")
 
     @cached_property
     def flows(self) -> pd.DataFrame:
         """The `P` and `Q` into each branch at its terminal `a`, and `P_b` and `Q_b` at `b`."""
-        import pandas as pd
-
-        layout, slots, tables = self._model._layout, self._slots, []
-        for group in layout.groups:
-            if {"a.v_d", "b.v_d"} <= group.trace.position.keys():
-                parts = slots[
-                    group.slots[[group.trace.position[f"{end}.{q}_{k}"] for end in "ab" for q in "vi" for k in "dq"]]
-                ]
-                va, ia, vb, ib = parts[::2] + 1j * parts[1::2]
-                a, b = va * ia.conj(), vb * ib.conj()
-                solved = (
-                    self._network.passive.slots[group.slots[group.trace.position["a.i_d"]]].count_nonzero(axis=1) > 0
-                )
-                # The current in an ideal conductor is not part of the power flow.
-                values = np.where(solved | (va != vb), [a.real, a.imag, b.real, b.imag], np.nan)
-                tables.append(pd.DataFrame(values.T, index=group.members, columns=["P", "Q", "P_b", "Q_b"]))
-        table = pd.concat(tables).sort_index() if tables else pd.DataFrame(columns=["P", "Q", "P_b", "Q_b"])
-        return table.set_axis(pd.Index([layout.paths[index] for index in table.index], name="branch"))
+        flow = self._flow
+        paths, slots = member_slots(flow.model, [f"{end}.{q}_{k}" for end in "ab" for q in "vi" for k in "dq"])
+        parts = flow.slots()[slots]
+        va, ia, vb, ib = parts[::2] + 1j * parts[1::2]
+        a, b = va * ia.conj(), vb * ib.conj()
+        # The current in an ideal conductor is not part of the power flow.
+        solved = (flow.network.passive.slots[slots[2]].count_nonzero(axis=1) > 0) | (va != vb)
+        values = np.where(solved, [a.real, a.imag, b.real, b.imag], np.nan)
+        return data_frame(values.T, paths, "branch", ["P", "Q", "P_b", "Q_b"])
 
     def __repr__(self) -> str:
-        return f"Power flow of {self._model.name!r} in {self.iterations} iterations\n{self.buses}"
-
-    @cached_property
-    def _currents(self) -> np.ndarray:
-        v = self._v[self._network.at]
-        return np.divide(self._delivered, v, out=np.zeros(len(v), complex), where=v != 0).conj()
-
-    @cached_property
-    def _slots(self) -> np.ndarray:
-        """Values for the slots of the nodes, of the passive blocks and of the active ones' terminals."""
-        layout, network = self._model._layout, self._network
-        slots, v = self._model._system.initial.copy(), self._v[network.passive.bus_of_node]
-        slots[layout.nodes] = np.column_stack([v.real, v.imag]).ravel()
-        passive = np.diff(network.passive.slots.indptr) > 0
-        slots[passive] = (network.passive.slots @ np.append(slots, 1.0))[passive]
-        slots[network.current_slots] = -np.column_stack([self._currents.real, self._currents.imag])
-        return slots
+        return f"Power flow of {self._flow.model.name!r} in {self.iterations} iterations\n{self.buses}"
 
 
 class _Network:
     """All that stays the same between the power flows of one model."""
 
-    def __init__(self, model: Model) -> None:
-        self.system, self.layout = model._system, model._layout
-        layout = self.layout
-        able = (k for k, block in enumerate(layout.blocks) if type(block).powerflow is not Block.powerflow)
-        asked = {index: layout.blocks[index].powerflow(self.system.values(index), 1.0) for index in able}
-        self.injections = {index: each for index, each in asked.items() if each is not None}
-        self.active = list(self.injections)
-        self.passive = passive_network(self.system, self.injections)
-        self.node_of = np.full(layout.n_slots, -1)
-        self.node_of[layout.nodes] = np.arange(len(layout.nodes)) // 2
-        self.at = self.bus_of_block(self.active)
-        self.current_slots = self._terminals(self.active, "i")
-        self.bus_blocks = [index for index, block in enumerate(layout.blocks) if block._role == "bus"]
+    def __init__(self, model: Compiled) -> None:
+        self.blocks = blocks = model.netlist.blocks
+        able = (path for path, block in blocks.items() if type(block).powerflow is not Block.powerflow)
+        asked = {path: blocks[path].powerflow(model.values(path), 1.0) for path in able}
+        injections = {path: each for path, each in asked.items() if each is not None}
+        self.active, self.table = list(injections), _table(list(injections.values()))
+        self.passive = passive_network(model, injections)
+        self.current_slots = terminal_slots(model, self.active, "i")
+        if self.current_slots.min(initial=0) < 0:
+            name = self.active[self.current_slots[:, 0].argmin()]
+            raise GridloomError(f'"{name}" has a powerflow method, so it needs exactly one terminal.')
+        self.buses = [path for path, block in blocks.items() if role_of(block) == "bus"]
+        bus_of = np.full(model.n_slots, -1)
+        bus_of[model.nodes[:, 0]] = self.passive.bus_of_node
+        self.at: np.ndarray = bus_of[terminal_slots(model, self.active, "v")[:, 0]]
+        self.bus_at = bus_of[terminal_slots(model, self.buses, "v")[:, 0]]
         self.place = newton.fill_order(self.passive.Y)
         self.island = csgraph.connected_components(self.passive.Y != 0, directed=False)[1]
-        self.start = np.zeros((2, len(self.place)))
-        self.start[0] = 1.0
-        values = [self.system.values(index) for index in self.bus_blocks]
-        starts = [[each[key] for each in values] for key in ("vm_start", "va_start")]
-        self.start[:, self.bus_of_block(self.bus_blocks)] = starts
-        self.table = _table(list(self.injections.values()))
+        self.start, values = np.outer([1.0, 0.0], np.ones(len(self.place))), list(map(model.values, self.buses))
+        self.start[:, self.bus_at] = [[each[key] for each in values] for key in ("vm_start", "va_start")]
 
-    def bus_of_block(self, blocks: list[int]) -> np.ndarray:
-        return self.passive.bus_of_node[self.node_of[self._terminals(blocks, "v")[:, 0]]]
-
-    def solve(self, model: Model, limits: bool, flat_start: bool, tolerance: float) -> PowerFlow:
-        table, at = {key: column.copy() for key, column in self.table.items()}, self.at
-        magnitude, angle = self._start(table, flat_start)
-        iterations = 0
-        for _ in range(100):
-            solution, delivered = self._newton(table, magnitude, angle, tolerance)
+    def solve(self, model: Compiled, limits: bool, flat_start: bool, tolerance: float) -> Flow:
+        table = {key: column.copy() for key, column in self.table.items()}
+        (magnitude, angle), iterations = self._start(model, table, flat_start), 0
+        for _ in range(_MOST_ROUNDS):
+            solution, delivered = self._newton(model, table, magnitude, angle, tolerance)
             magnitude, angle, iterations = solution.magnitude, solution.angle, iterations + solution.iterations
-            changed = False
-            for k in np.flatnonzero(table["varies"]):
-                again = self.layout.blocks[self.active[k]].powerflow(
-                    self.system.values(self.active[k]), magnitude[at[k]]
-                )
-                assert again is not None
-                changed |= abs(complex(again.P - table["P"][k], again.Q - table["Q"][k])) > tolerance
-                table["P"][k], table["Q"][k] = again.P, again.Q
-            held = np.clip(delivered.imag, table["Q_min"], table["Q_max"])
-            if (
-                limits
-                and (
-                    beyond := (abs(held - delivered.imag) > 1e-8) & ~np.isnan(table["vm"]) & np.isnan(table["va"])
-                ).any()
-            ):
-                table["vm"][beyond], table["Q"][beyond], changed = np.nan, held[beyond], True
-            if not changed:
-                return PowerFlow(model, self, solution._replace(iterations=iterations), delivered)
+            has_moved = self._ask_again(model, table, magnitude) > tolerance
+            if not ((limits and _hold_limits(table, delivered.imag)) or has_moved):
+                return Flow(model, self, solution._replace(iterations=iterations), delivered)
         raise GridloomError("The power flow's voltage-dependent blocks do not settle. Lighten the motors' load.")
 
-    def _start(self, table: dict[str, np.ndarray], flat: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _ask_again(self, model: Compiled, table: Table, magnitude: np.ndarray) -> float:
+        """Renew the powers that vary with the voltage, and return the largest change."""
+        change = 0.0
+        for k in np.flatnonzero(table["varies"]):
+            again = self.blocks[self.active[k]].powerflow(model.values(self.active[k]), magnitude[self.at[k]])
+            assert again is not None
+            change = max(change, abs(complex(again.P - table["P"][k], again.Q - table["Q"][k])))
+            table["P"][k], table["Q"][k] = again.P, again.Q
+        return change
+
+    def _start(self, model: Compiled, table: Table, flat: bool) -> tuple[np.ndarray, np.ndarray]:
         slack, n = ~np.isnan(table["va"]), len(self.place)
         fed = np.isin(self.island, self.island[self.at[slack | (table["current"] != 0)]])
         if not fed.all():
             lost = self.island == self.island[np.argmin(fed)]
             raise GridloomError(
-                f"No slack holds the island of {listing(map(self._bus_name, np.flatnonzero(lost)), 5)}. "
+                f"No slack holds the island of {listing((self._bus_name(model, k) for k in np.flatnonzero(lost)), 5)}. "
                 "Give one of its generators slack=True, or connect it to the rest."
             )
         reference = np.zeros(n)
@@ -184,13 +167,13 @@ class _Network:
         magnitude, angle = self.start.copy() if stored else (np.ones(n), reference[self.island])
         holds = ~np.isnan(table["vm"])
         magnitude[self.at[holds]], angle[self.at[slack]] = table["vm"][holds], table["va"][slack]
-        if (clash := holds & (abs(magnitude[self.at] - table["vm"]) > 1e-9)).any():
-            there = (self.layout.paths[self.active[k]] for k in np.flatnonzero(holds & (self.at == self.at[clash][0])))
+        if (clash := holds & (abs(magnitude[self.at] - table["vm"]) > _SAME)).any():
+            there = (self.active[k] for k in np.flatnonzero(holds & (self.at == self.at[clash][0])))
             raise GridloomError(f"{listing(there)} hold one bus at different voltages. Give them the same v_set.")
         return magnitude, angle
 
     def _newton(
-        self, table: dict[str, np.ndarray], magnitude: np.ndarray, angle: np.ndarray, tolerance: float
+        self, model: Compiled, table: Table, magnitude: np.ndarray, angle: np.ndarray, tolerance: float
     ) -> tuple[newton.Solution, np.ndarray]:
         at, n = self.at, len(self.place)
         holds, slack = ~np.isnan(table["vm"]), ~np.isnan(table["va"])
@@ -210,7 +193,8 @@ class _Network:
             solution = newton.solve(Y, self.place, buses, magnitude, angle, tolerance)
         if not solution.converged or (solution.magnitude < 0).any():
             worst = [
-                f"{self._bus_name(bus)} ({solution.mismatch[bus]:.3g} pu)" for bus in np.argsort(-solution.mismatch)[:4]
+                f"{self._bus_name(model, bus)} ({solution.mismatch[bus]:.3g} pu)"
+                for bus in np.argsort(-solution.mismatch)[:4]
             ]
             raise GridloomError(
                 f"The power flow does not converge. At best, the largest mismatches are at {listing(worst)}. "
@@ -225,25 +209,19 @@ class _Network:
         )
         return solution, delivered
 
-    def _terminals(self, blocks: list[int], quantity: str) -> np.ndarray:
-        """The d and q slots of the voltage or the current at each block's terminal."""
-        slots = np.full((len(self.layout.blocks), 2), -1)
-        for group in self.layout.groups:
-            if len(terminals := group.trace.terminals) == 1:
-                slots[group.members] = group.slots[
-                    [group.trace.position[f"{terminals[0]}.{quantity}_{k}"] for k in "dq"]
-                ].T
-        if (chosen := slots[blocks]).min(initial=0) < 0:
-            name = self.layout.paths[blocks[chosen[:, 0].argmin()]]
-            raise GridloomError(f'"{name}" has a powerflow method, so it needs exactly one terminal.')
-        return chosen
-
-    def _bus_name(self, bus: int | np.integer) -> str:
-        node = int(np.argmax(self.passive.bus_of_node == bus))
-        return self.layout.name(self.layout.nodes[2 * node]).removesuffix(".v_d")
+    def _bus_name(self, model: Compiled, bus: int | np.integer) -> str:
+        return model.names(model.nodes[np.argmax(self.passive.bus_of_node == bus)])[0].removesuffix(".v_d")
 
 
-def _table(injections: list[Injection]) -> dict[str, np.ndarray]:
+def _hold_limits(table: Table, Q: np.ndarray) -> bool:
+    """Let each generator that is beyond a reactive limit hold that in place of its voltage. Return whether any was."""
+    held = np.clip(Q, table["Q_min"], table["Q_max"])
+    beyond = (abs(held - Q) > _BEYOND) & ~np.isnan(table["vm"]) & np.isnan(table["va"])
+    table["vm"][beyond], table["Q"][beyond] = np.nan, held[beyond]
+    return bool(beyond.any())
+
+
+def _table(injections: list[Injection]) -> Table:
     kinds = {"per_volt": complex, "current": complex, "admittance": complex, "varies": bool}
     return {
         key: np.array([getattr(each, key) for each in injections], kinds.get(key, float)) for key in vars(Injection())

@@ -5,10 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from gridloom.blocks.diagram import Diagram
-from gridloom.compiler.evaluation.readout import Samples
-from gridloom.compiler.evaluation.restart import all_slots, restart, under
-from gridloom.compiler.model import Model, as_model
+from gridloom.blocks import Diagram, eased_of
+from gridloom.compiler import Compiled, Model, Point, Samples, compiled
 from gridloom.errors import GridloomError
 from gridloom.numerics.jit import check_backend
 from gridloom.simulation.results import OperatingPoint
@@ -30,85 +28,84 @@ def steady_state(
     check_backend(backend)
     if guess is not None and not hasattr(guess, "items"):
         raise GridloomError(f'guess is {guess!r}. Give values by name, as in {{"bus.v": 400}}.')
-    model = as_model(network)
-    if guess is None and model._steady is not None:
-        return OperatingPoint(*model._steady)
-    given = model
-    model, slots = initialize(model) if needs_power_flow(model) else (model, model._system.initial)
-    dynamics = model._dynamics()
-    v = restart(dynamics, 0.0, with_values(model, slots, {} if guess is None else guess))
+    return OperatingPoint(steady_point(compiled(network), backend, guess))
+
+
+def steady_point(given: Compiled, backend: str, guess: Mapping[str, complex] | None = None) -> Point:
+    if guess is None and given.steady is not None:
+        return given.steady
+    model, slots = initialize(given) if needs_power_flow(given) else (given, given.slots.initial)
+    dynamics = model.dynamics()
+    v = dynamics.restart(0.0, with_values(model, slots, {} if guess is None else guess))
     if not dynamics.n or not len(oscillating(dynamics)):
-        if guess is not None or model._system.setting.initialized or not _found_from_eased(model, v):
+        if guess is not None or model.is_initialized or not _found_from_eased(model, v):
             find_equilibrium(dynamics, v)
     elif dynamics.is_linear:
         solve_phasors(dynamics, v)
     else:
         shoot(dynamics, v, backend)
-    samples = Samples.at(dynamics, 0.0, v)
+    point = Point(model, Samples.at(dynamics, 0.0, v))
     if guess is None:
-        given._steady = model._steady = model, samples
-    return OperatingPoint(model, samples)
+        given.steady = model.steady = point
+    return point
 
 
-def _found_from_eased(model: Model, v: np.ndarray) -> bool:
-    layout = model._layout
-    eased = {
-        f"{path}.{key}": value for path, block in layout.netlist.blocks.items() for key, value in block._eased().items()
-    }
-    if not eased or model._system.setting.scope:
+def _found_from_eased(model: Compiled, v: np.ndarray) -> bool:
+    blocks = model.netlist.blocks
+    eased = {f"{path}.{key}": value for path, block in blocks.items() for key, value in eased_of(block)().items()}
+    if not eased or model.is_part:
         return False
     try:
-        easy = model._changed(eased, None)._dynamics()
-        find_equilibrium(easy, first := restart(easy, 0.0, model._system.initial))
-        find_equilibrium(model._dynamics(), found := restart(model._dynamics(), 0.0, all_slots(easy, 0.0, first)))
+        easy, real = model.changed(eased).dynamics(), model.dynamics()
+        find_equilibrium(easy, first := easy.restart(0.0, model.slots.initial))
+        find_equilibrium(real, found := real.restart(0.0, easy.slots(0.0, first)))
     except GridloomError:
         return False
     v[:] = found
     return True
 
 
-def usual_start(model: Model, backend: str) -> OperatingPoint:
+def usual_start(model: Compiled, backend: str) -> Point:
     """The steady state, unless that is a dead network which a store has run down to, such as an empty battery."""
-    point, layout = steady_state(model, backend=backend), model._layout
-    dynamics = point._samples.dynamics
+    point = steady_point(model, backend)
+    dynamics, nodes = point.model.dynamics(), model.nodes
     states = dynamics.columns[: dynamics.n_states]
-    if not (given := states[point._model._system.initial[states] != 0]).size or not len(layout.nodes):
+    if not (given := states[point.model.slots.initial[states] != 0]).size or not nodes.size:
         return point
-    slots, electrical = point._slots(), layout.owner[layout.node_currents]
-    stores = given[np.isin(layout.owner[given], electrical) & ~np.isin(given, layout.nodes)]
-    if abs(slots[stores]).max(initial=0.0) <= _NOTHING or abs(slots[layout.nodes]).max() > _NOTHING:
+    slots, electrical = point.slots(), model.owned_by(model.netlist.electrical)
+    stores = given[electrical[given] & ~np.isin(given, nodes)]
+    if abs(slots[stores]).max(initial=0.0) <= _NOTHING or abs(slots[nodes]).max() > _NOTHING:
         return point
-    charged = quasi_steady_state(point._model, {})
-    return charged if abs(charged._slots()[layout.nodes]).max() > _NOTHING else point
+    charged = quasi_steady_state(point.model, {})
+    return charged if abs(charged.slots()[nodes]).max() > _NOTHING else point
 
 
-def quasi_steady_state(model: Model, values: Mapping[str, complex]) -> OperatingPoint:
+def quasi_steady_state(model: Compiled, values: Mapping[str, complex]) -> Point:
     """For a model that never rests: the states that `values` or their blocks give a start keep it, and the others
     settle around them. If they cannot, they keep their initial values too."""
-    dynamics, slots = model._dynamics(), with_values(model, model._system.initial, values)
-    v, named = restart(dynamics, 0.0, slots), [slot for name in values for slot in model._slots(name)]
+    dynamics, slots = model.dynamics(), with_values(model, model.slots.initial, values)
+    v, named = dynamics.restart(0.0, slots), [slot for name in values for slot in model.slots_of(name)]
     unknowns, is_state = dynamics.columns[: dynamics.n], np.arange(dynamics.n) < dynamics.n_states
     for held in ((slots[unknowns] != 0) | np.isin(unknowns, named), True):
         with suppress(GridloomError):
             find_equilibrium(dynamics, settled := v.copy(), is_state & held)
-            return OperatingPoint(model, Samples.at(dynamics, 0.0, settled))
-    return OperatingPoint(model, Samples.at(dynamics, 0.0, v))
+            return Point(model, Samples.at(dynamics, 0.0, settled))
+    return Point(model, Samples.at(dynamics, 0.0, v))
 
 
-def ready(network: Diagram | Model, backend: str = "numba") -> Model:
+def initialized(model: Compiled, backend: str = "numba") -> Compiled:
     """The model with the set points that its power flow gives it, if it has any to take."""
-    model = as_model(network)
-    return steady_state(model, backend=backend)._model if needs_power_flow(model) else model
+    return steady_point(model, check_backend(backend)).model if needs_power_flow(model) else model
 
 
-def with_values(model: Model, slots: np.ndarray, values: Mapping[str, complex]) -> np.ndarray:
+def with_values(model: Compiled, slots: np.ndarray, values: Mapping[str, complex]) -> np.ndarray:
     """A copy of the slots with some replaced by name. The inputs keep the model's values."""
     slots = slots.copy()
     for name, value in values.items():
-        places = model._slots(name)
+        places = model.slots_of(name)
         if not isinstance(value, int | float | complex | np.number) or not np.isfinite(value):
             raise GridloomError(f"The value for {name} is {value!r}. Give a finite number.")
         if value.imag and len(places) == 1:
             raise GridloomError(f"{name} is real, but got {value}. Give a real number.")
         slots[places] = [value.real, value.imag][: len(places)]
-    return under(model._system, slots)
+    return model.impose(slots)

@@ -2,9 +2,7 @@
 
 import math
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Parameter
-from gridloom.blocks.diagram import Subsystem
+from gridloom.blocks import Block, Input, Parameter, Subsystem, declared, role_of, values_of
 
 MOST_VALUES = 6
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
@@ -37,16 +35,16 @@ def _number(value: float) -> str:
 
 def details(block: Block, driven: set[str], per_unit: bool) -> list[str]:
     """The lines under a block's type: the values that are not defaults, save for the inputs in `driven`."""
-    if block._role == "observer":
+    if role_of(block) == "observer":
         return _observer_details(block)
     if isinstance(block, Subsystem):
         return [_count(len(block.graph), "block")]
     values = [
-        f"{name} = {quantity(block._values[name], declaration.unit, per_unit)}"
-        for name, declaration in block._declared.items()
+        f"{name} = {quantity(values_of(block)[name], declaration.unit, per_unit)}"
+        for name, declaration in declared(block).items()
         if isinstance(declaration, Parameter | Input)
         and name not in driven
-        and block._values.get(name, declaration.default) != declaration.default
+        and values_of(block).get(name, declaration.default) != declaration.default
     ]
     values += [name for name, value in vars(block).items() if value is True and not name.startswith("_")]
     if len(values) > MOST_VALUES:

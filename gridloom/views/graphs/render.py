@@ -30,8 +30,7 @@ class Picture:
         self.source = source
 
     def _repr_svg_(self) -> str:
-        svg = render(self.source, "svg").decode()
-        return svg[svg.index("<svg") :]
+        return inline_svg(self.source)
 
     def __repr__(self) -> str:
         return "<Picture: shows inline in Jupyter; give draw a path to write a file>"
@@ -90,3 +89,8 @@ def arrange(source: str) -> tuple[dict[str, complex], dict[str, list[complex]]]:
 def _point(text: str) -> complex:
     x, y = text.split(",")[-2:]
     return complex(float(x), -float(y))
+
+
+def inline_svg(source: str) -> str:
+    svg = render(source, "svg").decode()
+    return svg[svg.index("<svg") :]

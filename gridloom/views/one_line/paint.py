@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-from gridloom.blocks.diagram import Sheet
+from gridloom.blocks import Sheet
 from gridloom.errors import GridloomError
 from gridloom.views.graphs.canvas import Canvas
 from gridloom.views.graphs.force_layout import spread

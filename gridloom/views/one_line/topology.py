@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from gridloom.blocks.block import Block, Port
-from gridloom.blocks.diagram import Sheet, Subsystem
+from gridloom.blocks import Block, Port, Sheet, Subsystem, inner_ports, ports_of, role_of, wires_of
 from gridloom.library.circuit.passive import Line, Transformer
 from gridloom.views.wiring.sheet import draws_power, supplies_power
 
@@ -49,8 +48,8 @@ def reduce_to_grid(sheet: Sheet, depth: float) -> tuple[list[Node], list[Branch]
         return node_of[terminal]
 
     for path, block in blocks:
-        ends = [node_at((path, port.name)) for port in block._ports() if port.is_terminal]
-        if block._role == "bus" and len(ends) == 1:
+        ends = [node_at((path, port.name)) for port in ports_of(block) if port.is_terminal]
+        if role_of(block) == "bus" and len(ends) == 1:
             node = nodes[ends[0]]
             node.kind, node.path, node.label = "bus", node.path or path, ", ".join(filter(None, [node.label, path]))
         elif len(ends) == 1:
@@ -70,13 +69,13 @@ def _flatten(sheet: Sheet, prefix: str, depth: float, joined: nx.Graph) -> Itera
     def terminal(port: Port, owner: str = prefix) -> _Terminal:
         return owner + port.block.name, port.name
 
-    joined.add_edges_from((terminal(first), terminal(second)) for first, second in sheet._wires("electrical"))
+    joined.add_edges_from((terminal(first), terminal(second)) for first, second in wires_of(sheet, "electrical"))
     for name, block in sheet.blocks.items():
         if isinstance(block, Subsystem) and depth > 0 and _is_area(block):
             inside = f"{prefix}{name}."
-            for port in block._ports():
+            for port in ports_of(block):
                 if port.is_terminal:
-                    joined.add_edge(terminal(port), terminal(block._inner(port)[0], inside))
+                    joined.add_edge(terminal(port), terminal(inner_ports(block, port)[0], inside))
             yield from _flatten(block, inside, depth - 1, joined)
         else:
             yield prefix + name, block
@@ -85,15 +84,15 @@ def _flatten(sheet: Sheet, prefix: str, depth: float, joined: nx.Graph) -> Itera
 def count_buses(sheet: Sheet) -> int:
     """The buses at every level."""
     blocks = sheet.blocks.values()
-    return sum(count_buses(block) if isinstance(block, Subsystem) else block._role == "bus" for block in blocks)
+    return sum(count_buses(block) if isinstance(block, Subsystem) else role_of(block) == "bus" for block in blocks)
 
 
 def _is_area(subsystem: Subsystem) -> bool:
     """Whether a subsystem is a piece of network, as opposed to one machine or inverter."""
-    return subsystem._role == "block" and count_buses(subsystem) > 1
+    return role_of(subsystem) == "block" and count_buses(subsystem) > 1
 
 
 def _symbol(block: Block) -> str:
-    if block._role in ("generator", "shunt", "sensor", "ground"):
-        return block._role
+    if role_of(block) in ("generator", "shunt", "sensor", "ground"):
+        return role_of(block)
     return "load" if draws_power(block) else "generator" if supplies_power(block) else "device"

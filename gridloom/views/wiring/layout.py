@@ -7,7 +7,7 @@ from itertools import pairwise
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
-from gridloom.blocks.diagram import Sheet, Subsystem
+from gridloom.blocks import Sheet, Subsystem
 from gridloom.views.graphs.labels import details
 from gridloom.views.wiring.flow import Flow, Link
 from gridloom.views.wiring.routes import route

@@ -1,6 +1,6 @@
 """Paints a block diagram."""
 
-from gridloom.blocks.diagram import Sheet, Subsystem
+from gridloom.blocks import Sheet, Subsystem, ports_of
 from gridloom.views.graphs.canvas import Canvas
 from gridloom.views.style import BOXES, INK, NAME, PORT, SUBSYSTEM, TYPE, VALUE, WIRES
 from gridloom.views.wiring.layout import fill, lay_out
@@ -24,7 +24,7 @@ def block_diagram(sheet: Sheet, depth: float, per_unit: bool) -> str:
 def _on_its_own(subsystem: Subsystem, depth: float) -> Part:
     """A subsystem with all its exposed ports, since nothing outside says which of them matter."""
     part = Part("subsystem" if subsystem.blocks else "box", subsystem)
-    for port in subsystem._ports():
+    for port in ports_of(subsystem):
         pin = part.pin(port)
         pin.kind = "electrical" if port.is_terminal else "signal"
         entry = port.is_terminal and len(part.terminals) == 1 and not supplies_power(subsystem)
@@ -126,7 +126,7 @@ def _kind(part: Part) -> str:
     assert part.block is not None
     if part.role in ("sensor", "observer"):
         return "estimator"
-    return "electrical" if any(port.is_terminal for port in part.block._ports()) else "signal"
+    return "electrical" if any(port.is_terminal for port in ports_of(part.block)) else "signal"
 
 
 def _point(cell: Cell, origin: complex) -> complex:

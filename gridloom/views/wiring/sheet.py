@@ -7,9 +7,7 @@ from dataclasses import dataclass, field
 
 import networkx as nx
 
-from gridloom.blocks.block import Block, Port
-from gridloom.blocks.declarations import Output
-from gridloom.blocks.diagram import Sheet, Subsystem
+from gridloom.blocks import Block, Output, Port, Sheet, Subsystem, inner_ports, ports_of, role_of, values_of, wires_of
 from gridloom.library.signals.arithmetic import Sum
 
 CELL = 8
@@ -68,7 +66,7 @@ class Part:
 
     @property
     def role(self) -> str:
-        return self.block._role if self.block else ""
+        return role_of(self.block) if self.block else ""
 
     @property
     def terminals(self) -> list[Pin]:
@@ -99,7 +97,7 @@ class Wiring:
             border = Part("border", outer=pin)
             border.pin().side = "e" if pin.side == "w" else "w"
             self.parts.append(border)
-            crossings.append((border.pins[0], pin, sheet._inner(pin.port)))
+            crossings.append((border.pins[0], pin, inner_ports(sheet, pin.port)))
         self._add_junctions(sheet, [(pin, ports[0]) for pin, _, ports in crossings if ports[0].is_terminal])
         self._add_signals(sheet, [each for each in crossings if not each[2][0].is_terminal])
 
@@ -112,11 +110,11 @@ class Wiring:
         self.nets.append(Net(kind, pins))
 
     def _add_junctions(self, sheet: Sheet, exposed: list[tuple[Pin, Port]]) -> None:
-        joined = nx.Graph([*sheet._wires("electrical"), *exposed])
+        joined = nx.Graph([*wires_of(sheet, "electrical"), *exposed])
         order = {end: index for index, end in enumerate(joined)}
         for members in nx.connected_components(joined):
             ends = sorted(members, key=order.__getitem__)
-            buses = [end for end in ends if isinstance(end, Port) and end.block._role == "bus"]
+            buses = [end for end in ends if isinstance(end, Port) and role_of(end.block) == "bus"]
             if not buses:
                 self._add_net("electrical", [self._pin(end) for end in ends])
                 continue
@@ -125,7 +123,7 @@ class Wiring:
                     self._add_net("electrical", [self._part_of[buses[0].block].pin(), self._pin(end)])
 
     def _add_signals(self, sheet: Sheet, exposed: list[tuple[Pin, Pin, list[Port]]]) -> None:
-        wires: list[tuple[Port | Pin, Port | Pin]] = list(sheet._wires("signal"))
+        wires: list[tuple[Port | Pin, Port | Pin]] = list(wires_of(sheet, "signal"))
         for border, _, ports in exposed:
             wires += [(border, port) if port.is_input else (port, border) for port in ports]
         drivers = {target: source for source, target in wires}
@@ -150,16 +148,16 @@ class Wiring:
 
 def draws_power(block: Block) -> bool:
     """Whether a block is a load of some kind."""
-    return block._role == "load"
+    return role_of(block) == "load"
 
 
 def supplies_power(block: Block) -> bool:
     """Whether a block is, or holds, a source: one terminal, and not known to be anything else."""
-    if sum(port.is_terminal for port in block._ports()) != 1:
+    if sum(port.is_terminal for port in ports_of(block)) != 1:
         return False
     if isinstance(block, Subsystem):
         return any(map(supplies_power, block.blocks.values()))
-    return not draws_power(block) and block._role not in ("bus", "ground", "sensor", "shunt")
+    return not draws_power(block) and role_of(block) not in ("bus", "ground", "sensor", "shunt")
 
 
 def port_label(pin: Pin) -> str:
@@ -170,8 +168,8 @@ def port_label(pin: Pin) -> str:
     block = port.block
     if isinstance(block, Sum) and port.is_input and port.name[1:].isdigit():
         return block.signs[int(port.name[1:]) - 1].replace("-", "−")
-    alike = [each for each in block._ports() if _family(each) == _family(port)]
-    obvious = alike == [port] and (pin.driven or not port.is_input) and block._role != "observer"
+    alike = [each for each in ports_of(block) if _family(each) == _family(port)]
+    obvious = alike == [port] and (pin.driven or not port.is_input) and role_of(block) != "observer"
     return "" if obvious else port.name
 
 
@@ -182,15 +180,15 @@ def _family(port: Port) -> tuple[bool, bool, bool]:
 def _shape(block: Block, depth: float) -> str:
     if isinstance(block, Subsystem) and depth > 0 and len(block.graph):
         return "subsystem"
-    if isinstance(block, Sum) and len(block.signs) == 2 and not block._values:
+    if isinstance(block, Sum) and len(block.signs) == 2 and not values_of(block):
         return "sum"
-    return {"bus": "bar", "ground": "ground"}.get(block._role, "box")
+    return {"bus": "bar", "ground": "ground"}.get(role_of(block), "box")
 
 
 def _is_estimator(end: Port | Pin, roles: tuple[str, ...]) -> bool:
     """Whether a wire's end belongs to a block of one of these roles, on whichever level that block is."""
     if isinstance(end, Pin):
         return end.part.outer is not None and end.part.outer.kind == "estimator"
-    if isinstance(end.block, Subsystem) and end.block._role not in roles:
-        return all(_is_estimator(port, roles) for port in end.block._inner(end))
-    return end.block._role in roles
+    if isinstance(end.block, Subsystem) and role_of(end.block) not in roles:
+        return all(_is_estimator(port, roles) for port in inner_ports(end.block, end))
+    return role_of(end.block) in roles

@@ -9,6 +9,8 @@ from networks import chain, load_quietly, packaged
 import gridloom as gl
 from gridloom import cases
 from gridloom import library as lib
+from gridloom.compiler.model import compiled
+from gridloom.simulation.results import point_behind
 
 
 class FiveStates(gl.Block):
@@ -104,13 +106,11 @@ def networks(draw):
 
 def rates(model, values):
     """Each state's rate, with all the variables taken from a point of the whole model."""
-    from gridloom.compiler.evaluation.restart import solve_consistency
-
-    dynamics = model._dynamics()
+    dynamics = compiled(model).dynamics()
     v = dynamics.vector(values)
     force = dynamics.force(0.0, v)
-    solved = solve_consistency(dynamics, dynamics.rhs @ dynamics.sensitivity(0.0, v), force)
-    change = np.zeros(dynamics.layout.n_columns)
+    solved = dynamics.solve(dynamics.rhs @ dynamics.sensitivity(0.0, v), force)
+    change = np.zeros(len(dynamics.place))
     change[dynamics.columns[: dynamics.n_states]] = solved[: dynamics.n_states]
     assert abs(solved[dynamics.n_states :]).max(initial=0) < 1e-5
     change[dynamics.columns[dynamics.n_states : dynamics.n]] = np.nan  # a constraint may have made a state algebraic
@@ -122,11 +122,11 @@ def rates(model, values):
 def test_given_the_true_forcing_terms_a_part_moves_as_the_whole_and_needs_each(case):
     net, split = case
     model = gl.compile(net)
-    values = gl.simulate(model, until=0.004, start="zero", rtol=1e-11).at(0.004)._slots()
+    values = point_behind(gl.simulate(model, until=0.004, start="zero", rtol=1e-11).at(0.004)).slots()
     whole, parts = rates(model, values), gl.partition(model, **split)
     assert {name for part in parts for name in part.states} >= set(model.states)
     for part in parts:
-        slots = [model._slots(name)[0] for name in part.model.states]
+        slots = [compiled(model).slot(name) for name in part.model.states]
         slots = [slot for slot in slots if not np.isnan(whole[slot])]
         assert rates(part.model, values)[slots] == pytest.approx(whole[slots], rel=1e-6, abs=1e-3)
         linear = gl.linearize(part.model, inputs=list(part.forcing), outputs=[])

@@ -85,7 +85,7 @@ def test_parts_step_as_they_run(options):
 
 @pytest.mark.parametrize("options", [{"parts": 2}, {"adapt": True}], ids=str)
 def test_an_observer_in_a_diagram_follows_a_step_that_it_is_not_told_of(options):
-    net = microgrid()._diagram.copy()
+    net = microgrid().diagram
     observer = net.add(lib.Observer("obs", microgrid(), period=1e-3, **options))
     for name in (f"{kind}{k}.y" for kind in ("volts", "amps") for k in range(1, 5)):
         net.connect(name, observer[name])

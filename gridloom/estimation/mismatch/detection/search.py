@@ -232,7 +232,7 @@ class Search:
     def _within_bounds(self, base: Hypothesis, onset: Onset) -> tuple[float, ...]:
         """A linear guess may take a resistance through zero. Then it goes most of the way instead."""
         step, problem = onset.disturbance, base.tracker.problem
-        parameters = base.variants.stages[base.variant.stage][1]._parameters
+        parameters = base.variants.stages[base.variant.stage][1].parameters
         if not isinstance(step, Step) or step.place not in parameters:
             return onset.guess
         value = dict(zip(problem.estimated, base.filter.x, strict=True)).get(step.place, 0.0)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridloom.compiler.model import Model
+from gridloom.compiler import Compiled, follows_time, state_space
 from gridloom.errors import GridloomError
 from gridloom.estimation.filters.base import whitener_of_some
 from gridloom.estimation.mismatch.disturbances.blocks import Addition, VirtualCurrent
@@ -22,7 +22,6 @@ from gridloom.estimation.mismatch.robust.filter import Update
 from gridloom.estimation.mismatch.thresholds import LONGEST_STREAK, MEMORY, most_spikes
 from gridloom.estimation.tracking.transfer import slots_in
 from gridloom.numerics.linear.discretisation import discretise
-from gridloom.simulation.linear.linearize import state_space
 
 _SHORTLIST = 24  # disturbances whose every possible onset is tried, after a coarse search among all
 _SAME_POINT = 1e-3  # a linearisation holds while no state has moved by more than this share of its size
@@ -111,19 +110,19 @@ class Probe:
             step.edit(edit)
         model, readings = self._variants.model(variant, edit)
         names = [
-            *model._scalars([f"probe:{each}.current" for each in junctions]),
+            *model.scalars([f"probe:{each}.current" for each in junctions]),
             *(each.place for each in catalogue.steps),
         ]
-        names = [name for name in names if model._knows(name)]
-        self._model: Model = model
-        self._dynamics = model._dynamics(wanted=[model._slots(name)[0] for name in readings.values()])
-        self._places = self._dynamics.place[np.array([model._slots(name)[0] for name in names], int)]
+        names = [name for name in names if model.knows(name)]
+        self._model: Compiled = model
+        self._dynamics = model.dynamics(wanted=[model.slot(name) for name in readings.values()])
+        self._places = self._dynamics.place[np.array([model.slot(name) for name in names], int)]
         self._first_of = {junction: k * catalogue.width for k, junction in enumerate(junctions)}
         # An unknown is a state that stays as it is, and so acts as an input does.
-        first, states = self._variants.problem, self._dynamics.names(range(self._dynamics.n_states))
+        first, states = self._variants.problem, self._dynamics.states
         self._unknowns = [states.index(name) for name in np.array(first.states)[first.is_unknown] if name in states]
         self._input_of = {name: k for k, name in enumerate([*names, *(states[k] for k in self._unknowns)])}
-        self._is_timed = any(group.kernel and group.kernel.timed for group in model._layout.groups)
+        self._is_timed = follows_time(model)
 
 
 class Window:

@@ -1,19 +1,12 @@
 """The blocks that stand for virtual disturbances, and a model with some of them added."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import sympy
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Output, Terminal
-from gridloom.blocks.equations import Eq
-from gridloom.blocks.frame import COMPLEX
-from gridloom.compiler.assembly.layout import Layout
-from gridloom.compiler.assembly.netlist import End
-from gridloom.compiler.assembly.system import System
-from gridloom.compiler.model import Model
+from gridloom.blocks import COMPLEX, Block, Eq, Input, Output, Terminal
+from gridloom.compiler import Compiled, End
 
 
 class VirtualCurrent(Block):
@@ -68,24 +61,15 @@ class Addition(NamedTuple):
     sources: tuple[tuple[str, str], ...] = ()
 
 
-def with_additions(model: Model, additions: tuple[Addition, ...], promoted: frozenset[End]) -> Model:
+def with_additions(model: Compiled, additions: tuple[Addition, ...], promoted: frozenset[End]) -> Compiled:
     """The model with more blocks, and with more parameters as inputs. Its own blocks and nodes keep their numbers."""
     if not additions and not promoted:
         return model
-    model = (
-        model._promoted([f"{path}.{key}" for path, key in sorted(promoted)]) if model._system.setting.scope else model
-    )
-    old = model._layout.netlist
-    netlist = dataclasses.replace(
-        old, blocks=dict(old.blocks), junctions=list(old.junctions), signals=list(old.signals)
-    )
+    model = model.promoted(promoted) if model.is_part else model
+    netlist = model.netlist.copy()
     for path, kind, junction, sources in additions:
         netlist.blocks[path] = kind("virtual")
         if junction is not None:
             netlist.junctions[junction] = [*netlist.junctions[junction], (path, "terminal")]
         netlist.signals += [(netlist.locate(source) or ("", ""), (path, port)) for port, source in sources]
-    return Model(
-        model._diagram,
-        System(Layout(netlist, model._layout.promoted | promoted, model._layout), model._system.setting),
-        {},
-    )
+    return model.rewired(netlist, promoted)

@@ -3,14 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.blocks.declarations import Parameter, Period
-from gridloom.compiler.assembly.netlist import End
-from gridloom.compiler.cutting.sites import Sites
-from gridloom.compiler.tracing.trace import Kind, parameter_symbol
+from gridloom.blocks import declared, keeps_unit, role_of
+from gridloom.compiler import End, Sites, plain_types, running
 from gridloom.estimation.mismatch.disturbances.kinds import (
     ClockError,
     Closing,
@@ -22,7 +21,6 @@ from gridloom.estimation.mismatch.disturbances.kinds import (
     WrongScale,
 )
 from gridloom.estimation.problem.problem import UNKNOWN_SHARE, Problem
-from gridloom.estimation.problem.rotation import phasor_pairs
 from gridloom.estimation.problem.unknowns import DRIFT
 from gridloom.estimation.problem.unmodelled import Unmodelled
 
@@ -46,22 +44,16 @@ class Catalogue:
     """The disturbances of a problem's model, less those of the inputs that are given or learned already."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._model, self._layout = problem, problem.model, problem.model._layout
-        system, self._is_complex = self._model._system, self._layout.frame.is_complex
-        self._taken = {self._model._slots(name)[0] for name in problem.inputs}
-        self._running = set(self._layout.block_of_row(system.rows).tolist())
-        self._ends = self._layout.netlist.junctions
-        self.width = 1 + self._is_complex
-        self.node_slots = self._layout.nodes.reshape(-1, self.width)
+        self._problem, self._model, self._frame = problem, problem.model, problem.model.frame
+        self._blocks, self._ends = self._model.netlist.blocks, self._model.netlist.junctions
+        self._is_complex, self._taken = self._frame.is_complex, set(map(self._model.slot, problem.inputs))
+        self._running, self._is_solved = running(self._model)
+        self.width, self.node_slots = 1 + self._is_complex, self._model.nodes
 
     @cached_property
     def disturbances(self) -> list[Disturbance]:
-        blocks = self._layout.netlist.blocks
-        known = (
-            each
-            for each in self.junctions
-            if not any(isinstance(blocks[path], Unmodelled) for path, _ in self._ends[each])
-        )
+        unmodelled = {path for path, block in self._blocks.items() if isinstance(block, Unmodelled)}
+        known = (each for each in self.junctions if unmodelled.isdisjoint(path for path, _ in self._ends[each]))
         shunts = (Shunt(self.junctions[junction], junction, self._is_complex) for junction in known)
         return [*shunts, *self.outages, *self.steps, *self.unknowns, *self._misreadings()]
 
@@ -78,28 +70,26 @@ class Catalogue:
     @cached_property
     def junctions(self) -> dict[int, str]:
         """The junctions between whole blocks whose voltages the model works out, each with its bus or a terminal."""
-        layout, found = self._layout, {}
-        solved = np.isin(layout.first_row[-1] + self.width * np.arange(len(self._ends)), self._model._system.rows)
+        found = {}
         for junction, ends in enumerate(self._ends):
-            roles = {layout.netlist.blocks[path]._role: path for path, _ in reversed(ends)}
-            if solved[junction] and "ground" not in roles and len({_top(path) for path, _ in ends}) > 1:
+            roles = {role_of(self._blocks[path]): path for path, _ in reversed(ends)}
+            if self._is_solved[junction] and "ground" not in roles and len({_top(path) for path, _ in ends}) > 1:
                 found[junction] = roles.get("bus") or ".".join(ends[0])
         return found
 
     @cached_property
     def outages(self) -> list[Outage]:
-        layout, terminals, channels = self._layout, defaultdict(list), defaultdict(list)
+        terminals, channels = defaultdict(list), defaultdict(list)
         for junction, ends in enumerate(self._ends):
             for end in ends if len({_top(path) for path, _ in ends}) > 1 else ():
                 terminals[_top(end[0])].append((end, junction))
         for channel, name in enumerate(self._problem.measured):
-            channels[_top(layout.paths[layout.owner[self._measured_slot(name)]])].append(channel)
+            channels[_top(self._measured_block(name))].append(channel)
         found = []
         for name, own in terminals.items():
-            index = layout.index_of[own[0][0][0]]
-            role = layout.blocks[index]._role if name in layout.index_of else "block"
-            is_open = role == "switch" and not self._model._system.values(index).get("closed", True)
-            if index in self._running and self._can_trip(name, role, index):
+            path, role = own[0][0][0], role_of(self._blocks[name]) if name in self._blocks else "block"
+            is_open = role == "switch" and not self._model.values(path).get("closed", True)
+            if path in self._running and self._can_trip(name, role, path):
                 found.append(
                     (Closing if is_open else Outage)(name, tuple(own), tuple(channels[name]), self._is_complex)
                 )
@@ -107,16 +97,17 @@ class Catalogue:
 
     @cached_property
     def steps(self) -> list[Step]:
-        inputs = (name for name in self._model.inputs if self._model._slots(name)[0] not in self._taken)
+        inputs = (name for name in self._model.inputs if self._model.slot(name) not in self._taken)
         return [*(Step(name) for name in inputs), *self._parameter_steps()]
 
     @cached_property
     def settings(self) -> list[Setting]:
         """What a case file may have wrong about the operating point."""
-        found = list(self._load_settings()) if self._layout.frame.kind == "phasor" else []
+        found = list(self._load_settings()) if self._frame.kind == "phasor" else []
         values, by_unit = {step: self._value(step) for step in self.steps}, defaultdict(list)
         # A case's slack unit has whatever power was left over, so it is like no other.
-        slack = self.with_controllers(path for path, k in self._layout.index_of.items() if self._is_slack(k))
+        slack = self.with_controllers(path for path in self._blocks if self._model.values(path).get("slack"))
+        tops = self._model.diagram.blocks
         for value, unit in values.values():
             by_unit[unit].append(abs(value))
         for step, (value, unit) in values.items():
@@ -125,7 +116,7 @@ class Catalogue:
                     1.0 if unit == "rad" else abs(value) or _LEAST_SIZE * float(np.mean(by_unit[unit]) if unit else 0)
                 )
                 top, _, member = step.place.partition(".")
-                kind = top if top in slack else type(self._model._diagram.blocks.get(top)).__name__
+                kind = top if top in slack else type(tops.get(top)).__name__
                 family = f"{kind}.{member}"
                 found += [Setting(step, step.place, family, value, size)] * bool(size)
         return found
@@ -135,7 +126,7 @@ class Catalogue:
         """In a phasor network, a load at each junction that has none. In the others, currents are states."""
         loads = {each.disturbance.site: each.size for each in self.settings if isinstance(each.disturbance, Shunt)}
         size = _LEAST_SIZE * float(np.mean([*loads.values()] or [1.0]))
-        empty = self.junctions.items() if self._layout.frame.kind == "phasor" else ()
+        empty = self.junctions.items() if self._frame.kind == "phasor" else ()
         shunts = (Shunt(place, junction, True, "load") for junction, place in empty if junction not in loads)
         return [Setting(shunt, name, "", 0.0, size) for shunt in shunts for name in shunt.quantities]
 
@@ -153,89 +144,75 @@ class Catalogue:
     @cached_property
     def schedule(self) -> dict[str, float]:
         """The d and q parts of each voltage that a generator regulates, as the model has them."""
-        layout, slots, found = self._layout, self._problem.slots, dict[str, float]()
+        slots, found = self._problem.slots, dict[str, float]()
         for junction in self.junctions:
-            blocks = (layout.index_of[path] for path, _ in self._ends[junction])
-            if any(self._model._system.values(each).get("regulates") for each in blocks):
-                found |= {layout.name(slot): float(slots[slot]) for slot in self.node_slots[junction]}
+            if any(self._model.values(path).get("regulates") for path, _ in self._ends[junction]):
+                own = self.node_slots[junction]
+                found.update(zip(self._model.names(own), slots[own].tolist(), strict=True))
         return found if self._is_complex else {}
 
     @cached_property
     def sites(self) -> Sites:
-        return Sites(self._model._system)
+        return Sites(self._model)
 
     def with_controllers(self, paths: Iterable[str]) -> set[str]:
         """The whole blocks that these are in, and those that serve them alone."""
         paths = set(paths)
-        return set(map(_top, paths | self._layout.netlist.serving_only(paths))) if paths else paths
+        return set(map(_top, paths | self._model.netlist.serving_only(paths))) if paths else paths
 
     def terminal_slots(self, end: End) -> list[int]:
-        block = self._layout.index_of[end[0]]
-        position = self._layout.group_of[block].trace.position
-        return [self._layout.slot(block, position[name]) for name in self._layout.frame.parts(f"{end[1]}.i", True)]
+        return self._model.slots_of(f"{end[0]}.{end[1]}.i")
 
-    def _can_trip(self, name: str, role: str, index: int) -> bool:
-        frame = self._layout.frame
-        if role in ("bus", "ground", "sensor", "observer", "unmodelled") or f"{frame.reference}.".startswith(
-            f"{name}."
-        ):
+    def _can_trip(self, name: str, role: str, path: str) -> bool:
+        is_reference = f"{self._frame.reference}.".startswith(f"{name}.")
+        if is_reference or role in ("bus", "ground", "sensor", "observer", "unmodelled"):
             return False
         # Without a state, a phasor load that trips is no more than a step at its bus.
-        return frame.kind != "phasor" or role not in ("load", "shunt") or bool(self._states_of(index))
+        return self._frame.kind != "phasor" or role not in ("load", "shunt") or path in self._stateful
 
-    def _is_slack(self, index: int) -> bool:
-        return "slack" in self._layout.blocks[index]._declared and bool(self._model._system.values(index)["slack"])
-
-    def _states_of(self, index: int) -> int:
-        return int((self._layout.owner[self._problem.dynamics.columns[: self._problem.n_states]] == index).sum())
+    @cached_property
+    def _stateful(self) -> set[str]:
+        return set(map(self._model.owner, self._problem.dynamics.columns[: self._problem.n_states]))
 
     def _parameter_steps(self) -> Iterator[Step]:
         """The parameters of loads, of sources, and of other blocks that have one terminal and no input to set."""
-        layout, junction_of = self._layout, {path: k for k, ends in enumerate(self._ends) for path, _ in ends}
-        for group in layout.groups:
-            trace, role = group.trace, layout.blocks[group.members[0]]._role
-            kinds = {local.kind for local in trace.locals}
-            if not group.kernel or kinds & {Kind.SCHEDULED, Kind.NOISE} or trace.period or len(trace.terminals) > 1:
-                continue
-            is_load = role == "load" and layout.frame.kind != "phasor"
-            is_plain = role == "block" and bool(trace.terminals) and Kind.INPUT not in kinds
-            used = set().union(*(side.free_symbols for pair in trace.equations for side in pair))
-            keys = [key for k, key in enumerate(trace.parameters[:-1]) if parameter_symbol(k) in used]
-            for index in self._running.intersection(group.members):
-                path, block, values = layout.paths[index], layout.blocks[index], self._model._system.values(index)
-                for key in (key for key in keys if (path, key) not in layout.promoted):
-                    declared = block._declared[key]
-                    assert isinstance(declared, Parameter)
-                    is_clock = declared.unit in _CLOCK_UNITS and (role == "source" or bool(trace.terminals))
-                    is_size = values[key] and (is_plain or (is_load and declared.unit in _LOAD_UNITS))
-                    is_number = not isinstance(declared, Period) and not isinstance(declared.default, bool)
-                    if (is_clock or is_size) and is_number and np.isfinite(values[key]) and role != "generator":
-                        yield Step(f"{path}.{key}", (path, key), junction_of.get(path) if is_size else None)
+        junction_of = {path: k for k, ends in enumerate(self._ends) for path, _ in ends}
+        for kind in (each for each in plain_types(self._model) if each.terminals < 2):
+            role = role_of(self._blocks[kind.paths[0]])
+            is_load = role == "load" and self._frame.kind != "phasor"
+            is_plain = role == "block" and kind.terminals and not kind.has_inputs
+            for path, key in product(filter(self._running.__contains__, kind.paths), kind.parameters):
+                parameter, value = declared(self._blocks[path])[key], self._model.values(path)[key]
+                is_clock = parameter.unit in _CLOCK_UNITS and (role == "source" or kind.terminals)
+                is_size = value and (is_plain or (is_load and parameter.unit in _LOAD_UNITS))
+                is_number = not isinstance(getattr(parameter, "default", None), bool) and np.isfinite(value)
+                if (is_clock or is_size) and is_number and role != "generator":
+                    yield Step(f"{path}.{key}", (path, key), junction_of.get(path) if is_size else None)
 
     def _value(self, step: Step) -> tuple[float, str]:
         if step.promoted is None:
-            slot = self._model._slots(step.place)[0]
-            return float(self._model._system.initial[slot]), self._layout.units[slot]
-        index, key = self._layout.index_of[step.promoted[0]], step.promoted[1]
-        return self._model._system.values(index)[key], self._layout.blocks[index]._declared[key].unit
+            slot = self._model.slot(step.place)
+            return float(self._model.slots.initial[slot]), self._model.slots.units[slot]
+        path, key = step.promoted
+        return self._model.values(path)[key], declared(self._blocks[path])[key].unit
 
     def _load_settings(self) -> Iterator[Setting]:
         """The loads of a phasor network, as one admittance at each of their junctions."""
-        slots, layout = self._problem.slots, self._layout
+        slots = self._problem.slots
         for junction, place in self.junctions.items():
-            ends = [end for end in self._ends[junction] if layout.netlist.blocks[end[0]]._role == "load"]
+            ends = [end for end in self._ends[junction] if role_of(self._blocks[end[0]]) == "load"]
             current = sum(complex(*slots[self.terminal_slots(end)]) for end in ends)
             if current and (voltage := complex(*slots[self.node_slots[junction]])):
                 shunt, admittance = Shunt(place, junction, True, "load"), current / voltage
                 for name, family, value in zip(shunt.quantities, "GB", (admittance.real, admittance.imag), strict=True):
                     yield Setting(shunt, name, family, value, abs(admittance))
 
-    def _measured_slot(self, name: str) -> int:
+    def _measured_block(self, name: str) -> str:
         """That of a channel or, behind a sensor, of the signal that it is wired to."""
-        layout, slot = self._layout, self._model._slots(name)[0]
-        block, wire = layout.owner[slot], "u" + layout.local(slot).name.removeprefix("y")
-        position = layout.group_of[block].trace.position
-        return layout.slot(block, position[wire]) if layout.blocks[block]._keeps_unit and wire in position else slot
+        model, slot = self._model, self._model.slot(name)
+        path, part = model.owner(slot), model.names([slot])[0].rpartition(".")[2].removeprefix("y")
+        wire = model.find(f"{path}.u{part}") if keeps_unit(self._blocks[path]) else None
+        return path if wire is None else model.owner(wire)
 
     def _misreadings(self) -> Iterator[Disturbance]:
         problem, names = self._problem, self._problem.measured
@@ -243,11 +220,11 @@ class Catalogue:
             yield Offset(name, channel)
             if not problem.is_angle[channel]:
                 yield WrongScale(name, channel)
-        slots = np.array([self._model._slots(name)[0] for name in names], int)
+        slots = np.array([self._model.slot(name) for name in names], int)
         by_site = defaultdict(list)
         for channels in [
             *np.flatnonzero(problem.is_angle)[:, None].tolist(),
-            *phasor_pairs(self._layout, slots).tolist(),
+            *self._model.phasor_pairs(slots).tolist(),
         ]:
             phasor = tuple((names[channel], channel) for channel in channels)
             by_site[self.sites.of_slot[slots[channels[0]]]].append(phasor)

@@ -7,10 +7,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from gridloom.compiler.assembly.netlist import End
-from gridloom.compiler.model import Model
+from gridloom.compiler import Compiled, End
 from gridloom.estimation.mismatch.disturbances.blocks import Addition, Scaled, Shifted, Turned, VirtualAdmittance
-from gridloom.simulation.events import Trip
 
 
 class Moment(NamedTuple):
@@ -67,7 +65,7 @@ class Disturbance:
     def edit(self, edit: Edit) -> None:
         """Add its blocks."""
 
-    def operate(self, model: Model) -> Model:
+    def operate(self, model: Compiled) -> Compiled:
         """Change the setting of the edited model."""
         return model
 
@@ -149,8 +147,8 @@ class Outage(Disturbance):
             currents[junction] -= moment.currents.get(end, 0.0)
         return self._with_any_factor(currents)
 
-    def operate(self, model: Model) -> Model:
-        return Trip(self.place, at=0.0)._apply(model)
+    def operate(self, model: Compiled) -> Compiled:
+        return model.tripped(self.place)
 
     def _with_any_factor(self, currents: dict[int, complex]) -> list[Effect]:
         units = (1, 1j)[: 1 + self.is_complex]
@@ -169,8 +167,8 @@ class Closing(Outage):
         across = moment.voltages[a] - moment.voltages[b]
         return self._with_any_factor({a: across, b: -across})
 
-    def operate(self, model: Model) -> Model:
-        return model._changed({f"{self.place}.closed": True}, None)
+    def operate(self, model: Compiled) -> Compiled:
+        return model.changed({f"{self.place}.closed": True})
 
 
 @dataclass(frozen=True)

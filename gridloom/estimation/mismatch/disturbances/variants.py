@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.compiler.assembly.system import System
-from gridloom.compiler.model import Model
+from gridloom.compiler import Compiled
 from gridloom.estimation.mismatch.disturbances.blocks import Addition, with_additions
 from gridloom.estimation.mismatch.disturbances.catalogue import Catalogue, Setting
 from gridloom.estimation.mismatch.disturbances.kinds import Disturbance, Edit
@@ -26,8 +25,7 @@ from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.unknowns import DRIFT
 from gridloom.estimation.tracking.time_grid import SAME_TIME
 from gridloom.estimation.tracking.transfer import slots_in
-from gridloom.simulation.events import timeline
-from gridloom.simulation.steady.periodic import oscillating
+from gridloom.simulation import oscillating, timeline
 
 _KEPT = 24  # models and plants: those of one search
 
@@ -48,7 +46,7 @@ class Variants:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.stages = [(-np.inf, problem.model), *timeline(problem.model, problem.options.events, SAME_TIME)]
-        self._models, self._layouts, self._plants = Recent[tuple](_KEPT), Recent[Model](_KEPT), Recent[Plant](_KEPT)
+        self._models, self._layouts, self._plants = Recent[tuple](_KEPT), Recent[Compiled](_KEPT), Recent[Plant](_KEPT)
 
     def __reduce__(self) -> tuple:
         return Variants, (self.problem,)
@@ -82,7 +80,7 @@ class Variants:
         first, free = self.problem, [each.name for each in self.catalogue.free]
         if not free:
             return {}
-        settings = () if first.model._layout.frame.kind == "phasor" else self.catalogue.settings
+        settings = () if first.model.frame.kind == "phasor" else self.catalogue.settings
         loads = tuple(each for each in settings if getattr(each.disturbance, "junction", None) is not None)
         sizes = {each.name: each.size for each in loads}
         sizes |= {first.states[k]: first.sizes[k] for k in np.flatnonzero(first.is_unknown)}
@@ -104,7 +102,7 @@ class Variants:
     @property
     def timings(self) -> tuple[bool, ...]:
         """Whether an event is on a row. Where the network has states, that row may look like no other."""
-        return (False,) if self.problem.model._layout.frame.kind == "phasor" else (False, True)
+        return (False,) if self.problem.model.frame.kind == "phasor" else (False, True)
 
     @cached_property
     def has_waveforms(self) -> bool:
@@ -134,16 +132,16 @@ class Variants:
             learned = {
                 name: Learned(known.get(name, 0.0), drift)
                 for name, drift in drifts.items()
-                if model._knows(name) and name not in self.problem.states
+                if model.knows(name) and name not in self.problem.states
             }
             return plant_for(self._problem(model, learned, readings, slots_in(model, old, x, now), now.t))
 
         return self._plants.get((variant, old, now.t), pose)
 
-    def model(self, variant: Variant, extra: Edit | None = None) -> tuple[Model, dict[str, str]]:
+    def model(self, variant: Variant, extra: Edit | None = None) -> tuple[Compiled, dict[str, str]]:
         """With what each misreading channel reads."""
 
-        def build() -> tuple[Model, dict[str, str]]:
+        def build() -> tuple[Compiled, dict[str, str]]:
             edit = extra or Edit({})
             edit.readings = dict(zip(self.problem.measured, self.problem.read, strict=True))
             learned = (each.disturbance for each in self.settings(variant) if each.disturbance)
@@ -156,18 +154,15 @@ class Variants:
 
         return self._models.get((variant, extra and tuple(extra.additions)), build)
 
-    def _edited(self, model: Model, additions: tuple[Addition, ...], promoted: frozenset) -> Model:
+    def _edited(self, model: Compiled, additions: tuple[Addition, ...], promoted: frozenset) -> Compiled:
         """Variants with the same blocks share one layout, and its reductions."""
         first = self._layouts.get(
             (additions, promoted), lambda: with_additions(self.problem.model, additions, promoted)
         )
-        if first is self.problem.model:
-            return model
-        setting = dataclasses.replace(model._system.setting, scope=first._system.setting.scope)
-        return Model(model._diagram, System(first._layout, setting), first._reductions)
+        return model if first is self.problem.model else first.set_like(model)
 
     def _problem(
-        self, model: Model, learned: dict[str, Learned], readings: dict[str, str], slots: np.ndarray, t: float
+        self, model: Compiled, learned: dict[str, Learned], readings: dict[str, str], slots: np.ndarray, t: float
     ) -> Problem:
         first = self.problem
         options = dataclasses.replace(first.options, process_sigma=None, process_covariance=None, start_sigma=None)

@@ -77,7 +77,7 @@ def with_dips(course: Course, episodes: Episodes) -> Episodes:
         shunt, now = each.disturbance, course.tracker.last
         if not isinstance(shunt, Shunt) or now is None or each.size is not None or course.row > each.row + _SETTLING:
             return each
-        least = _SAG if course.variants.problem.model._layout.frame.kind == "phasor" else _MOST_POWER
+        least = _SAG if course.variants.problem.model.frame.kind == "phasor" else _MOST_POWER
         is_dip = not course.variants.has_waveforms and course.voltage(shunt.junction, now) < least * each.healthy
         return each._replace(is_dip=is_dip)
 

@@ -38,7 +38,7 @@ from gridloom.estimation.problem.rotation import Rotation
 from gridloom.estimation.problem.start import late_start
 from gridloom.estimation.tracking.time_grid import SAME_TIME
 from gridloom.estimation.tracking.tracker import Tracker
-from gridloom.simulation.solvers.stepping import giving_up_after
+from gridloom.simulation import giving_up_after
 
 FAILURES = (GridloomError, np.linalg.LinAlgError, FloatingPointError)
 """How a hypothesis can turn out to be impossible."""

@@ -9,7 +9,7 @@ from gridloom.estimation.mismatch.disturbances.kinds import Shunt
 from gridloom.estimation.mismatch.hypotheses.course import Course
 from gridloom.estimation.mismatch.robust.noise_inflation import Groups
 from gridloom.estimation.problem.problem import Problem
-from gridloom.estimation.problem.rotation import Rotation, phasor_pairs
+from gridloom.estimation.problem.rotation import Rotation
 from gridloom.estimation.problem.unknowns import DRIFT
 
 _FREE = "the unknown inputs"
@@ -30,7 +30,7 @@ def groups_of(course: Course, is_unexplained: bool) -> Groups:
     members, loose = [each.group for each in entries] + common, {each.group for each in free}.union(common)
     number = {name: k for k, name in enumerate(dict.fromkeys(members))}
     position = {name: k for k, name in enumerate(problem.estimated)}
-    is_angle = np.array([problem.model._unit(name) == "rad" for name in problem.states], bool)
+    is_angle = np.array([problem.model.unit(name) == "rad" for name in problem.states], bool)
     return Groups(
         entries=np.array([position[each.name] for each in entries], int),
         group=np.array([number[name] for name in members], int),
@@ -38,7 +38,7 @@ def groups_of(course: Course, is_unexplained: bool) -> Groups:
         names=list(number),
         is_free=np.array([name in loose for name in number], bool),
         phasors=phasors,
-        pacing=np.flatnonzero(is_angle & (problem.model._layout.frame.reference is None)),
+        pacing=np.flatnonzero(is_angle & (problem.model.frame.reference is None)),
     )
 
 
@@ -47,7 +47,7 @@ def _free_entries(course: Course, precision: float) -> Iterator[_Entry]:
     problem, variants, free = course.tracker.problem, course.variants, course.variants.catalogue.free
     yield from (_Entry(each.name, _FREE, precision * each.size) for each in free)
     if len(free) > 2:
-        yield from (_Entry(each.name, problem.model._whole(each.name), precision * each.size) for each in free)
+        yield from (_Entry(each.name, problem.model.whole(each.name), precision * each.size) for each in free)
     for name, size, is_unknown in zip(problem.states, variants.sizes(problem), problem.is_unknown, strict=True):
         if free and is_unknown and name not in variants.hidden:
             yield _Entry(name, name, DRIFT * size * np.sqrt(course.interval))
@@ -61,23 +61,23 @@ def _doubted_entries(course: Course) -> Iterator[_Entry]:
             yield _Entry(each.name, each.disturbance.place, DRIFT * each.size * root)
     usual = np.maximum(np.sqrt(problem.Q.diagonal()), DRIFT * variants.sizes(problem))
     usual *= ~problem.is_fixed & ~(problem.is_unknown & bool(variants.catalogue.free))
-    layout, names = variants.problem.model._layout, dict[int, str]()
+    model, names = variants.problem.model, dict[int, str]()
     for name, deviation in zip(problem.states, usual, strict=True):
-        if deviation and (slot := layout.find(name)) is not None:
-            site = variants.catalogue.sites.of_block[layout.owner[slot]]
+        if deviation and (slot := model.find(name)) is not None:
+            site = variants.catalogue.sites.of_owner[slot]
             yield _Entry(name, names.setdefault(site, name.partition(".")[0]), deviation * root)
 
 
 def _free_phasors(course: Course) -> Rotation:
     problem = course.tracker.problem
     free = np.array([problem.estimated.index(each.name) for each in course.variants.catalogue.free], int)
-    pairs = free[phasor_pairs(problem.model._layout, problem.dynamics.columns[problem.carried[free]])]
+    pairs = free[problem.model.phasor_pairs(problem.dynamics.columns[problem.carried[free]])]
     return Rotation(np.zeros(0, int), pairs, problem.v[problem.carried] - problem.start)
 
 
 def _precision(problem: Problem) -> float:
     """The readings' noise as a share of their size: the lower quartile, as some readings are near zero."""
-    values = abs(problem.slots[[problem.model._slots(name)[0] for name in problem.read]])
+    values = abs(problem.slots[[problem.model.slot(name) for name in problem.read]])
     sizes = np.where(problem.is_angle, 1.0, values)
     shares = np.sqrt(problem.R.diagonal())[sizes > 0] / sizes[sizes > 0]
     return max(float(np.quantile(shares, 0.25)), DRIFT) if len(shares) else DRIFT

@@ -44,8 +44,8 @@ class Widening:
         self.levels: np.ndarray = np.array([known.get(name, 1.0) for name in groups.names])
         self._is_free = groups.is_free[groups.group]
         self._group = np.append(groups.group, groups.group[self._is_free])
-        self._scores, self._jumps = np.zeros(len(self._group)), np.zeros(count)
-        self._expected, self._slope = np.zeros(count), np.zeros(count)
+        self.scores, self.last_jumps = np.zeros(len(self._group)), np.zeros(count)
+        self.expected, self.slope = np.zeros(count), np.zeros(count)
         self.strain = np.zeros(count)
         """How many times its own variance each group that is not free added to the latest innovation."""
         self.threshold = largest_deviation(count, _FALSE_JUMP) ** 2
@@ -80,30 +80,28 @@ class Widening:
         for group in np.flatnonzero(self.groups.is_free):
             own = seen[:, self._group == group] / np.sqrt(slope[group])
             ranks[group] = 1 / max(np.square(own @ own.T).sum(), 1 / own.shape[1])
-        sudden, lasting = self._summed(scores**2), self._summed((_FADING * self._scores + scores) ** 2)
-        squares = allowed * ranks * np.array([sudden / slope, lasting / (_FADING**2 * self._expected + slope)])
+        sudden, lasting = self._summed(scores**2), self._summed((_FADING * self.scores + scores) ** 2)
+        squares = allowed * ranks * np.array([sudden / slope, lasting / (_FADING**2 * self.expected + slope)])
         strongest = squares.max(axis=0) * (squares.max(axis=0) > largest_sum(ranks, _FALSE_JUMP / len(ranks)))
         if not strongest.any():
             return self, strongest
         chosen, is_sudden, after = strongest > strongest.max() / 2, squares[0] >= squares[1], copy.copy(self)
-        sizes = np.sqrt(np.where(is_sudden, sudden, lasting)) / np.where(
-            is_sudden, slope, _FADING * self._slope + slope
-        )
+        sizes = np.sqrt(np.where(is_sudden, sudden, lasting)) / np.where(is_sudden, slope, _FADING * self.slope + slope)
         variances = ranks * np.where(chosen, sizes, 0.0) ** 2
         # One jump says nothing of the next. A second one, or an error that has crept up, says that they go on.
-        after.levels = np.maximum(self.levels, np.where(is_sudden, np.minimum(variances, self._jumps), variances))
-        after._scores = np.where(chosen[self._group], 0.0, self._scores)
+        after.levels = np.maximum(self.levels, np.where(is_sudden, np.minimum(variances, self.last_jumps), variances))
+        after.scores = np.where(chosen[self._group], 0.0, self.scores)
         return after, variances
 
     def after(self, seen: np.ndarray, white: np.ndarray, jumps: np.ndarray) -> Self:
         after, slope = copy.copy(self), self._summed(np.square(seen).sum(axis=0)) + 1e-300
-        after._scores = _FADING * self._scores + seen.T @ white
-        after._expected, after._slope = _FADING**2 * self._expected + slope, _FADING * self._slope + slope
-        ratios = np.minimum(self._summed(after._scores**2) / after._expected, self.threshold)
+        after.scores = _FADING * self.scores + seen.T @ white
+        after.expected, after.slope = _FADING**2 * self.expected + slope, _FADING * self.slope + slope
+        ratios = np.minimum(self._summed(after.scores**2) / after.expected, self.threshold)
         # The free inputs as a whole are taken to move unless the data says otherwise, and the rest only if it says so.
         wanted = np.where(np.arange(len(slope)) < self.groups.is_free[0], 1 / _MARGIN, _MARGIN)
         after.levels = np.maximum(self.levels * np.where(slope > 1e-300, 1 + _GAIN * (ratios - wanted), 1.0), 1.0)
-        after._jumps = np.maximum(_FADING * self._jumps, jumps)
+        after.last_jumps = np.maximum(_FADING * self.last_jumps, jumps)
         after.strain = np.maximum(jumps, after.levels - 1) * slope * ~self.groups.is_free
         return after
 

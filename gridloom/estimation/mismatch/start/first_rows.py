@@ -8,7 +8,7 @@ from gridloom.estimation.mismatch.robust.unobservable import doubt
 from gridloom.estimation.mismatch.start.operating_point import StartFit
 from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.problem import UNKNOWN_SHARE, Problem
-from gridloom.estimation.problem.rotation import Rotation, phasor_pairs
+from gridloom.estimation.problem.rotation import Rotation
 from gridloom.numerics.filters.kalman import within_half_a_turn
 
 _OTHER_UNITS = 10  # times the model's values, which no dispatch gives
@@ -18,7 +18,7 @@ SMALL_TURN = 0.1  # rad; the clock's angle is found to within this, and Newton's
 def warn_of_other_units(course: Course) -> None:
     """Say at once if most channels of one kind are far too large, as the search for another cause would take long."""
     problem, (z, now) = course.tracker.problem, course.next_readings()
-    if not problem.options.check or problem.model._layout.frame.kind != "phasor":
+    if not problem.options.check or problem.model.frame.kind != "phasor":
         return
     expected, units = course.filter.plant.sense(course.filter.x, now)[0], _units(problem)
     for unit in np.unique(units[~np.isnan(z)]):
@@ -34,9 +34,9 @@ def warn_of_other_units(course: Course) -> None:
 
 def is_blind_to_the_dispatch(problem: Problem) -> bool:
     """Magnitudes and speeds fit almost any dispatch, so that their fit is no reason to believe the model's."""
-    has_phasors = any(problem.model._whole(name) != name for name in problem.measured)
+    has_phasors = any(problem.model.whole(name) != name for name in problem.measured)
     shows = has_phasors or np.isin(_units(problem), ("rad", "W", "A")).any()
-    return problem.model._layout.frame.kind == "phasor" and not shows
+    return problem.model.frame.kind == "phasor" and not shows
 
 
 def can_see_the_clock(course: Course) -> bool:
@@ -88,8 +88,8 @@ def _clock_angle(course: Course, z: np.ndarray) -> float | None:
     if problem.rotation is None:
         return None
     expected, H = plant.sense(x, course.next_readings()[1])
-    turning, slots = H @ problem.rotation.direction(x), [problem.model._slots(name)[0] for name in problem.measured]
-    d, q = phasor_pairs(problem.model._layout, np.array(slots, int)).T
+    turning, slots = H @ problem.rotation.direction(x), [problem.model.slot(name) for name in problem.measured]
+    d, q = problem.model.phasor_pairs(slots).T
     read, own = z[d] + 1j * z[q], expected[d] + 1j * expected[q]
     follows = abs(turning[d] + 1j * turning[q] - 1j * own) < abs(own) / 2
     angles = np.append((z - expected)[problem.is_angle & (turning > 0.5)], np.angle(read * own.conj())[follows])
@@ -102,4 +102,4 @@ def _clock_angle(course: Course, z: np.ndarray) -> float | None:
 def _units(problem: Problem) -> np.ndarray:
     """The channels' units as their blocks declare them, which tell a power from a voltage in per unit too."""
     model = problem.model
-    return np.array([model._layout.units[model._slots(name)[0]] for name in problem.measured], str)
+    return np.array([model.slots.units[model.slot(name)] for name in problem.measured], str)

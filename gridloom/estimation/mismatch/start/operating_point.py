@@ -16,7 +16,7 @@ from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.problem.problem import PROCESS_SHARE, START_SHARE, UNKNOWN_SHARE, Problem
 from gridloom.estimation.problem.rotation import Rotation
 from gridloom.numerics.filters.kalman import within_half_a_turn
-from gridloom.simulation.steady.periodic import oscillating
+from gridloom.simulation import oscillating
 
 _SHARES = UNKNOWN_SHARE * 10.0 ** np.arange(-3.5, 0.1, 0.125)
 """By which a family of settings may be off: from less than any PMU can tell, to as much as an unknown."""

@@ -50,9 +50,9 @@ class Division(NamedTuple):
 
 def divisions(problem: Problem, catalogue: Catalogue) -> Iterator[Division]:
     """One for each bus that several units regulate. It has no settings unless the case states another division."""
-    layout, system, slots = problem.model._layout, problem.model._system, problem.slots
-    for junction in catalogue.junctions if layout.frame.kind == "phasor" else ():
-        values = {end: system.values(layout.index_of[end[0]]) for end in layout.netlist.junctions[junction]}
+    model, slots = problem.model, problem.slots
+    for junction in catalogue.junctions if model.frame.kind == "phasor" else ():
+        values = {end: model.values(end[0]) for end in model.netlist.junctions[junction]}
         stated = {end: each.get("Q_set", 0.0) for end, each in values.items() if each.get("regulates")}
         own, voltage = [*map(catalogue.terminal_slots, stated)], complex(*slots[catalogue.node_slots[junction]])
         if len(stated) < 2 or not voltage * (currents := slots[own] @ [1, 1j]).sum():
@@ -63,6 +63,6 @@ def divisions(problem: Problem, catalogue: Catalogue) -> Iterator[Division]:
         differs = any(stated.values()) and (abs(changes) > PROCESS_SHARE * abs(currents)).any()
         yield Division(
             tuple(each for each in catalogue.settings if differs and each.name.startswith(tops)),
-            dict(zip(map(layout.name, np.ravel(own)), changes.view(float).tolist(), strict=True)),
+            dict(zip(model.names(np.ravel(own)), changes.view(float).tolist(), strict=True)),
             (currents / currents.sum()).imag,
         )

@@ -7,8 +7,7 @@ from typing import Any
 import networkx as nx
 
 from gridloom import library as lib
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram
+from gridloom.blocks import Block, Diagram, add_wire, declared, ports_of
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.io.networks.grid.records import Branch, DynamicRecord, Generator, GridData
 from gridloom.io.networks.psse.dyr import ROLES
@@ -103,7 +102,7 @@ def _attach(net: Diagram, block: Block, bus: int) -> None:
 
 
 def _join(net: Diagram, bus: int, block: str, terminal: str) -> None:
-    net._add_wire("electrical", f"bus_{bus}", "terminal", block, terminal)
+    add_wire(net, "electrical", f"bus_{bus}", "terminal", block, terminal)
 
 
 def _add_branch(net: Diagram, branch: Branch) -> None:
@@ -160,11 +159,11 @@ def _add_generators(
         for role in ("exciter", "governor"):
             if record := records.get((*key, role)):
                 controller = net.add(_from_record(record, role, {}))
-                for port in controller._ports():
+                for port in ports_of(controller):
                     if port.name in ("vm", "omega"):
                         net.connect(machine[port.name], port)
                     elif not port.is_input:
-                        net.connect(port, machine[port.name if port.name in machine._declared else "E"])
+                        net.connect(port, machine[port.name if port.name in declared(machine) else "E"])
     if typical:
         data = ", ".join(f"{key} = {value:g}" for key, value in TYPICAL.items())
         notes.append(f"{typical} generators have no dynamic data, and are typical classical machines ({data}).")

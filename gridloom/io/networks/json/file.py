@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram
+from gridloom.blocks import Block, Diagram
 from gridloom.errors import GridloomError
 from gridloom.files import replacing
 from gridloom.io.networks.json.reader import from_document

@@ -4,14 +4,11 @@ import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
-import networkx as nx
-
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram, Sheet, Subsystem
-from gridloom.compiler.model import as_model
+from gridloom.blocks import Block, Diagram, Sheet, Subsystem, assign, empty_out, values_of
+from gridloom.compiler import compiled
 from gridloom.errors import GridloomError, suggest
 from gridloom.io.networks.json import schema
-from gridloom.io.networks.json.points import point_of
+from gridloom.io.networks.json.points import point_from
 from gridloom.io.networks.json.registry import Registry
 from gridloom.io.networks.json.schema import (
     converted,
@@ -27,7 +24,7 @@ from gridloom.io.networks.json.values import Decoder
 from gridloom.io.networks.json.writer import EVENTS, constructor_values
 from gridloom.io.text.decoding import quoted
 from gridloom.library.estimation.observers import Observer
-from gridloom.simulation.events import Event
+from gridloom.simulation import Event
 
 _BLOCK_KEYS = ("arguments", "options", "values", "contents")
 
@@ -93,8 +90,9 @@ class _Reader(Decoder):
         start, point = written.get("start"), {}
         if issubclass(kind, Observer) and arguments and isinstance(start, dict) and list(start) == ["$point"]:
             with inside('"start"'):
-                arguments[0] = as_model(arguments[0])
-                point = {"start": point_of(arguments[0], expect(written.pop("start")["$point"], dict, "a $point"))}
+                model = compiled(arguments[0])
+                arguments[0] = model.public
+                point = {"start": point_from(model, expect(written.pop("start")["$point"], dict, "a $point"))}
         options = converted(written, self.value, depth) | point
         values = converted(expect(entry.get("values", {}), dict, '"values"'), self.value, depth)
         passed = constructor_values(kind, values)
@@ -113,8 +111,7 @@ class _Reader(Decoder):
     def _refill(self, subsystem: Subsystem, contents: Any, depth: int) -> None:
         expect_keys(contents, '"contents"', ("blocks",), ("wires", "ports"))
         self._registry.learn(subsystem)
-        subsystem._declared = {key: each for key, each in subsystem._declared.items() if key not in subsystem._exposed}
-        subsystem.graph, subsystem._exposed = nx.MultiDiGraph(), {}
+        empty_out(subsystem)
         self._fill(subsystem, contents, depth)
         for number, port in enumerate(expect(contents.get("ports", []), list, '"ports"'), start=1):
             with inside(f"port {number}"):
@@ -139,8 +136,8 @@ class _Reader(Decoder):
 def _set_values(block: Block, values: dict[str, Any]) -> None:
     """Set all before any is checked, since they need go together only as a whole."""
     for key, value in values.items():
-        block._assign(key, value)
-    block.check(block._values)
+        assign(block, key, value)
+    block.check(values_of(block))
 
 
 def _port_name(end: Any) -> str:

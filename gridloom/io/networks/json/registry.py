@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from importlib.metadata import EntryPoint, entry_points
 
 from gridloom import library
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Subsystem
+from gridloom.blocks import Block, Subsystem
 from gridloom.errors import GridloomError, suggest
 from gridloom.io.networks.json.schema import refusing
 from gridloom.io.text.decoding import quoted

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from gridloom.blocks.block import Port
+from gridloom.blocks import Port
 from gridloom.errors import GridloomError, suggest
 from gridloom.io.networks.json.expressions import from_tree, to_tree
 from gridloom.io.networks.json.schema import MAX_TEXT, deeper, expect, expect_keys, expect_number, refusing, shown

@@ -3,9 +3,8 @@
 import dataclasses
 from typing import Any
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram, Sheet, Subsystem
-from gridloom.compiler.model import Model
+from gridloom.blocks import Block, Diagram, Sheet, Subsystem, arguments_of, declared, exposed_by, values_of
+from gridloom.compiler import Model, compiled
 from gridloom.errors import GridloomError
 from gridloom.io.networks.json.points import point_values
 from gridloom.io.networks.json.registry import USER, type_name
@@ -20,9 +19,8 @@ from gridloom.io.networks.json.schema import (
     refusing,
 )
 from gridloom.io.networks.json.values import Encoder
-from gridloom.library.estimation.observers import Observer
-from gridloom.simulation.events import Event, Fault, Set, Trip
-from gridloom.simulation.results import OperatingPoint
+from gridloom.library.estimation.observers import Observer, given_model
+from gridloom.simulation import Event, Fault, OperatingPoint, Set, Trip
 
 EVENTS: dict[str, Any] = {"Set": Set, "Trip": Trip, "Fault": Fault}
 
@@ -38,7 +36,7 @@ def diagram_of(network: Diagram | Model) -> Diagram:
         return network
     if not isinstance(network, Model):
         raise GridloomError(f"Only a Diagram or a Model can be saved, not {network!r}. Call gl.save(network, path).")
-    if network._system.setting.tripped or network._system.setting.shunts:
+    if compiled(network).is_disturbed:
         raise GridloomError(f'"{network.name}" has a trip or a fault in force. Save its diagram, with those as events.')
     return network.diagram
 
@@ -46,7 +44,7 @@ def diagram_of(network: Diagram | Model) -> Diagram:
 def constructor_values(kind: type[Block], values: dict[str, Any]) -> dict[str, Any]:
     """The values that are sure to pass through a type's constructor unchanged, and so need no entry as options."""
     passes = kind.__init__ is Block.__init__ or not type_name(kind).startswith(USER)
-    return {key: value for key, value in values.items() if key in kind._declared} if passes else {}
+    return {key: value for key, value in values.items() if key in declared(kind)} if passes else {}
 
 
 class _Writer(Encoder):
@@ -82,9 +80,9 @@ class _Writer(Encoder):
             raise GridloomError(
                 f'another block has a different class that is also named "{kind.__name__}". Rename one.'
             )
-        arguments, options = block._arguments
+        arguments, options = arguments_of(block)
         values = {
-            key: each if each.imag or isinstance(each, bool) else each.real for key, each in block._values.items()
+            key: each if each.imag or isinstance(each, bool) else each.real for key, each in values_of(block).items()
         }
         passed = constructor_values(kind, values)
         options = {key: each for key, each in options.items() if key not in passed}
@@ -92,9 +90,9 @@ class _Writer(Encoder):
             values = {key: each for key, each in values.items() if key not in options or options[key] != each}
         start = {}
         if isinstance(block, Observer) and arguments and isinstance(arguments[0], Diagram):
-            arguments = block._given._diagram, *arguments[1:]  # the user's own may have changed since
+            arguments = given_model(block).diagram, *arguments[1:]  # the user's own may have changed since
         if isinstance(block, Observer) and isinstance(options.get("start"), OperatingPoint):
-            start = {"start": {"$point": point_values(block._given, options.pop("start"))}}
+            start = {"start": {"$point": point_values(given_model(block), options.pop("start"))}}
         parts = {
             "arguments": [self.value(each, depth) for each in arguments],
             "options": converted(options, self.value, depth) | start,
@@ -105,16 +103,16 @@ class _Writer(Encoder):
 
     def _edited_contents(self, subsystem: Subsystem, depth: int) -> dict[str, Any] | None:
         """The contents, unless the subsystem's constructor gives the very same."""
-        contents = self._contents(subsystem, depth)
+        contents = self.contents(subsystem, depth)
         if type(subsystem) is Subsystem:
             return contents
-        arguments, options = subsystem._arguments
+        arguments, options = arguments_of(subsystem)
         with refusing("it cannot be built again from its arguments"):
             fresh = type(subsystem)(subsystem.name, *arguments, **options)
-        return None if _Writer()._contents(fresh, depth) == contents else contents
+        return None if _Writer().contents(fresh, depth) == contents else contents
 
-    def _contents(self, subsystem: Subsystem, depth: int) -> dict[str, Any]:
-        ports = [[name, *(f"{block}.{port}" for block, port in ends)] for name, ends in subsystem._exposed.items()]
+    def contents(self, subsystem: Subsystem, depth: int) -> dict[str, Any]:
+        ports = [[name, *(f"{block}.{port}" for block, port in ends)] for name, ends in exposed_by(subsystem).items()]
         return self._sheet(subsystem, depth) | {"ports": ports}
 
     def _event(self, event: Any, depth: int) -> dict[str, Any]:

@@ -6,8 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gridloom.blocks.declarations import Input, Parameter
-from gridloom.blocks.frame import Frame
+from gridloom.blocks import Frame, Input, Parameter
 from gridloom.errors import GridloomError, suggest
 from gridloom.io.networks.tables.vocabulary import plain
 from gridloom.io.text.decoding import quoted

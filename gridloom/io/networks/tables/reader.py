@@ -8,10 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from gridloom import library as lib
-from gridloom.blocks.block import Port
-from gridloom.blocks.declarations import Declaration, Output
-from gridloom.blocks.diagram import Diagram
-from gridloom.blocks.frame import Frame
+from gridloom.blocks import Declaration, Diagram, Frame, Output, Port, declared
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.io.networks.json.schema import check_count, inside
 from gridloom.io.networks.tables.columns import model_unit, split_header, unit_factor
@@ -29,7 +26,7 @@ from gridloom.io.networks.tables.vocabulary import (
     whole_number,
 )
 from gridloom.io.text.decoding import quoted
-from gridloom.simulation.events import Set
+from gridloom.simulation import Set
 
 _STAND_IN_FREQUENCY = 50.0  # lets the other rows be checked while the frequency is unknown
 _SUSPECT_HENRIES = 0.1
@@ -148,7 +145,7 @@ def _add_blocks(diagram: Diagram, entries: list[Entry], faults: Faults) -> None:
                 diagram.connect(entry.signal, diagram.add(lib.Sensor(entry.name, ac=source.is_ac, **entry.values)).u)
             else:
                 if "sigma" in entry.values:
-                    reading = next(each for each in entry.kind._declared.values() if isinstance(each, Output))
+                    reading = next(each for each in declared(entry.kind).values() if isinstance(each, Output))
                     _scale_noise(entry, reading, diagram.frame)
                 diagram.add(entry.kind(entry.name, **entry.values))
             if position:

@@ -4,18 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Parameter
-from gridloom.blocks.frame import Frame
+from gridloom.blocks import Block, Frame, Parameter, checked
 from gridloom.errors import GridloomError, listing, suggest
 from gridloom.io.networks.tables import vocabulary
 from gridloom.io.networks.tables.columns import Column, find_column, split_header, unit_factor
 from gridloom.io.networks.tables.faults import Faults, Place
 from gridloom.io.networks.tables.sections import Section, is_blank
-from gridloom.io.networks.tables.vocabulary import JUNCTION, POSITION, STEMS, TYPES, block_name, plain, role_of
+from gridloom.io.networks.tables.vocabulary import JUNCTION, POSITION, STEMS, TYPES, block_name, column_role, plain
 from gridloom.io.text.decoding import quoted
 from gridloom.io.text.sheets import Row
-from gridloom.simulation.events import Event, Fault, Set, Trip
+from gridloom.simulation import Event, Fault, Set, Trip
 
 _TYPE_NAMES = {plain(name): name for name in (*TYPES, JUNCTION)}
 _TOTALS = ("total", "totals", "sum", "summe")
@@ -53,7 +51,7 @@ class BlockTable:
         self._others: list[int] = []
         self._columns: dict[tuple[str, int], Column | None] = {}
         for at, header in enumerate(section.header):
-            role = role_of(header, section.title)
+            role = column_role(header, section.title)
             if role is None:
                 self._others.append(at)
             elif role != "note" and self._roles.setdefault(role, at) != at:
@@ -136,7 +134,7 @@ class BlockTable:
                 entry.headers[column.key], member = header, members[column.key]
                 try:
                     value = self._section.number(cells[at], header, switch=isinstance(member.default, bool))
-                    entry.values[column.key] = member._checked(value * column.factor, f"{entry.name}.{column.key}")
+                    entry.values[column.key] = checked(member, value * column.factor, f"{entry.name}.{column.key}")
                 except GridloomError as error:
                     self._fault(entry, str(error))
         lacking = [key for key, each in members.items() if each.default is None and key not in entry.headers]
@@ -161,7 +159,7 @@ def read_events(section: Section, frame: Frame, faults: Faults) -> Iterator[tupl
                 if plain(name) == "value" and unit not in ("", "-", *["pu"] * (frame.kind == "phasor")):
                     raise GridloomError(f"{quoted(header)} cannot have a unit. Give each in its target's own unit.")
                 columns[plain(name)] = at, unit_factor(header, unit, units[plain(name)])
-            elif role_of(header, "events") != "note" and any(cells[at] != "" for _, cells in section.rows):
+            elif column_role(header, "events") != "note" and any(cells[at] != "" for _, cells in section.rows):
                 raise GridloomError(f"an event takes no column {quoted(header)}. {suggest(name, units)}")
     for row, cells in section.rows:
         event = None

@@ -15,7 +15,7 @@ from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.io.networks.json.schema import MAX_BLOCKS, MAX_BYTES
 from gridloom.io.networks.tables.columns import split_header
 from gridloom.io.networks.tables.faults import Faults, Place
-from gridloom.io.networks.tables.vocabulary import TITLES, plain, role_of, title_of
+from gridloom.io.networks.tables.vocabulary import TITLES, column_role, plain, title_of
 from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted, read_bytes, to_utf8, unescape_formula
 from gridloom.io.text.sheets import SPACES, Row, is_workbook, text_rows, workbook_rows
@@ -207,7 +207,7 @@ def _is_comment(cells: Row) -> bool:
 def _is_header(cells: Row, title: str) -> bool:
     if title == "events":
         return "target" in map(plain, cells)
-    roles = {role_of(cell, title) for cell in cells}
+    roles = {column_role(cell, title) for cell in cells}
     return bool(roles & ({"name"} if title == "buses" else {"bus", "from", "to", "signal"}))
 
 
@@ -215,7 +215,7 @@ def _is_units(cells: Row, section: Section) -> bool:
     """Whether a row has only words, and only under parameters."""
     filled = [(header, cell) for header, cell in zip(section.header, cells, strict=False) if not is_blank(cell)]
     return section.title != "events" and not any(
-        role_of(header, section.title) or numerals.is_number(cell) for header, cell in filled
+        column_role(header, section.title) or numerals.is_number(cell) for header, cell in filled
     )
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from gridloom.blocks.frame import KINDS, SCALINGS
+from gridloom.blocks import KINDS, SCALINGS
 from gridloom.errors import GridloomError, suggest
 from gridloom.io.networks.json.schema import check_version
 from gridloom.io.networks.tables.columns import split_header, unit_factor

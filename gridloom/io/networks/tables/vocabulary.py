@@ -4,8 +4,7 @@ import inspect
 import re
 import unicodedata
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Input, Parameter, Terminal
+from gridloom.blocks import Block, Input, Parameter, Terminal, declared
 from gridloom.io.networks.json.registry import LIBRARY
 from gridloom.library.converters.inverters import GridFollowingInverter, GridFormingInverter
 from gridloom.library.estimation.sensors import Sensor
@@ -62,7 +61,7 @@ def title_of(cell: object) -> str | None:
     return _TITLES.get(plain(cell).removesuffix("data"))
 
 
-def role_of(header: object, title: str) -> str | None:
+def column_role(header: object, title: str) -> str | None:
     """What a column is, if it is no parameter. One named after its table, as "DG" among generators, holds names."""
     word = plain(re.split(r"[(\[]", str(header))[0])  # "B (uS)" is no bus
     return "name" if title_of(word.removesuffix("name")) == title else _ROLES.get(word)
@@ -71,7 +70,7 @@ def role_of(header: object, title: str) -> str | None:
 def terminals(kind: type[Block]) -> tuple[str, ...]:
     if kind in _ASSEMBLED:
         return ("terminal",)
-    return tuple(key for key, each in kind._declared.items() if isinstance(each, Terminal))
+    return tuple(key for key, each in declared(kind).items() if isinstance(each, Terminal))
 
 
 def settable(kind: type[Block]) -> dict[str, Parameter | Input]:
@@ -83,7 +82,7 @@ def settable(kind: type[Block]) -> dict[str, Parameter | Input]:
             if each.kind is each.KEYWORD_ONLY
         }
     wanted = Parameter if kind is Sensor else Parameter | Input
-    return {key: each for key, each in kind._declared.items() if isinstance(each, wanted)}
+    return {key: each for key, each in declared(kind).items() if isinstance(each, wanted)}
 
 
 TYPES: dict[str, type[Block]] = {

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridloom import library as lib
-from gridloom.blocks.block import Block
-from gridloom.blocks.diagram import Diagram, Subsystem
+from gridloom.blocks import Block, Diagram, Subsystem, arguments_of, junctions_of, role_of, values_of, wires_of
 from gridloom.errors import GridloomError, listing
 from gridloom.io.networks.json import to_document, type_name
 from gridloom.io.networks.tables.columns import AT_FREQUENCY, model_unit
@@ -26,7 +25,7 @@ from gridloom.io.networks.tables.vocabulary import (
     whole_number,
 )
 from gridloom.io.text.sheets import Row
-from gridloom.simulation.events import Fault, Set, Trip
+from gridloom.simulation import Fault, Set, Trip
 
 Sheets = dict[str, list[Row]]
 Record = dict[str, object]
@@ -83,7 +82,7 @@ class _Writer:
     def sheets(self) -> Sheets:
         diagram, frame = self._diagram, self._frame
         junctions = self._name_junctions()
-        for source, target in diagram._wires("signal"):
+        for source, target in wires_of(diagram, "signal"):
             if type(target.block) is lib.Sensor and target.name == "u" and source.is_ac == target.is_ac:
                 self._signals[target.block.name] = str(source)
             elif type(target.block) in TYPES.values():  # the others are listed as blocks
@@ -103,7 +102,7 @@ class _Writer:
         """Call each junction after its first bus, and return the names made up for those that have none."""
         unused = (name for number in count(1) if (name := f"junction{number}") not in self._diagram)
         made_up: list[str] = []
-        for ports in self._diagram._junctions():
+        for ports in junctions_of(self._diagram):
             name = next((port.block.name for port in ports if type(port.block) is lib.Bus), "")
             if not name:
                 name = next(unused)
@@ -123,17 +122,16 @@ class _Writer:
         if kind is lib.Bus and self._bus_of.get((name, "terminal"), name) == name:
             title = "buses"
         else:
-            is_source = kind._role == "generator" or isinstance(block, _SOURCES)
-            title = (
-                "sensors" if kind._role == "sensor" else "lines" if ends[1:] else "generators" if is_source else "loads"
-            )
+            is_source = role_of(kind) == "generator" or isinstance(block, _SOURCES)
+            one_ended = "generators" if is_source else "loads"
+            title = "sensors" if role_of(kind) == "sensor" else "lines" if ends[1:] else one_ended
             for role, end in zip(("from", "to") if ends[1:] else ("bus",), ends, strict=False):
                 record[role] = self._bus_of.get((name, end), "")
                 if not record[role]:
                     self.lost["unwired terminals"].append(f"{name}.{end}")
         if kind is lib.Sensor:
             record["signal"] = self._signals.get(name, "")
-            if name not in self._signals or "u" in block._values:
+            if name not in self._signals or "u" in values_of(block):
                 self.lost["sensors that have a constant input or none"].append(name)
         record |= self._values(block)
         self._records[title].append(
@@ -141,13 +139,13 @@ class _Writer:
         )
 
     def _values(self, block: Block) -> Record:
-        members, values, frame = settable(type(block)), block._values, self._frame.kind
+        members, values, frame = settable(type(block)), values_of(block), self._frame.kind
         if isinstance(block, Subsystem):
             alone = Diagram()
             alone.add(block.copy())
             if "contents" in to_document(alone)["blocks"][0]:
                 self.lost["changes made inside subsystems"].append(block.name)
-            values = {key: each.default for key, each in members.items()} | block._arguments[1]
+            values = {key: each.default for key, each in members.items()} | arguments_of(block)[1]
         record: Record = {}
         for key, member in members.items():
             if key in values and (frame in member.frames or values[key] != member.default):

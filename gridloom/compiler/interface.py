@@ -1,0 +1,263 @@
+"""A model as the other packages see it: find a variable, evaluate, change values, rewire."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridloom.blocks import (
+    Block,
+    Diagram,
+    Input,
+    Noise,
+    Parameter,
+    checked,
+    declaration_of,
+    declared,
+    follower_of,
+    in_frame,
+)
+from gridloom.compiler.assembly.layout import Layout
+from gridloom.compiler.assembly.netlist import End, Netlist
+from gridloom.compiler.assembly.system import Scope, Setting, System
+from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.compiler.evaluation.readout import Samples
+from gridloom.compiler.reduction.reduce import reduce
+from gridloom.compiler.variables import Names, Variables, as_list, fitting
+from gridloom.errors import GridloomError, suggest
+from gridloom.numerics import ROUNDING
+
+if TYPE_CHECKING:
+    from gridloom.compiler.model import Model
+
+STOPS_AT_ZERO = ("A", "W", "var")
+"""The units of what flows, and so ends when its block trips."""
+_KEPT_REDUCTIONS = 12  # enough for a run's events to come back to earlier settings
+
+
+def _rebuild(diagram: Diagram, netlist: Netlist, promoted: frozenset[End], setting: Setting) -> Compiled:
+    return Compiled(diagram, System(Layout(netlist, promoted), setting))
+
+
+class Compiled(Variables):
+    """It never changes: each change gives another. Its equations are reduced, and so checked, when first needed."""
+
+    def __init__(self, diagram: Diagram, system: System, reductions: dict[Any, Dynamics] | None = None) -> None:
+        super().__init__(system)
+        self.diagram, self._setting, self._reductions = (
+            diagram,
+            system.setting,
+            {} if reductions is None else reductions,
+        )
+        self.is_initialized = system.setting.initialized
+        self.steady: Point | None = None
+        """The steady state once it is known. Its model is the one that a power flow has initialised."""
+
+    def __reduce__(self) -> tuple:
+        # Generated and compiled code cannot be pickled, but the cache makes it quick to get again.
+        return _rebuild, (self.diagram, self.netlist, self._layout.promoted, self._setting)
+
+    @cached_property
+    def public(self) -> Model:
+        """What a user gets in its place."""
+        from gridloom.compiler.model import Model
+
+        return Model(self)
+
+    def dynamics(self, sampled: bool = False, wanted: Sequence[int] = ()) -> Dynamics:
+        """The reduced equations, with the `wanted` slots as outputs. With `sampled`, discrete-time ones stand apart."""
+        key = self.system.key, sampled and bool(self.system.periods), tuple(wanted)
+        found = self._reductions.pop(key, None) or reduce(self.system, sampled, wanted)
+        self._reductions[key] = found
+        if len(self._reductions) > _KEPT_REDUCTIONS:
+            del self._reductions[next(iter(self._reductions))]
+        return found
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        return tuple(self.dynamics().states)
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        listed = [name for name, declaration in self.members.items() if not isinstance(declaration, Noise)]
+        return (*listed, *(name for name in (*self.states, *self.inputs) if name not in self.members))
+
+    def matching(self, patterns: Iterable[Names]) -> list[str]:
+        """The scalars that names, or lists of them, stand for. `*` in a name matches any text."""
+        found = []
+        for pattern in as_list(patterns):
+            if isinstance(pattern, Iterable) and not isinstance(pattern, str):
+                found += self.matching(pattern)
+            elif "*" in (name := str(pattern)) and not self.knows(name):
+                found += self.scalars(fitting(name, self.variables) or name)
+            else:
+                found += self.scalars(name)
+        return list(dict.fromkeys(found))
+
+    def readings_of(self, name: str, channels: Sequence[str]) -> dict[str, float]:
+        """The channels that are a variable itself or a sensor on it, each with that sensor's deviation."""
+        known = [each for each in channels if self.knows(each)]
+        rows = self.dynamics().expansion[list(map(self.slot, (name, *known)))]
+        noise = np.append(self.slots.noise, np.zeros(rows.shape[1] - self.n_slots, bool))
+        apart = abs(rows[1:] - rows[[0] * len(known)])
+        same, spread = apart @ ~noise < ROUNDING, apart @ noise
+        return {each: float(spread[k]) for k, each in enumerate(known) if same[k]}
+
+    def impose(self, slots: np.ndarray) -> np.ndarray:
+        """Values of the slots with this model's inputs, and with nothing flowing in its tripped blocks."""
+        slots = np.where(self.system.inputs, self.system.initial, slots)
+        if self._setting.tripped:
+            slots[self.system.stopped & np.isin(self.slots.units, STOPS_AT_ZERO)] = 0.0
+        return slots
+
+    def has_equations_of(self, other: Compiled) -> bool:
+        """Whether two models of the same blocks differ in nothing but their inputs."""
+        return self.system.key == other.system.key
+
+    @property
+    def is_disturbed(self) -> bool:
+        return bool(self._setting.tripped or self._setting.shunts)
+
+    def settable(self, name: str) -> End:
+        """The block and key of a parameter or an unwired input."""
+        layout = self._layout
+        if end := self.netlist.locate(name) if isinstance(name, str) else None:
+            block, key = self.netlist.blocks[end[0]], end[1]
+            declaration = declaration_of(block, key) if hasattr(block, key) or key in declared(block) else None
+            if isinstance(declaration, Parameter) and self.frame.kind in declaration.frames:
+                return end
+            if isinstance(declaration, Input):
+                for slot in self.slots_of(name):
+                    if layout.local(slot).member != declaration.name or self.owner(slot) != end[0]:
+                        source = layout.name(slot)
+                        raise GridloomError(f"{name} is wired to {source}. Change that block's values instead.")
+                return end
+        known = [*self.parameters, *self.inputs]
+        raise GridloomError(f'"{self.name}" has no parameter or input "{name}". {suggest(name, known, "It has")}')
+
+    def changed(self, values: Mapping[str, complex], time: float | None = None) -> Compiled:
+        """With new values by name. With a `time`, the change comes during a run."""
+        blocks, forcing, scope = dict[str, Mapping[str, Any]](), dict(self.forcing), self._setting.scope
+        for name, value in values.items():
+            if terms := self.forcing_terms(name):
+                number = complex(checked(Input(ac=len(terms) == 2), value, name))
+                forcing.update(zip(terms, (number.real, number.imag), strict=False))
+            else:
+                path, key = self.settable(name)
+                block, old = in_frame(self.netlist.blocks[path], self.frame), blocks.get(path) or self.values(path)
+                blocks[path] = _with_value(block, old, key, value, name, time)
+        for path, own in blocks.items():
+            self.netlist.blocks[path].check(own)
+        return self._with(values=self._merged(blocks), scope=scope and replace(scope, forcing=forcing))
+
+    def initialized(self, values: Mapping[str, Mapping[str, Any]] | None) -> Compiled:
+        """With the values, by block, that a power flow has set. With None, it waits for one again."""
+        return (
+            self._with(values=self._merged(values), initialized=True)
+            if values
+            else self._with(initialized=values is not None)
+        )
+
+    def faulted(self, place: str, admittance: complex, *, cleared: bool = False) -> Compiled:
+        """With one more fault at a bus or a terminal or, if it is `cleared`, without it again."""
+        part, nodes, y = self.frame.parts("v", True)[0], self.nodes.ravel().tolist(), admittance
+        slots = (self._layout.find(f"{place}.{terminal}{part}") for terminal in ("terminal.", ""))
+        if (d := next((nodes.index(slot) for slot in slots if slot in nodes), None)) is None:
+            ends = (end for ends in self.netlist.junctions for end in ends)
+            places = [path if port == "terminal" else f"{path}.{port}" for path, port in ends]
+            raise GridloomError(f'"{self.name}" has no bus or terminal "{place}". {suggest(place, places, "It has")}')
+        if y.imag and not self.frame.is_complex:
+            raise GridloomError(f"The fault at {place} has a reactance, which the time frame lacks. Give only r.")
+        own = [(d, d, y.real), (d, d + 1, -y.imag), (d + 1, d, y.imag), (d + 1, d + 1, y.real)]
+        shunts = list(self._setting.shunts)
+        for each in own if self.frame.is_complex else own[:1]:
+            (shunts.remove if cleared else shunts.append)(each)
+        return self._with(shunts=tuple(shunts))
+
+    def tripped(self, name: str) -> Compiled:
+        """Without a block or a subsystem, and without the controllers that serve it alone."""
+        paths = self._layout.paths
+        if not (stopped := {path for path in paths if path == name or path.startswith(f"{name}.")}):
+            raise GridloomError(f'"{self.name}" has no block "{name}". {suggest(name, paths, "It has")}')
+        if f"{self.frame.reference}.".startswith(f"{name}."):
+            raise GridloomError(f'The frame follows "{name}", so it must keep running. Open a Breaker in front of it.')
+        stopped |= {paths[index] for index in self._setting.tripped}
+        stopped |= self.netlist.serving_only(stopped)
+        return self._with(tripped=frozenset(self._layout.index_of[path] for path in stopped))
+
+    def set_like(self, other: Compiled) -> Compiled:
+        """With the values, trips and faults of a model whose blocks are the first of this one's."""
+        return self._with(**vars(other.system.setting) | {"scope": self._setting.scope})
+
+    def promoted(self, parameters: Collection[End]) -> Compiled:
+        """With these parameters as inputs."""
+        if not parameters:
+            return self
+        layout = Layout(self.netlist, self._layout.promoted.union(parameters), self._layout)
+        scope = self._setting.scope and self._setting.scope.moved(self._layout, layout)
+        return Compiled(self.diagram, System(layout, replace(self._setting, scope=scope)))
+
+    def rewired(self, netlist: Netlist, promoted: Collection[End] = (), solved: Collection[str] = ()) -> Compiled:
+        """The model of an edited netlist, which may give equations to the forcing terms that are `solved`.
+
+        Blocks keep their values. If it only adds blocks, they and the nodes keep their numbers too.
+        """
+        old, layout = self._layout, Layout(netlist, self._layout.promoted.union(promoted), self._layout)
+        kept = (k for k in self._setting.values if netlist.blocks.get(old.paths[k]) is old.blocks[k])
+        values = {layout.index_of[old.paths[k]]: self._setting.values[k] for k in kept}
+        if scope := self._setting.scope:
+            scope = replace(scope, forcing={name: x for name, x in self.forcing.items() if name not in solved})
+        return Compiled(self.diagram, System(layout, replace(self._setting, values=values, scope=scope)))
+
+    def owner_of(self, dynamics: Dynamics) -> Compiled:
+        """This model or, for equations that have gained blocks, one that has those."""
+        return self if self.shares_slots(dynamics.model) else Compiled(self.diagram, dynamics.system)
+
+    def part(self, scope: Scope) -> Compiled:
+        return Compiled(self.diagram, self.system.with_setting(replace(self._setting, scope=scope), True))
+
+    def _merged(self, blocks: Mapping[str, Mapping[str, Any]]) -> dict[int, Mapping[str, Any]]:
+        return {**self._setting.values, **{self._layout.index_of[path]: own for path, own in blocks.items()}}
+
+    def _with(self, **changes: Any) -> Compiled:
+        system = self.system.with_setting(replace(self._setting, **changes), changes.keys() == {"initialized"})
+        return Compiled(self.diagram, system, self._reductions)
+
+
+def _with_value(block: Block, old: Mapping[str, Any], key: str, value: complex, name: str, time: float | None) -> dict:
+    """A block's values after one has changed, with those that follow it during a run."""
+    declaration = declaration_of(block, key)
+    new = checked(declaration, value, name)
+    if isinstance(new, complex) and (key != declaration.name or not block.frame.is_complex):
+        raise GridloomError(f"{name} is real, but got {value}. Give a real number.")
+    if key != declaration.name:
+        whole = complex(old[declaration.name])
+        new = complex(new, whole.imag) if key.endswith("_d") else complex(whole.real, new)
+    return {**old, declaration.name: new, **({} if time is None else follower_of(block)(key, old, new, time))}
+
+
+class Point:
+    """A model's variables at one time. They are worked out from the `samples` when asked for, or given as `slots`."""
+
+    def __init__(self, model: Compiled, samples: Samples | None, slots: np.ndarray | None = None) -> None:
+        self.model, self._samples, self._slots = model, samples, slots
+        self.time = float(samples.time[0]) if samples else 0.0
+
+    def __getitem__(self, name: str) -> Any:
+        slots, known = self.model.slots_of(name), self._samples
+        is_in_v = known is not None and ((places := known.dynamics.place[slots]) >= 0).all()
+        parts = known.v[places] if known and is_in_v else self._values()[slots]
+        return complex(*parts) if len(parts) == 2 else float(parts[0])
+
+    def slots(self) -> np.ndarray:
+        return self._values().copy()
+
+    def _values(self) -> np.ndarray:
+        if self._slots is None:
+            assert self._samples is not None
+            self._slots = self._samples.read(np.arange(self.model.n_slots))[:, 0]
+        return self._slots

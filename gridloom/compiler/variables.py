@@ -1,0 +1,205 @@
+"""Find a variable of a model. Each real scalar has a *slot*, and wired ones share it."""
+
+import re
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridloom.blocks import Declaration, Noise, Output, Parameter, declared, role_of
+from gridloom.compiler.assembly.system import System
+from gridloom.compiler.tracing.trace import Kind
+from gridloom.errors import GridloomError, suggest
+
+Names = str | Iterable[str]
+_LISTED = (Kind.VARIABLE, Kind.NOISE, Kind.SCHEDULED, Kind.INPUT)
+
+
+def as_list(given: Any) -> list:
+    """One thing or several as a list. A text is one thing."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def as_names(given: object) -> list[str]:
+    """One name or port, or several, as a list of names."""
+    return list(map(str, as_list(given)))
+
+
+def fitting(pattern: str, names: Iterable[str]) -> list[str]:
+    """The names that a pattern with `*` fits, themselves or as the d or q part of a quantity."""
+    return list(filter(re.compile(".*".join(map(re.escape, pattern.split("*"))) + "(_[dq])?").fullmatch, names))
+
+
+class Slots(NamedTuple):
+    """An array over the slots for each thing that is known of them."""
+
+    initial: np.ndarray  # the declared first value; for an input, the one that it holds
+    units: np.ndarray
+    present: np.ndarray  # only a part lacks any
+    given: np.ndarray  # no equation determines it: an input, a noise or a scheduled value
+    inputs: np.ndarray
+    noise: np.ndarray
+    scheduled: np.ndarray
+    stopped: np.ndarray  # its block has tripped
+
+
+class Variables:
+    """A model's variables and blocks. `system` is for the compiler's own modules."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self._layout, scope = system, system.layout, system.setting.scope
+        self.netlist, self.frame, self.n_slots = self._layout.netlist, self._layout.frame, self._layout.n_slots
+        self.name, self.is_part = self.netlist.title + (f", {scope.name}" if scope else ""), scope is not None
+        self.forcing = scope.forcing if scope else {}
+        self.nodes = self._layout.nodes.reshape(-1, 1 + self.frame.is_complex)
+        """The slots of each junction's voltage."""
+
+    def find(self, name: str) -> int | None:
+        """The slot of a real scalar, by any of its names."""
+        slot = self._layout.find(name)
+        return slot if slot is not None and self.system.present[slot] else None
+
+    def knows(self, name: object) -> bool:
+        return any(self.find(f"{name}{part}") is not None for part in ("", "_d"))
+
+    def slots_of(self, name: str) -> list[int]:
+        """The slot of a scalar, or those of an AC quantity's d and q parts. A stranger is refused."""
+        name = str(name)
+        for candidates in ([name], [f"{name}_d", f"{name}_q"]):
+            slots = [slot for slot in map(self.find, candidates) if slot is not None]
+            if len(slots) == len(candidates):
+                return slots
+        raise GridloomError(f'"{self.name}" has no variable "{name}". {suggest(name, self.members, "It has")}')
+
+    def slot(self, name: str) -> int:
+        return self.slots_of(name)[0]
+
+    def scalars(self, names: Names) -> list[str]:
+        """The names, with each whole AC quantity split in two."""
+        return [part for name in as_names(names) for part in self.frame.parts(name, len(self.slots_of(name)) == 2)]
+
+    def whole(self, name: str) -> str:
+        """The AC quantity that a scalar is the d or q part of, or else the name itself."""
+        is_part = name.endswith(("_d", "_q")) and self.knows(f"{name[:-2]}_d") and self.knows(f"{name[:-2]}_q")
+        return name[:-2] if is_part else name
+
+    def unit(self, name: str) -> str:
+        unit = self._layout.units[self.slot(name)]
+        return "pu" if self.frame.kind == "phasor" and unit in ("V", "A", "W", "var") else unit
+
+    def is_given(self, name: str) -> bool:
+        return bool(self.system.given[self.slot(name)])
+
+    def is_wired(self, name: str) -> bool:
+        """Whether a scalar input is another block's variable."""
+        path, member = self.netlist.locate(name) or ("", "")
+        index = self._layout.index_of[path]
+        return self._layout.is_wired(index, self._layout.group_of[index].trace.position[member])
+
+    def forcing_terms(self, name: str) -> list[str]:
+        """The scalars of a part's forcing term, or none if the name is something else."""
+        names = self.names(self.slots_of(name)) if self.forcing and self.knows(name) else []
+        return names if names and names[0] in self.forcing else []
+
+    @cached_property
+    def slots(self) -> Slots:
+        system, kinds = self.system, map(self._layout.of_kind, (Kind.NOISE, Kind.SCHEDULED))
+        known = system.initial, self._layout.units, system.present, system.given, system.inputs
+        return Slots._make([*known, *kinds, system.stopped])
+
+    def names(self, slots: Iterable[int]) -> list[str]:
+        return list(map(self._layout.name, slots))
+
+    def owner(self, slot: int) -> str:
+        """The path of the block that a slot belongs to."""
+        return self._layout.paths[self._layout.owner[slot]]
+
+    def owned_by(self, paths: Iterable[str]) -> np.ndarray:
+        return np.isin(self._layout.owner, [self._layout.index_of[path] for path in paths])
+
+    def declaration(self, slot: int) -> Declaration:
+        return declared(self.netlist.blocks[self.owner(slot)])[self._layout.local(slot).member]
+
+    def shares_slots(self, other: "Variables") -> bool:
+        return self._layout is other.system.layout
+
+    def slots_in(self, other: "Variables") -> np.ndarray:
+        """For each slot, the one that has its name in the `other` model, or -1."""
+        return np.arange(self.n_slots) if self.shares_slots(other) else self._layout.slots_in(other.system.layout)
+
+    def phasor_pairs(self, slots: ArrayLike) -> np.ndarray:
+        """The positions of the d and q part of each AC quantity that is whole among the slots."""
+        layout, position, pairs = self._layout, {slot: k for k, slot in enumerate(np.ravel(slots).tolist())}, []
+        for slot, k in position.items():
+            if (local := layout.local(slot)).part == 1:
+                block = layout.owner[slot]
+                partner = layout.slot(block, layout.group_of[block].trace.position[local.name] - 1)
+                pairs += [(position[partner], k)] if partner in position else []
+        return np.array(pairs, int).reshape(-1, 2)
+
+    def values(self, path: str) -> Mapping[str, Any]:
+        """A block's parameters and unwired inputs."""
+        return self.system.values(self._layout.index_of[path])
+
+    @cached_property
+    def paths(self) -> list[str]:
+        """The blocks that have an equation or a slot here: all of them, unless this is a part."""
+        layout = self._layout
+        if not self.is_part:
+            return layout.paths
+        rows = layout.block_of_row(self.system.rows)
+        return [layout.paths[k] for k in np.union1d(rows[rows < len(layout.paths)], layout.owner[self.system.present])]
+
+    @cached_property
+    def periods(self) -> dict[str, float]:
+        """The blocks that are sampled, with their periods."""
+        return {self._layout.paths[index]: period for index, period in self.system.periods.items()}
+
+    @cached_property
+    def parameters(self) -> dict[str, float]:
+        return {
+            f"{path}.{key}": value
+            for path in self.paths
+            for key, value in self.values(path).items()
+            if isinstance(each := declared(self.netlist.blocks[path])[key], Parameter)
+            and self.frame.kind in each.frames
+        }
+
+    @cached_property
+    def members(self) -> dict[str, Declaration]:
+        """Each block's own signals, with their declarations. A wired input goes by its source's name."""
+        layout, members = self._layout, {}
+        for index in map(layout.index_of.__getitem__, self.paths):
+            path, block = layout.paths[index], layout.blocks[index]
+            for position, local in enumerate(layout.group_of[index].trace.locals):
+                if local.kind in _LISTED and self.system.present[layout.slot(index, position)]:
+                    declaration = declared(block)[local.member]
+                    wired = local.kind is Kind.INPUT and layout.is_wired(index, position)
+                    if not wired and not getattr(declaration, "internal", False):
+                        members[self.netlist.name(path, local.name)] = declaration
+        return members
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(self.names(np.flatnonzero(self.system.inputs)))
+
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(name for name, declaration in self.members.items() if isinstance(declaration, Output))
+
+    @cached_property
+    def noises(self) -> tuple[str, ...]:
+        return tuple(name for name, declaration in self.members.items() if isinstance(declaration, Noise))
+
+    @cached_property
+    def sensors(self) -> list[str]:
+        """The sensors' outputs."""
+        ends = ((name, self.netlist.locate(name)) for name in self.outputs)
+        return [name for name, end in ends if end and role_of(self.netlist.blocks[end[0]]) == "sensor"]
+
+    @property
+    def sampled_blocks(self) -> list[str]:
+        """Those that act on the model, and so not the sensors and observers."""
+        return [path for path in self.periods if role_of(self.netlist.blocks[path]) not in ("sensor", "observer")]

@@ -1,0 +1,63 @@
+"""The values that a run starts from."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridloom.compiler import Compiled, Dynamics, Point, latches
+from gridloom.errors import GridloomError, listing, warn
+from gridloom.simulation.results import OperatingPoint, point_behind
+from gridloom.simulation.steady.steady_state import usual_start, with_values
+
+Start = str | Mapping[str, complex]
+
+
+def first_slots(model: Compiled, start: Start | Point, backend: str) -> np.ndarray:
+    """The values of all slots at the start."""
+    start = point_behind(start) if isinstance(start, OperatingPoint) else start
+    if isinstance(start, str) and start == "steady":
+        return usual_start(model, backend).slots()
+    if isinstance(start, Point) and model.shares_slots(start.model):
+        return _afresh(model, start.slots())
+    dynamics = model.dynamics()
+    if isinstance(start, Point):
+        slots = _afresh(model, model.impose(slots_at(model, start)))
+    elif isinstance(start, Mapping):
+        slots = _given(model, dynamics, _usual_slots(model), start)
+    elif isinstance(start, str) and start == "zero":
+        slots = _usual_slots(model)
+        slots[dynamics.columns[: dynamics.n_states]] = slots[dynamics.constrained] = 0.0
+    else:
+        raise GridloomError(f'start is {start!r}. Give "steady", "zero", or values by name as in {{"lcl.i_s": 1.0}}.')
+    states, upcoming = latches(model)
+    slots[upcoming] = slots[states]
+    return slots
+
+
+def slots_at(model: Compiled, point: Point) -> np.ndarray:
+    """The model's slots with the values that a `point`, which may be another model's, has under their names."""
+    source = model.slots_in(point.model)
+    return np.where(source >= 0, point.slots()[source], _usual_slots(model))
+
+
+def _usual_slots(model: Compiled) -> np.ndarray:
+    # A transmission grid has no meaning far from its power flow, so what is not given comes from there.
+    return model.steady.slots() if model.steady and model.is_initialized else model.slots.initial.copy()
+
+
+def _afresh(model: Compiled, slots: np.ndarray) -> np.ndarray:
+    """A row of a run without its draws of noise, and with the schedules back at their beginning."""
+    return np.where(model.slots.noise | model.slots.scheduled, model.slots.initial, slots)
+
+
+def _given(model: Compiled, dynamics: Dynamics, slots: np.ndarray, values: Mapping[str, complex]) -> np.ndarray:
+    slots = with_values(model, slots, values)
+    states = {*dynamics.columns[: dynamics.n_states].tolist(), *dynamics.constrained.tolist()}
+    if others := [name for name in values if not states.issuperset(model.slots_of(name))]:
+        raise GridloomError(
+            f"Only states take a start value, not {listing(others)}. The states: {listing(model.states)}."
+        )
+    met = dynamics.slots(0.0, dynamics.restart(0.0, slots)) if len(dynamics.constrained) else slots
+    if moved := [name for name in values if not np.allclose(met[model.slots_of(name)], slots[model.slots_of(name)])]:
+        warn(f"The circuit ties {listing(moved)} to other states, so they share its flux or charge. Give those too.")
+    return slots
