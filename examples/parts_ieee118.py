@@ -51,8 +51,8 @@ def timed(rows, parts):
 rows = {}
 for count in args.parts:
     parts = gl.partition(model, parts=count, measured=list(data)) if count > 1 else None
-    timed(data[:2], parts)  # compiles
-    (setup, _), (whole, estimate) = timed(data[:2], parts), timed(data, parts)
+    timed(data.iloc[:2], parts)  # compiles
+    (setup, _), (whole, estimate) = timed(data.iloc[:2], parts), timed(data, parts)
     rows[count] = {
         "angle RMSE (mrad)": 1e3 * np.sqrt((estimate.rmse(truth, "gen_*.delta") ** 2).mean()),
         "speed RMSE (1e-6 pu)": 1e6 * np.sqrt((estimate.rmse(truth, "gen_*.omega") ** 2).mean()),

@@ -83,7 +83,7 @@ def checked_number(value: object, what: str, *, positive: bool = False) -> float
 
 
 def check_choice(value: object, what: str, choices: Collection[str]) -> None:
-    if value not in choices:
+    if value not in list(choices):
         raise GridloomError(f'There is no {what} "{value}". {suggest(value, choices)}')
 
 

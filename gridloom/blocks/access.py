@@ -9,11 +9,11 @@ from collections.abc import Callable, Hashable, Mapping
 from operator import attrgetter
 from typing import Any
 
-from gridloom.blocks.block import Block
-from gridloom.blocks.declarations import Declaration
-from gridloom.blocks.diagram import Sheet, Subsystem
-from gridloom.blocks.frame import Frame
-from gridloom.blocks.matrix import HostedBlock, Matrices
+from .block import Block
+from .declarations import Declaration
+from .diagram import Sheet, Subsystem
+from .frame import Frame
+from .matrix import HostedBlock, Matrices
 
 declared: Callable[[Block | type[Block]], Mapping[str, Declaration]] = attrgetter("_declared")
 role_of: Callable[[Block | type[Block]], str] = attrgetter("_role")

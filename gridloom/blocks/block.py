@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from gridloom.blocks.arguments import explaining_arguments
-from gridloom.blocks.declarations import Declaration, Input, Output, Parameter, Signal, Terminal
-from gridloom.blocks.equations import TIME, Eq
-from gridloom.blocks.frame import KINDS, Frame
-from gridloom.blocks.injection import Injection
 from gridloom.errors import GridloomError, suggest
+from .arguments import explaining_arguments
+from .declarations import Declaration, Input, Output, Parameter, Signal, Terminal
+from .equations import TIME, Eq
+from .frame import KINDS, Frame
+from .injection import Injection
 
 if TYPE_CHECKING:
     import numpy as np

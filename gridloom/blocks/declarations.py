@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridloom.blocks.frame import KINDS
 from gridloom.errors import GridloomError
+from .frame import KINDS
 
 if TYPE_CHECKING:
-    from gridloom.blocks.block import Block
+    from .block import Block
 
 
 @dataclass(eq=False)

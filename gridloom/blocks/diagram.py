@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import networkx as nx
 
-from gridloom.blocks.arguments import explaining_arguments
-from gridloom.blocks.block import Block, Port, is_name
-from gridloom.blocks.declarations import Input, Output, Parameter, Signal, Variable
-from gridloom.blocks.frame import Frame
 from gridloom.errors import GridloomError, listing, spelt_out, suggest
+from .arguments import explaining_arguments
+from .block import Block, Port, is_name
+from .declarations import Input, Output, Parameter, Signal, Variable
+from .frame import Frame
 
 AnyBlock = TypeVar("AnyBlock", bound=Block)
 End = Port | Block | str
@@ -94,10 +94,8 @@ class Sheet:
             if edge["kind"] == kind:
                 start = edge["source_port"]
                 inside = "." in start and isinstance(blocks[source], Subsystem)
-                yield Wire(
-                    self._surface(f"{source}.{start}") if inside else blocks[source][start],
-                    blocks[target][edge["target_port"]],
-                )
+                first = self._surface(f"{source}.{start}") if inside else blocks[source][start]
+                yield Wire(first, blocks[target][edge["target_port"]])
 
     def _junctions(self, touching: Block | None = None) -> list[list[Port]]:
         """The sets of joined terminals at this level, each in the order in which its blocks were added."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from gridloom.errors import GridloomError, suggest
+from gridloom.errors import GridloomError, check_choice
 
 KINDS = ("time", "dq", "phasor")
 COMPLEX = ("dq", "phasor")
@@ -26,10 +26,8 @@ class Frame:
     scaling: str = "amplitude"
 
     def __post_init__(self) -> None:
-        if self.kind not in KINDS:
-            raise GridloomError(f'There is no frame "{self.kind}". {suggest(self.kind, KINDS)}')
-        if self.scaling not in SCALINGS:
-            raise GridloomError(f'There is no scaling "{self.scaling}". {suggest(self.scaling, SCALINGS)}')
+        check_choice(self.kind, "frame", KINDS)
+        check_choice(self.scaling, "scaling", SCALINGS)
         if self.frequency is None:
             if self.kind != "time":
                 raise GridloomError(f"The {self.kind} frame needs a nominal frequency. Give frequency=50 or 60.")

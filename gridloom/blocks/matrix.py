@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridloom.blocks.block import Block
+from .block import Block
 
 
 class Matrices(NamedTuple):

@@ -2,7 +2,7 @@
 
 from gridloom import library as lib
 from gridloom.blocks import Block, Diagram
-from gridloom.cases.microgrids import join
+from .microgrids import join
 
 # From, to, R, X, half the charging, and the tap if it is a transformer.
 _NINE_BUS = [

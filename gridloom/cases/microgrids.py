@@ -35,9 +35,8 @@ def pogaku() -> Diagram:
     omega = 2 * math.pi * 50
     net = Diagram("pogaku", frame="dq", frequency=50, reference="inv1", scaling="power")
     for k in (1, 2, 3):
-        net.connect(
-            net.add(lib.GridFormingInverter(f"inv{k}", v_set=381, omega_set=omega)), net.add(lib.Bus(f"bus{k}"))
-        )
+        inverter = net.add(lib.GridFormingInverter(f"inv{k}", v_set=381, omega_set=omega))
+        net.connect(inverter, net.add(lib.Bus(f"bus{k}")))
     for k, z in ((1, 0.23 + 0.10j), (2, 0.35 + 0.58j)):
         join(net, lib.Line(f"line{k}", R=z.real, L=z.imag / omega), f"bus{k}", f"bus{k + 1}")
     for k, resistance in ((1, 25), (3, 20)):
@@ -60,9 +59,8 @@ def _microgrid(
     for k in range(1, len(lines) + 2):
         net.add(lib.Bus(f"bus{k}", R=shunt))
     for k, bus in enumerate(sources, start=1):
-        net.connect(
-            f"bus{bus}", net.add(lib.DroopInverter(f"dg{k}", L=(0.401 if k == 1 else 0.423) / _OMEGA, **_DROOP))
-        )
+        inverter = lib.DroopInverter(f"dg{k}", L=(0.401 if k == 1 else 0.423) / _OMEGA, **_DROOP)
+        net.connect(f"bus{bus}", net.add(inverter))
     for k, (a, b, reactance) in enumerate(lines, start=1):
         join(net, lib.Line(f"line{k}", R=series, L=reactance / _OMEGA), f"bus{a}", f"bus{b}")
     for k, (bus, z) in enumerate(loads.items(), start=1):

@@ -8,7 +8,7 @@ import math
 
 from gridloom import library as lib
 from gridloom.blocks import Diagram
-from gridloom.cases.microgrids import join
+from .microgrids import join
 
 VOLTAGE = 13.8e3 * math.sqrt(2 / 3)
 _UNITS = [(1.1e-3, 90e-6, 50e-6), (1.3e-3, 100e-6, 55e-6), (0.9e-3, 110e-6, 60e-6)]
@@ -48,10 +48,8 @@ def ship_dq(*, observers: bool = False) -> Diagram:
 def _add_control(net: Diagram) -> None:
     """Each generator droops its voltage with its current, and one integrator restores the buses' mean voltage."""
     total, mean = net.add(lib.Sum("total", signs="+++")), net.add(lib.Gain("mean", k=1 / 3))
-    error, secondary = (
-        net.add(lib.Sum("error", signs="+-", u1=VOLTAGE)),
-        net.add(lib.Integrator("secondary", k=5, initial=VOLTAGE)),
-    )
+    error = net.add(lib.Sum("error", signs="+-", u1=VOLTAGE))
+    secondary = net.add(lib.Integrator("secondary", k=5, initial=VOLTAGE))
     net.connect(total, mean)
     net.connect(mean, error.u2)
     net.connect(error, secondary)
@@ -68,25 +66,16 @@ def _add_control(net: Diagram) -> None:
 def _add_observers(net: Diagram) -> None:
     lines = Diagram("lines", frame="dq", frequency=60)
     for k in (1, 2, 3):
-        local = net.add(
-            lib.Observer(
-                f"local{k}",
-                ship_unit(k),
-                period=1e-4,
-                sigma={"gen.voltage": _SIGMA["V"], "out.current": _SIGMA["A"]},
-            )
-        )
+        sigma = {"gen.voltage": _SIGMA["V"], "out.current": _SIGMA["A"]}
+        local = net.add(lib.Observer(f"local{k}", ship_unit(k), period=1e-4, sigma=sigma))
         for sensor, port in (("v", "v.y"), ("it", "it.y"), ("vt", "gen.voltage"), ("io", "out.current")):
             net.connect(f"{sensor}{k}.y", local[port])
         lines.add(lib.Inverter(f"bus{k}", voltage=VOLTAGE))
     for a, b, R, L in _LINES:
         line = join(lines, lib.Line(f"line{a}{b}", R=R, L=L), f"bus{a}", f"bus{b}")
         lines.connect(line.i, lines.add(lib.Sensor(f"i{a}{b}", ac=True, sigma=_SIGMA["A"])))
-    whole = net.add(
-        lib.Observer(
-            "global", lines, period=1e-2, interpolate=True, sigma={f"bus{k}.voltage": _SIGMA["V"] for k in (1, 2, 3)}
-        )
-    )
+    sigma = {f"bus{k}.voltage": _SIGMA["V"] for k in (1, 2, 3)}
+    whole = net.add(lib.Observer("global", lines, period=1e-2, interpolate=True, sigma=sigma))
     for k, (a, b, *_) in enumerate(_LINES, start=1):
         net.connect(f"local{k}.bus.v", whole[f"bus{k}.voltage"])
         net.connect(f"i{a}{b}.y", whole[f"i{a}{b}.y"])

@@ -8,8 +8,8 @@ import math
 
 from gridloom import library as lib
 from gridloom.blocks import Block, Diagram
-from gridloom.cases.microgrids import join
 from gridloom.library.estimation.local_observer import local_observer
+from .microgrids import join
 
 _VOLTAGES = (402.0, 403.0, 398.0)
 _FAST = {"Lf": 10e-6, "Rf": 0.2, "Cf": 2e-6, "Ls": 5e-6, "Rs": 0.3}

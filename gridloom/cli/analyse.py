@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Blocks, Dyr, Network, Out, Plot, open_network, put
+from .common import Blocks, Dyr, Network, Out, Plot, open_network, put
 
 
 def powerflow(
@@ -33,7 +33,7 @@ def modes(network: Network, out: Out = None, plot: Plot = None, dyr: Dyr = None,
     """
     import gridloom as gl
     from gridloom.compiler import compiled
-    from gridloom.estimation import without_idle_observers
+    from gridloom.estimation.problem.idle_observers import without_idle_observers
 
     model = without_idle_observers(compiled(open_network(network, dyr, blocks))).public
     found = gl.linearize(model, inputs=[], outputs=[]).modes()

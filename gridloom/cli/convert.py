@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Blocks, Dyr, Network, open_network
 from gridloom.errors import GridloomError, suggest
+from .common import Blocks, Dyr, Network, open_network
 
 
 def convert(

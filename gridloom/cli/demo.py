@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import show
+from .common import show
 
 _STEPS = (1.1, 0.9, 1.2, 1.0, 0.8)
 _DT = 5e-5
@@ -75,7 +75,8 @@ def _unannounced_fault(out: Path) -> None:
 
     import gridloom as gl
     from gridloom import cases
-    from gridloom.estimation import summary_of, trail_of
+    from gridloom.estimation.tracking.findings import summary_of
+    from gridloom.estimation.tracking.result import trail_of
 
     print(
         "\nA nine-bus grid has another dispatch than its model, and three PMUs, none at a plant, with some bad samples."

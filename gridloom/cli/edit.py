@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Blocks, Dyr, built_in, open_network
 from gridloom.errors import GridloomError
+from .common import Blocks, Dyr, built_in, open_network
 
 _EXTRA = ("bottle", "cheroot", "plotly")
 

@@ -6,22 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from gridloom.cli.common import (
-    Backend,
-    Blocks,
-    Dyr,
-    Events,
-    Network,
-    Out,
-    Plot,
-    Seed,
-    levels,
-    open_network,
-    pairs,
-    part_count,
-    put,
-)
 from gridloom.errors import GridloomError, listing, warn
+from .common import Backend, Blocks, Dyr, Events, Network, Out, Plot, Seed, levels, open_network, pairs, part_count, put
 
 
 def estimate(
@@ -89,7 +75,8 @@ def estimate(
 ) -> None:
     """Estimate a network's state from measurements: time, each state, and each <state>.std."""
     import gridloom as gl
-    from gridloom.estimation import summary_of, trail_of
+    from gridloom.estimation.tracking.findings import summary_of
+    from gridloom.estimation.tracking.result import trail_of
     from gridloom.io.networks.event_text import parse_event
 
     _refuse_to_overwrite({"DATA": data, "--out": out, "--findings": findings, "--plot": plot})

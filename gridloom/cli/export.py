@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Blocks, Dyr, Network, levels, open_network, part_count
 from gridloom.errors import GridloomError
+from .common import Blocks, Dyr, Network, levels, open_network, part_count
 
 
 def export(

@@ -6,10 +6,11 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Blocks, Dyr, Network, built_in, open_network, part_count
 from gridloom.errors import GridloomError, listing, warn
+from .common import Blocks, Dyr, Network, built_in, open_network, part_count
 
 _MOST_STATES_FOR_MODES = 1500
+_GROWING = 1e-5  # 1/s; a slower mode takes a day to show, and is more likely a free angle's rounding error
 
 
 def cases() -> None:
@@ -43,7 +44,7 @@ def check(network: Network, dyr: Dyr = None, blocks: Blocks = None) -> None:
         gl.steady_state(model)
         if len(model.states) <= _MOST_STATES_FOR_MODES:
             modes = gl.linearize(model, inputs=[], outputs=[]).modes().to_pandas()
-            for mode in modes[(modes.real > 1e-5) & (modes.imag >= 0)].head(5).itertuples():
+            for mode in modes[(modes.real > _GROWING) & (modes.imag >= 0)].head(5).itertuples():
                 warn(f"A mode grows at {mode.real:.3g} 1/s and {mode.frequency_hz:.3g} Hz, mostly in {mode.states}.")
     except GridloomError as error:
         problems.append(str(error))

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridloom.cli.common import Blocks, Dyr, Network, open_network, part_count
+from .common import Blocks, Dyr, Network, open_network, part_count
 
 
 def partition(

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridloom.cli.common import Backend, Blocks, Dyr, Events, Network, Out, Plot, Seed, open_network, put
+from .common import Backend, Blocks, Dyr, Events, Network, Out, Plot, Seed, open_network, put
 
 
 def simulate(

@@ -9,30 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridloom.blocks import (
-    Block,
-    Diagram,
-    Input,
-    Noise,
-    Parameter,
-    checked,
-    declaration_of,
-    declared,
-    follower_of,
-    in_frame,
-)
-from gridloom.compiler.assembly.layout import Layout
-from gridloom.compiler.assembly.netlist import End, Netlist
-from gridloom.compiler.assembly.system import Scope, Setting, System
-from gridloom.compiler.evaluation.dynamics import Dynamics
-from gridloom.compiler.evaluation.readout import Samples
-from gridloom.compiler.reduction.reduce import reduce
-from gridloom.compiler.variables import Names, Variables, as_list, fitting
+from gridloom.blocks import Block, Diagram, Input, Noise, Parameter
+from gridloom.blocks.access import checked, declaration_of, declared, follower_of, in_frame
 from gridloom.errors import GridloomError, suggest
 from gridloom.numerics import ROUNDING
+from .assembly.layout import Layout
+from .assembly.netlist import End, Netlist
+from .assembly.system import Scope, Setting, System
+from .evaluation.dynamics import Dynamics
+from .evaluation.readout import Samples
+from .reduction.reduce import reduce
+from .variables import Names, Variables, as_list, fitting
 
 if TYPE_CHECKING:
-    from gridloom.compiler.model import Model
+    from .model import Model
 
 STOPS_AT_ZERO = ("A", "W", "var")
 """The units of what flows, and so ends when its block trips."""
@@ -48,11 +38,8 @@ class Compiled(Variables):
 
     def __init__(self, diagram: Diagram, system: System, reductions: dict[Any, Dynamics] | None = None) -> None:
         super().__init__(system)
-        self.diagram, self._setting, self._reductions = (
-            diagram,
-            system.setting,
-            {} if reductions is None else reductions,
-        )
+        self.diagram, self._setting = diagram, system.setting
+        self._reductions = {} if reductions is None else reductions
         self.is_initialized = system.setting.initialized
         self.steady: Point | None = None
         """The steady state once it is known. Its model is the one that a power flow has initialised."""
@@ -64,7 +51,7 @@ class Compiled(Variables):
     @cached_property
     def public(self) -> Model:
         """What a user gets in its place."""
-        from gridloom.compiler.model import Model
+        from .model import Model
 
         return Model(self)
 
@@ -156,11 +143,8 @@ class Compiled(Variables):
 
     def initialized(self, values: Mapping[str, Mapping[str, Any]] | None) -> Compiled:
         """With the values, by block, that a power flow has set. With None, it waits for one again."""
-        return (
-            self._with(values=self._merged(values), initialized=True)
-            if values
-            else self._with(initialized=values is not None)
-        )
+        changes = {"values": self._merged(values)} if values else {}
+        return self._with(initialized=values is not None, **changes)
 
     def faulted(self, place: str, admittance: complex, *, cleared: bool = False) -> Compiled:
         """With one more fault at a bus or a terminal or, if it is `cleared`, without it again."""

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 
-from gridloom.blocks import Diagram, values_of
-from gridloom.compiler.assembly.layout import Layout
-from gridloom.compiler.assembly.netlist import flatten
-from gridloom.compiler.assembly.system import Setting, System
-from gridloom.compiler.garbage_collection import collector_paused
-from gridloom.compiler.interface import Compiled
-from gridloom.compiler.reduction.symbolic import Equations, semi_explicit
+from gridloom.blocks import Diagram
+from gridloom.blocks.access import values_of
 from gridloom.errors import GridloomError
+from .assembly.layout import Layout
+from .assembly.netlist import flatten
+from .assembly.system import Setting, System
+from .garbage_collection import collector_paused
+from .interface import Compiled
+from .reduction.symbolic import Equations, semi_explicit
 
 
 def compile(network: "Diagram | Model") -> "Model":

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.compiler.tracing.trace import Kind, parameter_symbol
-from gridloom.compiler.variables import Variables
+from .tracing.trace import Kind, parameter_symbol
+from .variables import Variables
 
 
 class PlainType(NamedTuple):

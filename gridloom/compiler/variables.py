@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridloom.blocks import Declaration, Noise, Output, Parameter, declared, role_of
-from gridloom.compiler.assembly.system import System
-from gridloom.compiler.tracing.trace import Kind
+from gridloom.blocks import Declaration, Noise, Output, Parameter
+from gridloom.blocks.access import declared, role_of
 from gridloom.errors import GridloomError, suggest
+from .assembly.system import System
+from .tracing.trace import Kind
 
 Names = str | Iterable[str]
 _LISTED = (Kind.VARIABLE, Kind.NOISE, Kind.SCHEDULED, Kind.INPUT)

@@ -5,8 +5,8 @@ from typing import Any
 import gridloom as gl
 from gridloom.blocks import Diagram
 from gridloom.compiler import compiled
-from gridloom.editor.mathml import to_mathml
-from gridloom.estimation import without_idle_observers
+from gridloom.estimation.problem.idle_observers import without_idle_observers
+from .mathml import to_mathml
 
 
 def equations(diagram: Diagram, numeric: bool) -> dict[str, Any]:
@@ -22,10 +22,6 @@ def modes(diagram: Diagram) -> dict[str, Any]:
 
 def partition(diagram: Diagram, parts: int) -> dict[str, Any]:
     lists = ("blocks", "states", "shared", "measurements", "neighbours")
-    return {
-        "parts": [
-            {"name": part.name, "forcing": list(part.forcing.items())}
-            | {key: list(getattr(part, key)) for key in lists}
-            for part in gl.partition(diagram, parts=parts)
-        ]
-    }
+    found = gl.partition(diagram, parts=parts)
+    heads = [{"name": part.name, "forcing": list(part.forcing.items())} for part in found]
+    return {"parts": [heads[k] | {key: list(getattr(part, key)) for key in lists} for k, part in enumerate(found)]}

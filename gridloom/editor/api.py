@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from gridloom.editor import analysis, fields, layout, observers, problems, shapes
-from gridloom.editor.literals import parse_number
-from gridloom.editor.workspace import READABLE, Workspace
 from gridloom.io.networks.json.values import Encoder
+from .literals import parse_number
+from .workspace import READABLE, Workspace
 
 
 def calls(workspace: Workspace) -> dict[str, Callable[..., dict[str, Any]]]:

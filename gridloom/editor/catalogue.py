@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from gridloom.blocks import Block, Diagram, Subsystem, exposed_by
+from gridloom.blocks import Block, Diagram, Subsystem
+from gridloom.blocks.access import exposed_by
 from gridloom.io.networks.json import block_types, from_document, to_document, type_name
 from gridloom.io.networks.json.registry import USER, Registry
 

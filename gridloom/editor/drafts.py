@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gridloom.editor.folder import Folder
 from gridloom.files import replacing
+from .folder import Folder
 
 DRAFTS = ".gridloom-drafts"
 

@@ -3,13 +3,14 @@
 import copy
 from typing import Any
 
-from gridloom.blocks import Block, Subsystem, checked, declared
-from gridloom.editor.catalogue import Catalogue, Entry, contents_of
-from gridloom.editor.literals import parse_formula, parse_literal, parse_number
-from gridloom.editor.shapes import completed, describe, to_constructor
+from gridloom.blocks import Block, Subsystem
+from gridloom.blocks.access import checked, declared
 from gridloom.errors import GridloomError
 from gridloom.io.networks.json.schema import PlacedError
 from gridloom.io.networks.json.values import Encoder
+from .catalogue import Catalogue, Entry, contents_of
+from .literals import parse_formula, parse_literal, parse_number
+from .shapes import completed, describe, to_constructor
 
 
 def set_field(catalogue: Catalogue, entry: Entry, name: str, text: str) -> dict[str, Any]:

@@ -52,15 +52,10 @@ class Folder:
 
     def listing(self, name: str, suffixes: Collection[str]) -> dict[str, Any]:
         """The folders, and the files with these `suffixes`, that `name` holds. Hidden ones are left out."""
-        entries = [
-            entry
-            for entry in sorted(self.inside(name).iterdir(), key=lambda entry: entry.name.lower())
-            if not entry.name.startswith((".", "__")) and self._holds(entry)
-        ]
-        return {
-            "folders": [entry.name for entry in entries if entry.is_dir()],
-            "files": [entry.name for entry in entries if entry.is_file() and entry.suffix.lower() in suffixes],
-        }
+        entries = sorted(self.inside(name).iterdir(), key=lambda entry: entry.name.lower())
+        entries = [entry for entry in entries if not entry.name.startswith((".", "__")) and self._holds(entry)]
+        files = [entry.name for entry in entries if entry.is_file() and entry.suffix.lower() in suffixes]
+        return {"folders": [entry.name for entry in entries if entry.is_dir()], "files": files}
 
     def _holds(self, path: Path) -> bool:
         try:

@@ -124,8 +124,7 @@ def _formula(node: Any) -> Any:
             return sympy.sqrt(_formula(argument))
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             # The file format says which functions there are, so whatever is typed can be saved.
-            function = from_tree(
-                [_SYMPY_NAMES.get(name, name), *(["Symbol", f"x{k}"] for k in range(len(arguments)))], 0
-            )
+            symbols = (["Symbol", f"x{k}"] for k in range(len(arguments)))
+            function = from_tree([_SYMPY_NAMES.get(name, name), *symbols], 0)
             return function.func(*map(_formula, arguments))
     raise ValueError

@@ -4,11 +4,12 @@ from typing import Any
 
 import gridloom as gl
 from gridloom import library as lib
-from gridloom.blocks import Diagram, ports_of, values_of
-from gridloom.editor.literals import parse_number, parse_options
+from gridloom.blocks import Diagram
+from gridloom.blocks.access import ports_of, values_of
 from gridloom.errors import GridloomError
 from gridloom.estimation.problem import options as estimator_options
 from gridloom.io.networks.json import to_document
+from .literals import parse_number, parse_options
 
 METHODS = [each for each in estimator_options.METHODS if each != "auto"]
 

@@ -7,10 +7,10 @@ from typing import Any
 import gridloom as gl
 from gridloom.blocks import Sheet, Subsystem
 from gridloom.compiler import compiled
-from gridloom.editor.catalogue import Catalogue
 from gridloom.errors import GridloomError
 from gridloom.io.networks.json.schema import PlacedError
 from gridloom.simulation import timeline
+from .catalogue import Catalogue
 
 # What follows these lists the alternatives, which are not at fault.
 _ADVICE = re.compile(r"Did you mean|It has:|It takes:|Choose from:")

@@ -11,11 +11,11 @@ import gridloom as gl
 from gridloom import library as lib
 from gridloom.blocks import Diagram
 from gridloom.compiler import compiled
-from gridloom.editor.literals import parse_number
-from gridloom.editor.problems import blamed
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.simulation import Run
 from gridloom.views.thinning import thinned
+from .literals import parse_number
+from .problems import blamed
 
 
 class _Stop(KeyboardInterrupt):
@@ -60,9 +60,8 @@ class _Job:
         for name in run.model.variables:
             block, _, rest = name.partition(".")
             truth = rest if block in observers and rest in run and name not in run.model.inputs else None
-            found.append(
-                {"name": name, "unit": compiled(run.model).unit(name), "state": name in states, "truth": truth}
-            )
+            unit = compiled(run.model).unit(name)
+            found.append({"name": name, "unit": unit, "state": name in states, "truth": truth})
         return found
 
 
@@ -75,11 +74,8 @@ class Runs:
     ) -> dict[str, Any]:
         if seed.strip() and not seed.strip().isdecimal():
             raise GridloomError(f'The seed is "{seed}". Give a whole number, or none.')
-        options = {
-            "until": parse_number(until, "s"),
-            "dt": parse_number(dt, "s") if dt.strip() else None,
-            "seed": int(seed) if seed.strip() else None,
-        }
+        options = {"until": parse_number(until, "s"), "dt": parse_number(dt, "s") if dt.strip() else None}
+        options["seed"] = int(seed) if seed.strip() else None
         self.stop()
         self._job = _Job(diagram, options | {"start": start, "noise": noise})
         threading.Thread(target=self._job.work, daemon=True).start()

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import gridloom as gl
-from gridloom.blocks import Block, Subsystem, declared, values_of
-from gridloom.editor.catalogue import Catalogue, Entry, contents_of
-from gridloom.editor.script_values import Source, call, is_name, text
+from gridloom.blocks import Block, Subsystem
+from gridloom.blocks.access import declared, values_of
 from gridloom.io.networks.json import to_document
 from gridloom.io.networks.json.registry import LIBRARY, USER
 from gridloom.io.networks.json.values import Encoder
 from gridloom.io.networks.json.writer import constructor_values
+from .catalogue import Catalogue, Entry, contents_of
+from .script_values import Source, call, is_name, text
 
 _PLACE = '''def place(sheet, positions):
     """Say where the editor draws each block."""
@@ -83,10 +84,8 @@ class _Script(Source):
         if not placed:
             return []
         self.definitions[:0] = [] if _PLACE in self.definitions else [_PLACE]
-        rows = (
-            f"    {text(block['name'])}: ({', '.join(repr(each).removesuffix('.0') for each in block['position'])}),"
-            for block in placed
-        )
+        places = {block["name"]: (repr(each).removesuffix(".0") for each in block["position"]) for block in placed}
+        rows = (f"    {text(name)}: ({', '.join(place)})," for name, place in places.items())
         return ["", "positions = {", *rows, "}", f"place({sheet}, positions)"]
 
     def _filled(self, variable: str, entry: Entry) -> list[str]:

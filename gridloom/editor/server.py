@@ -14,12 +14,12 @@ import bottle
 import plotly
 from cheroot import wsgi
 
-from gridloom.editor.api import calls
-from gridloom.editor.folder import Forbidden
-from gridloom.editor.guard import Guard
-from gridloom.editor.workspace import Workspace
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.io.networks.json.schema import MAX_BYTES
+from .api import calls
+from .folder import Forbidden
+from .guard import Guard
+from .workspace import Workspace
 
 # A browser keeps its copy of unsaved edits by port, so a restart should come back on the same one.
 USUAL_PORT = 8642

@@ -5,23 +5,13 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from gridloom.blocks import (
-    Block,
-    Declaration,
-    Input,
-    Output,
-    Parameter,
-    Subsystem,
-    Terminal,
-    Variable,
-    declared,
-    role_of,
-)
-from gridloom.editor.catalogue import Catalogue, Entry, contents_of
-from gridloom.editor.literals import to_text
+from gridloom.blocks import Block, Declaration, Input, Output, Parameter, Subsystem, Terminal, Variable
+from gridloom.blocks.access import declared, role_of
 from gridloom.errors import GridloomError
 from gridloom.io.networks.json.registry import USER
 from gridloom.io.networks.json.values import Encoder
+from .catalogue import Catalogue, Entry, contents_of
+from .literals import to_text
 
 _GROUPS = {
     "Network": ("passive",),

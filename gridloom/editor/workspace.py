@@ -7,15 +7,15 @@ from typing import Any
 
 import gridloom as gl
 from gridloom.blocks import Block, Diagram
-from gridloom.editor.catalogue import Catalogue
-from gridloom.editor.drafts import Drafts
-from gridloom.editor.folder import Folder
-from gridloom.editor.runs import Runs
-from gridloom.editor.script import to_script
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.files import replacing
 from gridloom.io.export.results import write_table
 from gridloom.io.networks.json import to_document
+from .catalogue import Catalogue
+from .drafts import Drafts
+from .folder import Folder
+from .runs import Runs
+from .script import to_script
 
 READABLE = (".json", ".xlsx", ".csv", ".tsv", ".txt", ".m", ".raw")
 _EXPORTS = {

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,28 +14,27 @@ from numpy.typing import ArrayLike
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, Names, compiled
 from gridloom.errors import GridloomError, collected_warnings, warn
-from gridloom.estimation.distributed.coordinator import Coordinator
-from gridloom.estimation.distributed.messages import Sharing
-from gridloom.estimation.distributed.partition import Partition
-from gridloom.estimation.estimator import check_smoothing, checked_problem, track
-from gridloom.estimation.mismatch.choice import adapts, tracker_for
-from gridloom.estimation.problem.data import Table, as_columns, choose_channels, noise_from_data, stacked
-from gridloom.estimation.problem.idle_observers import without_idle_observers
-from gridloom.estimation.problem.options import Options, with_own_events
-from gridloom.estimation.problem.pose import pose
-from gridloom.estimation.problem.problem import Problem, by_scalar
-from gridloom.estimation.tracking.result import Estimate
-from gridloom.estimation.tracking.tracker import Tracker
-from gridloom.numerics import TINY
+from gridloom.numerics import TINY_ROOT
 from gridloom.simulation import Signals
-
-if TYPE_CHECKING:
-    import pandas as pd
+from gridloom.tables import pd
+from .distributed.coordinator import Coordinator
+from .distributed.messages import Sharing
+from .distributed.partition import Partition
+from .estimator import check_smoothing, checked_problem, track
+from .mismatch.choice import adapts, tracker_for
+from .problem.data import Table, as_columns, choose_channels, noise_from_data, stacked
+from .problem.idle_observers import without_idle_observers
+from .problem.options import Options, with_own_events
+from .problem.pose import pose
+from .problem.problem import Problem, by_scalar
+from .tracking.result import Estimate
+from .tracking.tracker import Tracker
 
 _TRIAL_LEVELS = 10.0 ** np.arange(-6, 7)  # of the default variance
 _MISFIT = 25  # a channel's NIS, which should be near 1
 _PART_MISFIT = 4  # a part's borrowed inputs take up most of a misfit, so that less of it shows
 _SHARED = ("sigma", "covariance", "start", "start_sigma", "unknown", "events", "interpolate", "backend")
+_FEWEST_ROWS, _MOST_ROWS = 10, 1000  # for a median that means something, and is quick
 
 
 def estimate(
@@ -73,9 +72,8 @@ def estimate(
     settings = _with_noise(model, table, settings, snr)
     if parts is not None:
         check_smoothing(smooth, None)
-        in_parts = Coordinator(model, parts, table.channels, settings, sharing, table.columns).run(
-            table, keep_covariance
-        )
+        coordinator = Coordinator(model, parts, table.channels, settings, sharing, table.columns)
+        in_parts = coordinator.run(table, keep_covariance)
         for name, part in in_parts.parts.items() if settings.check else ():
             _warn_of_a_misfit(part, _PART_MISFIT, f"In part {name} the")
         return in_parts
@@ -107,9 +105,9 @@ def _read(model: Compiled, data: Any, measured: Names | None, options: Options, 
 
 def _warn_of_a_misfit(result: Estimate, most: float, opening: str) -> None:
     """Warn if most rows miss their predictions by far more than the filter expects."""
-    nis = result.nis[:: 1 + len(result.nis) // 1000]
+    nis = result.nis[:: 1 + len(result.nis) // _MOST_ROWS]
     nis = nis[nis > 0]
-    if len(nis) >= 10 and (excess := np.median(nis) / len(result.measured)) > most:
+    if len(nis) >= _FEWEST_ROWS and (excess := np.median(nis) / len(result.measured)) > most:
         warn(
             f"{opening} data misses the predictions by about {np.sqrt(excess):.2g} times the expected deviation, so "
             "the estimate and its std are not to be trusted. Check the units, the events, sigma and process_sigma."
@@ -148,6 +146,6 @@ def _misfit(problem: Problem, Q: np.ndarray, table: Table) -> float:
     problem.Q, total = Q, 0.0
     with collected_warnings():  # the run itself will give them
         for each in Tracker(problem, len(table.channels)).run(table.times, table.values):
-            spread = np.where(np.isnan(each.innovation), 1.0, np.maximum(each.spread, TINY**0.5))
+            spread = np.where(np.isnan(each.innovation), 1.0, np.maximum(each.spread, TINY_ROOT))
             total += ((np.nan_to_num(each.innovation) / spread) ** 2 + 2 * np.log(spread)).sum()
     return total

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,25 +12,23 @@ from numpy.typing import ArrayLike
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, Point, compiled
 from gridloom.errors import GridloomError, checked_number, listing, suggest, warn
-from gridloom.estimation.distributed.coordinator import Coordinator
-from gridloom.estimation.distributed.messages import Sharing
-from gridloom.estimation.distributed.partition import Partition
-from gridloom.estimation.filters.integral import DEFAULT_SAMPLES, window_kernels
-from gridloom.estimation.mismatch.adaptive import AdaptiveTracker
-from gridloom.estimation.mismatch.choice import tracker_for
-from gridloom.estimation.plants.linear import LinearPlant
-from gridloom.estimation.problem.data import Table, as_columns, seconds, stacked, stamps_of
-from gridloom.estimation.problem.observability import require_observable
-from gridloom.estimation.problem.options import Options, with_own_events
-from gridloom.estimation.problem.pose import pose
-from gridloom.estimation.problem.problem import Problem
-from gridloom.estimation.tracking.findings import as_table
-from gridloom.estimation.tracking.result import Estimate, Trail
-from gridloom.estimation.tracking.tracker import Tracker
-from gridloom.simulation import OperatingPoint, Signals
-
-if TYPE_CHECKING:
-    import pandas as pd
+from gridloom.simulation import ON_A_TICK, OperatingPoint, Signals
+from gridloom.tables import pd
+from .distributed.coordinator import Coordinator
+from .distributed.messages import Sharing
+from .distributed.partition import Partition
+from .filters.integral import DEFAULT_SAMPLES, window_kernels
+from .mismatch.adaptive import AdaptiveTracker
+from .mismatch.choice import tracker_for
+from .plants.linear import LinearPlant
+from .problem.data import Table, as_columns, seconds, stacked, stamps_of
+from .problem.observability import require_observable
+from .problem.options import Options, with_own_events
+from .problem.pose import pose
+from .problem.problem import Problem
+from .tracking.findings import as_table
+from .tracking.result import Estimate, Trail
+from .tracking.tracker import Tracker
 
 SMOOTHERS = ("kf", "steady-kf", "ekf", "ukf")
 
@@ -171,7 +169,7 @@ class Estimator:
             raise GridloomError('Only the integral observer has kernels. Give method="integral", and no parts.')
         problem = plant.problem
         dt, n = checked_number(dt, "dt", positive=True), problem.n_states
-        count = int(np.ceil(problem.options.window / dt - 1e-6)) if problem.options.window else DEFAULT_SAMPLES
+        count = int(np.ceil(problem.options.window / dt - ON_A_TICK)) if problem.options.window else DEFAULT_SAMPLES
         found = window_kernels(plant, [dt] * count, np.ones((count + 1, len(problem.measured)), bool))
         if found is None:
             raise GridloomError("This window cannot tell all the states. Make it longer, or measure more.")

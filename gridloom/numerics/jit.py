@@ -12,6 +12,7 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
@@ -180,5 +181,6 @@ def _digest(module: str) -> str:
     while waiting:
         if (name := waiting.pop()) not in sources:
             sources[name] = Path(str(sys.modules[name].__file__)).read_text(encoding="utf-8")
-            waiting += re.findall(rf"^from ({__package__}\.[\w.]+) import", sources[name], re.MULTILINE)
+            imported = re.findall(rf"^from ((?:{__package__}|\.)[\w.]*) import", sources[name], re.MULTILINE)
+            waiting += [resolve_name(each, sys.modules[name].__package__) for each in imported]
     return hashlib.sha256(repr([numba.__version__, *sorted(sources.items())]).encode()).hexdigest()[:16]

@@ -7,6 +7,9 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 _MOST_ITERATIONS = 30
+_DIVERGED = 1e12  # pu
+_PIVOT = 1e-3  # a diagonal this large is kept, and with it the order that makes little fill
+_TERMS = 16  # about as many rounding errors add up in a bus's current
 
 
 class Buses(NamedTuple):
@@ -33,9 +36,7 @@ def fill_order(Y: sparse.csr_array) -> np.ndarray:
     """Each bus's place in an order of elimination that makes little fill."""
     pattern = sparse.csc_array((Y != 0) + (Y != 0).T).astype(float) + 4 * Y.shape[0] * sparse.eye_array(Y.shape[0])
     options = {"SymmetricMode": True, "Equil": False}
-    return linalg.splu(
-        sparse.csc_array(pattern), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options
-    ).perm_c
+    return linalg.splu(sparse.csc_array(pattern), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c
 
 
 def solve(
@@ -53,7 +54,7 @@ def solve(
     keys, target = np.unique(column_numbers[kept] * size + row_numbers[kept], return_inverse=True)
     pattern = keys % max(size, 1), np.searchsorted(keys, np.arange(size + 1) * size)
     # Currents through very small impedances are differences of large numbers, and carry their rounding error.
-    allowed = tolerance + 16 * np.finfo(float).eps * abs(Y).sum(axis=1)
+    allowed = tolerance + _TERMS * np.finfo(float).eps * abs(Y).sum(axis=1)
     best = None
     for iteration in range(_MOST_ITERATIONS + 1):
         turn = np.exp(1j * angle)
@@ -62,13 +63,11 @@ def solve(
         shortfall = v * outflow - buses.power - buses.per_volt * magnitude
         misses = np.column_stack([shortfall.real, shortfall.imag]) * solved
         mismatch = abs(misses).max(axis=1)
-        solution = Solution(
-            magnitude.copy(), angle.copy(), shortfall, mismatch, iteration, bool((mismatch <= allowed).all())
-        )
+        solution = Solution(magnitude.copy(), angle.copy(), shortfall, mismatch, iteration, (mismatch <= allowed).all())
         best = solution if best is None or mismatch.max() < best.mismatch.max() else best
         if solution.converged:
             return solution
-        if not mismatch.max() < 1e12:
+        if not mismatch.max() < _DIVERGED:
             break
         coupling = v[entries.row] * np.conj(entries.data * turn[entries.col])
         by_angle = 1j * np.append(-coupling * magnitude[entries.col], v * outflow)
@@ -78,9 +77,7 @@ def solve(
         right = np.empty(size)
         right[number[solved]] = misses[solved]
         try:
-            change = linalg.splu(jacobian, permc_spec="NATURAL", diag_pivot_thresh=1e-3, relax=1, panel_size=1).solve(
-                right
-            )
+            change = linalg.splu(jacobian, "NATURAL", _PIVOT, relax=1, panel_size=1).solve(right)
         except RuntimeError:
             break
         step = np.where(solved, change[number], 0.0)

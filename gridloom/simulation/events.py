@@ -87,9 +87,8 @@ def _changes(event: Event) -> list[Change]:
     assert isinstance(event, Fault)
     place, y = str(event.place), 1 / (complex(event.r, event.x) or BOLTED)
     begin: Change = event.at, lambda model: model.faulted(place, y)
-    return (
-        [begin] if event.clear is None else [begin, (event.clear, lambda model: model.faulted(place, y, cleared=True))]
-    )
+    end: list[Change] = [(event.clear, lambda model: model.faulted(place, y, cleared=True))] if event.clear else []
+    return [begin, *end]
 
 
 def timeline(model: Compiled, events: Iterable[Event] | Event, resolution: float) -> list[tuple[float, Compiled]]:

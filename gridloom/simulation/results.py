@@ -12,14 +12,14 @@ import numpy as np
 from gridloom.compiler import Compiled, Names, Point, Samples, compiled
 from gridloom.errors import GridloomError
 from gridloom.files import PathLike
-from gridloom.tables import data_frame
+from gridloom.tables import data_frame, pd
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 _MOST_LINES = 60  # as pandas prints
-_ON_A_TICK = 1e-6  # of a period: a row that rounding has put this far before a tick is on it
+ON_A_TICK = 1e-6  # of a period: a row that rounding has put this far before a tick is on it
+SAME_TIME = 1e-9  # s; finer than any time stamp
 
 
 class OperatingPoint(Mapping[str, Any]):
@@ -46,8 +46,6 @@ class OperatingPoint(Mapping[str, Any]):
 
     def to_pandas(self) -> pd.Series:
         """All the variables, by name."""
-        import pandas as pd
-
         return pd.Series(dict(self), name=self._model.name, dtype=float)
 
     def __repr__(self) -> str:
@@ -77,7 +75,7 @@ class Signals:
 
     def at(self, time: float) -> OperatingPoint:
         """All variables in the row nearest to `time`. Another run can start from it."""
-        margin = np.diff(self.time).max(initial=1e-9)
+        margin = np.diff(self.time).max(initial=SAME_TIME)
         first, last = self.time[[0, -1]] if len(self.time) else (np.inf, -np.inf)
         if not isinstance(time, Real) or not first - margin <= time <= last + margin:
             raise GridloomError(f"{self!r} has no row near {time} s. Give a time within it.")
@@ -146,7 +144,6 @@ def fresh_readings(run: Signals, name: str) -> np.ndarray:
     ):
         return values
     segments = run._segments  # noqa: SLF001
-    periods = np.concatenate(
-        [np.full(len(each.time), each.dynamics.model.periods.get(block, np.nan)) for each in segments]
-    )
-    return np.where(np.diff(np.floor(run.time / periods + _ON_A_TICK), prepend=np.nan) == 0, np.nan, values)
+    by_segment = [each.dynamics.model.periods.get(block, np.nan) for each in segments]
+    periods = np.repeat(by_segment, [len(each.time) for each in segments])
+    return np.where(np.diff(np.floor(run.time / periods + ON_A_TICK), prepend=np.nan) == 0, np.nan, values)

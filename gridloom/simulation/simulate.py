@@ -12,14 +12,14 @@ from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, compiled
 from gridloom.errors import GridloomError, check_whole, checked_number, listing, warn
 from gridloom.numerics import ROUNDING
-from gridloom.simulation.events import Event, timeline
-from gridloom.simulation.progress import Progress, progress_bar
-from gridloom.simulation.results import Run
-from gridloom.simulation.solvers.clocks import Randomness, multiples
-from gridloom.simulation.solvers.engines import Solver, Stopped
-from gridloom.simulation.solvers.runner import Runner, Stretch
-from gridloom.simulation.start import Start, first_slots
-from gridloom.simulation.steady.steady_state import initialized
+from .events import Event, timeline
+from .progress import Progress, progress_bar
+from .results import Run
+from .solvers.clocks import Randomness, multiples
+from .solvers.engines import Solver, Stopped
+from .solvers.runner import Runner, Stretch
+from .start import Start, first_slots
+from .steady.steady_state import initialized
 
 _MOST_ROWS = 500_000_000  # 4 GB of times alone
 _MOST_UNEVEN = 1e6  # dt over the shortest gap, so that this stays well above the runner's resolution
@@ -63,9 +63,8 @@ def simulate(
     check_whole(0 if seed is None else seed, "The seed", 0)
     seed = secrets.randbits(63) if seed is None else int(seed)
     runner = Runner(grid, dt, solver, Randomness(seed) if noise else None)
-    stretches = _stretches(
-        model, model.diagram.events if events is None else events, float(grid[-1]), runner.resolution
-    )
+    events = model.diagram.events if events is None else events
+    stretches = _stretches(model, events, float(grid[-1]), runner.resolution)
     slots = first_slots(model, start, backend)
     try:
         with progress_bar(model.name, float(grid[-1]), progress) as runner.report:

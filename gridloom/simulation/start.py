@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridloom.compiler import Compiled, Dynamics, Point, latches
+from gridloom.compiler import Compiled, Dynamics, Point
+from gridloom.compiler.structure import latches
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.simulation.results import OperatingPoint, point_behind
-from gridloom.simulation.steady.steady_state import usual_start, with_values
+from .results import OperatingPoint, point_behind
+from .steady.steady_state import usual_start, with_values
 
 Start = str | Mapping[str, complex]
 

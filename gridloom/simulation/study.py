@@ -5,15 +5,13 @@ from __future__ import annotations
 import inspect
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gridloom.errors import GridloomError, check_whole, collected_warnings, warn
-from gridloom.simulation.progress import Progress, progress_bar
-
-if TYPE_CHECKING:
-    import pandas as pd
+from gridloom.tables import pd
+from .progress import Progress, progress_bar
 
 Outcome = tuple[int, dict[str, Any], list[str]]
 
@@ -37,8 +35,6 @@ def study(
     A call that raises a `GridloomError` leaves it in the column "error", so that the others are not lost. `progress` is
     as in `simulate`, with the number of calls done.
     """
-    import pandas as pd
-
     for name, value, least in (("runs", runs, 1), ("seed", seed, 0), ("workers", 1 if workers is None else workers, 1)):
         check_whole(value, name, least)
     over = _checked_sweep({} if over is None else over)
@@ -99,9 +95,8 @@ def _outcomes(
     else:
         from joblib import Parallel, delayed
 
-        yield from Parallel(workers or -1, return_as="generator_unordered")(
-            delayed(_call)(function, *job) for job in jobs
-        )
+        calls = (delayed(_call)(function, *job) for job in jobs)
+        yield from Parallel(workers or -1, return_as="generator_unordered")(calls)
 
 
 def _call(function: Callable[..., Any], index: int, arguments: dict[str, Any]) -> Outcome:

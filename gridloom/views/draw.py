@@ -4,11 +4,12 @@ import math
 from numbers import Integral
 from typing import Any
 
-from gridloom.blocks import Diagram, Sheet, wires_of
-from gridloom.errors import GridloomError, suggest, warn
+from gridloom.blocks import Diagram, Sheet
+from gridloom.blocks.access import wires_of
+from gridloom.errors import GridloomError, check_choice, warn
 from gridloom.files import PathLike
-from gridloom.views.graphs.render import Picture, format_of, inline_svg, write
-from gridloom.views.one_line.topology import count_buses
+from .graphs.render import Picture, format_of, inline_svg, write
+from .one_line.topology import count_buses
 
 STYLES = ("auto", "block", "one-line")
 MOST_BUSES_AS_BLOCKS = 20
@@ -27,7 +28,7 @@ def draw(
     """
     parts: Any = network if isinstance(network, Sheet) else getattr(network, "partition", network)
     if hasattr(type(parts), "costs"):
-        from gridloom.views.partition import parts_diagram
+        from .partition import parts_diagram
 
         return _put(parts_diagram(parts, getattr(network, "method", None)), path)
     sheet = network if isinstance(network, Sheet) else getattr(network, "diagram", None)
@@ -35,8 +36,7 @@ def draw(
         raise GridloomError(
             f"draw got {type(network).__name__}, which has no wiring. Give a Diagram, a Subsystem or a compiled Model."
         )
-    if style not in STYLES:
-        raise GridloomError(f'There is no style "{style}". {suggest(style, STYLES)}')
+    check_choice(style, "style", STYLES)
     if depth is not None and (not isinstance(depth, Integral) or isinstance(depth, bool) or depth < 0):
         raise GridloomError(f"depth is {depth!r}. Give the number of subsystem levels to open, or None for all.")
     if path is not None:
@@ -59,16 +59,14 @@ def to_svg(sheet: Sheet) -> str:
 def _source(sheet: Sheet, style: str, depth: float) -> str:
     per_unit = isinstance(sheet, Diagram) and sheet.frame.kind == "phasor"
     if style == "one-line" or (style == "auto" and _suits_one_line(sheet, per_unit)):
-        from gridloom.views.one_line.paint import one_line_diagram
+        from .one_line.paint import one_line_diagram
 
         return one_line_diagram(sheet, depth)
-    from gridloom.views.wiring.paint import block_diagram
+    from .wiring.paint import block_diagram
 
     if len(sheet.graph) > MOST_BLOCKS_WITHOUT_WARNING:
-        warn(
-            f'"{sheet.name}" has {len(sheet.graph)} blocks, and its block diagram may take minutes. '
-            'Use style="one-line", or draw one subsystem.'
-        )
+        advice = 'Use style="one-line", or draw one subsystem.'
+        warn(f'"{sheet.name}" has {len(sheet.graph)} blocks, and its block diagram may take minutes. {advice}')
     return block_diagram(sheet, depth, per_unit)
 
 

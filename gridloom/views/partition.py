@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import graphviz
 
-from gridloom.estimation import Partition
-from gridloom.views.style import BLUE, BOXES, INK, MUTED, RUST, SUBSYSTEM, WIRES
+from gridloom.estimation.distributed.partition import Partition
+from .style import BLUE, BOXES, INK, MUTED, RUST, SUBSYSTEM, WIRES
 
 _MOST_LINES = 5
 
@@ -27,10 +27,8 @@ def parts_diagram(partition: Partition, method: str | None) -> str:
             (f"local filter{f': {_escape(method)}' if method else ''}", BOXES["estimator"]["fillcolor"]),
         ]
         cells = "".join(f'<TR><TD BGCOLOR="{colour}">{content}</TD></TR>' for content, colour in rows)
-        graph.node(
-            number[part.name],
-            f'<<TABLE BORDER="0" CELLBORDER="1" CELLSPACING="0" CELLPADDING="5" COLOR="{INK}">{cells}</TABLE>>',
-        )
+        table = f'<TABLE BORDER="0" CELLBORDER="1" CELLSPACING="0" CELLPADDING="5" COLOR="{INK}">{cells}</TABLE>'
+        graph.node(number[part.name], f"<{table}>")
     holders, circles = defaultdict(list), defaultdict(list)
     for part in partition:
         sent = defaultdict(list)
@@ -49,10 +47,8 @@ def parts_diagram(partition: Partition, method: str | None) -> str:
         for index, name in enumerate(sharing):
             ends = (number[name], f"fusion{k}") if index == 0 else (f"fusion{k}", number[name])
             graph.edge(*ends, dir="both", arrowtail="empty", **WIRES["estimator"])
-    key = [
-        f'<FONT COLOR="{BLUE}">solid: forcing terms</FONT>',
-        *[f'<FONT COLOR="{RUST}">dashed: shared states</FONT>'] * bool(circles),
-    ]
+    key = [f'<FONT COLOR="{BLUE}">solid: forcing terms</FONT>']
+    key += [f'<FONT COLOR="{RUST}">dashed: shared states</FONT>'] * bool(circles)
     graph.attr(label=f"<{' &nbsp; '.join(key)}>", fontsize="8", labeljust="l")
     return str(graph.source)
 
@@ -65,10 +61,8 @@ def _section(title: str, names: Iterable[str]) -> str:
 def _lines(names: Iterable[str], per_line: int) -> str:
     """The names, with d and q parts as one, a few to a line."""
     listed = list(names)
-    whole = [
-        name[:-2] if {f"{name[:-2]}_d", f"{name[:-2]}_q"} <= set(listed) and name[-2:] in ("_d", "_q") else name
-        for name in listed
-    ]
+    paired = {name for name in listed if name[-2:] in ("_d", "_q") and {f"{name[:-1]}d", f"{name[:-1]}q"} <= {*listed}}
+    whole = [name[:-2] if name in paired else name for name in listed]
     shown = [_escape(name) for name in dict.fromkeys(whole)]
     if len(shown) > _MOST_LINES * per_line:
         kept = (_MOST_LINES - 1) * per_line

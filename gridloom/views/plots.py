@@ -10,17 +10,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gridloom.blocks import role_of
+from gridloom.blocks.access import role_of
 from gridloom.compiler import compiled
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.estimation import trail_of, true_values
+from gridloom.estimation.tracking.result import trail_of, true_values
 from gridloom.files import PathLike, replacing, suffix_of
-from gridloom.views.style import BLUE, INK, MUTED, RUST
-from gridloom.views.thinning import MOST_POINTS, thinned
+from .style import BLUE, INK, MUTED, RUST
+from .thinning import MOST_POINTS, thinned
 
 if TYPE_CHECKING:
     from gridloom.compiler import Names
-    from gridloom.estimation import Estimate
+    from gridloom.estimation.tracking.result import Estimate
     from gridloom.simulation import Modes, Signals
 
 _MOST_PANELS, _MOST_LABELS = 12, 12
@@ -82,9 +82,8 @@ def plot_estimate(estimate: Estimate, names: Sequence[Names], truth: Any, path: 
         warn(f"Only {_MOST_PANELS} variables fit in one figure, so {listing(chosen[_MOST_PANELS:])} are left out.")
     chosen = chosen[:_MOST_PANELS]
     columns = 1 + (len(chosen) > 4)
-    figure, axes = panels(
-        -(-len(chosen) // columns), columns, on_screen=path is None, height=1.7 if columns > 1 else 2.1
-    )
+    rows, height = -(-len(chosen) // columns), 1.7 if columns > 1 else 2.1
+    figure, axes = panels(rows, columns, on_screen=path is None, height=height)
     time, every, handles = estimate.time, slice(None, None, len(estimate.time) // MOST_POINTS + 1), {}
     for panel, name in zip(axes.flat, chosen, strict=False):
         values, unit = estimate[name], compiled(estimate.model).unit(name)
@@ -131,16 +130,8 @@ def _mark_findings(panel: Axes, estimate: Estimate, is_labelled: bool) -> dict[s
     for start, texts in labels.items() if is_labelled else ():
         shown = texts if len(texts) <= 3 else [*texts[:2], f"and {len(texts) - 2} more"]
         side = "right" if last - start < _LABEL_WIDTH * (last - first) else "left"
-        panel.text(
-            start,
-            1.02,
-            "\n".join(shown),
-            transform=panel.get_xaxis_transform(),
-            color=BLUE,
-            fontsize="x-small",
-            ha=side,
-            va="bottom",
-        )
+        look: dict[str, Any] = {"color": BLUE, "fontsize": "x-small", "ha": side, "va": "bottom"}
+        panel.text(start, 1.02, "\n".join(shown), transform=panel.get_xaxis_transform(), **look)
     return handles
 
 

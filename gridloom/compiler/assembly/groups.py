@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridloom.blocks import MatrixBlock, variant_of
-from gridloom.compiler.assembly.netlist import End, Netlist
+from gridloom.blocks import MatrixBlock
+from gridloom.blocks.access import variant_of
 from gridloom.compiler.codegen.kernel_cache import Kernel, kernel_for
 from gridloom.compiler.tracing.trace import Trace
 from gridloom.compiler.tracing.tracer import trace
+from .netlist import End, Netlist
 
 
 @dataclass(eq=False)

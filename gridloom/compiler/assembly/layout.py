@@ -7,11 +7,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridloom.blocks import declared, keeps_unit
-from gridloom.compiler.assembly.groups import Group, Groups
-from gridloom.compiler.assembly.netlist import End, Netlist
-from gridloom.compiler.assembly.wiring import Wiring
+from gridloom.blocks.access import declared, keeps_unit
 from gridloom.compiler.tracing.trace import Kind, Local
+from .groups import Group, Groups
+from .netlist import End, Netlist
+from .wiring import Wiring
 
 _TERMINAL_UNITS = {Kind.VOLTAGE: "V", Kind.CURRENT: "A"}
 
@@ -97,12 +97,9 @@ class Layout(Groups):
             for local, slots in zip(group.trace.locals, group.slots, strict=True):
                 unit = _TERMINAL_UNITS.get(local.kind) or getattr(members.get(local.member), "unit", "")
                 units[slots] = np.where(units[slots] == "", unit, units[slots])
-        copies = [
-            group.slots[[group.trace.position[f"u{part}"], group.trace.position[f"y{part}"]]]
-            for group in self.groups
-            for part in ("", "_d", "_q")
-            if keeps_unit(self.blocks[group.members[0]]) and f"u{part}" in group.trace.position
-        ]
+        copying = [group for group in self.groups if keeps_unit(self.blocks[group.members[0]])]
+        ends = ((group, group.trace.position, part) for group in copying for part in ("", "_d", "_q"))
+        copies = [group.slots[[at[f"u{part}"], at[f"y{part}"]]] for group, at, part in ends if f"u{part}" in at]
         sources, targets = np.hstack([np.zeros((2, 0), int), *copies])
         for _ in sources:  # no chain is longer than this
             if not (changing := (units[sources] != units[targets]) & (units[sources] != "")).any():

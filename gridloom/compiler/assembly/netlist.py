@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import networkx as nx
 
-from gridloom.blocks import Block, Diagram, Frame, Port, Sheet, Subsystem, inner_ports, ports_of, role_of, wires_of
+from gridloom.blocks import Block, Diagram, Frame, Port, Sheet, Subsystem
+from gridloom.blocks.access import inner_ports, ports_of, role_of, wires_of
 from gridloom.errors import GridloomError
 
 End = tuple[str, str]

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gridloom.blocks import declared, matrices_of, signals_of, values_of
-from gridloom.compiler.assembly.groups import Group
-from gridloom.compiler.assembly.layout import Layout
+from gridloom.blocks.access import declared, matrices_of, signals_of, values_of
 from gridloom.compiler.codegen.kernel_cache import Kernel
 from gridloom.compiler.codegen.split import ONE, RATE, TERM, VALUE
-from gridloom.compiler.tracing.trace import Kind, parameter_symbol, value_symbol
+from gridloom.compiler.tracing.trace import OWN, Kind, parameter_symbol, value_symbol
 from gridloom.errors import GridloomError
+from .groups import Group
+from .layout import Layout
 
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
 _SAME_ROWS = ("key", "parameters", "matrix", "dependence")
@@ -198,9 +198,7 @@ class System:
     @cached_property
     def matrix(self) -> sparse.csr_array:
         layout = self.layout
-        pieces = [
-            self._block_entries(group, table) for group, table in zip(layout.groups, self.parameters, strict=True)
-        ]
+        pieces = list(map(self._block_entries, layout.groups, self.parameters))
         rows, columns, numbers = (np.concatenate(each) for each in zip(*pieces, strict=True))
         if not np.isfinite(numbers).all():
             block = int(layout.block_of_row(rows[~np.isfinite(numbers)][0]))
@@ -221,9 +219,7 @@ class System:
     def stopped(self) -> np.ndarray:
         """Which slots belong to tripped blocks. They have no equation, and keep the value that the trip gave them."""
         layout = self.layout
-        own = layout.of_kind(Kind.VARIABLE, Kind.CURRENT, Kind.HELPER) & np.isin(
-            layout.owner, list(self.setting.tripped)
-        )
+        own = layout.of_kind(*OWN) & np.isin(layout.owner, list(self.setting.tripped))
         own[layout.nodes] = False
         if self.setting.tripped:
             # So does the voltage of a node that only they touch, such as one inside a subsystem.
@@ -279,13 +275,10 @@ class System:
         upcoming = slots[[pair[1] for pair in group.trace.latches.values()]]
         period, n, m = self.values(member).get(str(group.trace.period), 0.0), len(states), len(outputs)
         identity = np.eye(n)
-        dense = np.block(
-            [
-                [A, B, -identity, np.zeros((n, m + n))],
-                [C, D, np.zeros((m, n)), -np.eye(m), np.zeros((m, n))],
-                [-identity * bool(period), np.zeros_like(B), identity, np.zeros((n, m)), -identity * (period or 1.0)],
-            ]
-        )
+        moving = [A, B, -identity, np.zeros((n, m + n))]
+        reading = [C, D, np.zeros((m, n)), -np.eye(m), np.zeros((m, n))]
+        linking = [-identity * bool(period), np.zeros_like(B), identity, np.zeros((n, m)), -identity * (period or 1.0)]
+        dense = np.block([moving, reading, linking])
         columns = np.concatenate([states, inputs, [layout.one], upcoming, outputs, states + layout.n_columns])
         rows, used = np.nonzero(dense)
         return rows + layout.first_row[member], columns[used], dense[rows, used]

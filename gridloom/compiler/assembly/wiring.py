@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from gridloom.blocks import declared, role_of, values_of
-from gridloom.compiler.assembly.groups import Group, Groups
-from gridloom.compiler.assembly.netlist import End
+from gridloom.blocks.access import declared, role_of, values_of
 from gridloom.compiler.tracing.trace import Kind
 from gridloom.errors import GridloomError, listing, suggest
+from .groups import Group, Groups
+from .netlist import End
 
 _MOST_PROBLEMS = 20  # a screenful
 
@@ -28,10 +28,8 @@ class Wiring:
             root = root[root]
         if (ring := np.flatnonzero(source[root] != root)).size:
             owners = np.searchsorted(self.first, ring, side="right") - 1
-            names = (
-                f"{self.grouped.paths[k]}.{self.grouped.group_of[k].trace.locals[raw - self.first[k]].name}"
-                for raw, k in zip(ring, owners, strict=True)
-            )
+            paths, groups, pairs = self.grouped.paths, self.grouped.group_of, zip(ring, owners, strict=True)
+            names = (f"{paths[k]}.{groups[k].trace.locals[raw - self.first[k]].name}" for raw, k in pairs)
             raise GridloomError(f"The inputs {listing(names)} only feed each other. Wire a signal to one of them.")
         return root
 
@@ -87,10 +85,8 @@ class Wiring:
             return [f"{absent} does not exist in the {self.grouped.frame.kind} frame. Remove its wire."]
         if len(sources) != len(targets):
             whole, scalar = (start, finish) if len(sources) == 2 else (finish, start)
-            return [
-                f"Mismatched ports: {whole} has a d and a q part, but {scalar} is a scalar. "
-                f'Wire "{whole}_d" and "{whole}_q" one by one, or build the other block with ac=True.'
-            ]
+            fix = f'Wire "{whole}_d" and "{whole}_q" one by one, or build the other block with ac=True.'
+            return [f"Mismatched ports: {whole} has a d and a q part, but {scalar} is a scalar. {fix}"]
         if any(self.source[each] != each for each in targets):
             return [f"{finish} is driven twice, once by {start}. Remove a wire, or add the signals with a Sum."]
         for one, other in zip(sources, targets, strict=True):
@@ -109,10 +105,8 @@ class Wiring:
                     if local.part == 0 and (path, local.member) not in joined:
                         problems.append(f"{path}.{local.member} is not connected. Wire it, or leave it open at a Bus.")
                 elif self.source[raw] == raw and local.member not in values:
-                    problems.append(
-                        f"{path}.{local.name} is an unconnected input. Wire a signal to it, "
-                        f"or give it a value: {local.member}=..."
-                    )
+                    fix = f"Wire a signal to it, or give it a value: {local.member}=..."
+                    problems.append(f"{path}.{local.name} is an unconnected input. {fix}")
                 elif not grouped.frame.is_complex and isinstance(values.get(local.member), complex):
                     problems.append(f"{path}.{local.name} is complex, but the time frame is real. Use a dq frame.")
         return problems

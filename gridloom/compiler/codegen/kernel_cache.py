@@ -78,7 +78,7 @@ class Kernel:
         return module
 
     def _generate(self, trace: Trace) -> str:
-        from gridloom.compiler.codegen.numpy_source import generate
+        from .numpy_source import generate
 
         self._text = generate(trace)
         sizes = self._module().STRUCTURE

@@ -84,14 +84,9 @@ def _nonlinear_definitions(trace: Trace, moving: set[sympy.Symbol]) -> dict[Expr
     """
     rates = [rate_symbol(index) for index in range(len(trace.locals))]
     differentiated = {symbol for pair in trace.equations for side in pair for symbol in side.free_symbols} & set(rates)
-    own = {
-        value_symbol(k) for k, each in enumerate(trace.locals) if each.kind in OWN and rates[k] not in differentiated
-    }
-    waiting = {
-        left: right
-        for row, (left, right) in enumerate(trace.equations)
-        if left in own and row not in trace.sampled and not right.has(*rates)
-    }
+    own = {value_symbol(k) for k, it in enumerate(trace.locals) if it.kind in OWN and rates[k] not in differentiated}
+    continuous = (pair for row, pair in enumerate(trace.equations) if row not in trace.sampled)
+    waiting = {left: right for left, right in continuous if left in own and not right.has(*rates)}
     found: dict[Expr, Expr] = {}
     while ready := [left for left, right in waiting.items() if not right.free_symbols & waiting.keys()]:
         for left in ready:

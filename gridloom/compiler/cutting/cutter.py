@@ -9,11 +9,11 @@ import networkx as nx
 import numpy as np
 
 from gridloom.compiler.assembly.system import Scope
-from gridloom.compiler.cutting.causality import Causality
-from gridloom.compiler.cutting.sites import Sites
 from gridloom.compiler.interface import Compiled
 from gridloom.errors import GridloomError, listing, suggest
 from gridloom.numerics.graph_partition import split
+from .causality import Causality
+from .sites import Sites
 
 
 class Claim(NamedTuple):
@@ -49,10 +49,8 @@ class Cutter:
         graph = nx.to_scipy_sparse_array(sites.graph, range(len(sites.graph)))
         labels = split(graph, weights, np.bincount(sites.of_slot[self.measured], minlength=len(weights)), count)
         part_of_state = labels[sites.of_slot[states]]
-        return [
-            Claim(set(np.flatnonzero(labels == k).tolist()), set(states[part_of_state == k].tolist()))
-            for k in dict.fromkeys(part_of_state)
-        ]
+        parts = ((np.flatnonzero(labels == k), states[part_of_state == k]) for k in dict.fromkeys(part_of_state))
+        return [Claim(set(own.tolist()), set(held.tolist())) for own, held in parts]
 
     def grouped(self, groups: Sequence[Sequence[str]]) -> list[Claim]:
         """The sites that no group names go with the nearest group."""
@@ -97,9 +95,7 @@ class Cutter:
         pieces = []
         for claim, measured in zip(claims, self._share_measurements(claims), strict=True):
             if share:
-                measured = [
-                    slot for slot in self.measured if slot in measured or self.sites.of_slot[slot] in claim.sites
-                ]
+                measured = [k for k in self.measured if k in measured or self.sites.of_slot[k] in claim.sites]
             read = causality.states_behind(measured).tolist() if overlap else ()
             states = np.array(sorted(claim.states.union(read)), int)
             needed = causality.needed_by([*(n + states), *measured])
@@ -175,10 +171,8 @@ class Cutter:
         shares: list[list[int]] = [[] for _ in claims]
         for slot in self.measured:
             read = set(self.causality.states_behind([slot]).tolist())
-            fits = [
-                (self.layout.owner[slot] in each.named, len(read & each.states), self.sites.of_slot[slot] in each.sites)
-                for each in claims
-            ]
+            block, site = self.layout.owner[slot], self.sites.of_slot[slot]
+            fits = [(block in each.named, len(read & each.states), site in each.sites) for each in claims]
             shares[fits.index(max(fits))].append(slot)
         return shares
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 import networkx as nx
 import numpy as np
 
-from gridloom.blocks import role_of
+from gridloom.blocks.access import role_of
 from gridloom.compiler.assembly.system import System
 from gridloom.compiler.variables import Variables
 
@@ -37,16 +37,9 @@ class Sites:
         roots, site = np.unique([same[each] for each in range(n_blocks + len(netlist.junctions))], return_inverse=True)
         self.of_block, self.of_junction = site[:n_blocks], site[n_blocks:]
         self.branches = set(self.of_block[list(self.junctions_of)].tolist()) - set(self.of_junction.tolist())
-        links = [
-            (self.of_block[k], self.of_junction[each])
-            for k, ends in self.junctions_of.items()
-            for each in ends
-            if each not in grounded
-        ]
-        links += [
-            (self.of_block[index_of[source[0]]], self.of_block[index_of[target[0]]])
-            for source, target in netlist.signals
-        ]
+        ends_at = ((k, each) for k, junctions in self.junctions_of.items() for each in junctions)
+        links = [(self.of_block[k], self.of_junction[each]) for k, each in ends_at if each not in grounded]
+        links += [(self.of_block[index_of[a[0]]], self.of_block[index_of[b[0]]]) for a, b in netlist.signals]
         self.graph = nx.Graph((int(a), int(b)) for a, b in links if a != b)
         self.graph.add_nodes_from(range(len(roots)))
         self.of_owner, self.of_slot = self.of_block[layout.owner], self.of_block[layout.owner]

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from gridloom.compiler.evaluation.dynamics import Dynamics
 from gridloom.numerics.integrators.dae import INDEX
 from gridloom.numerics.integrators.explicit import Explicit, Sums, Tangent
 from gridloom.numerics.integrators.lanes import widen
+from .dynamics import Dynamics
 
 _MOST_LEVELS = 16  # each may call every kernel again
 
@@ -41,9 +41,7 @@ class Condensed(NamedTuple):
         Z[:size] = v[:, None]
         flat, first_rate, n = Z.reshape(-1), size + dynamics.arguments.shape[0], dynamics.n_states
         kernels = widen(dynamics.kernels(backend), flat[size * width :], width)
-        levels = [
-            self.term_level[at : at + each.n_outputs * count] for each, count, _, _, at, _ in dynamics.terms.table
-        ]
+        levels = [self.term_level[at:][: each.n_outputs * count] for each, count, _, _, at, _ in dynamics.terms.table]
         calls = [[k for k, each in enumerate(levels) if level == last or level in each] for level in range(last + 1)]
         order, table = [k for each in calls for k in each], kernels.table
         kernels = kernels._replace(table=table[order] if isinstance(table, np.ndarray) else [table[k] for k in order])
@@ -65,11 +63,8 @@ class Condensed(NamedTuple):
         sums = _sums(whole[rows], rows, stage[rows], 2 * self.last_level + 3)
         places = np.flatnonzero(np.repeat(sums.target < size, np.diff(sums.start)))
         entries = np.column_stack([places, sums.value[places] - 1]).astype(INDEX)
-        T, span, own = (
-            np.zeros((size + count, len(directions))),
-            np.zeros((size + count, 2), INDEX),
-            range(len(directions)),
-        )
+        T, span = np.zeros((size + count, len(directions))), np.zeros((size + count, 2), INDEX)
+        own = range(len(directions))
         T[directions, own], span[:, 0] = 1.0, len(directions)
         span[directions] = np.add.outer(own, [0, 1])
         return Tangent(sums, entries, T, span)
@@ -94,10 +89,8 @@ def condense(dynamics: Dynamics) -> Condensed | None:
             break
     else:
         return None
-    table, arguments = (
-        readers[:, reads].toarray() + readers[:, n_states:n] @ solved[n_states:],
-        dynamics.arguments.shape[0],
-    )
+    table = readers[:, reads].toarray() + readers[:, n_states:n] @ solved[n_states:]
+    arguments = dynamics.arguments.shape[0]
     table[arguments : arguments + n_states] = solved[:n_states]
     row_level, last = ((table[:, is_term] != 0) * (level + 1)).max(axis=1, initial=0), level.max(initial=-1) + 1
     row_level[arguments:], row_level[arguments + n_states :] = last, last + 1

@@ -8,7 +8,6 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from gridloom.compiler.assembly.system import System
-from gridloom.compiler.evaluation.readout import Samples
 from gridloom.compiler.reduction.elimination import ALGEBRAIC, EXOGENOUS, STATE, Elimination
 from gridloom.compiler.reduction.rows import matrix_of
 from gridloom.compiler.reduction.sampling import SampledRow
@@ -19,6 +18,7 @@ from gridloom.errors import GridloomError
 from gridloom.numerics.integrators.dae import Dae, Jacobian, Kernels, Rows, call_kernels, update_terms
 from gridloom.numerics.linear.lu import Ordering
 from gridloom.numerics.threads import one_thread
+from .readout import Samples
 
 _MET = 1e-13  # a constraint that misses by this share of its terms does so by rounding
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridloom.compiler.evaluation.dynamics import Dynamics
+from .dynamics import Dynamics
 
 _CANCELLED = 1e-9  # of a sum's parts: the rounding error of an ill-scaled solution
 

@@ -6,10 +6,10 @@ import numpy as np
 import sympy
 from scipy import sparse
 
-from gridloom.blocks import declared, role_of
-from gridloom.compiler.evaluation.dynamics import Dynamics
+from gridloom.blocks.access import declared, role_of
 from gridloom.compiler.tracing.algebra import select
 from gridloom.compiler.tracing.trace import Trace, parameter_symbol, rate_symbol, value_symbol
+from .dynamics import Dynamics
 
 
 def state_limits(dynamics: Dynamics) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from gridloom.compiler.evaluation.dynamics import Dynamics
+    from .dynamics import Dynamics
 
 _MANY_ROWS, _FEW_COLUMNS = 2000, 100  # with these, one pass of BLAS over a table beats picking its columns out
 

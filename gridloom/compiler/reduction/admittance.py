@@ -40,13 +40,8 @@ def passive_network(model: Variables, active: Collection[str]) -> Passive:
     ends = node_of[np.array(shorts, np.int64).reshape(-1, 2)]
     links = sparse.csr_array((np.ones(len(ends)), ends.T), shape=(count, count))
     n_buses, bus_of_node = csgraph.connected_components(links, directed=False)
-    sums = sparse.csr_array(
-        (
-            np.where(layout.node_of_current % 2, 1j, 1.0),
-            (bus_of_node[layout.node_of_current // 2], layout.node_currents),
-        ),
-        shape=(n_buses, layout.n_slots),
-    )
+    places = bus_of_node[layout.node_of_current // 2], layout.node_currents
+    sums = sparse.csr_array((np.where(layout.node_of_current % 2, 1j, 1.0), places), shape=(n_buses, layout.n_slots))
     outflow = sums @ slots
     merge = sparse.csr_array((np.ones(count), (np.arange(count), bus_of_node)))
     driven = layout.exogenous[outflow.indices[outflow.indices < layout.one]].any()
@@ -66,39 +61,43 @@ def _solve_blocks(system: System, group: Group, lanes: np.ndarray, shorts: list[
     dense, nonlinear = system.local_matrices(group, lanes)
     for alias, original in traced.same_as.items():
         dense[:, :, original] += dense[:, :, alias]
-    # A variable that only reports a nonlinear value, such as a line's P, has no part in the admittance.
-    appears = np.asarray(dense.any(axis=0))
-    once = [k for k in own if appears[:, k].sum() == 1 and k not in terminal_currents]
-    reports = {row: k for k in once if nonlinear[:, (row := int(appears[:, k].argmax()))].any()}
+    reports = _reports(dense, nonlinear, [k for k in own if k not in terminal_currents])
     kept, own = [row for row in range(size) if row not in reports], [k for k in own if k not in reports.values()]
     equations = dense[:, kept]
     right = -np.concatenate([equations[:, :, [*given, -1]], nonlinear[:, kept, None]], axis=2)
     regular, solved = _solve_regular(equations[:, :, own], right)
     voltages = [k for k, local in enumerate(locals_) if local.kind is Kind.VOLTAGE and local.part == 0]
     currents = [own.index(k) for k in terminal_currents]
-    wired = ~layout.exogenous[group.slots[:, lanes[regular]][given]].T & [
-        locals_[k].kind is not Kind.VOLTAGE for k in given
-    ]
+    slots = group.slots[:, lanes[regular]]
+    wired = ~layout.exogenous[slots[given]].T & [locals_[k].kind is not Kind.VOLTAGE for k in given]
     # A current that follows a wired signal or a nonlinear term is not known before the blocks are initialised.
     depends = np.count_nonzero(solved[:, currents], axis=1) > 0
     unknowable = (depends[:, : len(given)] & wired).any(axis=1) | depends[:, -1]
     refused = [*lanes[regular][unknowable], *(lanes[~regular] if len(voltages) != 2 else ())]
-    for lane, block in zip(lanes[~regular], dense[~regular], strict=True) if not refused else ():
-        # An ideal conductor has an equation that holds its two voltages and nothing else.
-        a, b = block[:, voltages[0]], block[:, voltages[1]]
-        if not ((a != 0) & (a == -b) & (np.count_nonzero(block[:, own + given], axis=1) == 2)).any():
-            refused.append(lane)
-        shorts.append(group.slots[voltages, lane].tolist())
+    refused = refused or [k for k in lanes[~regular] if not _is_conductor(dense[lanes == k][0], voltages, own + given)]
+    shorts += group.slots[voltages][:, lanes[~regular]].T.tolist()
     if refused:
         raise GridloomError(
             f'The power flow cannot tell what "{layout.paths[group.members[refused[0]]]}" draws: it is not a linear '
             "impedance. Give its class a powerflow method, or give it some impedance."
         )
-    slots = group.slots[:, lanes[regular]]
     rows = np.broadcast_to(slots[own].T[:, :, None], solved[:, :, :-1].shape)
     columns = np.broadcast_to(np.vstack([slots[given], np.full(slots.shape[1], layout.one)]).T[:, None, :], rows.shape)
     used = solved[:, :, :-1] != 0
     return [(rows[used], columns[used], solved[:, :, :-1][used])]
+
+
+def _reports(dense: np.ndarray, nonlinear: np.ndarray, candidates: list[int]) -> dict[int, int]:
+    """By equation, the variables that only report a nonlinear value, such as a line's P. They draw no current."""
+    appears = np.asarray(dense.any(axis=0))
+    rows = {k: int(appears[:, k].argmax()) for k in candidates if appears[:, k].sum() == 1}
+    return {row: k for k, row in rows.items() if nonlinear[:, row].any()}
+
+
+def _is_conductor(equations: np.ndarray, voltages: list[int], columns: list[int]) -> bool:
+    """An ideal one has an equation that holds its two voltages and nothing else."""
+    a, b = equations[:, voltages].T
+    return bool(((a != 0) & (a == -b) & (np.count_nonzero(equations[:, columns], axis=1) == 2)).any())
 
 
 def _solve_regular(square: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -152,11 +152,8 @@ class Elimination:
         """The unknown to solve the row for: the one in the fewest rows, unless even that fills in too much."""
         where, linear = self._where, self._terms.isdisjoint(row)
         # A term's argument must stay a linear function of the unknowns.
-        choices = [
-            (len(where[column]), -column)
-            for column in _large(row, unknowns)
-            if linear or where[column].isdisjoint(self._argument_rows)
-        ]
+        allowed = [each for each in _large(row, unknowns) if linear or where[each].isdisjoint(self._argument_rows)]
+        choices = [(len(where[column]), -column) for column in allowed]
         if not choices:
             return None
         count, negated = min(choices)

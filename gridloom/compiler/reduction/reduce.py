@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridloom.blocks import role_of
+from gridloom.blocks.access import role_of
 from gridloom.compiler.assembly.system import System
 from gridloom.compiler.evaluation.dynamics import Dynamics
 from gridloom.compiler.garbage_collection import collector_paused
-from gridloom.compiler.reduction.elimination import ALGEBRAIC, STATE, Elimination
-from gridloom.compiler.reduction.rows import eliminate, equation_rows, rows_of
-from gridloom.compiler.reduction.sampling import sampled_rows
-from gridloom.compiler.reduction.singularities import dependent_rows, explain, floats
+from .elimination import ALGEBRAIC, STATE, Elimination
+from .rows import eliminate, equation_rows, rows_of
+from .sampling import sampled_rows
+from .singularities import dependent_rows, explain, floats
 
 _SPARSE_GROWTH = 2  # the entries that one elimination may add; beyond this, a sparse LU does the same work better
 

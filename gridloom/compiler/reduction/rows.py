@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gridloom.compiler.assembly.system import System
-from gridloom.compiler.reduction.elimination import ABSENT, ALGEBRAIC, EXOGENOUS, STATE, TERM, Elimination, Row
+from .elimination import ABSENT, ALGEBRAIC, EXOGENOUS, STATE, TERM, Elimination, Row
 
 
 def rows_of(matrix: sparse.csr_array) -> list[Row]:

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gridloom.blocks import HostedBlock, hosted_of, role_of
+from gridloom.blocks import HostedBlock
+from gridloom.blocks.access import hosted_of, role_of
 from gridloom.compiler.assembly.system import System
-from gridloom.compiler.reduction.elimination import Row
-from gridloom.compiler.reduction.rows import rows_of
 from gridloom.errors import GridloomError, listing
+from .elimination import Row
+from .rows import rows_of
 
 if TYPE_CHECKING:
     from gridloom.compiler.evaluation.dynamics import Dynamics
@@ -105,9 +106,8 @@ def _dependence(dynamics: Dynamics) -> sparse.csr_array:
     jacobian = abs(dynamics.rhs) + abs(dynamics.rhs) @ terms
     # The first places stand for the states' rates here, since the states themselves do not move in an instant.
     moving = sparse.diags_array((np.arange(size) >= n_states).astype(float))
-    equations = sparse.csr_array(
-        jacobian @ moving + sparse.hstack([abs(dynamics.mass), sparse.csr_array((n, size - n))])
-    )
+    rates = sparse.hstack([abs(dynamics.mass), sparse.csr_array((n, size - n))])
+    equations = sparse.csr_array(jacobian @ moving + rates)
     equations.eliminate_zeros()
     solved_by = csgraph.maximum_bipartite_matching(sparse.csr_array(equations[:, :n]), perm_type="row")
     rows = sparse.vstack([equations[solved_by], (terms @ moving)[n:], abs(dynamics.updates) @ moving], format="csr")

@@ -5,11 +5,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from gridloom.blocks import values_of
+from gridloom.blocks.access import values_of
 from gridloom.compiler.assembly.layout import Layout
-from gridloom.compiler.reduction.elimination import Elimination
 from gridloom.compiler.tracing.trace import Kind
 from gridloom.errors import GridloomError, listing
+from gridloom.numerics import ROUNDING, TINY
+from .elimination import Elimination
+
+_SINGULAR = 1e14  # a condition number at which a solution keeps two digits
+_SHIFT, _SHARE = 1e-11, 1e-4  # the shift is well above rounding; rows of a lesser weight are its echo
 
 
 def dependent_rows(matrix: sparse.sparray) -> np.ndarray:
@@ -18,18 +22,18 @@ def dependent_rows(matrix: sparse.sparray) -> np.ndarray:
     if n == 0:
         return np.zeros(0, int)
     for axis in (1, 0):
-        inverse = sparse.diags_array(1 / np.maximum(abs(matrix).max(axis=axis).toarray().ravel(), 1e-300))
+        inverse = sparse.diags_array(1 / np.maximum(abs(matrix).max(axis=axis).toarray().ravel(), TINY))
         matrix = inverse @ matrix if axis else matrix @ inverse
     probe = np.random.default_rng(0).uniform(1, 2, n)
     try:
-        if abs(linalg.splu(sparse.csc_array(matrix)).solve(probe, "T")).max() < 1e14:
+        if abs(linalg.splu(sparse.csc_array(matrix)).solve(probe, "T")).max() < _SINGULAR:
             return np.zeros(0, int)
     except RuntimeError:
         pass
     # Inverse iteration on a slightly shifted matrix brings out its left null vector.
-    shifted = linalg.splu(sparse.csc_array(matrix + 1e-11 * sparse.diags_array(probe)))
+    shifted = linalg.splu(sparse.csc_array(matrix + _SHIFT * sparse.diags_array(probe)))
     weights = abs(shifted.solve(probe, "T"))
-    return np.flatnonzero(weights > 1e-4 * weights.max())
+    return np.flatnonzero(weights > _SHARE * weights.max())
 
 
 def floats(layout: Layout, elimination: Elimination, column: int) -> bool:
@@ -47,21 +51,14 @@ def explain(layout: Layout, elimination: Elimination, numbers: list[int], bad: l
     vacuous = not any(column < layout.n_columns for index in bad for column in elimination.rows[index])
     if vacuous and free and all(floats(layout, elimination, column) for column in free):
         nodes = _moved_by(elimination, free[0]) & set(layout.nodes.tolist())
-        ends = (
-            ends
-            for ends, node in zip(layout.netlist.junctions, layout.nodes[:: 1 + layout.frame.is_complex], strict=True)
-            if node in nodes
-        )
+        firsts = layout.nodes[:: 1 + layout.frame.is_complex]
+        ends = (ends for ends, node in zip(layout.netlist.junctions, firsts, strict=True) if node in nodes)
         names = dict.fromkeys(path for each in ends for path, _ in each)
         return GridloomError(f"Nothing ties {listing(names)} to ground, so their voltages are open. Add a lib.Ground.")
     if loop := _signal_loop(layout, blocks):
         return GridloomError(loop)
-    unknown = {
-        layout.name(slot)
-        for column in free
-        for slot in _moved_by(elimination, column)
-        if layout.local(slot).kind is Kind.VARIABLE
-    }
+    moved = (slot for column in free for slot in _moved_by(elimination, column))
+    unknown = {layout.name(slot) for slot in moved if layout.local(slot).kind is Kind.VARIABLE}
     blocks = blocks or sorted({name.rpartition(".")[0] for name in unknown})
     open_ones = f" Nothing determines {listing(sorted(unknown), 4)}." if unknown else ""
     return GridloomError(
@@ -76,7 +73,7 @@ def _moved_by(elimination: Elimination, column: int) -> set[int]:
     moved = {column: 1.0}
     for slot, definition in reversed(elimination.definitions):
         parts = [value * moved[each] for each, value in definition.items() if each in moved]
-        if abs(sum(parts)) > 1e-12 * sum(map(abs, parts)):
+        if abs(sum(parts)) > ROUNDING * sum(map(abs, parts)):
             moved[slot] = sum(parts)
     return set(moved)
 
@@ -90,11 +87,8 @@ def _signal_loop(layout: Layout, blocks: list[str]) -> str | None:
         cycle = nx.find_cycle(graph, [path for path in blocks if path in graph])
     except nx.NetworkXNoCycle:
         return None
-    values = [
-        f"{path}.{key} ({values_of(layout.netlist.blocks[path])[key]:g})"
-        for path, _ in cycle
-        for key in layout.group_of[layout.index_of[path]].trace.parameters[:-1]
-    ]
+    keys = ((path, key) for path, _ in cycle for key in layout.group_of[layout.index_of[path]].trace.parameters[:-1])
+    values = [f"{path}.{key} ({values_of(layout.netlist.blocks[path])[key]:g})" for path, key in keys]
     change = f", or change {listing(values, 4)}" if values else ""
     route = " -> ".join(graph.edges[edge]["ports"] for edge in cycle)
     return f"Algebraic loop with no solution: {route}. Put a Lag or a UnitDelay in it{change}."

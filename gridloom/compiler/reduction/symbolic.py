@@ -24,14 +24,16 @@ from gridloom.compiler.codegen.kernel_cache import Kernel
 from gridloom.compiler.codegen.numpy_source import slope_of
 from gridloom.compiler.codegen.split import split
 from gridloom.compiler.evaluation.dynamics import Dynamics
-from gridloom.compiler.reduction.elimination import ALGEBRAIC, Elimination, Row
-from gridloom.compiler.reduction.rows import eliminate, equation_rows, rows_of
 from gridloom.compiler.tracing.algebra import as_piecewise
 from gridloom.compiler.tracing.trace import Kind, parameter_symbol, value_symbol
 from gridloom.errors import GridloomError
+from .elimination import ALGEBRAIC, Elimination, Row
+from .rows import eliminate, equation_rows, rows_of
 
 MOST_SLOTS = 1500
 _T = Symbol("t")
+_ANY_TIME, _SHIFT = 0.123, 0.01  # off round numbers, so that nothing cancels by chance
+_MOST_TO_FACTOR = 200  # operations; factoring more takes seconds
 
 
 class Equations(Sequence[sympy.Eq]):
@@ -109,7 +111,8 @@ class _Flat:
         self.random = np.random.default_rng(0)
         self.symbols: dict[int, Expr] = {slot: Symbol(layout.name(slot)) for slot in range(layout.n_slots)}
         self.symbols[layout.one] = sympy.S.One
-        self.values = {_T: 0.123, **{self.symbols[slot]: self.random.uniform(0.5, 1) for slot in range(layout.n_slots)}}
+        self.values = {self.symbols[slot]: self.random.uniform(0.5, 1) for slot in range(layout.n_slots)}
+        self.values[_T] = _ANY_TIME
         self.rows = rows_of(system.matrix)
         for group in layout.groups:
             if group.kernel:
@@ -155,7 +158,7 @@ class _Flat:
             if self.numeric or isinstance(value, bool) or value == 0 or math.isinf(value):
                 yield _expression(value)
             else:
-                self.values.setdefault(Symbol(name), value * (1 + 0.01 * self.random.random()))
+                self.values.setdefault(Symbol(name), value * (1 + _SHIFT * self.random.random()))
                 yield Symbol(name)
 
 
@@ -169,16 +172,13 @@ def semi_explicit(system: System, numeric: bool) -> Equations:
         symbols = flat.symbols | {
             n + k: sympy.Derivative(flat.symbols[k], _T) for k in range(layout.n_slots) if n + k in row
         }
-        return _readable(
-            [(_expression(value), as_piecewise(symbols[k])) for k, value in row.items() if k < 2 * n], numeric
-        )
+        return _readable([(_expression(x), as_piecewise(symbols[k])) for k, x in row.items() if k < 2 * n], numeric)
 
     rates = [(sympy.Derivative(flat.symbols[k - n], _T), written(solved[k])) for k in sorted(solved) if k >= n]
     values = {k: written(solved[k]) for k in sorted(solved) if k < n}
     implicit = [(sympy.S.Zero, written(elimination.rows[k])) for k in sorted(elimination.equations)]
-    mentioned = set().union(
-        *(each.free_symbols for each in [*values.values(), *(pair[1] for pair in rates + implicit)])
-    )
+    sides = [*values.values(), *(right for _, right in rates + implicit)]
+    mentioned = set().union(*(each.free_symbols for each in sides))
     shown = [k for k in values if layout.local(k).kind is Kind.VARIABLE or flat.symbols[k] in mentioned]
     pairs = [*rates, *((flat.symbols[k], values[k]) for k in shown), *implicit]
     return Equations([sympy.Eq(left, right, evaluate=False) for left, right in pairs])
@@ -250,17 +250,14 @@ def _back_substitute(elimination: Elimination) -> dict[int, Row]:
 
 
 def _tidy(expression: Expr) -> Expr:
-    return sympy.factor(expression) if sympy.count_ops(expression) < 200 else expression
+    return sympy.factor(expression) if sympy.count_ops(expression) < _MOST_TO_FACTOR else expression
 
 
 def _readable(pieces: list[tuple[Expr, Expr]], numeric: bool) -> Expr:
     """The sum of coefficient times value, over one denominator if all of them share it."""
     if numeric:
-        return (
-            sympy.Add(*(coefficient * value for coefficient, value in pieces))
-            .evalf(6)
-            .replace(lambda each: each.is_Float and float(each).is_integer(), lambda each: sympy.Integer(int(each)))
-        )
+        total = sympy.Add(*(coefficient * value for coefficient, value in pieces)).evalf(6)
+        return total.replace(lambda x: x.is_Float and float(x).is_integer(), lambda x: sympy.Integer(int(x)))
     fractions = [(*sympy.fraction(_tidy(coefficient)), value) for coefficient, value in pieces]
     below = {bottom for top, bottom, _ in fractions if top != 0}
     if len(below) == 1:

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from gridloom.compiler.assembly.system import System
 from gridloom.compiler.codegen.kernel_cache import Kernel
-from gridloom.compiler.reduction.elimination import Row
 from gridloom.numerics.integrators.dae import INDEX, Jacobian
+from .elimination import Row
 
 
 class PackedTerms:
@@ -32,18 +32,11 @@ class PackedTerms:
             self.table.append((kernel, count, n_arguments, n_parameters, first + n_outputs, self.n_slopes))
             self.argument_rows += [arguments.get(slot, {}) for slot in group.slots[kernel.arguments][:, live].flat]
             for k, (term, argument) in enumerate(kernel.slope_entries):
-                starts = [
-                    [first + n_outputs + term * count],
-                    [n_arguments + argument * count],
-                    [self.n_slopes + k * count],
-                ]
-                slopes.append(np.array(starts) + lanes[needed[term]])
+                starts = first + n_outputs + term * count, n_arguments + argument * count, self.n_slopes + k * count
+                slopes.append(np.array(starts)[:, None] + lanes[needed[term]])
             for k, owners in enumerate(kernel.guards):
-                starts = [
-                    [first + n_outputs + (len(kernel.reads) + k) * count],
-                    [n_parameters + (len(values) + k) * count],
-                ]
-                guards.append(np.array(starts) + lanes[needed[owners].any(axis=0)])
+                places = first + n_outputs + (len(kernel.reads) + k) * count, n_parameters + (len(values) + k) * count
+                guards.append(np.array(places)[:, None] + lanes[needed[owners].any(axis=0)])
                 owning.append(np.array(group.members)[live][needed[owners].any(axis=0)])
             squared = np.full(needed.shape, np.nan)
             for term, value in enumerate(kernel.squared_frequencies(values)):

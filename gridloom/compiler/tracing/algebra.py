@@ -1,6 +1,7 @@
 """Rewrites of SymPy expressions into the real, smooth-by-pieces form that the compiler works on."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import sympy
@@ -46,14 +47,16 @@ def real_parts(expression: Expr, operator: Operator) -> Pair:
         re, im = (sympy.Piecewise(*((pair[k], condition) for pair, condition in cases)) for k in (0, 1))
         return re, im
     pairs = [real_parts(argument, operator) for argument in expression.args]
+    if isinstance(expression, der | ahead):
+        return operator(type(expression), pairs[0])
+    if isinstance(expression, sympy.Add):
+        return sympy.Add(*(pair[0] for pair in pairs)), sympy.Add(*(pair[1] for pair in pairs))
+    return _product(pairs) if isinstance(expression, sympy.Mul) else _function_of(expression, pairs)
+
+
+def _function_of(expression: Expr, pairs: list[Pair]) -> Pair:
     re, im = pairs[0]
     match expression:
-        case der() | ahead():
-            return operator(type(expression), pairs[0])
-        case sympy.Add():
-            return sympy.Add(*(pair[0] for pair in pairs)), sympy.Add(*(pair[1] for pair in pairs))
-        case sympy.Mul():
-            return _product(pairs)
         case sympy.re():
             return re, S.Zero
         case sympy.im():
@@ -132,25 +135,24 @@ def _branch(condition: Any, yes: Expr, no: Expr) -> Expr:
         case sympy.Symbol():
             return select(condition**2, yes, no)
         case sympy.And():
-            for each in condition.args:
-                yes = _branch(each, yes, no)
-            return yes
+            return reduce(lambda inner, each: _branch(each, inner, no), condition.args, yes)
         case sympy.Or():
-            for each in condition.args:
-                no = _branch(each, yes, no)
-            return no
+            return reduce(lambda inner, each: _branch(each, yes, inner), condition.args, no)
         case sympy.Not():
             return _branch(condition.args[0], no, yes)
         case sympy.ITE():
             return _branch(condition.args[0], _branch(condition.args[1], yes, no), _branch(condition.args[2], yes, no))
-        case sympy.StrictGreaterThan() | sympy.StrictLessThan():
-            return select(with_selects(condition.gts - condition.lts), yes, no)
-        case sympy.GreaterThan() | sympy.LessThan():
-            return select(with_selects(condition.lts - condition.gts), no, yes)
-        case sympy.Unequality():
-            return select(with_selects(condition.lhs - condition.rhs) ** 2, yes, no)
-        case sympy.Equality():
-            return select(with_selects(condition.lhs - condition.rhs) ** 2, no, yes)
+        case sympy.Rel():
+            return _compare(condition, yes, no)
     if condition in (sympy.true, sympy.false):
         return yes if condition else no
     raise GridloomError(f"The condition {condition} is not supported. Compare two values with < or >.")
+
+
+def _compare(relation: Any, yes: Expr, no: Expr) -> Expr:
+    if isinstance(relation, sympy.StrictGreaterThan | sympy.StrictLessThan):
+        return select(with_selects(relation.gts - relation.lts), yes, no)
+    if isinstance(relation, sympy.GreaterThan | sympy.LessThan):
+        return select(with_selects(relation.lts - relation.gts), no, yes)
+    apart = with_selects(relation.lhs - relation.rhs) ** 2
+    return select(apart, no, yes) if isinstance(relation, sympy.Equality) else select(apart, yes, no)

@@ -22,14 +22,13 @@ from gridloom.blocks import (
     Scheduled,
     Signal,
     Terminal,
-    declared,
     der,
-    signals_of,
 )
-from gridloom.compiler.tracing.algebra import Pair, real_parts, with_selects
-from gridloom.compiler.tracing.trace import OWN, Kind, Local, Trace, parameter_symbol, rate_symbol, value_symbol
-from gridloom.compiler.tracing.written import TerminalSymbols, Undecided, written_equations
+from gridloom.blocks.access import declared, signals_of
 from gridloom.errors import GridloomError, listing, suggest
+from .algebra import Pair, real_parts, with_selects
+from .trace import OWN, Kind, Local, Trace, parameter_symbol, rate_symbol, value_symbol
+from .written import TerminalSymbols, Undecided, written_equations
 
 
 def trace(block: Block, path: str, frame: Frame, promoted: Collection[str] = ()) -> Trace:
@@ -85,8 +84,7 @@ class _Tracer:
                 symbols[name] = self._quantity(name, Kind.INPUT, name, False)
             elif isinstance(declaration, Parameter):
                 symbols[name] = self._add_parameter(name, Undecided(name, real=True))
-                if isinstance(declaration, Period):
-                    self.result.period = name
+                self.result.period = name if isinstance(declaration, Period) else self.result.period
         names = [local.name for local in self.result.locals] + self.result.parameters
         if clashes := sorted({name for name in names if names.count(name) > 1}):
             raise GridloomError(f"{listing(clashes)} is declared, and also names part of an AC signal. Rename it.")
@@ -205,11 +203,8 @@ class _Tracer:
     def _check_count(self) -> None:
         unknowns = [local for local in self.result.locals if local.kind in (Kind.VARIABLE, Kind.CURRENT)]
         used = set().union(*(side.free_symbols for pair in self.result.equations for side in pair))
-        absent = [
-            local.name
-            for index, local in enumerate(self.result.locals)
-            if local.kind is Kind.VARIABLE and not used & {value_symbol(index), rate_symbol(index)}
-        ]
+        variables = {k: local.name for k, local in enumerate(self.result.locals) if local.kind is Kind.VARIABLE}
+        absent = [name for k, name in variables.items() if not used & {value_symbol(k), rate_symbol(k)}]
         if self.written == len(unknowns) and not absent:
             return
         hint = f" No equation has {listing(absent)}." if absent else ""
@@ -254,13 +249,9 @@ class _Tracer:
             for row, (left, right) in enumerate(equations):
                 if right == value_symbol(upcoming) - value_symbol(state) and left.has(rate_symbol(state)):
                     self.result.latches[row] = state, upcoming
-        outputs = [
-            index
-            for index, local in enumerate(self.result.locals)
-            if local.kind is Kind.VARIABLE
-            and isinstance(declared(self.block)[local.member], Output)
-            and not any(side.has(rate_symbol(index)) for pair in equations for side in pair)
-        ]
+        variables = {k: local.member for k, local in enumerate(self.result.locals) if local.kind is Kind.VARIABLE}
+        offered = (k for k, member in variables.items() if isinstance(declared(self.block)[member], Output))
+        outputs = [k for k in offered if not any(side.has(rate_symbol(k)) for pair in equations for side in pair)]
         rates = [rate_symbol(index) for index in range(len(self.result.locals))]
         for index in [*outputs, *self.next_of.values()]:
             symbol = value_symbol(index)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import sympy
 from sympy import Expr, S
 
-from gridloom.blocks import Block, Eq, Frame, in_frame
+from gridloom.blocks import Block, Eq, Frame
+from gridloom.blocks.access import in_frame
 from gridloom.errors import GridloomError
 
 

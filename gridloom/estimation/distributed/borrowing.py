@@ -5,50 +5,48 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridloom.estimation.distributed.fusion import Belief, fuse, inverse, weights_for
-from gridloom.estimation.distributed.node import Message, Node, Plan
 from gridloom.estimation.plants.base import Sample
-from gridloom.estimation.tracking.time_grid import SAME_TIME
+from gridloom.estimation.problem.problem import PEER_SHARE, START_SHARE
 from gridloom.estimation.tracking.tracker import Tracker
+from gridloom.numerics import TINY
+from gridloom.simulation import SAME_TIME
+from .fusion import Belief, fuse, inverse, weights_for
+from .node import Message, Node, Plan, positions
 
 _MEMORY = 0.1  # the weight of the newest change in a variable's running statistics
 _LASTING = 15
 """The further frames for which a neighbour's error is taken to last. It follows from no model, and stays so that a call
 that gives its process noise keeps its numbers. Parts that adapt need no such factor: see `halo.py`."""
 
+_LEAST_DOUBT = 1e-6  # in any unit, so that a forcing term at zero still counts as noisy
+
 
 class BorrowingNode(Node):
     _tracker: Tracker
 
     def __init__(self, plan: Plan) -> None:
-        self._borrowed = [name for names in plan.borrowed.values() for name in names]
+        borrowed = [name for names in plan.borrowed.values() for name in names]
         shared = [name for circle in plan.circles.values() for name in circle.states]
         reported = list(dict.fromkeys([*(name for names in plan.supplied.values() for name in names), *shared]))
-        point = plan.model.slots.initial[[plan.model.slot(name) for name in self._borrowed]]
-        # Until a neighbour has spoken, its variable is as uncertain as a state's start.
-        start = np.zeros(len(point)) if isinstance(plan.options.start, str) and plan.options.start == "zero" else point
-        doubt = 0.01 * abs(point) + 1e-3 * abs(point).max(initial=0.0) + 1e-6
-        sigma = {**plan.options.sigma, **dict(zip(self._borrowed, doubt, strict=True))}
+        point = plan.model.slots.initial[list(map(plan.model.slot, borrowed))]
+        doubt = START_SHARE * abs(point) + START_SHARE * PEER_SHARE * abs(point).max(initial=0.0) + _LEAST_DOUBT
+        sigma = {**plan.options.sigma, **dict(zip(borrowed, doubt, strict=True))}
         super().__init__(plan, dataclasses.replace(plan.options, sigma=sigma, reported=reported))
-        problem = self._problem
-        self._places = np.array([problem.inputs.index(name) for name in self._borrowed], int)
-        self._errors = np.array([problem.noisy.tolist().index(place) for place in self._places], int)
+        self._prepare_to_listen(point, doubt)
+        self._to = {part: positions(reported, names) for part, names in plan.supplied.items()}
+        self._circles = {key: positions(reported, each.states) for key, each in plan.circles.items()}
+        self._told, self._slopes = np.zeros((4, len(reported))), np.zeros((len(reported), self._problem.size))
+        self._beliefs, self._frame, self._fused = dict[int, Belief](), -1, set[int]()
+
+    def _prepare_to_listen(self, point: np.ndarray, doubt: np.ndarray) -> None:
+        """Until a neighbour has spoken, its variable is at the model's `point`, as uncertain as a state's start."""
+        self._places = positions(self._problem.inputs, self._borrowed)
+        self._errors = positions(self._problem.noisy.tolist(), self._places)
+        start = 0 * point if isinstance(self.plan.options.start, str) and self.plan.options.start == "zero" else point
         self._heard = np.vstack([start, (doubt + abs(point - start)) ** 2, np.zeros((2, len(point)))])
         self._heard_at, self._doubt = np.full(len(point), -1), doubt**2
-        self._jump, self._upsets, self._upset_at = (
-            (abs(point) + 0.1 * abs(point).max(initial=0.0)) ** 2,
-            list(plan.upsets),
-            -1,
-        )
-        self._to = {
-            part: np.array([reported.index(name) for name in names], int) for part, names in plan.supplied.items()
-        }
-        self._circles = {
-            key: np.array([reported.index(name) for name in each.states]) for key, each in plan.circles.items()
-        }
-        self._told, self._slopes = np.zeros((4, len(reported))), np.zeros((len(reported), problem.size))
-        self._beliefs: dict[int, Belief] = {}
-        self._frame, self._fused = -1, set[int]()
+        self._jump = (abs(point) + PEER_SHARE * abs(point).max(initial=0.0)) ** 2
+        self._upsets, self._upset_at = list(self.plan.upsets), -1
 
     def step(
         self, frame: int, t: float, row: np.ndarray, inbox: Sequence[Message], down: bool, keep_covariance: bool
@@ -100,7 +98,7 @@ class BorrowingNode(Node):
         # An event anywhere can make a forcing term jump, which a word from before it does not tell.
         self._tracker.problem.M[self._errors, self._errors] = variance + self._jump * (self._heard_at < self._upset_at)
         # The trend counts for one frame, and as far as the changes have been trend rather than noise.
-        return value + np.minimum(age, 1) * drift * (drift**2 / (wander + 1e-300))
+        return value + np.minimum(age, 1) * drift * (drift**2 / (wander + TINY))
 
     def _publish(self) -> None:
         filter, told = self._tracker.filter, self._told
@@ -113,25 +111,19 @@ class BorrowingNode(Node):
             told[2] += weight * (change - told[2]) * (self._frame != self._upset_at)
             told[3] += weight * (change**2 - told[3])
         told[0], told[1] = values, np.maximum(np.einsum("ij,ij->i", spread, self._slopes), 0.0)
-        self._beliefs = {
-            key: (values[rows], spread[rows] @ self._slopes[rows].T) for key, rows in self._circles.items()
-        }
+        self._beliefs = {key: (values[own], spread[own] @ self._slopes[own].T) for key, own in self._circles.items()}
 
     def _messages(self, with_forcing: bool) -> dict[str, Message]:
         circles, nothing = self.plan.circles, np.zeros(0, int)
-        receivers = {
-            *(self._to if with_forcing else ()),
-            *(part for each in circles.values() for part in each.partners),
-        }
-        return {
-            part: Message(
-                self.plan.name,
-                self._frame,
-                self._told[:, self._to.get(part, nothing) if with_forcing else nothing],
-                {key: belief for key, belief in self._beliefs.items() if part in circles[key].partners},
-            )
-            for part in sorted(receivers)
-        }
+        receivers = {part for each in circles.values() for part in each.partners}.union(
+            self._to if with_forcing else ()
+        )
+        messages = {}
+        for part in sorted(receivers):
+            values = self._told[:, self._to.get(part, nothing) if with_forcing else nothing]
+            shared = {key: belief for key, belief in self._beliefs.items() if part in circles[key].partners}
+            messages[part] = Message(self.plan.name, self._frame, values, shared)
+        return messages
 
     def _adopt(self) -> None:
         """Move the shared states to their fused values, and the others as far as they are correlated with them."""

@@ -1,7 +1,5 @@
 """The distributed estimator: a filter in each part, and the messages between them."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -12,11 +10,6 @@ import numpy as np
 from gridloom.blocks import Block
 from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, suggest, warn
-from gridloom.estimation.distributed.messages import Links, Sharing
-from gridloom.estimation.distributed.partition import Partition, partition
-from gridloom.estimation.distributed.plans import make_plans
-from gridloom.estimation.distributed.result import DistributedEstimate, merged_findings, merged_point
-from gridloom.estimation.distributed.workers import Workers
 from gridloom.estimation.mismatch.choice import adapts
 from gridloom.estimation.problem.data import Columns, Table
 from gridloom.estimation.problem.options import Options
@@ -25,6 +18,11 @@ from gridloom.estimation.problem.problem import by_scalar
 from gridloom.estimation.problem.unmodelled import without_blocks
 from gridloom.estimation.tracking.findings import Finding
 from gridloom.simulation import OperatingPoint, initialized
+from .messages import Links, Sharing
+from .partition import Partition, partition
+from .plans import make_plans
+from .result import DistributedEstimate, merged_findings, merged_point
+from .workers import Workers
 
 
 class Coordinator:
@@ -51,9 +49,8 @@ class Coordinator:
         self._workers, self._links = Workers(self._plans, sharing.client), Links(sharing, options.seed)
         position = {name: k for k, name in enumerate(channels)}
         self._columns = [[position[name] for name in plan.columns] for plan in self._plans]
-        self._rounds = (sharing.rounds if sharing.fusion == "consensus" else 1) * any(
-            plan.circles for plan in self._plans
-        )
+        has_shared_states = any(plan.circles for plan in self._plans)
+        self._rounds = (sharing.rounds if sharing.fusion == "consensus" else 1) * has_shared_states
         self._frame, self.time = 0, -np.inf
 
     @property
@@ -67,11 +64,8 @@ class Coordinator:
         for note in (note for _, notes in results for note in notes):
             warn(note)
         data = table.columns
-        data |= {
-            name: data[column]
-            for plan in self._plans
-            for name, column in zip(plan.channels, plan.columns, strict=False)
-        }
+        pairs = (pair for plan in self._plans for pair in zip(plan.channels, plan.columns, strict=False))
+        data |= {name: data[column] for name, column in pairs}
         found = [[each for each in own if not each.end < table.times[0]] for own in self._all("findings")]
         return DistributedEstimate(
             self.parts, [records for records, _ in results], data, self._links.counts, found, self._plans
@@ -103,10 +97,8 @@ class Coordinator:
             links.send(workers.call("lend", offers), t)
             due = 2 * t - self.time if self._frame else t  # a part can wait for readings until its next frame
         inboxes = links.deliver(due, down)
-        steps = [
-            (self._frame, t, own, inboxes[name], name in down, keep_covariance)
-            for name, own in zip(self._names, rows, strict=True)
-        ]
+        named = zip(self._names, rows, strict=True)
+        steps = [(self._frame, t, own, inboxes[name], name in down, keep_covariance) for name, own in named]
         links.send(workers.call("step", steps), t)
         for count in range(self._rounds, 0, -1):
             inboxes = links.deliver(t, down)
@@ -129,10 +121,8 @@ def _adapts(model: Compiled, channels: Sequence[str], options: Options, sharing:
     """As for the whole network, but without its matrices, which may be too large."""
     if options.adapt is not None or options.unmodelled:
         return options.adapt is not False
-    unknown, sigma, forcing = (
-        list(each.values()) if isinstance(each, Mapping) else [each]
-        for each in (options.unknown, options.sigma, sharing.forcing)
-    )
+    given = options.unknown, options.sigma, sharing.forcing
+    unknown, sigma, forcing = (list(each.values()) if isinstance(each, Mapping) else [each] for each in given)
     noisy = by_scalar(model, options.sigma, channels, "sigma") if isinstance(options.sigma, Mapping) else {}
     has_noise = options.process_sigma is not None or options.process_covariance is not None
     has_noise |= any(isinstance(each, Block) for each in sigma)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridloom.estimation.filters.base import whitener
+from gridloom.numerics import TINY
 
 FUSIONS = ("intersection", "inverse-covariance", "consensus")
 Belief = tuple[np.ndarray, np.ndarray]
@@ -32,6 +33,6 @@ def weights_for(rule: str, beliefs: Sequence[Belief]) -> np.ndarray:
     if rule == "consensus":
         # Metropolis's weights on a ring, where the first estimate is the part's own.
         return np.array([1 - (len(beliefs) - 1) / 3, *[1 / 3] * (len(beliefs) - 1)])
-    variances = np.maximum([covariance.diagonal() for _, covariance in beliefs], 1e-300)
+    variances = np.maximum([covariance.diagonal() for _, covariance in beliefs], TINY)
     sureness = 1 / (variances / variances.min(axis=0)).sum(axis=1)
     return sureness / sureness.sum()

@@ -5,7 +5,7 @@ variance, which a borrowed estimate cannot. The halo's edge is unknown, and the 
 """
 
 from gridloom.compiler import Cutter, compiled
-from gridloom.estimation.distributed.partition import Part, Partition, describe
+from .partition import Part, Partition, describe
 
 _RINGS = 2  # of junctions: the first has the readings that bear on the part, and the second lets those be checked
 

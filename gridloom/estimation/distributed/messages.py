@@ -1,7 +1,5 @@
 """How parts talk to each other, and what becomes of their messages."""
 
-from __future__ import annotations
-
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -10,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.errors import GridloomError, checked_number, listing, suggest
-from gridloom.estimation.distributed.fusion import FUSIONS
-from gridloom.estimation.distributed.node import Message
+from gridloom.errors import GridloomError, check_choice, checked_number, listing
+from gridloom.numerics import ROUNDING
+from .fusion import FUSIONS
+from .node import Message
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Sharing:
     client: Any = None
 
     @classmethod
-    def taken_from(cls, options: dict[str, Any], parts: object) -> Sharing:
+    def taken_from(cls, options: dict[str, Any], parts: object) -> "Sharing":
         """Remove the options that are for sharing, which need `parts`."""
         own = {key: options.pop(key) for key in list(options) if key in vars(cls())}
         if own and parts is None:
@@ -36,8 +35,7 @@ class Sharing:
         return cls(**own)
 
     def __post_init__(self) -> None:
-        if self.fusion not in FUSIONS:
-            raise GridloomError(f'There is no fusion "{self.fusion}". {suggest(self.fusion, FUSIONS)}')
+        check_choice(self.fusion, "fusion", FUSIONS)
         if checked_number(self.loss, "loss") > 1:
             raise GridloomError(f"loss is {self.loss}. Give the share of messages that are lost, from 0 to 1.")
         if not isinstance(self.rounds, int) or self.rounds < 1:
@@ -73,7 +71,7 @@ class Links:
 
     def deliver(self, t: float, down: set[str]) -> dict[str, list[Message]]:
         inboxes = defaultdict(list)
-        while self._queue and self._queue[0][0] <= t + 1e-12:
+        while self._queue and self._queue[0][0] <= t + ROUNDING:
             _, _, receiver, message = heapq.heappop(self._queue)
             if receiver in down:
                 self.counts[message.sender, receiver]["lost"] += 1

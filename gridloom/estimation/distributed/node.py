@@ -1,19 +1,19 @@
 """One part's estimator. It sees its own measurements, and whatever messages reach it."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, collected_warnings
-from gridloom.estimation.distributed.fusion import Belief
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.mismatch.choice import tracker_for
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.pose import pose
 from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.transfer import moved_slots
+from .fusion import Belief
 
 
 class Message(NamedTuple):
@@ -68,8 +68,8 @@ class Node:
         self.is_compiled = (
             problem.options.method == "ekf" and problem.options.backend == "numba" and not problem.options.adapt
         )
-        self._from = {part: _positions(self._borrowed, names) for part, names in plan.borrowed.items()}
-        self._lent = {part: _positions(plan.channels, names) for part, names in plan.lent.items()}
+        self._from = {part: positions(self._borrowed, names) for part, names in plan.borrowed.items()}
+        self._lent = {part: positions(plan.channels, names) for part, names in plan.lent.items()}
         self._records: list[Record] = []
         self._warnings: list[str] = []
 
@@ -122,5 +122,5 @@ class Node:
             self._records[-1].mean[:] = self._records[-1].std[:] = np.nan
 
 
-def _positions(names: Sequence[str], chosen: Sequence[str]) -> np.ndarray:
+def positions(names: Sequence[Any], chosen: Iterable[Any]) -> np.ndarray:
     return np.array([names.index(name) for name in chosen], int)

@@ -5,22 +5,20 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridloom.blocks import Block, Diagram
 from gridloom.compiler import Claim, Compiled, Cutter, Model, Piece, compiled
-from gridloom.errors import GridloomError, check_choice, checked_number, listing, suggest, warn
+from gridloom.errors import GridloomError, check_choice, checked_number, listing, warn
 from gridloom.estimation.problem.idle_observers import without_idle_observers
 from gridloom.estimation.problem.observability import Observability, observability
 from gridloom.estimation.problem.start import start_slots
 from gridloom.simulation import initialized
-
-if TYPE_CHECKING:
-    import pandas as pd
+from gridloom.tables import data_frame, pd
 
 COUPLINGS = ("auto", "state", "voltage")
 _COUNTS = sorted({round(1.5**k) for k in range(40)})  # to try; the cost changes slowly with the number of parts
@@ -63,8 +61,7 @@ class Partition(Sequence[Part]):
         if not isinstance(key, str):
             return self._parts[key]
         named = {part.name: part for part in self._parts}
-        if key not in named:
-            raise GridloomError(f'There is no part "{key}". {suggest(key, named)}')
+        check_choice(key, "part", named)
         return named[key]
 
     def __iter__(self) -> Iterator[Part]:
@@ -76,13 +73,9 @@ class Partition(Sequence[Part]):
     @property
     def costs(self) -> pd.DataFrame:
         """After `parts="auto"`: the `computation`, the `values` sent and the `total` of each number of parts tried."""
-        import pandas as pd
-
         if self._costs is None:
             raise GridloomError('Only a recommended partition has compared costs. Give parts="auto".')
-        return pd.DataFrame.from_dict(self._costs, "index", columns=["computation", "values", "total"]).rename_axis(
-            "parts"
-        )
+        return data_frame(list(self._costs.values()), list(self._costs), "parts", ["computation", "values", "total"])
 
     def __repr__(self) -> str:
         return "\n".join([f"{self.model.name} in {len(self)} parts, coupled by {self.coupling}", *map(repr, self)])
@@ -182,30 +175,24 @@ def describe(
     models = [cutter.part(name, piece, point) for name, piece in zip(names, pieces, strict=True)]
     # A state that a constraint ties to others is still one to share, so the lists go by the equations as written.
     copies = Counter(state for piece in pieces for state in piece.states.tolist())
-    suppliers = [
-        {slot: _supplier(cutter, claims, models, k, slot) for slot in piece.forcing.tolist()}
-        for k, piece in enumerate(pieces)
-    ]
+    supplier = partial(_supplier, cutter, claims, models)
+    suppliers = [{slot: supplier(k, slot) for slot in piece.forcing.tolist()} for k, piece in enumerate(pieces)]
     parts = []
     for k, (name, piece) in enumerate(zip(names, pieces, strict=True)):
         shared = [state for state in piece.states.tolist() if copies[state] > 1]
-        beside = [
-            j
-            for j, other in enumerate(pieces)
-            if j in suppliers[k].values() or k in suppliers[j].values() or np.isin(shared, other.states).any()
-        ]
-        parts.append(
-            Part(
-                name=name,
-                model=models[k].public,
-                blocks=tuple(dict.fromkeys(path.partition(".")[0] for path in cutter.blocks(claims[k]))),
-                states=tuple(whole.names(piece.states)),
-                shared=tuple(whole.names(shared)),
-                forcing=dict(zip(whole.names(suppliers[k]), (names[j] for j in suppliers[k].values()), strict=True)),
-                measurements=tuple(channel_of[slot] for slot in piece.measured),
-                neighbours=tuple(names[j] for j in beside if j != k),
-            )
+        trading = {*suppliers[k].values(), *(j for j, theirs in enumerate(suppliers) if k in theirs.values())}
+        beside = [j for j, other in enumerate(pieces) if j in trading or np.isin(shared, other.states).any()]
+        part = Part(
+            name=name,
+            model=models[k].public,
+            blocks=tuple(dict.fromkeys(path.partition(".")[0] for path in cutter.blocks(claims[k]))),
+            states=tuple(whole.names(piece.states)),
+            shared=tuple(whole.names(shared)),
+            forcing=dict(zip(whole.names(suppliers[k]), (names[j] for j in suppliers[k].values()), strict=True)),
+            measurements=tuple(channel_of[slot] for slot in piece.measured),
+            neighbours=tuple(names[j] for j in beside if j != k),
         )
+        parts.append(part)
     return parts
 
 

@@ -1,7 +1,5 @@
 """What each part of a distributed estimator measures, borrows, supplies and shares."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections import defaultdict
 from collections.abc import Mapping
@@ -11,15 +9,15 @@ import numpy as np
 
 from gridloom.compiler import Compiled, compiled, fitting
 from gridloom.errors import GridloomError, listing, suggest, warn
-from gridloom.estimation.distributed.halo import with_halos
-from gridloom.estimation.distributed.messages import Sharing
-from gridloom.estimation.distributed.node import Circle, Plan
-from gridloom.estimation.distributed.partition import Part, Partition
 from gridloom.estimation.problem.data import Columns, noise_from_data
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import by_scalar
 from gridloom.estimation.problem.unknowns import size_of
 from gridloom.simulation import Event, timeline
+from .halo import with_halos
+from .messages import Sharing
+from .node import Circle, Plan
+from .partition import Part, Partition
 
 WAYS = ("borrowed", "measured", "learned")
 _LEARNING = 0.3  # by default a learned forcing term wanders by this share of its size in a second
@@ -42,11 +40,8 @@ def make_plans(
     plans = []
     for part, member, seed in zip(parts, members, seeds, strict=True):
         own = {whole.slot(name) for name in part.measurements}
-        columns = {
-            name: name
-            for name in channels
-            if whole.slot(name) in own or (whole.is_given(name) and compiled(member.model).knows(name))
-        }
+        knows = compiled(member.model).knows
+        columns = {name: name for name in channels if whole.slot(name) in own or (whole.is_given(name) and knows(name))}
         noise = {name: sigma[name] for name in (*columns, *member.measurements) if name in sigma}
         for name in member.forcing:
             if ways.get(name) == "measured":
@@ -101,9 +96,7 @@ def _warn_of_parts_adrift(whole: Compiled, plans: list[Plan], members: list[Part
         return any(whole.unit(name) == "rad" or whole.whole(name) != name for name in names)
 
     pairs = zip(plans, members, strict=True)
-    adrift = [
-        plan.name for plan, part in pairs if plan.options.free and not has_angle([*plan.columns, *part.measurements])
-    ]
+    adrift = [it.name for it, part in pairs if it.options.free and not has_angle([*it.columns, *part.measurements])]
     if adrift:
         warn(
             f"No angle is measured in or next to {listing(adrift)}, so the angles and speeds there may drift by more "
@@ -167,12 +160,8 @@ def _within(part: Part, given: Any) -> Any:
     model = compiled(part.model)
     own = set(map(model.slot, part.states))
     settable = (model.parameters.keys() | set(model.inputs)) - part.forcing.keys()
-    return {
-        name: value
-        for name, value in given.items()
-        if name in settable
-        or (own.issuperset(model.slots_of(name)) if model.knows(name) else fitting(name, part.states))
-    }
+    has: dict[str, Any] = {name: own.issuperset(model.slots_of(name)) for name in given if model.knows(name)}
+    return {name: x for name, x in given.items() if name in settable or has.get(name, fitting(str(name), part.states))}
 
 
 def _concerns(part: Part, event: Event) -> bool:

@@ -5,22 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import compress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridloom.compiler import Point, compiled
 from gridloom.errors import GridloomError
-from gridloom.estimation.distributed.node import Plan
-from gridloom.estimation.distributed.partition import Partition
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.result import Deviations, Estimate, Trail, trail_of
 from gridloom.simulation import OperatingPoint
-from gridloom.tables import data_frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from gridloom.tables import data_frame, pd
+from .node import Plan
+from .partition import Partition
 
 
 class DistributedEstimate(Estimate):
@@ -38,16 +34,10 @@ class DistributedEstimate(Estimate):
         findings: Sequence[Sequence[Finding]],
         plans: Sequence[Plan],
     ) -> None:
-        self.partition, self.model, self._model, self._counts = (
-            partition,
-            partition.model,
-            compiled(partition.model),
-            counts,
-        )
-        self.parts = {
-            plan.name: Estimate(own[0].problem.model, Trail(own, data, found))
-            for plan, own, found in zip(plans, records, findings, strict=True)
-        }
+        self.partition, self.model, self._model = partition, partition.model, compiled(partition.model)
+        self._counts = counts
+        each_part = zip(plans, records, findings, strict=True)
+        self.parts = {plan.name: Estimate(own[0].problem.model, Trail(own, data, met)) for plan, own, met in each_part}
         parts = list(self.parts.values())
         self._records, self._trail = records[0], Trail(records[0], data, merged_findings(partition, findings))
         self.time, self.method = parts[0].time, parts[0].method
@@ -65,8 +55,6 @@ class DistributedEstimate(Estimate):
     @cached_property
     def messages(self) -> pd.DataFrame:
         """For each link, how many messages were `sent` and `lost`, and how many `values` they held."""
-        import pandas as pd
-
         rows = [(*link, count["sent"], count["lost"], count["values"]) for link, count in sorted(self._counts.items())]
         return pd.DataFrame(rows, columns=["sender", "receiver", "sent", "lost", "values"])
 

@@ -1,7 +1,5 @@
 """The parts' nodes, in this process or on Dask workers."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gridloom.errors import GridloomError
-from gridloom.estimation.distributed.borrowing import BorrowingNode
-from gridloom.estimation.distributed.node import Node, Plan
 from gridloom.numerics.threads import one_thread
+from .borrowing import BorrowingNode
+from .node import Node, Plan
 
 _WORTH_THREADS = 60  # a compiled filter of this size spends most of its time outside Python
 
@@ -43,10 +41,8 @@ class Workers:
         self._shares = [each for each in np.array_split(np.arange(len(plans)), len(workers)) if len(each)]
         groups = [[plans[k] for k in share] for share in self._shares]
         if self._remote:
-            pending = [
-                client.submit(_site, _pack(group), actor=True, workers=[worker], pure=False)
-                for group, worker in zip(groups, workers, strict=False)
-            ]
+            pairs = zip(groups, workers, strict=False)
+            pending = [client.submit(_site, _pack(own), actor=True, workers=[at], pure=False) for own, at in pairs]
             self._sites = [each.result() for each in pending]
         else:
             self._sites = [Site(plans)]

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from gridloom.errors import listing, warn
-from gridloom.estimation.filters.record import Record
 from gridloom.estimation.plants.base import Plant, Sample
+from gridloom.numerics import SINGULAR_SHARE, TINY_ROOT
 from gridloom.numerics.filters.kalman import within_half_a_turn
+from .record import Record
 
 
 class Innovation(NamedTuple):
@@ -122,13 +123,13 @@ def whitener(S: np.ndarray) -> np.ndarray:
     if not S.size:
         return S
     factor, failed = lapack.dpotrf(S, lower=1)
-    if not failed and (factor.diagonal() ** 2 / S.diagonal()).min() > 1e-13:
+    if not failed and (factor.diagonal() ** 2 / S.diagonal()).min() > SINGULAR_SHARE:
         return lapack.dtrtri(factor, lower=1)[0]
     if not np.isfinite(S).all():
         raise np.linalg.LinAlgError("a covariance is not finite")
-    scale = np.sqrt(np.maximum(S.diagonal(), 1e-150))
+    scale = np.sqrt(np.maximum(S.diagonal(), TINY_ROOT))
     values, vectors = np.linalg.eigh(np.clip(S / np.outer(scale, scale), -1, 1))
-    kept = (values > 1e-13) & ((S.diagonal() > 0) @ abs(vectors) > 0.5)
+    kept = (values > SINGULAR_SHARE) & ((S.diagonal() > 0) @ abs(vectors) > 0.5)
     return (vectors[:, kept] / np.sqrt(values[kept])).T / scale * (S.diagonal() > 0)
 
 

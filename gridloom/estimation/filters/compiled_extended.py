@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridloom.estimation.filters.extended import Extended
-from gridloom.estimation.filters.record import Record
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.plants.evaluators import ExplicitEvaluator
 from gridloom.estimation.plants.nonlinear import NonlinearPlant
 from gridloom.numerics import jit
 from gridloom.numerics.filters import extended
+from .extended import Extended
+from .record import Record
 
 
 class CompiledExtended(Extended):

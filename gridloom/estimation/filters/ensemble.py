@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridloom.estimation.filters.base import Filter, Innovation
 from gridloom.estimation.plants.base import Plant, Sample
-from gridloom.numerics import jit
+from gridloom.numerics import TINY, jit
 from gridloom.numerics.filters import cloud
 from gridloom.numerics.filters.normals import standard_normals
 from gridloom.numerics.linear.riccati import root
+from .base import Filter, Innovation
+
+_MOST_STRETCH = 1.5  # a cloud that has all but collapsed has no shape worth enlarging
 
 
 class Cloud(Filter):
@@ -44,8 +46,8 @@ class Cloud(Filter):
 
     def adopt(self, x: np.ndarray, P: np.ndarray) -> None:
         """Shift the cloud to the mean, and scale it to the variances."""
-        stretch = np.sqrt(np.maximum(P.diagonal(), 0.0) / np.maximum(self.P.diagonal(), 1e-300))
-        self.X = x[:, None] + np.minimum(stretch, 1.5)[:, None] * (self.X - self.x[:, None])
+        stretch = np.sqrt(np.maximum(P.diagonal(), 0.0) / np.maximum(self.P.diagonal(), TINY))
+        self.X = x[:, None] + np.minimum(stretch, _MOST_STRETCH)[:, None] * (self.X - self.x[:, None])
         self._summarise()
 
     def confine(self, before: np.ndarray) -> None:

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from gridloom.estimation.filters.base import Filter, Innovation, joseph
 from gridloom.estimation.plants.base import Sample
+from .base import Filter, Innovation, joseph
+
+_CONVERGED = 1e-6  # of a deviation: the change at which iterating stops
 
 
 class Extended(Filter):
@@ -31,7 +33,7 @@ class Extended(Filter):
             gain, first = self._gain(innovation, cross), first or innovation
             x, before = self.x + gain @ innovation.known, x
             z = np.where(innovation.used, z, np.nan)
-            if problem.options.iterations > 1 and (abs(x - before) <= 1e-6 * np.sqrt(self.P.diagonal())).all():
+            if problem.options.iterations > 1 and (abs(x - before) <= _CONVERGED * np.sqrt(self.P.diagonal())).all():
                 break
         self.x, self.P = x, joseph(self.P, gain, H, problem.R)
         assert first is not None

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.blocks import Matrices
-from gridloom.compiler import follows_time
-from gridloom.estimation.filters.gains import constant_gain
+from gridloom.compiler.structure import follows_time
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import Problem
+from .gains import constant_gain
 
 FIXED_GAIN = {False: ("steady-kalman-bucy", "luenberger"), True: ("steady-kf", "luenberger")}
 """The methods with a fixed gain, for a continuous and for a sampled observer."""

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import linalg
 
 from gridloom.errors import GridloomError, listing
-from gridloom.estimation.filters.base import whitener
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.estimation.problem.problem import Problem
 from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.linear.riccati import RiccatiMap, riccati_flow, settle
+from .base import whitener
+
+_REPEATED, _PLACED = 1e-10, 1e-3  # shares: a channel that adds only rounding error; a pole as good as asked for
 
 
 def information(problem: Problem, H: np.ndarray, R: np.ndarray) -> np.ndarray:
@@ -33,10 +35,7 @@ def steady_prior(plant: LinearPlant, h: float) -> np.ndarray:
 
 def steady_continuous(problem: Problem, sample_time: float) -> tuple[np.ndarray, np.ndarray]:
     """The Kalman-Bucy filter's steady covariance and gain, with the noise densities R·sample_time and M·sample_time."""
-    B, D = (
-        problem.rates[:, problem.carried[problem.n_states :]],
-        problem.readings[:, problem.carried[problem.n_states :]],
-    )
+    B, D = (each[:, problem.carried[problem.n_states :]] for each in (problem.rates, problem.readings))
     R, S = (problem.R + D @ problem.M @ D.T) * sample_time, B @ problem.M @ D.T * sample_time
     G = information(problem, problem.C, R)
     coupling = np.linalg.solve(R, S.T).T
@@ -74,12 +73,15 @@ def _placed_gain(plant: LinearPlant, h: float | None) -> np.ndarray:
     C = problem.C[:, moving] @ basis @ (np.eye(count) if h is None else slow)
     # Channels that repeat each other are merged, since the placement needs independent ones.
     U, sizes, Vt = np.linalg.svd(C, full_matrices=False)
-    kept, wanted = sizes > 1e-10 * sizes[0], poles if h is None else np.exp(poles * h)
+    kept, wanted = sizes > _REPEATED * sizes[0], poles if h is None else np.exp(poles * h)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # that the conditioning could be better still
             result = signal.place_poles(slow.T, Vt[kept].T, wanted)
-        if abs(result.computed_poles[:, None] - wanted).min(axis=0).max() > 1e-3 * abs(wanted - (h is not None)).max():
+        if (
+            abs(result.computed_poles[:, None] - wanted).min(axis=0).max()
+            > _PLACED * abs(wanted - (h is not None)).max()
+        ):
             raise ValueError("the sensors hardly see one of the modes")
     except ValueError as error:
         raise GridloomError(f'The poles cannot be placed: {error}. Give fewer or others, or use method="kf".') from None

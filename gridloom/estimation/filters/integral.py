@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from gridloom.estimation.filters.base import Innovation, whitener_of_some
-from gridloom.estimation.filters.extended import Extended
 from gridloom.estimation.plants.base import Plant, Sample, interval_key
 from gridloom.estimation.plants.cache import Recent
 from gridloom.estimation.plants.linear import LinearPlant
+from gridloom.numerics import SINGULAR_SHARE, TINY
+from .base import Innovation, whitener_of_some
+from .extended import Extended
 
 DEFAULT_SAMPLES = 50
+_DIED_OUT = 1e-6  # of what it was at the window's start
+_FULL = 1 - 1e-9  # of the window, whose span is a sum of rounded intervals
 
 
 class Kernels(NamedTuple):
@@ -42,12 +45,12 @@ def window_kernels(plant: LinearPlant, intervals: list[float], used: np.ndarray)
     for step in steps:
         reach.append(step.transition[:n, :n] @ reach[-1])
     stacked = (W @ H @ np.array(reach)).reshape(-1, n)
-    scale = np.maximum(np.linalg.norm(stacked, axis=0), 1e-300)
+    scale = np.maximum(np.linalg.norm(stacked, axis=0), TINY)
     U, sizes, Vt = linalg.svd(stacked / scale, full_matrices=False, lapack_driver="gesvd")
-    rank = int((sizes > 1e-13 * sizes[0]).sum())
+    rank = int((sizes > SINGULAR_SHARE * sizes[0]).sum())
     forward = reach[-1] / scale
     # A direction that the window cannot tell does no harm if it has died out by the window's end.
-    if len(sizes) < n or abs(scale[:, None] * forward @ Vt[rank:].T).max(initial=0.0) > 1e-6:
+    if len(sizes) < n or abs(scale[:, None] * forward @ Vt[rank:].T).max(initial=0.0) > _DIED_OUT:
         return None
     readings = ((forward @ Vt[:rank].T / sizes[:rank]) @ U[:, :rank].T).reshape(n, len(used), -1).transpose(1, 0, 2) @ W
     drives, carried = np.zeros((len(used), n, n)), np.eye(n)
@@ -90,22 +93,19 @@ class Integral(Extended):
         innovation = super().update(z, now)
         rows.append((*self._next, innovation.used, np.where(innovation.used, own + innovation.known, 0.0)))
         self._span, self._next = self._span + self._next[0] * (len(rows) > 1), (0.0, 0, self._next[2])
-        if self.window is None or self._span < self.window * (1 - 1e-9):
+        if self.window is None or self._span < self.window * _FULL:
             return innovation
-        while self._span - rows[1][0] >= self.window * (1 - 1e-9):
+        while self._span - rows[1][0] >= self.window * _FULL:
             self._span -= rows[1][0]
             rows.popleft()
         intervals, keys, drives, used, readings = zip(*rows, strict=True)
         mask = np.array(used)
         key = np.array(keys[1:]).tobytes() + mask.tobytes()
         if kernels := self._known.get(key, lambda: window_kernels(plant, list(intervals[1:]), mask)):
-            self.x[:n] = np.einsum("jab,jb->a", kernels.readings, readings) + np.einsum(
-                "jab,jb->a", kernels.drives, drives
-            )
-            self.x[n:], self.P = (
-                0.0,
-                linalg.block_diag(kernels.covariance, plant.problem.M) if len(self.x) > n else kernels.covariance,
-            )
+            from_inputs = np.einsum("jab,jb->a", kernels.drives, drives)
+            self.x[:n] = np.einsum("jab,jb->a", kernels.readings, readings) + from_inputs
+            self.x[n:] = 0.0
+            self.P = linalg.block_diag(kernels.covariance, plant.problem.M) if len(self.x) > n else kernels.covariance
         return innovation
 
     def switch(self, plant: Plant, carry: Callable[[np.ndarray], np.ndarray], slope: np.ndarray) -> None:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gridloom.estimation.filters.base import joseph, whitener
-from gridloom.estimation.filters.extended import Extended
-from gridloom.estimation.filters.gains import steady_prior
-from gridloom.estimation.filters.record import Record
-from gridloom.estimation.plants.base import Plant, Sample, interval_key
+from gridloom.estimation.plants.base import SAME_INTERVAL, TYPICAL_ROWS, Plant, Sample, interval_key
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.numerics import jit
 from gridloom.numerics.filters import kalman
+from .base import joseph, whitener
+from .extended import Extended
+from .gains import steady_prior
+from .record import Record
 
 _ROWS_AT_ONCE = 32_768  # keeps the intermediate tables in the cache
 _INTERVALS_AT_ONCE = 128
@@ -45,7 +45,7 @@ class Kalman(Extended):
         if len(times) == 1:
             return 0
         if self._steady and last is not None and times[-1] > last.t:
-            self.settle(float(np.median(np.diff(times[k : k + 101], prepend=last.t))))
+            self.settle(float(np.median(np.diff(times[k : k + TYPICAL_ROWS], prepend=last.t))))
         unrolled = len(times) >= _LONG and max(len(self.x), Z.shape[1]) <= _SMALL
         rows = slice(k, k + self._rows_at_once)
         if self._run_rows(last, times[rows], Z[rows], U[rows], record.rows(rows), unrolled):
@@ -67,9 +67,8 @@ class Kalman(Extended):
         transitions, noises = (np.array([step[k] for step in steps]).reshape(len(steps), size, size) for k in (0, 1))
         self.x, self.P = np.array(self.x), np.array(self.P, order="C")
         gate, scratch = float(problem.options.gate or np.inf), kalman.scratch(*plant.H.shape[::-1])
-        arrays = kalman.Filter(
-            transitions, noises, plant.H, problem.R, problem.is_angle, gate, self.x, self.P, *scratch
-        )
+        sensing = plant.H, problem.R, problem.is_angle, gate
+        arrays = kalman.Filter(transitions, noises, *sensing, self.x, self.P, *scratch)
         if unrolled:
             arrays = arrays._replace(states=(0,) * size, channels=(0,) * len(plant.H))
         varies = plant.sources > problem.dynamics.one
@@ -90,7 +89,7 @@ def _intervals(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     lengths = np.diff(times)
     moving, longest = lengths > 0, lengths.max()
     interval = moving - 1
-    if longest and ((lengths > (1 - 5e-8) * longest) == moving).all():
+    if longest and ((lengths > (1 - SAME_INTERVAL) * longest) == moving).all():
         return interval, np.array([longest])
     _, firsts, interval[moving] = np.unique(interval_key(lengths[moving]), return_index=True, return_inverse=True)
     return interval, lengths[moving][firsts]

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gridloom.estimation.filters.base import Filter, Innovation
-from gridloom.estimation.filters.gains import information, steady_continuous
 from gridloom.estimation.plants.base import Plant, Sample, interval_key
 from gridloom.estimation.plants.cache import Recent
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.numerics.linear.riccati import RiccatiMap, riccati_flow, symmetric
+from .base import Filter, Innovation
+from .gains import information, steady_continuous
 
 
 class Bucy(Filter):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gridloom.estimation.filters.base import Innovation
-from gridloom.estimation.filters.extended import Extended
-from gridloom.estimation.filters.gains import constant_gain
 from gridloom.estimation.plants.base import Plant, Sample, interval_key
 from gridloom.estimation.plants.cache import Recent
 from gridloom.estimation.plants.linear import LinearPlant
+from .base import Innovation
+from .extended import Extended
+from .gains import constant_gain
 
 
 class Luenberger(Extended):

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 
-from gridloom.estimation.filters.base import Filter
-from gridloom.estimation.filters.compiled_extended import CompiledExtended
-from gridloom.estimation.filters.ensemble import Ensemble
-from gridloom.estimation.filters.integral import Integral
-from gridloom.estimation.filters.kalman import Kalman
-from gridloom.estimation.filters.kalman_bucy import Bucy
-from gridloom.estimation.filters.luenberger import Luenberger
-from gridloom.estimation.filters.particle import Particles
-from gridloom.estimation.filters.unscented import Unscented
 from gridloom.estimation.plants.base import Plant
+from .base import Filter
+from .compiled_extended import CompiledExtended
+from .ensemble import Ensemble
+from .integral import Integral
+from .kalman import Kalman
+from .kalman_bucy import Bucy
+from .luenberger import Luenberger
+from .particle import Particles
+from .unscented import Unscented
 
 FILTERS: dict[str, Callable[[Plant], Filter]] = {
     "kf": lambda plant: Kalman(plant, steady=False),

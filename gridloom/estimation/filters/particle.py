@@ -5,16 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.estimation.filters.base import Innovation, whitener, whitener_of_some
-from gridloom.estimation.filters.ensemble import Cloud
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.plants.cache import Recent
 from gridloom.numerics import jit
 from gridloom.numerics.filters import cloud
 from gridloom.numerics.linear.riccati import root
+from .base import Innovation, whitener, whitener_of_some
+from .ensemble import Cloud
 
 _ENOUGH = 1 / 3  # the share of its particles that the guided filter keeps effective
 _SHARES = (0.1, 0.3, 0.6, 0.9, 1.0)
+_LEAST_LOG = -200.0  # a weight that is nothing, but whose square is no slow, denormal number
+_COLLAPSED = 3, 0.1  # so few particles, and so small a share of them, give no variance
 
 
 def resample(weights: np.ndarray, scheme: str, random: np.random.Generator, backend: str) -> np.ndarray:
@@ -84,10 +86,10 @@ class Particles(Cloud):
                 f"At t = {now.t:.6g} s no particle can explain the measurement. Give gate=5, or more noise."
             )
         self._log_weights -= best
-        self.weights = np.exp(np.maximum(self._log_weights, -200.0))
+        self.weights = np.exp(np.maximum(self._log_weights, _LEAST_LOG))
         self.weights /= self.weights.sum()
         self.effective_size = 1 / float(self.weights @ self.weights)
-        if self.effective_size < min(3, 0.1 * len(self.weights)) and not self._warned:
+        if self.effective_size < min(_COLLAPSED[0], _COLLAPSED[1] * len(self.weights)) and not self._warned:
             self._warned = True
             advice = "Use more particles or more process noise" + ("." if self._guided else ', or method="pf".')
             warn(f"At t = {now.t:.6g} s the particles collapsed to {self.effective_size:.1f} effective ones. {advice}")

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from gridloom.estimation.filters.base import Filter, Innovation
 from gridloom.estimation.plants.base import Sample
 from gridloom.numerics.linear.riccati import root
+from .base import Filter, Innovation
+
+_CANCELLED = 1e-6  # with this share of P left, rounding may have made it indefinite
 
 
 class Unscented(Filter):
@@ -26,10 +28,9 @@ class Unscented(Filter):
         innovation = self.innovation(z, expected, S + self.plant.problem.R)
         half = cross @ innovation.whiten.T
         self.x, self.P = self.x + half @ (innovation.whiten @ innovation.known), self.P - half @ half.T
-        if (
-            self.P.diagonal() < 1e-6 * np.einsum("ij,ij->i", half, half)
-        ).any() or not self.plant.problem.R.diagonal().all():
-            factor = root(self.P)  # most of P has cancelled, so rounding may have left it indefinite
+        is_exact = not self.plant.problem.R.diagonal().all()
+        if is_exact or (self.P.diagonal() < _CANCELLED * np.einsum("ij,ij->i", half, half)).any():
+            factor = root(self.P)
             self.P = factor @ factor.T
         return innovation
 

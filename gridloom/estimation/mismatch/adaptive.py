@@ -14,26 +14,27 @@ from scipy import special
 from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.filters.record import Record
-from gridloom.estimation.mismatch.detection.monitor import Alarm, Monitor
-from gridloom.estimation.mismatch.detection.search import Search
-from gridloom.estimation.mismatch.disturbances.variants import Variants
-from gridloom.estimation.mismatch.findings import described, same_episode
-from gridloom.estimation.mismatch.hypotheses.episodes import Episode
-from gridloom.estimation.mismatch.hypotheses.hypothesis import FAILURES, Hypothesis, giving_up, on_trial
-from gridloom.estimation.mismatch.hypotheses.story import Burst, Rows
-from gridloom.estimation.mismatch.robust.filter import Vigilant
-from gridloom.estimation.mismatch.robust.frozen_channels import FrozenChannels
-from gridloom.estimation.mismatch.robust.unobservable import doubt, with_doubt
-from gridloom.estimation.mismatch.thresholds import DECISIVE, FAR_WORSE, LONGEST_STREAK, MEMORY
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.tracker import Tracker
 from gridloom.numerics.threads import one_thread
+from .detection.monitor import Alarm, Monitor
+from .detection.search import Search
+from .disturbances.variants import Variants
+from .findings import described, same_episode
+from .hypotheses.episodes import Episode
+from .hypotheses.hypothesis import FAILURES, Hypothesis, giving_up, on_trial
+from .hypotheses.story import Burst, Rows
+from .robust.filter import Vigilant
+from .robust.frozen_channels import FrozenChannels
+from .robust.unobservable import doubt, with_doubt
+from .thresholds import DECISIVE, FAR_WORSE, LONGEST_STREAK, MEMORY
 
 _MOST_RIVALS = 5  # each costs as much time as the estimate itself
 _MOST_SPIKES = 100_000  # that are remembered, so that a stream's memory does not grow
 _STRIDES = MEMORY // 4, 2**15  # the fewest and the most rows that compiled code takes at once
 _ALIKE = 0.3  # deviations, within which two estimates are as good as one
+_LONGEST_PAUSE = 16 * MEMORY  # between searches that find nothing new; four doublings
 
 
 class AdaptiveTracker:
@@ -159,9 +160,8 @@ class AdaptiveTracker:
         best = min(found, key=lambda each: each.cost)
         is_news = best.variant.present != suspected.variant.present or Burst(best.row - 1) in best.story
         is_soon = suspected.row < self._searched_at + self._pause + MEMORY
-        self._pause = (
-            0 if (is_news and not best.is_unexplained) or not is_soon else min(2 * self._pause + 1, 16 * MEMORY)
-        )
+        is_in_vain = is_soon and (best.is_unexplained or not is_news)
+        self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE) if is_in_vain else 0
         self._searched_at, self._last_misfit = suspected.row, best.misfit
         if best.alarm is Alarm.SLOW:
             best.monitor = Monitor.fresh(len(self._measured))

@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Mapping
 
 from gridloom.errors import GridloomError, listing
-from gridloom.estimation.mismatch.adaptive import AdaptiveTracker
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.tracking.tracker import Tracker
+from .adaptive import AdaptiveTracker
 
 _WANDER = 1 / 3
 """Of the default process noise, which has to stand for all that a model lacks. Here it stands only for what no test

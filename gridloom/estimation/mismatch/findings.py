@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridloom.estimation.mismatch.disturbances.kinds import Closing, Offset, Shunt, Step, WrongScale
-from gridloom.estimation.mismatch.hypotheses.episodes import Episode
-from gridloom.estimation.mismatch.hypotheses.hypothesis import Hypothesis
-from gridloom.estimation.mismatch.thresholds import FALSE_ALARM, LONGEST_STREAK, MEMORY, largest_deviation
 from gridloom.estimation.tracking.findings import Finding
+from .disturbances.kinds import Closing, Offset, Shunt, Step, WrongScale
+from .hypotheses.episodes import Episode
+from .hypotheses.hypothesis import Hypothesis
+from .thresholds import FALSE_ALARM, LONGEST_STREAK, MEMORY, largest_deviation
 
 _BACKUP_PROTECTION = 1.0  # s; it has cleared any fault by then, and no load is switched on for so short a time
 

@@ -7,6 +7,10 @@ import numpy as np
 from gridloom.errors import warn
 from gridloom.estimation.problem.problem import Problem
 
+TYPICAL_ROWS = 101  # the first hundred intervals tell the usual one
+SAME_INTERVAL = 5e-8  # as a share: the rounding of time stamps a day long, at 60 rows a second, is less
+_NEUTRAL = 1e-9  # the rounding error of an eigenvalue on the edge of stability
+
 
 class Sample(NamedTuple):
     """A time, and the values of the inputs then."""
@@ -51,13 +55,13 @@ class Plant(Protocol):
 
 def interval_key(h: float | np.ndarray) -> np.ndarray:
     """Equal for intervals that differ only by the rounding of their time stamps."""
-    return np.rint(np.log(h) * 2e7).astype(np.int64)
+    return np.rint(np.log(h) / SAME_INTERVAL).astype(np.int64)
 
 
 def warn_if_euler_is_unstable(A: np.ndarray, h: float) -> None:
     values = np.linalg.eigvals(A)
     radius = abs(1 + h * values).max(initial=0.0)
-    if values.real.max(initial=0.0) < 1e-9 * abs(values).max(initial=0.0) and radius > 1 + 1e-9:
+    if values.real.max(initial=0.0) < _NEUTRAL * abs(values).max(initial=0.0) and radius > 1 + _NEUTRAL:
         warn(
             f"Forward Euler at {h:g} s makes this stable model unstable: its spectral radius is {radius:.3g}. "
             'Leave integration="auto".'

@@ -13,14 +13,16 @@ from gridloom.compiler import Condensed
 from gridloom.errors import GridloomError
 from gridloom.estimation.problem.problem import Problem
 from gridloom.numerics import jit
-from gridloom.numerics.integrators import explicit, implicit, lanes
+from gridloom.numerics.integrators import explicit, lanes
 from gridloom.numerics.integrators.dae import INDEX, Rows
 from gridloom.numerics.integrators.tableau import radau
+from gridloom.numerics.integrators.work import allocate_work
 from gridloom.numerics.linear import lu
 from gridloom.numerics.linear.simd import WIDTH
 from gridloom.simulation import ordering_for
 
 _WIDTH, _WIDEST = 64, 96  # lanes at once: whole vectors, and few enough to stay in the cache
+_TOLERANCE = 1e-8  # of the algebraic unknowns: far below any sensor's noise
 
 
 class ExplicitEvaluator:
@@ -110,8 +112,8 @@ class NewtonEvaluator:
 
     def _allocate(self) -> Any:
         v = self._problem.v.copy()
-        work = implicit.allocate(self._dae, radau(1), ordering_for(self._problem.dynamics, v), len(v), self._room)
-        work.status["rtol"], work.status["atol"] = 1e-8, 1e-8
+        work = allocate_work(self._dae, radau(1), ordering_for(self._problem.dynamics, v), len(v), self._room)
+        work.status["rtol"], work.status["atol"] = _TOLERANCE, _TOLERANCE
         return work
 
     def _make_lanes(self, carried: np.ndarray, width: int) -> lanes.Lanes:

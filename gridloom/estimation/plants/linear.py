@@ -5,17 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.compiler import affine
-from gridloom.estimation.plants.base import (
-    Sample,
-    interval_key,
-    keep_learned,
-    warn_if_euler_is_unstable,
-    with_input_noise,
-)
-from gridloom.estimation.plants.cache import Recent
 from gridloom.estimation.problem.problem import Problem
 from gridloom.numerics.integrators.dae import update_terms
 from gridloom.numerics.linear.discretisation import discretise
+from .base import Sample, interval_key, keep_learned, warn_if_euler_is_unstable, with_input_noise
+from .cache import Recent
 
 
 class Step(NamedTuple):
@@ -131,9 +125,7 @@ def _tangent(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.n
     right = np.column_stack([jacobian[:, reads[:-1]].toarray(), force - jacobian[:, reads[:-1]] @ v[reads[:-1]]])
     solved = dynamics.solve(jacobian, right)
     direct = outputs[:, reads[:-1]].toarray()
-    readings = (
-        np.column_stack([direct, dynamics.outputs @ v - direct @ v[reads[:-1]]])
-        + outputs[:, n : dynamics.n] @ solved[n:]
-    )
+    readings = np.column_stack([direct, dynamics.outputs @ v - direct @ v[reads[:-1]]])
+    readings += outputs[:, n : dynamics.n] @ solved[n:]
     solved[n:, -1] += v[n : dynamics.n]
     return reads, np.pad(solved[:n], ((0, len(reads) - n), (0, 0))), solved[n:], readings

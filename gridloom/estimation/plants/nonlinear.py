@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from gridloom.compiler import condense
-from gridloom.estimation.plants.base import Plant, Sample, keep_learned, warn_if_euler_is_unstable, with_input_noise
-from gridloom.estimation.plants.evaluators import ExplicitEvaluator, NewtonEvaluator
-from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.estimation.problem.options import LINEAR
 from gridloom.estimation.problem.problem import Problem
 from gridloom.numerics.integrators.runge_kutta import MOST_STEPS
 from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.threads import one_thread
 from gridloom.simulation import Solver, Stepping
+from .base import Plant, Sample, keep_learned, warn_if_euler_is_unstable, with_input_noise
+from .evaluators import ExplicitEvaluator, NewtonEvaluator
+from .linear import LinearPlant
 
 _REACH = 0.5  # the longest Runge-Kutta step, times the fastest mode
 _NEARLY = 0.02  # no parameter of a real machine is known better
@@ -69,9 +69,8 @@ class NonlinearPlant:
             steps = max(1, math.ceil(h * pace))
             if self._sweep(X, during, out, h / steps, steps) and np.isfinite(out).all():
                 return out
-        self._stepping = self._stepping or Stepping(
-            problem.dynamics, Solver(backend=problem.options.backend), self._v, h
-        )
+        if self._stepping is None:
+            self._stepping = Stepping(problem.dynamics, Solver(backend=problem.options.backend), self._v, h)
         for column in range(X.shape[1]):
             v = self._load(X[:, column], during).copy()
             self._stepping.advance(v, start.t, end.t)

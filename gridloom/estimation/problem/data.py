@@ -10,8 +10,11 @@ import numpy as np
 from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.simulation import Signals, fresh_readings
+from gridloom.tables import pd
 
 Columns = dict[str, np.ndarray]
+_THIRD_DIFFERENCE = 0.6745 * np.sqrt(20)  # its median size for unit noise: 20 is 1 + 9 + 9 + 1
+_CLEAN, _ROUNDED, _LEAST = 1e-6, 1e-4, 1e-9  # of a column's size: no noise shows; four digits. And in any unit
 
 
 class Table(NamedTuple):
@@ -82,8 +85,6 @@ def stamps_of(data: Any) -> np.ndarray:
     """The times of a table, with dates as NumPy's."""
     stamps = np.asarray(data["time"] if "time" in data else data.index)
     if stamps.dtype == object and stamps.ndim == 1 and len(stamps) and isinstance(stamps[0], datetime):
-        import pandas as pd
-
         return pd.to_datetime(stamps, utc=True).tz_localize(None).to_numpy()
     return stamps
 
@@ -123,21 +124,18 @@ def choose_channels(model: Compiled, columns: Columns, noise_of: Sequence[str] |
     named = {slot for name in [*model.sensors, *(noise_of or ())] for slot in model.slots_of(name)} & by_slot.keys()
     everything = noise_of is None or not named
     noises = {model.slot(name) for name in model.noises}
-    return [
-        name
-        for slot, name in by_slot.items()
-        if slot not in noises and (everything or slot in named or model.slots.given[slot])
-    ]
+    wanted = (slot for slot in by_slot if everything or slot in named or model.slots.given[slot])
+    return [by_slot[slot] for slot in wanted if slot not in noises]
 
 
 def noise_from_data(values: np.ndarray) -> float:
     """A deviation for a column of unknown noise, from the median of its third differences, which a smooth signal and
     a few jumps hardly touch."""
     values = values[~np.isnan(values)]
-    rough = np.median(abs(np.diff(values, 3))) / (0.6745 * np.sqrt(20)) if len(values) > 3 else 0.0
+    rough = np.median(abs(np.diff(values, 3))) / _THIRD_DIFFERENCE if len(values) > 3 else 0.0
     size = abs(values).max(initial=0.0)
     # A column that shows no noise is clean or coarsely rounded. Neither is exact.
-    return float(rough if rough > 1e-6 * size else max(1e-4 * size, 1e-9))
+    return float(rough if rough > _CLEAN * size else max(_ROUNDED * size, _LEAST))
 
 
 def _numbers(values: np.ndarray, name: str) -> np.ndarray:

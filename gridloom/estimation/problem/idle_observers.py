@@ -1,6 +1,6 @@
 """Observers that only watch a network, and so are no part of what is analysed."""
 
-from gridloom.blocks import role_of
+from gridloom.blocks.access import role_of
 from gridloom.compiler import Compiled, compiled
 
 

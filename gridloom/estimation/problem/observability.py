@@ -10,13 +10,16 @@ from scipy.sparse import csgraph
 from gridloom.blocks import Diagram
 from gridloom.compiler import Model, compiled
 from gridloom.errors import GridloomError, listing
-from gridloom.estimation.problem.options import Options
-from gridloom.estimation.problem.problem import Problem
-from gridloom.estimation.problem.start import start_slots
+from gridloom.numerics import TINY
 from gridloom.simulation import initialized
+from .options import Options
+from .problem import Problem
+from .start import start_slots
 
-_FAINT, _STILL = 1e-11, 1e-7
+_FAINT, _STILL = 1e-11, 1e-7  # a reading's share that is rounding error; a rate, in 1/s, that takes months
 _MOST_STATES = 300  # beyond this, only the structure is checked
+_ALIKE, _PARALLEL = 1e-7, 1e-5  # a double and a triple eigenvalue are found only to these roots of the rounding error
+_IN_A_MODE, _IN_A_SPACE = 1e-6, 1e-8  # shares of a vector that are more than its error
 
 
 @dataclass(frozen=True)
@@ -55,11 +58,8 @@ def examine(
     """The `exempt` states count as constants, and the `granted` ones as measured."""
     # A state that never moves is known from the start.
     moving = ~(problem.is_fixed | exempt)
-    A, C, names = (
-        problem.A[np.ix_(moving, moving)],
-        np.vstack([problem.C, np.equal.outer(granted, np.arange(problem.n_states))])[:, moving],
-        np.array(problem.states, dtype=object)[moving],
-    )
+    A, names = problem.A[np.ix_(moving, moving)], np.array(problem.states, dtype=object)[moving]
+    C = np.vstack([problem.C, np.equal.outer(granted, np.arange(problem.n_states))])[:, moving]
     reached = _reached(A, C)
     hidden, lasting = ~reached, np.zeros(len(A), bool)
     if 0 < reached.sum() <= _MOST_STATES:
@@ -68,7 +68,7 @@ def examine(
             lasting[reached] |= share & (value.real > -_STILL)
     if not reached.all():
         _, Z, count = linalg.schur(A[np.ix_(~reached, ~reached)], sort=lambda real, imaginary: real > -_STILL)
-        lasting[~reached] = abs(Z[:, :count]).sum(axis=1) > 1e-8
+        lasting[~reached] = abs(Z[:, :count]).sum(axis=1) > _IN_A_SPACE
     seen = tuple(name for name in problem.states if name not in names[hidden])
     return Observability(seen, tuple(names[hidden]), tuple(names[lasting]), tuple(names[~reached]))
 
@@ -105,17 +105,17 @@ def _hidden_modes(A: np.ndarray, C: np.ndarray) -> list[tuple[complex, np.ndarra
     """The states of each hidden mode, by Hautus's test: powers of a stiff A would lose the slow modes."""
     A, (scale, _) = linalg.matrix_balance(A, permute=False, separate=True)
     C = C * scale
-    C = C / np.maximum(np.linalg.norm(C, axis=1, keepdims=True), 1e-300)
+    C = C / np.maximum(np.linalg.norm(C, axis=1, keepdims=True), TINY)
     values, vectors = np.linalg.eig(A)
-    rounding, found, done = 1e-14 * abs(values).max() + 1e-7, [], np.zeros(len(A), bool)
+    rounding, found, done = _ALIKE**2 * abs(values).max() + _STILL, [], np.zeros(len(A), bool)
     for index, value in enumerate(values):
         if done[index] or value.imag < 0:
             continue
-        alike = abs(values - value) <= 1e-7 * abs(value) + rounding
+        alike = abs(values - value) <= _ALIKE * abs(value) + rounding
         done |= alike
         U, sizes, _ = np.linalg.svd(vectors[:, alike], full_matrices=False)
-        space = U[:, sizes > 1e-5 * sizes[0]]
+        space = U[:, sizes > _PARALLEL * sizes[0]]
         _, shown, Vt = np.linalg.svd(np.vstack([C @ space, np.zeros((space.shape[1],) * 2)]), full_matrices=False)
         if (directions := abs(space @ Vt[shown < _FAINT].conj().T)).size:
-            found.append((value, (directions > 1e-6 * directions.max(axis=0)).any(axis=1)))
+            found.append((value, (directions > _IN_A_MODE * directions.max(axis=0)).any(axis=1)))
     return found

@@ -6,14 +6,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gridloom.blocks import Block
-from gridloom.compiler import Compiled, scheduled_blocks
+from gridloom.compiler import Compiled
+from gridloom.compiler.structure import scheduled_blocks
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.estimation.problem.options import LINEAR, Learned, Options
-from gridloom.estimation.problem.problem import Problem, by_scalar
-from gridloom.estimation.problem.start import start_slots
-from gridloom.estimation.problem.unknowns import DRIFT, augment, size_of
-from gridloom.estimation.problem.unmodelled import unknown_inputs, without_blocks
 from gridloom.simulation import initialized
+from .options import LINEAR, Learned, Options
+from .problem import Problem, by_scalar
+from .start import start_slots
+from .unknowns import DRIFT, augment, size_of
+from .unmodelled import unknown_inputs, without_blocks
 
 
 def pose(model: Compiled, channels: Sequence[str], options: Options) -> Problem:
@@ -26,9 +27,8 @@ def pose(model: Compiled, channels: Sequence[str], options: Options) -> Problem:
         raise GridloomError(f"Two of the channels {', '.join(channels)} are the same variable. Keep one.")
     planned = model.names(slot for _, slots in scheduled_blocks(model) for slot in slots if slot not in given)
     free = [name for name in (*options.free, *unknown_inputs(model)) if model.slot(name) not in given]
-    options = dataclasses.replace(
-        options, learned={name: Learned(0.0, DRIFT * size) for name, size in _sizes(model, free)}
-    )
+    learned = {name: Learned(0.0, DRIFT * size) for name, size in _sizes(model, free)}
+    options = dataclasses.replace(options, learned=learned)
     problem = Problem(model, [*channels, *planned], options, start_slots(model, plain, options.start, options.backend))
     if plain.steady is None and options.adapt is not False and (options.adapt or problem.guessed_noise):
         slots = start_slots(model, plain, options.start, options.backend, settle=True)

@@ -7,18 +7,23 @@ from typing import Any
 import numpy as np
 
 from gridloom.blocks import Block
-from gridloom.compiler import Compiled, Samples, fitting, latches, tangent
+from gridloom.compiler import Compiled, Samples, fitting, tangent
+from gridloom.compiler.structure import latches
 from gridloom.errors import GridloomError, checked_number, listing, suggest
-from gridloom.estimation.problem.limits import Bounds, Limits
-from gridloom.estimation.problem.options import Options
-from gridloom.estimation.problem.rotation import Rotation, free_rotation
-from gridloom.estimation.problem.unknowns import Unknown, reading_of
 from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.threads import one_thread
+from .limits import Bounds, Limits
+from .options import Options
+from .rotation import Rotation, free_rotation
+from .unknowns import Unknown, reading_of
 
 START_SHARE, UNKNOWN_SHARE = 0.01, 0.3
 """By default the start is uncertain by this share of each state's size, and an unknown by this share of its own."""
 PROCESS_SHARE = 1e-3
+PEER_SHARE, _NOTHING = 0.1, 1e-9  # a state counts as no smaller than this share of its peers, and below that as one
+_TOO_FAST = 1e6  # 1/s; a nonlinear model's state that forgets this fast is as good as algebraic
+_TYPED = 1e-10  # the error that a matrix may have from being computed elsewhere
+_ONE_SIGMA = 0.8413  # the normal distribution's share below one deviation
 
 
 def by_scalar(model: Compiled, given: Any, names: Sequence[str], what: str) -> dict[str, Any]:
@@ -50,9 +55,8 @@ class Problem:
         self.model, self.options, self.channels, self.t = model, options, list(channels), t
         self.measured = [name for name in channels if not model.is_given(name)]
         self.inputs = [*(name for name in channels if name not in self.measured), *options.learned]
-        noise = by_scalar(
-            model, options.sigma, channels if isinstance(options.sigma, Mapping) else self.measured, "sigma"
-        )
+        may_be_noisy = channels if isinstance(options.sigma, Mapping) else self.measured
+        noise = by_scalar(model, options.sigma, may_be_noisy, "sigma")
         self._find_channels(noise)
         self._lay_out_estimate(noise)
         self.v = self.dynamics.restart(t, self.with_inputs(slots, self._guesses))
@@ -71,11 +75,8 @@ class Problem:
         read = [reading_of(name) if isinstance(noise.get(name), Block) else name for name in self.measured]
         self.read = [options.readings.get(name, own) for name, own in zip(self.measured, read, strict=True)]
         self.dynamics = model.dynamics(wanted=list(map(model.slot, (*self.read, *options.reported))))
-        self.states, self.n_states, inputs = (
-            self.dynamics.states,
-            self.dynamics.n_states,
-            [*map(model.slot, self.inputs)],
-        )
+        self.states, self.n_states = self.dynamics.states, self.dynamics.n_states
+        inputs = list(map(model.slot, self.inputs))
         self.input_places, self.held = self.dynamics.place[inputs], model.slots.initial[inputs]
         """`held` are the values that the model gives its inputs."""
         self.is_ramped = ~model.slots.scheduled[inputs] & (
@@ -86,10 +87,8 @@ class Problem:
         self.densities = {k: noise[name] for k, name in enumerate(self.measured) if hasattr(noise.get(name), "logpdf")}
 
     def _lay_out_estimate(self, noise: Mapping[str, Any]) -> None:
-        learned, noisy = (
-            self.options.learned,
-            [name for name in self.inputs if _deviation(noise.get(name, 0), name) > 0],
-        )
+        learned = self.options.learned
+        noisy = [name for name in self.inputs if _deviation(noise.get(name, 0), name) > 0]
         self.estimated, self.first_learned = [*self.states, *noisy, *learned], self.n_states + len(noisy)
         self.noisy = np.array([self.inputs.index(name) for name in self.estimated[self.n_states :]], int)
         self.M = np.diag([*(_deviation(noise[name], name) ** 2 for name in noisy), *[0.0] * len(learned)])
@@ -178,10 +177,8 @@ class Problem:
         default = np.where(self.is_unknown, UNKNOWN_SHARE, START_SHARE) * self.sizes * ~self.is_fixed
         deviations = [_deviation(given.get(name, each), name) for name, each in zip(self.states, default, strict=True)]
         P = np.zeros((self.size, self.size))
-        P[: self.n_states, : self.n_states], P[self.n_states :, self.n_states :] = (
-            np.diag(np.square(deviations)),
-            self.M,
-        )
+        P[: self.n_states, : self.n_states] = np.diag(np.square(deviations))
+        P[self.n_states :, self.n_states :] = self.M
         if (shaping := self.rates[:, self.white]).any():
             # A shaping filter starts at zero, but what it stands for may be as far off as it gets in a second.
             growth = max(np.linalg.eigvals(self.A).real.max(), 1.0)
@@ -209,8 +206,8 @@ class Problem:
         values, units = abs(self.v[: self.n_states]), np.array([self.model.unit(name) for name in self.states])
         largest = {unit: values[units == unit].max() if unit else 0.0 for unit in set(units)}
         peers = np.array([largest[unit] for unit in units])
-        sizes = np.where(self.is_unknown, values, np.maximum(values, 0.1 * peers))
-        return np.where(sizes > 1e-9, sizes, 1.0)
+        sizes = np.where(self.is_unknown, values, np.maximum(values, PEER_SHARE * peers))
+        return np.where(sizes > _NOTHING, sizes, 1.0)
 
     def _measurement_noise(self, noise: Mapping[str, Any], from_sensors: np.ndarray) -> np.ndarray:
         if self.options.covariance is not None:
@@ -240,12 +237,10 @@ class Problem:
             self.Q = _covariance(options.process_covariance, self.states, "process_covariance")
         elif self.guessed_noise:
             # Enough to keep each state uncertain by a fixed share of its size, however fast it forgets.
-            pace = np.maximum(-2 * np.diag(self.A), 1.0) * (np.diag(self.A) > -1e6 if not self.is_linear else 1)
+            pace = np.maximum(-2 * np.diag(self.A), 1.0) * (np.diag(self.A) > -_TOO_FAST if not self.is_linear else 1)
             self.Q = np.diag((PROCESS_SHARE * self.sizes) ** 2 * pace * ~self.is_fixed * ~self.is_unknown)
         else:
-            self.Q = np.diag([_deviation(given.get(name, 0.0), name) ** 2 for name in self.states]).reshape(
-                self.A.shape
-            )
+            self.Q = np.diag([_deviation(given.get(name, 0.0), name) ** 2 for name in self.states])
 
 
 def _deviation(value: Any, name: str) -> float:
@@ -254,7 +249,8 @@ def _deviation(value: Any, name: str) -> float:
         return 0.0
     if hasattr(value, "logpdf"):
         # A heavy tail may have no variance, and the Gaussian filters then go by the central 68 %.
-        return float(value.std() if np.isfinite(value.std()) else (value.ppf(0.8413) - value.ppf(0.1587)) / 2)
+        central = (value.ppf(_ONE_SIGMA) - value.ppf(1 - _ONE_SIGMA)) / 2
+        return float(value.std() if np.isfinite(value.std()) else central)
     return checked_number(value, f"The standard deviation of {name}")
 
 
@@ -265,7 +261,7 @@ def _covariance(given: Any, names: list[str], what: str) -> np.ndarray:
         matrix = np.zeros(0)
     if matrix.shape != (len(names), len(names)) or not np.isfinite(matrix).all():
         raise GridloomError(f"{what} must be a {len(names)}×{len(names)} matrix of numbers, for: {listing(names)}.")
-    tolerance = 1e-10 * abs(matrix).max(initial=0.0)
+    tolerance = _TYPED * abs(matrix).max(initial=0.0)
     if abs(matrix - matrix.T).max(initial=0.0) > tolerance or np.linalg.eigvalsh(matrix).min(initial=0.0) < -tolerance:
         raise GridloomError(f"{what} is not symmetric and positive semi-definite. Check its entries.")
     return matrix

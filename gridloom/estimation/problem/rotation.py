@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from gridloom.numerics import TINY
+
 if TYPE_CHECKING:
-    from gridloom.estimation.problem.problem import Problem
+    from .problem import Problem
 
 _CANCELLED = 1e-3  # a sum this small beside its parts is zero, in a linearisation that is near rest
 
@@ -57,7 +59,7 @@ def free_rotation(problem: Problem) -> Rotation | None:
         return None
     effects = problem.rates[:, problem.carried] @ np.transpose([rotation.direction(x) for rotation in each])
     sizes = abs(effects).sum(axis=1, keepdims=True)
-    effects /= np.maximum(sizes, _CANCELLED**3 * sizes.max(initial=0.0) + 1e-300)
+    effects /= np.maximum(sizes, _CANCELLED**3 * sizes.max(initial=0.0) + TINY)
     first = int(effects.any(axis=0).argmax())
     others = np.arange(len(each)) != first
     turns = np.ones(len(each), bool)

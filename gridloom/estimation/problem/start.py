@@ -7,8 +7,8 @@ import numpy as np
 
 from gridloom.compiler import Compiled, Point
 from gridloom.errors import GridloomError
-from gridloom.estimation.problem.problem import Problem
 from gridloom.simulation import first_slots, oscillating, periodic_change, quasi_steady_state, usual_start, with_values
+from .problem import Problem
 
 
 def start_point(model: Compiled, start: Any, backend: str) -> Point:
@@ -29,9 +29,8 @@ def start_slots(model: Compiled, plain: Compiled, start: Any, backend: str, sett
     if not isinstance(start, dict) and not (isinstance(start, str) and start == "steady"):
         return first_slots(model, start, backend)
     try:
-        slots = first_slots(
-            model, start_point(plain, start, backend) if settle else usual_start(plain, backend), backend
-        )
+        point = start_point(plain, start, backend) if settle else usual_start(plain, backend)
+        slots = first_slots(model, point, backend)
     except GridloomError:
         slots = first_slots(model, {}, backend)
     if isinstance(start, dict):

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.blocks import Block, Eq, Input, Noise, Output, Parameter, declaration_of, declared, der, ports_of
+from gridloom.blocks import Block, Eq, Input, Noise, Output, Parameter, der
+from gridloom.blocks.access import declaration_of, declared, ports_of
 from gridloom.compiler import Compiled, End, Netlist
 from gridloom.errors import GridloomError, checked_number
 

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from gridloom.blocks import Block, Eq, Input, Output, Terminal, role_of
+from gridloom.blocks import Block, Eq, Input, Output, Terminal
+from gridloom.blocks.access import role_of
 from gridloom.compiler import Compiled, End, Netlist, Point, Samples, fitting
 from gridloom.errors import GridloomError, suggest
-from gridloom.estimation.problem.start import start_point
 from gridloom.simulation import slots_at
+from .start import start_point
 
 _QUANTITIES = {"v": ("V",), "i": ("A",), "vm": ("V", "pu"), "va": ("rad",), "P": ("W",), "Q": ("var",)}
 _EQUAL = 1e-6  # of a value: the tolerance of the steady state, with room to spare
@@ -110,9 +111,7 @@ def _chosen(model: Compiled, names: Sequence[str]) -> set[str]:
 
 def _stand_in(point: Point, top: str, terminals: list[str], needed: list[str]) -> Unmodelled:
     model = point.model
-    offered = [
-        name for name in model.variables if _top(name) == top and name.count(".") == 1 and name not in model.inputs
-    ]
+    offered = [name for name in model.variables if name.rpartition(".")[0] == top and name not in model.inputs]
     found = {name: _as_terminal_quantity(point, name, terminals) for name in map(model.whole, [*offered, *needed])}
     # Where a value is zero its sign is open, and goes by that of the block's other flows.
     signs = [each[0].sign for each in found.values() if len(each) == 1 and each[0].quantity in ("i", "P", "Q")]
@@ -141,9 +140,7 @@ def _as_terminal_quantity(point: Point, name: str, terminals: list[str]) -> list
     for terminal in terminals:
         v, i = (point[f"{_top(name)}.{terminal}.{each}"] for each in "vi")
         power = complex(model.frame.power(v, i))
-        values: dict[str, Any] = dict(
-            zip(_QUANTITIES, (v, i, abs(v), np.angle(v), power.real, power.imag), strict=True)
-        )
+        values = dict[str, Any](zip(_QUANTITIES, (v, i, abs(v), np.angle(v), power.real, power.imag), strict=True))
         for quantity, value in values.items():
             is_flow, size = quantity in ("i", "P", "Q"), abs(power) if quantity in "PQ" else abs(value)
             fits = unknown.unit in _QUANTITIES[quantity] and unknown.is_ac == (quantity in ("v", "i"))

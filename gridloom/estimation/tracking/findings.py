@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from gridloom.errors import listing
-
-if TYPE_CHECKING:
-    import pandas as pd
+from gridloom.tables import pd
 
 _MOST_LINES = 8
 
@@ -29,8 +27,6 @@ class Finding(NamedTuple):
 
 
 def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
-    import pandas as pd
-
     table = pd.DataFrame(sorted(findings, key=lambda each: each.start), columns=list(Finding._fields))
     return table.astype(dict.fromkeys(("start", "end", "value", "confidence"), float))
 

@@ -15,14 +15,13 @@ from gridloom.estimation.filters.base import whitener
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.problem import Problem
-from gridloom.estimation.tracking.findings import Finding, as_table
 from gridloom.files import PathLike
 from gridloom.numerics.filters.kalman import within_half_a_turn
 from gridloom.simulation import Signals
-from gridloom.tables import data_frame
+from gridloom.tables import data_frame, pd
+from .findings import Finding, as_table
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -111,9 +110,8 @@ class Estimate(Signals):
         self.model, self._model, self._trail, self.time = model.public, model, trail, trail.joined("time")
         self._records, problem = trail.records, problem or trail.records[0].problem
         self.method: str = problem.options.method
-        self.states: tuple[str, ...] = tuple(
-            dict.fromkeys(name for each in self._records for name in each.problem.states)
-        )
+        states = dict.fromkeys(name for each in self._records for name in each.problem.states)
+        self.states: tuple[str, ...] = tuple(states)
         self.measured: tuple[str, ...] = tuple(problem.measured)
         self.std = Deviations(self.states, self._deviation)
 
@@ -138,17 +136,14 @@ class Estimate(Signals):
     @property
     def rejected(self) -> pd.DataFrame:
         """The samples that were left out: `time`, `channel`, `value`, and how many `deviations` off each was."""
-        import pandas as pd
-
         options = self._records[0].problem.options
         with np.errstate(divide="ignore", invalid="ignore"):
             off = self._joined("outliers") if options.adapt else self._joined("innovation") / self._joined("spread")
         rows, channels = np.nonzero(abs(off) > (0.0 if options.adapt else options.gate or np.inf))
         names = [self.measured[channel] for channel in channels]
         values = [self._trail.measurements[name][row] for name, row in zip(names, rows, strict=True)]
-        return pd.DataFrame(
-            {"time": self.time[rows], "channel": names, "value": values, "deviations": off[rows, channels]}
-        )
+        table = {"time": self.time[rows], "channel": names, "value": values, "deviations": off[rows, channels]}
+        return pd.DataFrame(table)
 
     @property
     def effective_size(self) -> np.ndarray:
@@ -185,11 +180,8 @@ class Estimate(Signals):
     def percent_error(self, truth: Any, *names: Names, after: float = -np.inf) -> pd.Series:
         """`rmse` as a percentage of the RMS value of the `truth`, for `names` and from `after` on."""
         errors = self.rmse(truth, *names, after=after)
-        return (
-            100
-            * errors
-            / [np.sqrt(np.mean(true_values(truth, name, self.time)[self.time >= after] ** 2)) for name in errors.index]
-        )
+        true = (true_values(truth, name, self.time)[self.time >= after] for name in errors.index)
+        return 100 * errors / [np.sqrt(np.mean(each**2)) for each in true]
 
     def nees(self, truth: Any) -> np.ndarray:
         """The normalised estimation error squared against the `truth`. It should average the number of states."""

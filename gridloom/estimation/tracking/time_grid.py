@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridloom.estimation.plants.base import TYPICAL_ROWS
 from gridloom.estimation.problem.problem import Problem
-from gridloom.simulation import schedules
+from gridloom.simulation import ON_A_TICK, SAME_TIME, schedules
 
-SAME_TIME = 1e-9
 _JITTER = 0.1  # a time stamp this share of an interval before a tick counts as at the tick
 
 
@@ -23,14 +23,11 @@ def stops_for(problem: Problem, before: float, times: np.ndarray, planned: bool)
     """None if the rows are the only stops. `planned` says that some schedule is not in the data."""
     if period := problem.period:
         # Difference equations move at their ticks alone.
-        gaps = np.diff(times[:101], prepend=before)
-        slack = _JITTER * min(1.0, np.median(gaps[gaps > 0]) / period) if gaps.any() else 1e-6
+        gaps = np.diff(times[:TYPICAL_ROWS], prepend=before)
+        slack = _JITTER * min(1.0, np.median(gaps[gaps > 0]) / period) if gaps.any() else ON_A_TICK
         first, ticks = np.floor(before / period + slack), np.floor(times / period + slack)
-        before, times, extra = (
-            first * period,
-            ticks * period,
-            np.setdiff1d(np.arange(first + 1, ticks[-1]), ticks) * period,
-        )
+        extra = np.setdiff1d(np.arange(first + 1, ticks[-1]), ticks) * period
+        before, times = first * period, ticks * period
     elif planned:
         changes = np.unique(np.concatenate([each[1] for each in schedules(problem.model, times[-1], None)]))
         changes = changes[(changes > before + SAME_TIME) & (changes < times[-1])]

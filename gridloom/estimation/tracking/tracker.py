@@ -10,16 +10,16 @@ from gridloom.estimation.filters.base import Filter, whitener
 from gridloom.estimation.filters.methods import FILTERS
 from gridloom.estimation.filters.particle import Particles
 from gridloom.estimation.filters.record import Record
-from gridloom.estimation.plants.base import Plant, Sample
+from gridloom.estimation.plants.base import TYPICAL_ROWS, Plant, Sample
 from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.start import late_start
-from gridloom.estimation.tracking.findings import Finding
-from gridloom.estimation.tracking.time_grid import SAME_TIME, stops_for
-from gridloom.estimation.tracking.transfer import Transfer, slots_in
 from gridloom.numerics.threads import one_thread
-from gridloom.simulation import schedules, timeline
+from gridloom.simulation import SAME_TIME, schedules, timeline
+from .findings import Finding
+from .time_grid import stops_for
+from .transfer import Transfer, slots_in
 
 
 class Tracker:
@@ -128,7 +128,7 @@ class Tracker:
     def _run_stretch(self, times: np.ndarray, table: np.ndarray, covariance: bool, smooth: bool) -> Record:
         problem, last = self.problem, self.last
         if last is None and (self.period or len(times) > 1):
-            self.filter.expect(self.period or float(np.median(np.diff(times[:101]))))
+            self.filter.expect(self.period or float(np.median(np.diff(times[:TYPICAL_ROWS]))))
         stops = stops_for(problem, last.t if last else times[0], times, self._has_schedules)
         if stops is None:
             return self._run_rows(times, table, covariance, smooth)

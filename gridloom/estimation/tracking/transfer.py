@@ -20,11 +20,8 @@ def slots_in(model: Compiled, plant: Plant, x: np.ndarray, now: Sample) -> np.nd
 
 
 def moved_slots(slots: np.ndarray, old: Compiled, new: Compiled) -> np.ndarray:
-    return (
-        slots
-        if new.shares_slots(old)
-        else np.where((source := new.slots_in(old)) >= 0, slots[source], new.slots.initial)
-    )
+    source = new.slots_in(old)
+    return np.where(source >= 0, slots[source], new.slots.initial)
 
 
 class Transfer:
@@ -49,9 +46,8 @@ class Transfer:
         if not self._is_tied or new.states == old.states:
             return 1.0 * (self._source[:, None] == np.arange(old.size))
         steps = np.diag(_NUDGE * (abs(x) + 1))
-        return np.reshape(
-            [(self(x + each) - self(x - each)) / (2 * each.sum()) for each in steps], (old.size, new.size)
-        ).T
+        slopes = [(self(x + each) - self(x - each)) / (2 * each.sum()) for each in steps]
+        return np.reshape(slopes, (old.size, new.size)).T
 
     def inputs(self) -> np.ndarray:
         """The new problem's inputs. One that an event has set takes its new value, until the data says otherwise."""

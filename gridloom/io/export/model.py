@@ -9,10 +9,10 @@ import numpy as np
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, compiled
 from gridloom.errors import GridloomError, checked_number, listing
-from gridloom.estimation import without_idle_observers
+from gridloom.estimation.problem.idle_observers import without_idle_observers
 from gridloom.files import PathLike, replacing, suffix_of
-from gridloom.io.export.standalone import module_text
 from gridloom.simulation import initialized, linearize
+from .standalone import module_text
 
 _FILTER_OPTIONS = ("sigma", "covariance", "process_sigma", "process_covariance", "start", "start_sigma")
 
@@ -62,10 +62,8 @@ def _write_matrices(model: Compiled, outputs: list[str], path: Path, suffix: str
     linear = linearize(model.public, outputs=outputs)
     matrices = {key: getattr(linear, key) for key in "ABCD"}
     # MATLAB takes names as a cell array; NumPy's loader refuses arrays of objects.
-    names = {
-        key: np.array(getattr(linear, key), object if suffix == ".mat" else str)
-        for key in ("states", "inputs", "outputs")
-    }
+    kind = object if suffix == ".mat" else str
+    names = {key: np.array(getattr(linear, key), kind) for key in ("states", "inputs", "outputs")}
     with path.open("wb") as file:
         if suffix == ".mat":
             savemat(file, matrices | names, oned_as="column")

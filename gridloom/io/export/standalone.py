@@ -11,7 +11,11 @@ import sympy
 from scipy import sparse
 
 from gridloom.compiler import Compiled, Dynamics, Printer, rows_of, slope_of, term_expressions
-from gridloom.estimation import LinearPlant, Options, Problem, require_observable, start_slots
+from gridloom.estimation.plants.linear import LinearPlant
+from gridloom.estimation.problem.observability import require_observable
+from gridloom.estimation.problem.options import Options
+from gridloom.estimation.problem.problem import Problem
+from gridloom.estimation.problem.start import start_slots
 
 
 def module_text(model: Compiled, outputs: list[str], dt: float | None, options: Mapping[str, Any]) -> str:
@@ -31,11 +35,8 @@ def module_text(model: Compiled, outputs: list[str], dt: float | None, options: 
         "U0": v[writer.inputs],
         "MASS": list(zip(mass.row.tolist(), mass.col.tolist(), mass.data.tolist(), strict=True)),
     }
-    sections = [
-        _template("model")
-        .replace("#CONSTANTS\n", _constants(constants))
-        .replace("#EQUATIONS\n", writer.functions(outputs))
-    ]
+    text = _template("model").replace("#CONSTANTS\n", _constants(constants))
+    sections = [text.replace("#EQUATIONS\n", writer.functions(outputs))]
     if dt is not None:
         problem = Problem(model, [*outputs, *inputs], Options.of({**options, "method": "kf"}), slots)
         require_observable(problem)
@@ -101,16 +102,11 @@ class _Writer:
         dynamics = self.dynamics
         rows = rows_of(sparse.vstack([dynamics.rhs, dynamics.outputs], format="csr"))
         titles = [*map(dynamics.equation_name, range(dynamics.n)), *outputs]
-        lines = [
-            "def equations(t, x, y, u):",
-            '    """The right-hand sides of MASS·x\' = ..., and then the outputs."""',
-        ]
+        lines = ["def equations(t, x, y, u):"]
+        lines += ['    """The right-hand sides of MASS·x\' = ..., and then the outputs."""']
         lines += [*self.terms(place for row in rows for place in row), "    return numpy.array(["]
         for title, row in zip(titles, rows, strict=True):
-            lines += [
-                f"        # {title!a}",
-                _wrapped(_sum((value, self.symbol(place)) for place, value in row.items())),
-            ]
+            lines += [f"        # {title!a}", _wrapped(self._total(row))]
         return "\n".join([*lines, "    ], float)", "", "", *self._slopes(rows)]) + "\n"
 
     def _slopes(self, rows: list[dict[int, float]]) -> list[str]:
@@ -127,28 +123,18 @@ class _Writer:
                         if source in self.columns:
                             entries[index, self.columns[source]].append((value * weight, name))
         found = {name: slope_of(self.expressions[place], argument) for (place, argument), name in slopes.items()}
-        lines = [
-            "def slopes(t, x, y, u):",
-            '    """The derivatives of `equations` by [x, y, u], as (row, column, value)."""',
-        ]
-        lines += [
-            *self._loads(found.values()),
-            *(f"    {name} = {self.printer.doprint(each)}" for name, each in found.items()),
-        ]
-        return [
-            *lines,
-            "    return [",
-            *(_wrapped(f"({i}, {j}, {_sum(parts)})") for (i, j), parts in entries.items()),
-            "    ]",
-        ]
+        about = '    """The derivatives of `equations` by [x, y, u], as (row, column, value)."""'
+        lines = ["def slopes(t, x, y, u):", about, *self._loads(found.values())]
+        lines += [f"    {name} = {self.printer.doprint(each)}" for name, each in found.items()]
+        items = (_wrapped(f"({i}, {j}, {_sum(parts)})") for (i, j), parts in entries.items())
+        return [*lines, "    return [", *items, "    ]"]
+
+    def _total(self, row: dict[int, float]) -> str:
+        return _sum((value, self.symbol(place)) for place, value in row.items())
 
     def _loads(self, expressions: Iterable[sympy.Expr]) -> list[str]:
         read = set().union(*(each.free_symbols for each in expressions))
-        sums = (
-            (each, name, _sum((value, self.symbol(place)) for place, value in row.items()))
-            for each, (name, row) in self.arguments.items()
-            if each in read
-        )
+        sums = ((each, name, self._total(row)) for each, (name, row) in self.arguments.items() if each in read)
         return [f"    {each} = {total}  # {name!a}" for each, name, total in sums]
 
 
@@ -163,11 +149,5 @@ def _sum(parts: Iterable[tuple[float, str]]) -> str:
 
 
 def _wrapped(code: str) -> str:
-    return textwrap.fill(
-        f"{code},",
-        118,
-        initial_indent=" " * 8,
-        subsequent_indent=" " * 12,
-        break_on_hyphens=False,
-        break_long_words=False,
-    )
+    wrapper = textwrap.TextWrapper(118, " " * 8, " " * 12, break_on_hyphens=False, break_long_words=False)
+    return wrapper.fill(f"{code},")

@@ -9,7 +9,7 @@ from gridloom.compiler import Model, collector_paused
 from gridloom.errors import GridloomError
 from gridloom.files import PathLike, suffix_of
 from gridloom.io.networks.json import read_json, write_json
-from gridloom.io.networks.json.writer import diagram_of
+from .json.writer import diagram_of
 
 _GRIDS = (".m", ".raw")
 _TABLES = (".csv", ".xlsx", "")
@@ -43,7 +43,7 @@ def load(
             )
     if suffix == ".json":
         return read_json(Path(path), blocks, encoding)
-    from gridloom.io.networks.tables.reader import read_tables
+    from .tables.reader import read_tables
 
     return read_tables(Path(path), encoding)
 
@@ -57,8 +57,8 @@ def save(network: Diagram | Model, path: PathLike) -> None:
     if not is_table(path):
         write_json(diagram, Path(path))
         return
-    from gridloom.io.networks.tables.output import write_sheets
-    from gridloom.io.networks.tables.writer import to_sheets
+    from .tables.output import write_sheets
+    from .tables.writer import to_sheets
 
     write_sheets(to_sheets(diagram, Path(path)), Path(path))
 
@@ -82,10 +82,10 @@ def _suffix(path: PathLike) -> str:
 def _import_grid(
     path: PathLike, suffix: str, dyr: PathLike | None, frequency: float | None, encoding: str | None
 ) -> Diagram:
-    from gridloom.io.networks.grid import build
-    from gridloom.io.networks.matpower.case import read_matpower
-    from gridloom.io.networks.psse.dyr import read_dyr
-    from gridloom.io.networks.psse.raw import read_raw
+    from .grid import build
+    from .matpower.case import read_matpower
+    from .psse.dyr import read_dyr
+    from .psse.raw import read_raw
 
     grid = (read_matpower if suffix == ".m" else read_raw)(path, encoding=encoding)
     if dyr is not None:

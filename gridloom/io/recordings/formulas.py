@@ -12,10 +12,10 @@ import numpy as np
 
 from gridloom.errors import GridloomError, listing, suggest
 from gridloom.io.recordings import phasors
-from gridloom.io.recordings.recording import Channel, Recording, TextColumnError
 from gridloom.io.text.decoding import quoted
 from gridloom.io.text.numerals import to_number
 from gridloom.io.text.units import lookup, split_unit, to_si
+from .recording import Channel, Recording, TextColumnError
 
 MAX_LENGTH = 2000
 
@@ -126,26 +126,28 @@ def _call(function: str, arguments: list[str], recording: Recording) -> Quantity
         return Quantity(scaled.values * factor, "", text)
     parts = [resolve(argument, recording) for argument in arguments]
     _check(function, parts, text, recording)
-    values = [part.values for part in parts]
-    match function:
-        case "polar":
-            result = values[0] * np.exp(1j * values[1])
-        case "rect":
-            result = values[0] + 1j * values[1]
-        case "phasor":
-            result = _phasor(values[0], text, recording)
-        case "positive":
-            result = phasors.positive_sequence(*values)
-        case "dq":
-            angle = 2 * np.pi * _frequency(text, recording) * recording.time
-            result = phasors.park(values[0], values[1], values[2], angle)
-        case "magnitude":
-            result = np.abs(values[0])
-        case _:
-            return Quantity(np.angle(values[0]), "rad", text)
+    if function == "angle":
+        return Quantity(np.angle(parts[0].values), "rad", text)
+    result = _apply(function, [part.values for part in parts], text, recording)
     if np.iscomplexobj(result):
         result[np.isnan(result)] = complex(np.nan, np.nan)  # half a phasor is no phasor
     return Quantity(result, parts[0].unit, text)
+
+
+def _apply(function: str, values: list[np.ndarray], text: str, recording: Recording) -> np.ndarray:
+    match function:
+        case "polar":
+            return values[0] * np.exp(1j * values[1])
+        case "rect":
+            return values[0] + 1j * values[1]
+        case "phasor":
+            return _phasor(values[0], text, recording)
+        case "positive":
+            return phasors.positive_sequence(*values)
+        case "dq":
+            angle = 2 * np.pi * _frequency(text, recording) * recording.time
+            return phasors.park(values[0], values[1], values[2], angle)
+    return np.abs(values[0])
 
 
 def _check(function: str, parts: list[Quantity], text: str, recording: Recording) -> None:

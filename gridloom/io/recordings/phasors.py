@@ -3,6 +3,7 @@
 import numpy as np
 
 _TURN = np.exp(2j * np.pi / 3)
+_LONGEST_STEP, _SLACK = 0.26, 1e-4  # of a cycle: four samples in it, with room for rounded time stamps
 
 
 def positive_sequence(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
@@ -23,7 +24,7 @@ def one_cycle_dft(time: np.ndarray, wave: np.ndarray, frequency: float) -> np.nd
     period = 1 / frequency
     steps = np.diff(time)
     known = np.isfinite(wave)
-    broken = ~(known[1:] & known[:-1]) | (steps > 0.26 * period)
+    broken = ~(known[1:] & known[:-1]) | (steps > _LONGEST_STEP * period)
 
     def mean_over_cycle(per_step: np.ndarray, margin: float = 0.0) -> np.ndarray:
         integral = np.concatenate([[0], np.cumsum(per_step * steps)])
@@ -37,9 +38,8 @@ def one_cycle_dft(time: np.ndarray, wave: np.ndarray, frequency: float) -> np.nd
     raw = 2 * trapezoid(np.where(known, wave, 0) * carrier)
     # Unless a cycle is a whole number of samples, some of the negative frequency leaks in. This takes it out.
     leak = trapezoid(carrier**2)
-    slack = 1e-4 * period  # for rounded time stamps
+    slack = _SLACK * period
     whole = (time - time[0] >= period / 2 - slack) & (time[-1] - time >= period / 2 - slack)
     whole &= mean_over_cycle(broken, slack) == 0
-    return np.where(
-        whole, (raw - leak * raw.conj()) / np.where(whole, 1 - np.abs(leak) ** 2, 1), complex(np.nan, np.nan)
-    )
+    corrected = (raw - leak * raw.conj()) / np.where(whole, 1 - np.abs(leak) ** 2, 1)
+    return np.where(whole, corrected, complex(np.nan, np.nan))

@@ -11,14 +11,14 @@ import pandas as pd
 
 from gridloom.errors import GridloomError, warn
 from gridloom.files import PathLike
-from gridloom.io.recordings.comtrade.reader import is_comtrade, read_comtrade
-from gridloom.io.recordings.formulas import Quantity, in_si, resolve
-from gridloom.io.recordings.recording import Recording, TextColumnError
-from gridloom.io.recordings.tables.large_text import Text, large_text
-from gridloom.io.recordings.tables.layout import text_table, workbook_table
-from gridloom.io.recordings.tables.reader import table_recording
 from gridloom.io.text.decoding import read_bytes, to_utf8
 from gridloom.io.text.sheets import is_workbook
+from .comtrade.reader import is_comtrade, read_comtrade
+from .formulas import Quantity, in_si, resolve
+from .recording import Recording, TextColumnError
+from .tables.large_text import Text, large_text
+from .tables.layout import text_table, workbook_table
+from .tables.reader import table_recording
 
 
 def read_measurements(

@@ -23,6 +23,7 @@ _STAMP = re.compile(
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?",
     re.ASCII | re.IGNORECASE,
 )
+_SHORT_STEP = 1e-3  # as days, a minute and a half: a recording in days has shorter steps
 
 
 def is_stamp(cell: object) -> bool:
@@ -76,7 +77,7 @@ def _refuse_unless_seconds(counts: np.ndarray, name: str, place: Place) -> None:
             f'{place(0)}: the time {first} is neither seconds nor an epoch time. Give its unit: time="{name} [ms]".'
         )
     if _EXCEL_DAYS[0] <= first < _EXCEL_DAYS[1]:
-        tiny_steps = len(counts) > 1 and abs(counts[1] - first) < 1e-3
+        tiny_steps = len(counts) > 1 and abs(counts[1] - first) < _SHORT_STEP
         if tiny_steps or re.search("dat|stamp", name, re.IGNORECASE):
             raise GridloomError(
                 f"{place(0)}: the time {first} could be seconds or an Excel day number. "
@@ -121,10 +122,8 @@ def _parse_iso(cells: Sequence[str]) -> pd.DatetimeIndex:
 
 
 def _not_a_stamp(cells: Sequence[str], position: int, place: Place) -> GridloomError:
-    return GridloomError(
-        f"{place(position)}: {quoted(cells[position])} is not a valid time like the others. "
-        "Write it as 2024-01-31 12:00:00.000, or check time= and dayfirst=."
-    )
+    advice = "Write it as 2024-01-31 12:00:00.000, or check time= and dayfirst=."
+    return GridloomError(f"{place(position)}: {quoted(cells[position])} is not a valid time like the others. {advice}")
 
 
 def _as_iso(cells: Sequence[str], dayfirst: bool | None, place: Place) -> list[str]:

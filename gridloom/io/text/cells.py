@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 import pandas as pd
 
-from gridloom.io.text.decoding import escape_formula
+from .decoding import escape_formula
 
 
 def csv_cell(cell: object) -> str:

@@ -18,6 +18,7 @@ _MARKS = {
 }
 _OTHER_SCRIPTS = ["gb18030", "cp932", "cp949", "big5", "cp1251", "cp1253"]
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_ENOUGH_TEXT, _CLEAR_LEAD = 40, 0.1  # foreign bytes, and the lead in chaos, with which a guess needs no warning
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -124,11 +125,9 @@ def _code_page(sample: bytes) -> tuple[str, bool]:
     words = [run.decode("cp1251", "replace") for run in re.findall(rb"[\x80-\xff]+", sample)]
     if all(re.fullmatch("[А-ЯЁ]?[а-яё]*|[А-ЯЁ]+|к[А-Я][а-я]*", word) for word in words):
         return "cp1251", False
-    matches = sorted(
-        from_bytes(sample, cp_isolation=_OTHER_SCRIPTS, preemptive_behaviour=False),
-        key=lambda match: (match.chaos, -match.coherence, match.encoding != "gb18030"),
-    )
+    found = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS, preemptive_behaviour=False)
+    matches = sorted(found, key=lambda match: (match.chaos, -match.coherence, match.encoding != "gb18030"))
     if not matches:
         return "cp1252", False
     best, *others = matches
-    return best.encoding, sum(runs) >= 40 and all(other.chaos > best.chaos + 0.1 for other in others)
+    return best.encoding, sum(runs) >= _ENOUGH_TEXT and all(other.chaos > best.chaos + _CLEAR_LEAD for other in others)

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from gridloom.errors import GridloomError
-from gridloom.io.text.decoding import quoted
+from .decoding import quoted
 
 MISSING = frozenset(
     ["", "-", "--", "---", "?", "na", "n/a", "n.a.", "nan", "-nan", "nat", "<na>", "null", "none", "missing"]

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from gridloom.errors import GridloomError
-from gridloom.io.text.numerals import is_number
+from .numerals import is_number
 
 MAX_COLUMNS = 100_000
 MAX_WORKBOOK_BYTES = 2**30  # unpacked

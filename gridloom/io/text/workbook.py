@@ -51,8 +51,6 @@ def _index(titles: Sequence[str], files: Sequence[str]) -> dict[str, str]:
 
 
 def _links(kind: str, targets: Sequence[str]) -> str:
-    links = "".join(
-        f'<Relationship Id="rId{k}" Type="{_RELATIONS}/{kind}" Target="{target}"/>'
-        for k, target in enumerate(targets, start=1)
-    )
+    link = f'<Relationship Id="rId{{}}" Type="{_RELATIONS}/{kind}" Target="{{}}"/>'
+    links = "".join(link.format(k, target) for k, target in enumerate(targets, start=1))
     return f'<Relationships xmlns="{_OPEN_XML}/package/2006/relationships">{links}</Relationships>'

@@ -7,6 +7,7 @@ import sympy
 
 from gridloom.blocks import COMPLEX, Block, Eq, Injection, Input, Output, Parameter, Terminal, der
 from gridloom.errors import GridloomError
+from gridloom.numerics import ROUNDING
 
 
 class Load(Block):
@@ -79,7 +80,7 @@ class ZIPLoad(Block):
     v0 = Parameter(1.0, above=0, doc="voltage in the power flow, which sets it")
 
     def check(self, values: Mapping[str, Any]) -> None:
-        if values["power_share"] + values["current_share"] > 1 + 1e-12:
+        if values["power_share"] + values["current_share"] > 1 + ROUNDING:
             raise GridloomError(f"The shares of {self._title()} add up to more than 1. Lower one of them.")
 
     def equations(self) -> Iterator[Eq]:

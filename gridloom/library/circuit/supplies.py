@@ -81,9 +81,8 @@ class Grid(Block):
         if "voltage" not in values:
             return None
         if impedance := complex(values["R"], values["L"]):
-            return Injection(
-                current=cmath.rect(values["voltage"], values["phase"]) / impedance, admittance=1 / impedance
-            )
+            source = cmath.rect(values["voltage"], values["phase"])
+            return Injection(current=source / impedance, admittance=1 / impedance)
         return Injection(vm=values["voltage"], va=values["phase"])
 
     def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:

@@ -7,15 +7,8 @@ import sympy
 from gridloom.blocks import Eq, Output, Parameter, Port, Subsystem, Terminal, der
 from gridloom.library.circuit.passive import Bus, LCLFilter, Line
 from gridloom.library.circuit.supplies import Inverter
-from gridloom.library.converters.inverter_control import (
-    PLL,
-    CurrentLoop,
-    Droop,
-    DroopControl,
-    PowerControl,
-    VoltageLoop,
-)
 from gridloom.library.signals.arithmetic import Rotate
+from .inverter_control import PLL, CurrentLoop, Droop, DroopControl, PowerControl, VoltageLoop
 
 
 class DroopInverter(Droop):

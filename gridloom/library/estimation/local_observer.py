@@ -4,28 +4,17 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from gridloom.blocks import (
-    Block,
-    Diagram,
-    Input,
-    Noise,
-    Port,
-    block_in,
-    declared,
-    junctions_of,
-    ports_of,
-    role_of,
-    values_of,
-    wires_of,
-)
+from gridloom.blocks import Block, Diagram, Input, Noise, Port
+from gridloom.blocks.access import block_in, declared, junctions_of, ports_of, role_of, values_of, wires_of
 from gridloom.compiler import Compiled, compiled
 from gridloom.errors import GridloomError, check_choice, listing
-from gridloom.estimation import observability, start_point
+from gridloom.estimation.problem.observability import observability
+from gridloom.estimation.problem.start import start_point
 from gridloom.library.circuit.passive import Bus
 from gridloom.library.circuit.supplies import CurrentSink, Inverter
-from gridloom.library.estimation.observers import Observer, channels_of
 from gridloom.library.signals.arithmetic import Offset
 from gridloom.simulation import OperatingPoint
+from .observers import Observer, channels_of
 
 _COUPLINGS = ("current", "voltage")
 
@@ -71,12 +60,9 @@ def local_observer(
         raise GridloomError(
             f"No branch joins {listing(sorted(kept))} to the rest. Use lib.Observer for a whole network."
         )
-    sinks = [
-        _disturb(local, ends[0], disturbance, coupling, k + 1 if len(cuts) > 1 else "") for k, ends in enumerate(cuts)
-    ]
-    shapers = [
-        block.name for block in local.blocks.values() if type(block) is type(disturbance) and block.name not in kept
-    ]
+    numbers = [str(k + 1) if len(cuts) > 1 else "" for k in range(len(cuts))]
+    sinks = [_disturb(local, ends[0], disturbance, coupling, k) for k, ends in zip(numbers, cuts, strict=True)]
+    shapers = [key for key, block in local.blocks.items() if type(block) is type(disturbance) and key not in kept]
     if not compiled(local).dynamics().is_linear:
         point = OperatingPoint(start_point(compiled(network), options.get("start"), "numba"))
         _recentre(network, point, local, cuts, sinks, coupling)
@@ -156,7 +142,7 @@ def _draws_current(block: Block) -> bool:
     return role_of(block) != "sensor" or "terminal" not in declared(block)
 
 
-def _disturb(local: Diagram, end: Port, shaping: Block, coupling: str, number: int | str) -> Block:
+def _disturb(local: Diagram, end: Port, shaping: Block, coupling: str, number: str) -> Block:
     stem = f"{shaping.name}{number}"
     sink = local.add((CurrentSink if coupling == "current" else Inverter)(f"{stem}_source"))
     local.connect(str(end), sink.terminal)

@@ -7,36 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.blocks import (
-    Declaration,
-    Diagram,
-    HostedBlock,
-    Input,
-    Matrices,
-    Output,
-    Parameter,
-    Period,
-    Variable,
-    declared,
-)
+from gridloom.blocks import Declaration, Diagram, HostedBlock, Input, Matrices, Output, Parameter, Period, Variable
+from gridloom.blocks.access import declared
 from gridloom.compiler import Compiled, Model, compiled
 from gridloom.errors import GridloomError
-from gridloom.estimation import (
-    FIXED_GAIN,
-    Coordinator,
-    FixedGain,
-    Options,
-    Problem,
-    Sharing,
-    adapts,
-    fixed_gain,
-    has_own_sources,
-    pose,
-    require_observable,
-    tracker_for,
-    unknown_inputs,
-    without_blocks,
-)
+from gridloom.estimation.distributed.coordinator import Coordinator
+from gridloom.estimation.distributed.messages import Sharing
+from gridloom.estimation.filters.fixed_gain import FIXED_GAIN, FixedGain, fixed_gain, has_own_sources
+from gridloom.estimation.mismatch.choice import adapts, tracker_for
+from gridloom.estimation.problem.observability import require_observable
+from gridloom.estimation.problem.options import Options
+from gridloom.estimation.problem.pose import pose
+from gridloom.estimation.problem.problem import Problem
+from gridloom.estimation.problem.unmodelled import unknown_inputs, without_blocks
 from gridloom.simulation import initialized
 
 Step = Callable[[float, np.ndarray, Mapping[str, Any]], np.ndarray]
@@ -111,11 +94,8 @@ class Observer(HostedBlock):
     def _declare_members(self, problem: Problem) -> None:
         model, self._is_sampled = self._model, bool(self.period)
         if not self._is_fixed and not self.period:
-            cause = (
-                "its model has a source that follows the time"
-                if self.method in FIXED_GAIN[False]
-                else f'it is "{self.method}"'
-            )
+            timed = "its model has a source that follows the time"
+            cause = timed if self.method in FIXED_GAIN[False] else f'it is "{self.method}"'
             raise GridloomError(f"It must be sampled, since {cause}. Give it a period.")
         netlist = self._given.netlist
         for key, value in self._given.parameters.items():
@@ -129,9 +109,7 @@ class Observer(HostedBlock):
             )
         # A measured state needs two ports, so its reading takes another name.
         ports = [f"measured.{each}" if each in self._results else each for each in self._channels]
-        nominal = {
-            each: float(problem.v[place]) for each, place in zip(problem.inputs, problem.input_places, strict=True)
-        }
+        nominal = dict(zip(problem.inputs, problem.v[problem.input_places].tolist(), strict=True))
         self._declare_ports(ports, lambda name, ac: Input(_default(nominal, name, ac), ac=ac))
         self._declare_ports(self._results, lambda name, ac: Output(unit=model.unit(f"{name}_d" if ac else name), ac=ac))
         if not self.period:
@@ -148,11 +126,8 @@ class Observer(HostedBlock):
     def _declare_ports(self, names: list[str], make: Callable[[str, bool], Declaration]) -> None:
         for name in names:
             whole = name[:-2]
-            is_pair = (
-                self._model.frame.is_complex
-                and {f"{whole}_d", f"{whole}_q"} <= set(names)
-                and name[-2:] in ("_d", "_q")
-            )
+            pair = {f"{whole}_d", f"{whole}_q"}
+            is_pair = self._model.frame.is_complex and name in pair and pair <= set(names)
             if not is_pair or name.endswith("_d"):
                 self.declare(whole if is_pair else name, make(whole if is_pair else name, is_pair))
 

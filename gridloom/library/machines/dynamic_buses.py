@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 
 from gridloom.blocks import Block, Eq, Injection, Input, Output, Parameter, Terminal, der
-from gridloom.library.machines.synchronous import Dispatched
+from .synchronous import Dispatched
 
 
 class DynamicBus(Block):
@@ -46,12 +46,8 @@ class GeneratorBus(DynamicBus, Dispatched):
 
     def initialize(self, values: Mapping[str, Any], v: complex, i: complex) -> Mapping[str, complex]:
         power, vm = v * i.conjugate(), abs(v)
-        return {
-            "vm": vm,
-            "va": cmath.phase(v),
-            "Pm": power.real,
-            "Efd": vm + (values["Xd"] - values["Xd1"]) * power.imag / vm,
-        }
+        field = vm + (values["Xd"] - values["Xd1"]) * power.imag / vm
+        return {"vm": vm, "va": cmath.phase(v), "Pm": power.real, "Efd": field}
 
 
 class LoadBus(DynamicBus):

@@ -6,10 +6,10 @@ import sympy
 
 from gridloom.blocks import Block, Eq, Input, Output, Parameter, der
 from gridloom.errors import GridloomError
-from gridloom.library.machines.controller import Controller
-from gridloom.library.machines.synchronous import saturation_curve
 from gridloom.library.signals.arithmetic import Gain, Product
 from gridloom.library.signals.control import Lag, LeadLag, Washout
+from .controller import Controller
+from .synchronous import saturation_curve
 
 
 class DCExciterField(Block):

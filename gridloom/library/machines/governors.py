@@ -1,9 +1,9 @@
 """Governors, composed from the control blocks."""
 
 from gridloom.errors import GridloomError
-from gridloom.library.machines.controller import Controller
 from gridloom.library.signals.arithmetic import Gain, Offset, Sum
 from gridloom.library.signals.control import Lag, LeadLag
+from .controller import Controller
 
 
 class TGOV1(Controller):

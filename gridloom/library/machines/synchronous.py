@@ -11,7 +11,8 @@ from typing import Any
 
 import sympy
 
-from gridloom.blocks import Block, Eq, Injection, Input, Output, Parameter, Terminal, Variable, declared, der
+from gridloom.blocks import Block, Eq, Injection, Input, Output, Parameter, Terminal, Variable, der
+from gridloom.blocks.access import declared
 from gridloom.errors import GridloomError
 
 

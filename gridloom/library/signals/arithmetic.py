@@ -6,7 +6,8 @@ from typing import Any
 
 import sympy
 
-from gridloom.blocks import COMPLEX, Block, Eq, Input, Output, Parameter, Signal, checked
+from gridloom.blocks import COMPLEX, Block, Eq, Input, Output, Parameter, Signal
+from gridloom.blocks.access import checked
 from gridloom.errors import GridloomError, suggest
 
 THIRD_TURN = 2 * sympy.pi / 3
@@ -85,9 +86,8 @@ class Expression(Block):
     def __init__(self, name: str, /, expression: Any, *, time: Any = None, **values: Any) -> None:
         if not isinstance(expression, sympy.Expr):
             raise GridloomError(f'Expression "{name}" got {expression!r}. Build it from sympy.symbols, not from text.')
-        self.expression = expression.subs(
-            {each: self.time for each in expression.free_symbols if str(each) == str(time)}
-        )
+        clocks = (each for each in expression.free_symbols if str(each) == str(time))
+        self.expression = expression.subs(dict.fromkeys(clocks, self.time))
         symbols = sorted({str(each) for each in self.expression.free_symbols - {self.time}})
         for key in values.keys() - symbols:
             raise GridloomError(f'Expression "{name}" has no symbol "{key}". {suggest(key, symbols, "It has")}')

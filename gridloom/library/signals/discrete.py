@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gridloom.blocks import Eq, Input, Output, Parameter, Period, ahead
-from gridloom.library.signals.arithmetic import EitherKind
+from .arithmetic import EitherKind
 
 
 class Hold(EitherKind):

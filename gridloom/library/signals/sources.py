@@ -8,9 +8,10 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from gridloom.blocks import Block, Eq, Input, Output, Parameter, Scheduled, checked
+from gridloom.blocks import Block, Eq, Input, Output, Parameter, Scheduled
+from gridloom.blocks.access import checked
 from gridloom.errors import GridloomError
-from gridloom.library.signals.arithmetic import EitherKind
+from .arithmetic import EitherKind
 
 Schedule = tuple[np.ndarray, np.ndarray]
 Random = np.random.Generator | None
@@ -56,9 +57,8 @@ class Sine(Block):
     offset = Parameter(0.0, doc="mean value")
 
     def equations(self) -> Iterator[Eq]:
-        yield Eq(
-            self.y, self.offset + self.amplitude * sympy.sin(2 * sympy.pi * self.frequency * self.time + self.phase)
-        )
+        angle = 2 * sympy.pi * self.frequency * self.time + self.phase
+        yield Eq(self.y, self.offset + self.amplitude * sympy.sin(angle))
 
     def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
         return phase_after_retuning(key, old, new, time)

@@ -56,9 +56,7 @@ class TransferFunction(StateSpace):
 
     def __init__(self, name: str, /, *, numerator: ArrayLike, denominator: ArrayLike, **values: Any) -> None:
         try:
-            top, bottom = (
-                np.trim_zeros(np.array(each, dtype=float, ndmin=1), "f") for each in (numerator, denominator)
-            )
+            top, bottom = (np.trim_zeros(np.array(each, float, ndmin=1), "f") for each in (numerator, denominator))
         except (TypeError, ValueError):
             raise GridloomError(f'TransferFunction "{name}" needs two lists of numbers.') from None
         if top.ndim != 1 or bottom.ndim != 1 or not bottom.size or top.size > bottom.size:

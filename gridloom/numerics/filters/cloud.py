@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from gridloom.numerics.filters.kalman import within_half_a_turn
 from gridloom.numerics.jit import loops_for
 from gridloom.numerics.linear.blas import product
+from .kalman import within_half_a_turn
 
 _NEGLIGIBLE = 1e-18
 
@@ -26,9 +26,8 @@ def _scatter(X: np.ndarray, parents: np.ndarray, sizes: np.ndarray, draws: np.nd
 def choose(weights: np.ndarray, offsets: np.ndarray, parents: np.ndarray) -> None:
     """The column under each of the marks that stand these `offsets` into equal shares of the total weight."""
     count = len(weights)
-    parents[:] = np.minimum(
-        np.searchsorted(np.cumsum(weights), (np.arange(count) + offsets) / count, "right"), count - 1
-    )
+    marks = (np.arange(count) + offsets) / count
+    parents[:] = np.minimum(np.searchsorted(np.cumsum(weights), marks, "right"), count - 1)
 
 
 @loops_for(choose)
@@ -57,10 +56,8 @@ def _moments(X: np.ndarray, weights: np.ndarray, is_angle: np.ndarray, scratch: 
     for j in range(len(weights)):
         heaviest = j if weights[j] > weights[heaviest] else heaviest
         if weights[j] > _NEGLIGIBLE:
-            weight[count], scratch[-3, count] = weights[j], j
+            weight[count], root[count], scratch[-3, count] = weights[j], math.sqrt(weights[j]), j
             count += 1
-    for j in range(count):
-        root[j] = math.sqrt(weight[j])
     for i in range(n):
         row, away, centre, shift = X[i], scratch[i], X[i, heaviest], 0.0
         if count == len(weights):

@@ -1,16 +1,23 @@
-"""The extended Kalman filter's time loop on an explicit model, for compiled code only."""
+"""The extended Kalman filter's time loop on an explicit model, for compiled code only.
+
+It repeats the method of `estimation/filters/extended.py`, and a test holds the two equal. One source cannot serve
+both: this loop owes its speed to allocating nothing and never returning to Python, while that class takes any plant,
+copes with a singular innovation, and is the base of the filter that adapts. docs/performance.md has both speeds.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.numerics.filters.kalman import Record, within_half_a_turn
+from gridloom.numerics import TINY
+from gridloom.numerics.integrators.dae import copy
 from gridloom.numerics.integrators.explicit import Explicit, Tangent, evaluate, take_tangent
 from gridloom.numerics.integrators.runge_kutta import MOST_STEPS, integrate
 from gridloom.numerics.jit import routine
 from gridloom.numerics.linear.blas import balance, product, whiten
 from gridloom.numerics.linear.discretisation import ROUGH
+from .kalman import Record, within_half_a_turn
 
 
 class Setting(NamedTuple):
@@ -55,54 +62,58 @@ def _assign(out: np.ndarray, A: np.ndarray, weight: float, diagonal: float) -> N
 
 
 @routine
+def _scale(out: np.ndarray, A: np.ndarray, weight: float, rows: np.ndarray, columns: np.ndarray) -> None:
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = A[i, j] * (weight * rows[i]) * columns[j]
+
+
+@routine
+def _balance(A: np.ndarray, h: float, s: Scratch) -> int:
+    """Leave A·h balanced in `by_state[1]`, and the scale and its inverse in `vectors`. Return the halvings it needs."""
+    (n, width), small, scale, inverse, norm = s.by_state[1].shape, s.by_state[1], s.vectors[0], s.vectors[1], TINY
+    _assign(s.squares[1], A.T, 1.0, 0.0)
+    balance(s.squares[1], scale[:n])
+    for j in range(width):
+        scale[j] = scale[j] if j < n else 1.0
+        inverse[j] = 1.0 / scale[j]
+    _scale(small, A, h, inverse, scale)
+    for j in range(n):
+        total = 0.0
+        for i in range(n):
+            total += abs(small[i, j])
+        norm = max(norm, total)
+    return max(0, math.ceil(math.log2(min(norm, 1 / TINY))) + ROUGH[0])
+
+
+@routine
 def _discretise(A: np.ndarray, h: float, s: Scratch) -> None:
-    """As `exact.discretise` does roughly. The noise goes from its intensity to its covariance, in place."""
+    """As `discretise` does roughly. The noise goes from its intensity to its covariance, in place."""
     growth, small, spare = s.by_state[TRANSITION], s.by_state[1], s.by_state[2]
     covariance, spread, series, moved, own = s.squares[NOISE], s.squares[1], s.squares[2], s.squares[3], s.squares[4]
-    (n, width), scale, (margin, terms) = growth.shape, s.vectors[0], ROUGH
-    for i in range(n):
-        for j in range(n):
-            moved[j, i] = A[i, j]
-    balance(moved, scale[:n])
-    for j in range(width):
-        scale[j], s.vectors[1, j] = scale[j] if j < n else 1.0, 0.0
-    for i in range(n):
-        for j in range(width):
-            small[i, j] = A[i, j] * (h / scale[i]) * scale[j]
-            s.vectors[1, j] += abs(small[i, j])
-    norm = 1e-300
-    for j in range(n):
-        norm = max(norm, s.vectors[1, j])
-    halvings = max(0, math.ceil(math.log2(min(norm, 1e300))) + margin)
+    halvings, scale, inverse = _balance(A, h, s), s.vectors[0], s.vectors[1]
     _assign(small, small, 0.5**halvings, 0.0)
     _assign(own, small, 1.0, 0.0)
-    for j in range(width):
-        s.vectors[1, j] = 1.0 / scale[j]
-    inverse, step = s.vectors[1], h * 0.5**halvings
-    for i in range(n):
-        for j in range(n):
-            spread[i, j] = covariance[i, j] = covariance[i, j] * (step * inverse[i]) * inverse[j]
-    for order in range(terms, 1, -1):
-        if order < terms:
+    _scale(spread, covariance, h * 0.5**halvings, inverse, inverse)
+    _assign(covariance, spread, 1.0, 0.0)
+    for order in range(ROUGH[1], 1, -1):  # Taylor's series for the short step
+        if order < ROUGH[1]:
             product(moved, 0.0, own, series, 1.0)
-        _assign(series, moved if order < terms else own, 1.0 / order, 1.0)
+        _assign(series, moved if order < ROUGH[1] else own, 1.0 / order, 1.0)
         product(moved, 0.0, own, covariance, 1.0 / order)
-        for i in range(n):
-            for j in range(n):
+        for i in range(len(own)):
+            for j in range(len(own)):
                 covariance[i, j] = spread[i, j] + moved[i, j] + moved[j, i]
     product(growth, 0.0, series, small, 1.0)
-    for _ in range(halvings):
+    for _ in range(halvings):  # double it up to h
         _assign(own, growth, 1.0, 1.0)
         product(moved, 0.0, own, covariance, 1.0)
         product(covariance, 1.0, moved, own.T, 1.0)
         _assign(spare, growth, 1.0, 0.0)
         product(growth, 1.0, own, spare, 1.0)
-    for i in range(n):
-        for j in range(width):
-            growth[i, j] *= scale[i] * inverse[j]
-        growth[i, i] += 1.0
-        for j in range(n):
-            covariance[i, j] *= scale[i] * scale[j]
+    _scale(spare, growth, 1.0, scale, inverse)
+    _assign(growth, spare, 1.0, 1.0)
+    _scale(covariance, covariance, 1.0, scale, scale)
 
 
 @routine
@@ -146,17 +157,14 @@ def _predict(
 
 
 @routine
-def _update(
-    expected: np.ndarray, H: np.ndarray, f: Setting, s: Scratch, coupled: int, z: np.ndarray, x: np.ndarray,
-    P: np.ndarray, record: Record, k: int,
-) -> bool:  # fmt: skip
-    """From the prediction to x and P, which stay as they were if the innovations' covariance is singular or the model
-    has no value for a reading.
+def _compare(
+    expected: np.ndarray, H: np.ndarray, f: Setting, s: Scratch, coupled: int, z: np.ndarray, record: Record, k: int
+) -> bool:
+    """Find the innovations and their whitener; False if there is none, or the model has no value for a reading.
 
     Beyond the first `coupled` rows and columns, the prediction's covariance is diagonal.
     """
-    m, size, S, (cross, half, gain) = len(z), len(x), s.S, (s.by_channel[0], s.by_channel[1], s.by_channel[2])
-    miss, variance = s.vectors[0], s.vectors[1]
+    m, size, S, cross, miss, variance = len(z), len(s.x), s.S, s.by_channel[0], s.vectors[0], s.vectors[1]
     product(cross[:, :coupled], 0.0, H[:, :coupled], s.P[:coupled, :coupled], 1.0)
     for i in range(m):
         for j in range(coupled, size):
@@ -175,13 +183,17 @@ def _update(
                 cross[i, j] = 0.0
             S[i, i], miss[i] = 1.0, 0.0
         variance[i] = S[i, i]
-    if not whiten(S, variance):
-        return False
+    return whiten(S, variance)
+
+
+@routine
+def _update(H: np.ndarray, f: Setting, s: Scratch, x: np.ndarray, P: np.ndarray, record: Record, k: int) -> None:
+    m, size, S, miss = len(H), len(x), s.S, s.vectors[0]
+    cross, half, gain = s.by_channel[0], s.by_channel[1], s.by_channel[2]
     product(half, 0.0, S, cross, 1.0)
     product(gain, 0.0, S.T, half, 1.0)
     record.nis[k] = 0.0
-    for j in range(size):
-        x[j] = s.x[j]
+    copy(s.x, x)
     for i in range(m):
         white = 0.0
         for j in range(i + 1):
@@ -197,7 +209,7 @@ def _update(
     for i in range(size):
         for j in range(i + 1):
             P[i, j] = P[j, i] = 0.5 * (s.P[i, j] + s.P[j, i])
-    return True
+        record.mean[k, i], record.std[k, i] = x[i], math.sqrt(max(P[i, i], 0.0))
 
 
 def run_filter(
@@ -218,17 +230,13 @@ def run_filter(
                 return k
         else:
             _assign(s.P, P, 1.0, 0.0)
-            for i in range(size):
-                s.x[i] = x[i]
+            copy(x, s.x)
         _load(model, f, s.x, U[k + 1], U[k + 1])
         take_tangent(model, tangent, times[k + 1], True)
         H = tangent.T[readings : readings + len(f.R), :size]
-        if not _update(
-            model.flat[readings:], H, f, s, len(f.Q) if h > 0 else size, measured[k], x, P, record, first + k
-        ):
+        if not _compare(model.flat[readings:], H, f, s, len(f.Q) if h > 0 else size, measured[k], record, first + k):
             return k
-        for i in range(size):
-            record.mean[first + k, i], record.std[first + k, i] = x[i], math.sqrt(max(P[i, i], 0.0))
+        _update(H, f, s, x, P, record, first + k)
         if len(record.covariance):
             _assign(record.covariance[first + k], P, 1.0, 0.0)
     return len(measured)

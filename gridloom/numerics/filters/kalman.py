@@ -49,6 +49,7 @@ class Record(NamedTuple):
 
 PRIOR, GAIN, ROOT, LEFT, PRODUCT, CROSS, WHITEN = range(7)
 MOVED, DEVIATION, SPREAD, MISS = range(4)
+_SAME = 1e-14  # of a variance: what rounding leaves of one that has cancelled, or adds to one that has settled
 
 
 def scratch(n: int, m: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -93,12 +94,9 @@ def _predict(f: Filter, interval: int) -> None:
 
 
 @inlined
-def _correct(f: Filter) -> bool:
-    """Work out the gain and the new P for the channels in use. Return whether P stayed as it was."""
-    n, m, used = len(f.states) or len(f.x), len(f.channels) or len(f.H), f.memory[2:]
-    prior, gain, root, left = f.squares[PRIOR], f.squares[GAIN], f.squares[ROOT], f.squares[LEFT]
-    product, cross, whiten = f.squares[PRODUCT], f.squares[CROSS], f.squares[WHITEN]
-    # Cholesky's factor and its inverse, with zeros for a channel that is absent or tells nothing new.
+def _whiten(f: Filter) -> None:
+    """Cholesky's factor and its inverse, with zeros for a channel that is absent or tells nothing new."""
+    m, used, root, whiten = len(f.channels) or len(f.H), f.memory[2:], f.squares[ROOT], f.squares[WHITEN]
     for i in range(m):
         for j in range(i + 1):
             total = root[i, j] + f.R[i, j]
@@ -107,30 +105,26 @@ def _correct(f: Filter) -> bool:
             if j < i:
                 root[i, j] = total * whiten[j, j]
             else:
-                whiten[i, i] = 1.0 / math.sqrt(total) if used[i] and total > 1e-14 * f.vectors[SPREAD, i] ** 2 else 0.0
+                whiten[i, i] = 1.0 / math.sqrt(total) if used[i] and total > _SAME * f.vectors[SPREAD, i] ** 2 else 0.0
         for j in range(i):
             total = 0.0
             for k in range(j, i):
                 total -= root[i, k] * whiten[k, j]
             whiten[i, j], whiten[j, i] = total * whiten[i, i], 0.0
-    for i in range(m):
-        for j in range(m):
-            total = 0.0
-            for k in range(max(i, j), m):
-                total += whiten[k, i] * whiten[k, j]
-            left[i, j] = total
-    for i in range(n):
-        for j in range(m):
-            total = 0.0
-            for k in range(m):
-                total += cross[k, i] * left[k, j]
-            gain[i, j] = total
+
+
+@inlined
+def _correct(f: Filter) -> bool:
+    """Work out the gain and the new P for the channels in use. Return whether P stayed as it was."""
+    n, m, prior, gain = len(f.states) or len(f.x), len(f.channels) or len(f.H), f.squares[PRIOR], f.squares[GAIN]
+    left, product, whiten = f.squares[LEFT], f.squares[PRODUCT], f.squares[WHITEN]
+    _whiten(f)
+    _product(whiten.T, whiten.T, left, m, m, m)
+    _product(f.squares[CROSS].T, left, gain, n, m, m)
+    _product(gain, f.H.T, left, n, n, m)
     for i in range(n):
         for j in range(n):
-            total = 1.0 if i == j else 0.0
-            for k in range(m):
-                total -= gain[i, k] * f.H[k, j]
-            left[i, j] = total
+            left[i, j] = (1.0 if i == j else 0.0) - left[i, j]
     _product(left, prior, product, n, n, n)
     _product(product, left, prior, n, n, n)
     _product(gain, f.R, product, n, m, m)
@@ -140,7 +134,7 @@ def _correct(f: Filter) -> bool:
         f.vectors[DEVIATION, i] = math.sqrt(max(prior[i, i] + left[i, i], 0.0))
         for j in range(i + 1):
             new = 0.5 * (prior[i, j] + prior[j, i] + left[i, j] + left[j, i])
-            unchanged &= abs(new - f.P[i, j]) <= 1e-14 * f.vectors[DEVIATION, i] * f.vectors[DEVIATION, j]
+            unchanged &= abs(new - f.P[i, j]) <= _SAME * f.vectors[DEVIATION, i] * f.vectors[DEVIATION, j]
             f.P[i, j] = f.P[j, i] = new
     return unchanged
 
@@ -184,10 +178,25 @@ def _apply(f: Filter) -> float:
     return nis
 
 
+@inlined
+def _choose_channels(f: Filter, record: Record, k: int) -> bool:
+    """Record the innovations, and leave out what is missing or beyond the gate. Return whether that is as before."""
+    same = True
+    for i in range(len(f.channels) or len(f.H)):
+        miss, spread = f.vectors[MISS, i], f.vectors[SPREAD, i]
+        record.innovation[k, i], record.spread[k, i] = miss, spread
+        usable = miss == miss and not abs(miss) > f.gate * spread
+        if not usable:
+            f.vectors[MISS, i] = 0.0
+        if f.memory[2 + i] != usable:
+            same, f.memory[2 + i] = False, usable
+    return same
+
+
 def run_filter(f: Filter, data: Data, record: Record) -> None:
     """Go through the rows. Once P has stopped changing, and while the interval and the channels stay the same, only
     the mean is worked out."""
-    n, m, memory, vectors = len(f.states) or len(f.x), len(f.channels) or len(f.H), f.memory, f.vectors
+    n, memory, vectors = len(f.states) or len(f.x), f.memory, f.vectors
     for k in range(len(data.interval)):
         step = data.interval[k]
         same = memory[0] == step
@@ -195,14 +204,7 @@ def run_filter(f: Filter, data: Data, record: Record) -> None:
         if not settled:
             _predict(f, step)
         _move(f, data, k)
-        for i in range(m):
-            miss, spread = vectors[MISS, i], vectors[SPREAD, i]
-            record.innovation[k, i], record.spread[k, i] = miss, spread
-            usable = miss == miss and not abs(miss) > f.gate * spread
-            if not usable:
-                vectors[MISS, i] = 0.0
-            if memory[2 + i] != usable:
-                same, memory[2 + i] = False, usable
+        same &= _choose_channels(f, record, k)
         if not (settled and same):
             if settled:
                 _predict(f, step)

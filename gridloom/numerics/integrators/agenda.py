@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridloom.numerics.integrators.dae import INDEX, Rows, multiply
-from gridloom.numerics.jit import call_kernel, loops_for, routine
+from gridloom.numerics.jit import call_kernel, inlined_exactly, loops_for, routine
+from .dae import INDEX, Rows, multiply
 
 HALTED = 7
 
@@ -85,48 +85,61 @@ def _starts(counts: Any) -> np.ndarray:
 
 
 @routine
-def play(agenda: Agenda, k: int, v: np.ndarray) -> None:
-    """Write the taped values of instant k."""
+def play(agenda: Agenda, k: int, v: np.ndarray) -> int:
+    """Write the taped values of instant k. The status is as for `disturb`, and always good."""
     for tick in range(agenda.first_tick[k], agenda.first_tick[k + 1]):
         clock = agenda.clock[tick]
         for p in range(agenda.first_place[clock], agenda.first_place[clock + 1]):
             v[agenda.place[p]] = agenda.tape[agenda.head[clock]]
             agenda.head[clock] += 1
+    return 0
 
 
 @routine
 def disturb(settle: Callable[..., int], context: Any, agenda: Agenda, program: Program, k: int, v: np.ndarray) -> int:
     """Carry out instant k. `settle(context, t, v)` makes the algebraic variables consistent, and returns a status."""
-    t, scratch, (start, column, value) = agenda.times[k], program.scratch, program.rows
+    t, stages = agenda.times[k], len(program.first_of_stage) - 1
     _shift(settle, context, program, t, v, -1.0)
     play(agenda, k, v)
     _shift(settle, context, program, t, v, 1.0)
     status = settle(context, t, v)
     for tick in range(agenda.first_tick[k], agenda.first_tick[k + 1]):
         program.ticking[agenda.clock[tick]] = True
-    stages = len(program.first_of_stage) - 1
     for stage in range(stages):
-        first, last, active = program.first_of_stage[stage], program.first_of_stage[stage + 1], False
-        for i in range(first, last):
-            if program.ticking[program.clock[i]]:
-                scratch[1, i], active = 0.0, True
-                for p in range(start[i], start[i + 1]):
-                    scratch[1, i] += value[p] * v[column[p]]
-        if active and status == 0:
+        if _compute(program, stage, v) and status == 0:
             _shift(settle, context, program, t, v, -1.0)
-            for i in range(first, last):
-                if program.ticking[program.clock[i]]:
-                    v[program.target[i]] = scratch[1, i]
-            if program.hooked[stage]:
-                _call_hook(program.hook, stage, t, v)
-                if not program.hooked[stage]:  # the hook failed, and says so by taking its mark away
-                    return HALTED
+            if not _store(program, stage, t, v):
+                return HALTED
             _shift(settle, context, program, t, v, 1.0)
             if stage < stages - 1:  # the last stage only stores next values
                 status = settle(context, t, v)
     for tick in range(agenda.first_tick[k], agenda.first_tick[k + 1]):
         program.ticking[agenda.clock[tick]] = False
     return status
+
+
+@inlined_exactly
+def _compute(program: Program, stage: int, v: np.ndarray) -> bool:
+    """Work out the rows of a stage whose clocks tick, and return whether there are any."""
+    (start, column, value), results, active = program.rows, program.scratch[1], False
+    for i in range(program.first_of_stage[stage], program.first_of_stage[stage + 1]):
+        if program.ticking[program.clock[i]]:
+            results[i], active = 0.0, True
+            for p in range(start[i], start[i + 1]):
+                results[i] += value[p] * v[column[p]]
+    return active
+
+
+@inlined_exactly
+def _store(program: Program, stage: int, t: float, v: np.ndarray) -> bool:
+    """Write those results, and call the stage's hook. One that fails says so by taking its mark away."""
+    for i in range(program.first_of_stage[stage], program.first_of_stage[stage + 1]):
+        if program.ticking[program.clock[i]]:
+            v[program.target[i]] = program.scratch[1, i]
+    if program.hooked[stage]:
+        _call_hook(program.hook, stage, t, v)
+        return program.hooked[stage]
+    return True
 
 
 def _call_hook(hook: Any, stage: int, t: float, v: np.ndarray) -> None:

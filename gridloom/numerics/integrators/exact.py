@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.numerics.integrators.agenda import Agenda, Program, disturb, play
-from gridloom.numerics.integrators.dae import Kernels, Rows, combine, multiply, update_terms
 from gridloom.numerics.jit import routine
+from .agenda import Agenda, Program, disturb, play
+from .dae import Kernels, Rows, combine, multiply, update_terms
 
 
 class Stepper(NamedTuple):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.numerics.integrators.dae import INDEX, Kernels, call_kernels
-from gridloom.numerics.integrators.runge_kutta import integrate
 from gridloom.numerics.jit import loops_for, routine
 from gridloom.numerics.linear.simd import WIDTH, copy_lanes, weighted_sum
+from .dae import INDEX, Kernels, call_kernels
+from .runge_kutta import integrate
 
 
 class Sums(NamedTuple):
@@ -95,9 +95,8 @@ def _add_up_spans(tangent: Tangent, stages: int) -> None:
 @routine
 def _call(model: Explicit, level: int, slopes: int, t: float, out: np.ndarray) -> None:
     table, arguments, arg, par, slope = model.kernels
-    call_kernels(
-        Kernels(table[model.calls[level] : model.calls[level + 1]], arguments, arg, par, slope), slopes, t, out
-    )
+    due = table[model.calls[level] : model.calls[level + 1]]
+    call_kernels(Kernels(due, arguments, arg, par, slope), slopes, t, out)
 
 
 @routine

@@ -1,62 +1,34 @@
 """The time loop for nonlinear models: implicit steps, adaptive or fixed, with switches located inside them."""
 
+from typing import Any
+
 import numpy as np
-from scipy import sparse
 
-from gridloom.numerics.integrators.agenda import Agenda, Program, disturb, play
-from gridloom.numerics.integrators.dae import Dae, combine, copy, multiply, update_jacobian, update_terms
-from gridloom.numerics.integrators.newton import (
-    CURRENT,
-    FAILED,
-    FORCE,
-    PEAK,
-    PREVIOUS,
-    SCRATCH,
-    SPARE,
-    START,
-    STATUS,
-    Work,
-    factor_step,
-    solve_algebraic,
-    solve_stages,
-    update_weights,
-    weighted_norm,
-)
-from gridloom.numerics.integrators.tableau import Tableau
-from gridloom.numerics.jit import routine
-from gridloom.numerics.linear.lu import NO_ROOM, OK, Ordering, allocate_factors, order, solve
+from gridloom.numerics import ROUNDING
+from gridloom.numerics.jit import inlined_exactly, routine
+from gridloom.numerics.linear.lu import NO_ROOM, OK, solve
+from .agenda import Agenda, Program, disturb, play
+from .dae import Dae, combine, copy, multiply, update_jacobian, update_terms
+from .newton import factor_step, solve_algebraic, solve_stages
+from .tableau import Tableau
+from .work import CURRENT, FAILED, FORCE, PEAK, PREVIOUS, SCRATCH, SPARE, START, Work, update_weights, weighted_norm
 
-PAUSED, STALLED, DIVERGED, CRAMPED = 4, 5, 6, 7
-HUGE = 1e30
+PAUSED, STALLED, DIVERGED, CRAMPED = 4, 5, 6, 8  # 7 is the agenda's HALTED
+HUGE = 1e30  # beyond any physical value, and far from overflow
 _HYSTERESIS = 1e-11  # keeps rounding error from flipping a guard that rests at zero
-_CHATTER = 30
-
-
-def plan(dae: Dae, jacobian: np.ndarray, h: float) -> Ordering:
-    """An elimination order for matrices like mass/h − jacobian."""
-    pattern, n = dae.jacobian, len(dae.rhs.start) - 1
-    sizes = abs(pattern.mass) / h + abs(jacobian)
-    return order(sparse.csc_array((sizes, pattern.row.astype(int), pattern.start.astype(int)), shape=(n, n)))
-
-
-def allocate(dae: Dae, method: Tableau, ordering: Ordering, size: int, room: int) -> Work:
-    """Space for a run on a vector v of the given size."""
-    start, row = dae.jacobian.start, dae.jacobian.row
-    n, stages = len(start) - 1, len(method.nodes)
-    status = np.zeros(1, STATUS)
-    status["instant"] = -1
-    return Work(
-        status=status,
-        real=allocate_factors(start, row, ordering, float, 1, room),
-        pairs=allocate_factors(start, row, ordering, complex, stages // 2, room),
-        consistency=allocate_factors(start, row, ordering, float, 1, 4 * room),
-        jacobian=np.zeros(len(row)),
-        stages=np.zeros((4, stages, n)),
-        vectors=np.zeros((6, n)),
-        complex_side=np.zeros(stages // 2 * n, complex),
-        weights=np.zeros(stages),
-        trial=np.zeros(size),
-    )
+_CHATTER = 30  # switchings with no time between them; more are a sliding mode
+_HALVINGS = 32  # of the bracket around a switching: to 2e-10 of the step
+_AT_ONCE, _SAME_FACTORS = 1e-6, 1e-6  # of a step: a switching this early, and a change this small, count as none
+_SLIDING_STEP = 1e7  # in resolutions, which makes it a tenth of dt
+_DAMPED_SHARE = 0.1  # of a fixed step, so that backward Euler's own error stays small
+_MOST_REACH = 5.0  # in last steps; further out, their polynomial is a worse guess than none
+_PATIENCE, _FIXED_PATIENCE = 8, 25  # iterations; an adaptive step does better to shorten than to go on
+# The step control follows Hairer and Wanner's for Radau's method: it aims a little short, and changes within bounds.
+_SAFETY, _LEAST_GROWTH, _MOST_GROWTH, _AFTER_FAILURE = 0.85, 0.1, 8.0, 0.4
+_SAME_STEP = 0.93, 1.25  # a change within these is not worth new factors
+_STRETCH = 1.05  # a step may be this much longer, to leave no sliver before a stop
+_SLOW = 0.02  # a contraction at which a new Jacobian costs less than the iterations that it saves
+_SHORTEST = 4e-16, 1e-25  # of the time, and in seconds: a shorter step does not move it
 
 
 @routine
@@ -118,11 +90,11 @@ def _switch(dae: Dae, method: Tableau, work: Work, v: np.ndarray) -> int:
         status["quick_switches"] = 0
         return OK
     if status["quick_switches"] < _CHATTER:
-        for _ in range(32):
+        for _ in range(_HALVINGS):
             middle = 0.5 * (early + late)
             early, late = (early, middle) if _crossed(dae, method, work, middle) else (middle, late)
         _crossed(dae, method, work, late)
-        quick = late - status["origin"] < 1e-6 * status["span"]
+        quick = late - status["origin"] < _AT_ONCE * status["span"]
         status["quick_switches"] = status["quick_switches"] + 1 if quick else 0
     else:
         # A sliding mode switches without end. From here the steps are short, and switch only at their nodes.
@@ -151,12 +123,12 @@ def _error(dae: Dae, method: Tableau, work: Work, h: float) -> float:
 def _attempt(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray) -> int:
     """Solve the stages of a step of length h, with a new Jacobian if the old one will not do."""
     status, Z = work.status[0], work.stages[CURRENT]
-    smooth = status["span"] > 0.0 and status["damped"] == 0 and h < 5.0 * status["span"]
+    smooth = status["span"] > 0.0 and status["damped"] == 0 and h < _MOST_REACH * status["span"]
     while True:
         if status["jacobian_age"] < 0:
             update_jacobian(dae.kernels, dae.jacobian, status["t"], v, work.jacobian)
             status["jacobian_age"], status["factored"], status["contraction"] = 0, 0.0, 1.0
-        outcome = OK if abs(h - status["factored"]) < 1e-6 * h else factor_step(dae, method, work, h)
+        outcome = OK if abs(h - status["factored"]) < _SAME_FACTORS * h else factor_step(dae, method, work, h)
         if outcome == NO_ROOM:
             return outcome
         for stage in range(len(Z)):
@@ -164,7 +136,7 @@ def _attempt(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray) -> 
                 _interpolate(method, work, status["t"] + method.nodes[stage] * h, Z[stage])
             for i in range(Z.shape[1]):
                 Z[stage, i] = Z[stage, i] - v[i] if smooth else 0.0
-        if outcome == OK and solve_stages(dae, method, work, h, v, 25 if status["fixed"] else 8):
+        if outcome == OK and solve_stages(dae, method, work, h, v, _FIXED_PATIENCE if status["fixed"] else _PATIENCE):
             return OK
         if status["jacobian_age"] == 0:
             return FAILED
@@ -172,19 +144,37 @@ def _attempt(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray) -> 
 
 
 @routine
-def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) -> int:
-    """Take one step, not past `limit`."""
-    status, Z = work.status[0], work.stages[CURRENT]
-    t, fixed, exponent = status["t"], status["fixed"], -1.0 / (len(method.nodes) + 1)
-    wanted = min(status["h"], status["longest"])
+def _wanted_step(status: Any) -> float:
+    t, fixed = status["t"], status["fixed"]
     if fixed:
         wanted = min(status["h"], (np.floor((t + status["resolution"]) / fixed) + 1.0) * fixed - t)
-        wanted = min(wanted, 0.1 * fixed) if status["damped"] else wanted
-    if status["quick_switches"] >= _CHATTER and not fixed:
-        wanted = min(wanted, 1e7 * status["resolution"])
-    h = limit - t if limit - t < wanted * (1.0 if fixed else 1.05) + status["resolution"] else wanted
+        return min(wanted, _DAMPED_SHARE * fixed) if status["damped"] else wanted
+    wanted = min(status["h"], status["longest"])
+    return min(wanted, _SLIDING_STEP * status["resolution"]) if status["quick_switches"] >= _CHATTER else wanted
+
+
+@routine
+def _plan_next(status: Any, h: float, wanted: float, gain: float, rejected: bool) -> None:
+    """After a step of h, whose error would allow it to be `gain` times as long."""
+    slow = status["iterations"] > 2 and status["contraction"] > _SLOW
+    status["jacobian_age"] = -1 if slow else status["jacobian_age"] + 1
+    status["steps"], status["damped"] = status["steps"] + 1, max(status["damped"] - 1, 0)
+    growth = min(1.0 if rejected else _MOST_GROWTH, gain)
+    if status["fixed"]:
+        status["h"] = 2.0 * h if rejected else min(_MOST_GROWTH * status["h"], 2.0 * status["fixed"])
+    elif rejected or h >= wanted or growth < 1.0:
+        status["h"] = h if _SAME_STEP[0] < growth < _SAME_STEP[1] and not slow else h * growth
+    else:
+        status["h"] = max(status["h"], h * growth)
+
+
+@routine
+def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) -> int:
+    """Take one step, not past `limit`: shorten it until it passes, accept it, plan the next, and look for switches."""
+    status, Z, exponent = work.status[0], work.stages[CURRENT], -1.0 / (len(method.nodes) + 1)
+    t, fixed, wanted, rejected = status["t"], status["fixed"], _wanted_step(status), False
+    h = limit - t if limit - t < wanted * (1.0 if fixed else _STRETCH) + status["resolution"] else wanted
     copy(v, work.trial)
-    error, rejected = 0.0, False
     while True:
         outcome = _attempt(dae, method, work, h, v)
         if outcome == NO_ROOM:
@@ -192,9 +182,8 @@ def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) ->
         error = _error(dae, method, work, h) if outcome == OK and not fixed else 0.0
         if outcome == OK and error <= 1.0:
             break
-        h *= max(0.1, 0.85 * error**exponent) if outcome == OK else 0.4
-        rejected = True
-        if h < 4e-16 * abs(t) + 1e-25:
+        h, rejected = h * (max(_LEAST_GROWTH, _SAFETY * error**exponent) if outcome == OK else _AFTER_FAILURE), True
+        if h < _SHORTEST[0] * abs(t) + _SHORTEST[1]:
             return STALLED
 
     force, scratch, rate = work.vectors[FORCE], work.vectors[SCRATCH], work.vectors[SPARE]
@@ -208,18 +197,8 @@ def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) ->
     for stage in range(len(Z)):
         copy(Z[stage], work.stages[PREVIOUS, stage])
     status["origin"], status["span"], status["t"] = t, h, limit if h == limit - t else t + h
-    status["steps"] += 1
-    status["damped"] = max(status["damped"] - 1, 0)
-    slow = status["iterations"] > 2 and status["contraction"] > 0.02
-    status["jacobian_age"] = -1 if slow else status["jacobian_age"] + 1
-    growth = min(1.0 if rejected else 8.0, 0.85 * max(error, 1e-12) ** exponent)
-    if fixed:
-        status["h"] = 2.0 * h if rejected else min(8.0 * status["h"], 2.0 * fixed)
-    elif rejected or h >= wanted or growth < 1.0:
-        # A small gain is not worth new factors.
-        status["h"] = h if 0.93 < growth < 1.25 and not slow else h * growth
-    else:
-        status["h"] = max(status["h"], h * growth)
+
+    _plan_next(status, h, wanted, _SAFETY * max(error, ROUNDING) ** exponent, rejected)
     update_weights(work, v)
     for i in range(len(force)):
         if work.vectors[PEAK, i] > HUGE:
@@ -228,23 +207,23 @@ def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) ->
     return _switch(dae, method, work, v) if len(dae.guards) else OK
 
 
+@inlined_exactly
+def _write_row(method: Tableau, work: Work, t: float, v: np.ndarray, recorded: np.ndarray, row: np.ndarray) -> None:
+    for i in range(len(recorded)):
+        row[i] = v[recorded[i]]
+    if work.status[0]["t"] > t + work.status[0]["resolution"]:
+        _interpolate(method, work, t, row[: work.vectors.shape[1]])
+
+
 def march(
-    dae: Dae,
-    methods: tuple[Tableau, Tableau],
-    work: Work,
-    agenda: Agenda,
-    program: Program,
-    stops: np.ndarray,
-    v: np.ndarray,
-    recorded: np.ndarray,
-    record: np.ndarray,
-    budget: int,
-) -> int:
+    dae: Dae, methods: tuple[Tableau, Tableau], work: Work, agenda: Agenda, program: Program, stops: np.ndarray,
+    v: np.ndarray, recorded: np.ndarray, record: np.ndarray, budget: int,
+) -> int:  # fmt: skip
     """Go on through the agenda for at most `budget` steps. `stops[k]` is the first time from instant k on to land on.
 
     The second method takes two short steps after each event and switch, where the trapezoidal rule would ring.
     """
-    status, n, rings = work.status[0], work.vectors.shape[1], methods[0].carry != 0.0
+    status, rings = work.status[0], methods[0].carry != 0.0
     if status["instant"] < 0:
         update_weights(work, v)
         status["jacobian_age"], status["damped"] = -1, 2 * rings
@@ -252,31 +231,20 @@ def march(
         if outcome != OK:
             return outcome
         status["instant"] = 0
-    while status["instant"] < len(agenda.times):
-        k = status["instant"]
-        target = agenda.times[k]
-        while status["t"] < target - status["resolution"]:
+    for k in range(status["instant"], len(agenda.times)):
+        while status["t"] < agenda.times[k] - status["resolution"]:
             if budget == 0:
                 return PAUSED
-            budget -= 1
-            damped = status["damped"] > 0
+            budget, damped = budget - 1, status["damped"] > 0
             outcome = _step(dae, methods[int(damped)], work, stops[k], v)
             status["damped"] *= rings
-            if damped != (status["damped"] > 0):
-                status["factored"] = 0.0
+            status["factored"] *= damped == (status["damped"] > 0)  # the other method needs other factors
             if outcome != OK:
                 return outcome
-        if agenda.disturbs[k]:
-            outcome = disturb(_settle, (dae, work), agenda, program, k, v)
-            if outcome != OK:
-                return CRAMPED if outcome == NO_ROOM else outcome  # half an instant cannot be taken up again
-        else:
-            play(agenda, k, v)
+        outcome = disturb(_settle, (dae, work), agenda, program, k, v) if agenda.disturbs[k] else play(agenda, k, v)
+        if outcome != OK:
+            return CRAMPED if outcome == NO_ROOM else outcome  # half an instant cannot be taken up again
         if agenda.row[k] >= 0:
-            row = record[agenda.row[k]]
-            for i in range(len(recorded)):
-                row[i] = v[recorded[i]]
-            if status["t"] > target + status["resolution"]:
-                _interpolate(methods[0], work, target, row[:n])
+            _write_row(methods[0], work, agenda.times[k], v, recorded, record[agenda.row[k]])
         status["instant"] += 1
     return OK

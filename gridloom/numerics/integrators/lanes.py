@@ -9,18 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridloom.numerics.integrators.dae import Dae, Kernels, Rows, call_kernels, multiply
-from gridloom.numerics.integrators.newton import (
-    FAILED,
-    WEIGHT,
-    Work,
-    factor_consistency,
-    solve_algebraic,
-    update_weights,
-)
-from gridloom.numerics.integrators.runge_kutta import blend, integrate
 from gridloom.numerics.jit import loops_for, routine
 from gridloom.numerics.linear.lu import OK, Factors
+from .dae import Dae, Kernels, Rows, call_kernels, multiply
+from .newton import factor_consistency, solve_algebraic
+from .runge_kutta import blend, integrate
+from .work import FAILED, WEIGHT, Work, update_weights
+
+_MOST_ITERATIONS = 25  # with a shared matrix they converge linearly; the caller splits lanes that need more
 
 
 class Lanes(NamedTuple):
@@ -100,7 +96,7 @@ def _evaluate(model: tuple[Dae, Work, Lanes], t: float) -> bool:
     """Solve for each lane's algebraic variables, and leave its states' rates at the top of F."""
     dae, work, lanes = model
     V, F, weight = lanes.V, lanes.F, work.vectors[WEIGHT]
-    for _ in range(25):
+    for _ in range(_MOST_ITERATIONS):
         multiply_lanes(lanes.kernels.arguments, V, lanes.arg)
         call_kernels(lanes.kernels, 0, t, lanes.flat)
         multiply_lanes(dae.rhs, V, F)
@@ -142,19 +138,15 @@ def sweep(
                 row[lane] = value
         for i in range(len(X)):
             blend(V[lanes.carried[i]], 0.0, X[i, first : first + width], 1.0)
-        if steps:
-            if not integrate(
-                _evaluate, (dae, work, lanes), lanes.flat[: n * width], lanes.rates, lanes.stages, t, h, steps
-            ):
-                return FAILED
-            for i in range(n):
-                blend(out[i, first : first + width], 0.0, V[i], 1.0)
-        else:
-            if not _evaluate((dae, work, lanes), t):
-                return FAILED
+        model, x = (dae, work, lanes), lanes.flat[: n * width]
+        if not (
+            integrate(_evaluate, model, x, lanes.rates, lanes.stages, t, h, steps) if steps else _evaluate(model, t)
+        ):
+            return FAILED
+        if not steps:
             multiply_lanes(lanes.outputs, V, lanes.Z)
-            for i in range(len(out)):
-                blend(out[i, first : first + width], 0.0, lanes.F[i] if i < n else lanes.Z[i - n], 1.0)
+        for i in range(n if steps else len(out)):
+            blend(out[i, first : first + width], 0.0, V[i] if steps else lanes.F[i] if i < n else lanes.Z[i - n], 1.0)
     return OK
 
 

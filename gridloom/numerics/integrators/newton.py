@@ -1,79 +1,18 @@
 """Newton's method inside the time loop: for one implicit step, and for the algebraic variables after a jump."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from gridloom.numerics.integrators.dae import Dae, combine, copy, multiply, update_jacobian, update_terms
-from gridloom.numerics.integrators.tableau import Tableau
-from gridloom.numerics.jit import routine
-from gridloom.numerics.linear.lu import OK, SINGULAR, Factors, factor, solve
+from gridloom.numerics.jit import inlined_exactly, routine
+from gridloom.numerics.linear.lu import OK, SINGULAR, factor, solve
+from .dae import Dae, combine, copy, multiply, update_jacobian, update_terms
+from .tableau import Tableau
+from .work import CURRENT, FAILED, FORCE, MODES, RESIDUAL, SCRATCH, SPARE, Work, update_weights, weighted_norm
 
-FAILED = 3
-
-STATUS = np.dtype(
-    [
-        ("t", float),
-        ("h", float),  # the step to try next
-        ("origin", float),  # where the last step began
-        ("span", float),  # how long it was; 0 when there is none to extrapolate
-        ("factored", float),  # the step that the factors are for; 0 when they are out of date
-        ("contraction", float),
-        ("rtol", float),
-        ("atol", float),
-        ("fixed", float),  # the fixed step, or 0
-        ("longest", float),
-        ("resolution", float),
-        ("instant", np.int64),
-        ("jacobian_age", np.int64),  # in steps; -1 when it must be renewed
-        ("settled_before", np.int64),
-        ("worst", np.int64),  # the unknown that did most to fail the last test
-        ("iterations", np.int64),
-        ("damped", np.int64),  # how many more steps are taken by backward Euler
-        ("quick_switches", np.int64),
-        ("chattered", np.int64),
-        ("steps", np.int64),
-    ],
-    align=True,
-)
-
-
-class Work(NamedTuple):
-    status: np.ndarray
-    real: Factors
-    pairs: Factors
-    consistency: Factors
-    jacobian: np.ndarray
-    stages: np.ndarray  # Z of this step, Z of the last, residuals, modes
-    vectors: np.ndarray  # w at the start of the last step, F(w), 1/tolerance, peak of |w|, two for scratch
-    complex_side: np.ndarray
-    weights: np.ndarray
-    trial: np.ndarray  # a second v
-
-
-START, FORCE, WEIGHT, PEAK, SCRATCH, SPARE = range(6)
-CURRENT, PREVIOUS, RESIDUAL, MODES = range(4)
-
-
-@routine
-def weighted_norm(work: Work, x: np.ndarray, largest: float) -> float:
-    """The larger of `largest` and x's largest entry in units of its tolerance. NaN counts as infinite."""
-    weight = work.vectors[WEIGHT]
-    for i in range(len(weight)):
-        size = abs(x[i]) * weight[i]
-        if not size <= largest:
-            largest = size if size == size else np.inf
-            work.status[0]["worst"] = i
-    return largest
-
-
-@routine
-def update_weights(work: Work, v: np.ndarray) -> None:
-    """Tolerances go by each unknown's peak so far, so that a waveform is not held to more near its zeros."""
-    status, weight, peak = work.status[0], work.vectors[WEIGHT], work.vectors[PEAK]
-    for i in range(len(peak)):
-        peak[i] = max(peak[i], abs(v[i]))
-        weight[i] = 1.0 / (status["atol"] + status["rtol"] * peak[i])
+# The test of convergence follows Hairer and Wanner's. Changes count in tolerances.
+_ENOUGH, _FINEST = 0.03, 1e-14  # the error to leave: small beside the step's own, but not below rounding
+_BEST_CONTRACTION, _DOUBT = 1e-8, 0.8  # the last step's contraction is trusted to this power
+_SMALL, _STUCK = 0.1, 0.95  # one order of magnitude; a contraction that no patience would outlast
+_SETTLED, _MOST_ITERATIONS = 0.01, 40  # after a jump the guess is poor, and no shorter step can help
 
 
 @routine
@@ -93,54 +32,63 @@ def factor_step(dae: Dae, method: Tableau, work: Work, h: float) -> int:
     return outcome
 
 
+@inlined_exactly
+def _residuals(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray) -> None:
+    Z, trial, per_step = work.stages[CURRENT], work.trial, 1.0 / h
+    force, scratch, spare = work.vectors[FORCE], work.vectors[SCRATCH], work.vectors[SPARE]
+    for stage in range(len(Z)):
+        increment, out = Z[stage], work.stages[RESIDUAL, stage]
+        for i in range(len(out)):
+            trial[i] = v[i] + increment[i]
+        update_terms(dae.kernels, work.status[0]["t"] + method.nodes[stage] * h, trial)
+        multiply(dae.rhs, trial, out)
+        combine(method.inverse[stage], Z, scratch)
+        multiply(dae.mass, scratch, spare)
+        for i in range(len(out)):
+            out[i] += method.carry * force[i] - per_step * spare[i]
+
+
+@inlined_exactly
+def _correct(method: Tableau, work: Work) -> float:
+    """Solve for each of the method's modes by itself, move the stages, and return by how many tolerances."""
+    modes, side, scratch, change = work.stages[MODES], work.complex_side, work.vectors[SCRATCH], 0.0
+    count, n = modes.shape
+    for mode in range(count):
+        combine(method.to_modes[mode], work.stages[RESIDUAL], modes[mode])
+    solve(work.real, modes[0])
+    if count > 1:
+        for pair in range(count // 2):
+            for i in range(n):
+                side[pair * n + i] = complex(modes[2 * pair + 1, i], modes[2 * pair + 2, i])
+        solve(work.pairs, side)
+        for pair in range(count // 2):
+            for i in range(n):
+                modes[2 * pair + 1, i], modes[2 * pair + 2, i] = side[pair * n + i].real, side[pair * n + i].imag
+    for stage in range(count):
+        combine(method.from_modes[stage], modes, scratch)
+        change, increment = weighted_norm(work, scratch, change), work.stages[CURRENT, stage]
+        for i in range(n):
+            increment[i] += scratch[i]
+    return change
+
+
 @routine
 def solve_stages(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray, patience: int) -> bool:
     """Improve the stage increments from their guess, with the factors as they are. Return whether they converged."""
-    status, trial, side = work.status[0], work.trial, work.complex_side
-    Z, residual, modes = work.stages[CURRENT], work.stages[RESIDUAL], work.stages[MODES]
-    force, scratch, spare = work.vectors[FORCE], work.vectors[SCRATCH], work.vectors[SPARE]
-    count, n = Z.shape
-    enough = min(0.03, max(np.sqrt(status["rtol"]), 1e-14 / status["rtol"]))
-    contraction, before = max(status["contraction"], 1e-8) ** 0.8, 0.0
+    status, before = work.status[0], 0.0
+    enough = min(_ENOUGH, max(np.sqrt(status["rtol"]), _FINEST / status["rtol"]))
+    contraction = max(status["contraction"], _BEST_CONTRACTION) ** _DOUBT
     for iteration in range(patience):
-        for stage in range(count):
-            increment, out = Z[stage], residual[stage]
-            for i in range(n):
-                trial[i] = v[i] + increment[i]
-            update_terms(dae.kernels, status["t"] + method.nodes[stage] * h, trial)
-            multiply(dae.rhs, trial, out)
-            combine(method.inverse[stage], Z, scratch)
-            multiply(dae.mass, scratch, spare)
-            per_step = 1.0 / h
-            for i in range(n):
-                out[i] += method.carry * force[i] - per_step * spare[i]
-        for mode in range(count):
-            combine(method.to_modes[mode], residual, modes[mode])
-        solve(work.real, modes[0])
-        if count > 1:
-            for pair in range(count // 2):
-                for i in range(n):
-                    side[pair * n + i] = complex(modes[2 * pair + 1, i], modes[2 * pair + 2, i])
-            solve(work.pairs, side)
-            for pair in range(count // 2):
-                for i in range(n):
-                    modes[2 * pair + 1, i], modes[2 * pair + 2, i] = side[pair * n + i].real, side[pair * n + i].imag
-        change = 0.0
-        for stage in range(count):
-            combine(method.from_modes[stage], modes, scratch)
-            change = weighted_norm(work, scratch, change)
-            increment = Z[stage]
-            for i in range(n):
-                increment[i] += scratch[i]
-        if iteration:
-            contraction = change / before
-        if change < 0.1 * enough or (contraction < 1.0 and contraction * change < enough * (1.0 - contraction)):
+        _residuals(dae, method, work, h, v)
+        change = _correct(method, work)
+        contraction = change / before if iteration else contraction
+        if change < _SMALL * enough or (contraction < 1.0 and contraction * change < enough * (1.0 - contraction)):
             status["contraction"], status["iterations"] = min(contraction, 1.0), iteration + 1
             return True
-        if change == np.inf or (iteration and not contraction < 0.95):
+        if change == np.inf or (iteration and not contraction < _STUCK):
             # Rounding error keeps very stiff equations from contracting further, and is harmless this small.
             status["iterations"] = iteration + 1
-            return change < 0.1
+            return change < _SMALL
         before = change
     return False
 
@@ -163,12 +111,12 @@ def solve_algebraic(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
     status, factors = work.status[0], work.consistency
     force, change = work.vectors[FORCE], work.vectors[SCRATCH]
     n, size, before = len(force), np.inf, np.inf
-    for _ in range(40):
+    for _ in range(_MOST_ITERATIONS):
         update_terms(dae.kernels, t, v)
         multiply(dae.rhs, v, force)
-        if dae.n_states == n or size < 0.01:
+        if dae.n_states == n or size < _SETTLED:
             return OK
-        if not status["settled_before"] or size > 0.1 * before:
+        if not status["settled_before"] or size > _SMALL * before:
             outcome = factor_consistency(dae, work, t, v)
             if outcome != OK:
                 return outcome

@@ -33,7 +33,7 @@ def radau(stages: int) -> Tableau:
     matrix = nodes[:, None] ** powers / powers @ np.linalg.inv(vandermonde)
     inverse = np.linalg.inv(matrix)
     values, vectors = np.linalg.eig(inverse)
-    real, pairs = np.argmin(abs(values.imag)), np.flatnonzero(values.imag > 1e-9)
+    real, pairs = np.argmin(abs(values.imag)), np.flatnonzero(values.imag > 0)
     columns = [vectors[:, real].real, *(part for k in pairs for part in (vectors[:, k].real, -vectors[:, k].imag))]
     from_modes = np.column_stack(columns)
     gamma = values[real].real

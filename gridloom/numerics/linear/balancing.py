@@ -5,7 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from gridloom.numerics import SINGULAR_SHARE
+
 System = tuple[np.ndarray, np.ndarray, np.ndarray]
+_STILL = 1e-10  # 1/s; a mode that takes centuries does not decay
+_NO_GAIN, _NO_VALUE = 2e-12, 1e-14  # shares that are rounding error: of a product of two bases, and of one SVD
 
 
 class Balanced(NamedTuple):
@@ -20,14 +24,13 @@ class Balanced(NamedTuple):
 
 def balance(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> Balanced:
     A, (scale, _) = linalg.matrix_balance(A, permute=False, separate=True)
-    margin = 1e-13 * np.abs(A).sum(axis=0).max(initial=0.0) + 1e-10
+    margin = SINGULAR_SHARE * np.abs(A).sum(axis=0).max(initial=0.0) + _STILL
     T, Z, n = linalg.schur(A, sort=lambda real, imaginary: real < -margin)
     B, C = Z.T @ (B / scale[:, None]), C * scale @ Z
-    coupling = (
-        linalg.solve_sylvester(T[:n, :n], -T[n:, n:], -T[:n, n:]) if 0 < n < len(A) else np.zeros((n, len(A) - n))
-    )
+    is_mixed = 0 < n < len(A)
+    coupling = linalg.solve_sylvester(T[:n, :n], -T[n:, n:], -T[:n, n:]) if is_mixed else np.zeros((n, len(A) - n))
     lasting = T[n:, n:], B[n:], C[:, n:] + C[:, :n] @ coupling
-    Au, Bu, Cu = _minimal(lasting, 2e-12 * float(np.linalg.norm(B) * np.linalg.norm(C)), margin)
+    Au, Bu, Cu = _minimal(lasting, _NO_GAIN * float(np.linalg.norm(B) * np.linalg.norm(C)), margin)
     (As, Bs, Cs), hankel = _balanced((T[:n, :n], B[:n] - coupling @ B[n:], C[:, :n]))
     return Balanced(linalg.block_diag(Au, As), np.vstack([Bu, Bs]), np.hstack([Cu, Cs]), len(Au), hankel)
 
@@ -59,7 +62,7 @@ def _balanced(system: System) -> tuple[System, np.ndarray]:
         return system, np.zeros(0)
     reach, sight = _gramian_root(A, B), _gramian_root(A.T, C.T)
     U, hankel, Vt = np.linalg.svd(sight.T @ reach)
-    n = int((hankel > 1e-14 * hankel[0]).sum())
+    n = int((hankel > _NO_VALUE * hankel[0]).sum())
     into, back = (sight @ U[:, :n] / np.sqrt(hankel[:n])).T, reach @ Vt[:n].T / np.sqrt(hankel[:n])
     return (into @ A @ back, into @ B, C @ back), hankel
 

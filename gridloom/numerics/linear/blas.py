@@ -8,6 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
+from gridloom.numerics import SINGULAR_SHARE
 from gridloom.numerics.jit import inlined, routine
 
 _AS_IS, _TRANSPOSED, _UPPER, _SCALE = (ord(letter) for letter in "NTUS")
@@ -64,7 +65,7 @@ def whiten(S: np.ndarray, variance: np.ndarray) -> bool:
     if _dpotrf((_UPPER, m, S, m, 0)):
         return False
     for i in range(m):
-        if not S[i, i] ** 2 > 1e-13 * variance[i]:
+        if not S[i, i] ** 2 > SINGULAR_SHARE * variance[i]:
             return False
         for j in range(i + 1, m):
             S[i, j] = 0.0

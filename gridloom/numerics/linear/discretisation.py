@@ -5,6 +5,8 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
+from gridloom.numerics import TINY
+
 EXACT, ROUGH = (4, 10), (2, 5)
 """The halvings beyond a norm of one, and the terms of the series."""
 
@@ -26,7 +28,7 @@ def discretise(
     scale = lapack.dgebal(A[:, :n], scale=1)[3]
     across = np.append(scale, np.ones(width - n))
     balanced = A * (h / scale[:, None]) * across
-    norm = max(np.abs(balanced[:, :n]).sum(axis=0).max(), 1e-300)
+    norm = max(np.abs(balanced[:, :n]).sum(axis=0).max(), TINY)
     margin, terms = ROUGH if rough else EXACT
     halvings = max(0, math.ceil(math.log2(norm)) + margin)
     small, identity = balanced / 2.0**halvings, np.eye(n)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
+from gridloom.numerics import TINY
 from gridloom.numerics.integrators.dae import INDEX
 from gridloom.numerics.jit import routine
 
@@ -17,8 +18,9 @@ OK, SINGULAR, NO_ROOM = 0, 1, 2
 # The planned pivot is taken if it is this large beside the largest candidate. Leaving the plan makes much fill, so the
 # second is only for matrices whose entries grow too far with the first.
 _PREFERRED, _SAFE = 1e-3, 0.1
-_STILL_GOOD = 1e-4
-_MOST_GROWTH = 1e4
+_STILL_GOOD, _MOST_GROWTH = 1e-4, 1e4  # old pivots serve until they would cost four digits
+_NEGLIGIBLE = 1e-30  # of its row's largest entry; stored zeros cost this much as pivots
+_CROWDED = 100, 10  # entries, and times √n: what makes a row dense, much as in AMD
 
 
 class Ordering(NamedTuple):
@@ -53,9 +55,9 @@ def order(matrix: sparse.csc_array) -> Ordering:
         return Ordering(np.zeros(0, int), np.zeros(0, int), 0)
     sizes = sparse.csr_array(abs(matrix))
     counts = np.diff(sizes.indptr)
-    largest = np.repeat(np.maximum(sizes.max(axis=1).toarray().ravel(), 1e-300), counts)
+    largest = np.repeat(np.maximum(sizes.max(axis=1).toarray().ravel(), TINY), counts)
     # Whole-number costs keep the matching from looping on rounding error.
-    sizes.data = 1 + np.round(-np.log2(np.maximum(sizes.data / largest, 1e-30)))
+    sizes.data = 1 + np.round(-np.log2(np.maximum(sizes.data / largest, _NEGLIGIBLE)))
     try:
         rows = csgraph.min_weight_full_bipartite_matching(sparse.csr_array(sizes.T))[1]
     except ValueError:
@@ -63,7 +65,7 @@ def order(matrix: sparse.csc_array) -> Ordering:
     pattern = sparse.csr_array(sizes[rows] != 0).astype(float)
     both = pattern + pattern.T
     # Minimum degree takes quadratic time on a dense row, such as that of the frame's speed. Those go last.
-    crowded = np.diff(both.indptr) > max(100, 10 * np.sqrt(n))
+    crowded = np.diff(both.indptr) > max(_CROWDED[0], _CROWDED[1] * np.sqrt(n))
     rest = np.flatnonzero(~crowded)
     fill = 2 * n * int(crowded.sum())
     if rest.size:
@@ -195,38 +197,48 @@ def _reach(f: Factors, k: int) -> int:
 
 
 @routine
+def _eliminate(f: Factors, k: int, top: int, used: int) -> int:
+    """Take the earlier columns of L off column k, which gives U's from entry `used` on. Return where that ends."""
+    work, edge, inner, entry, step_of = f.work, f.edge, f.inner, f.entry, f.step_of
+    for p in range(f.start[f.plan[0, k]], f.start[f.plan[0, k] + 1]):
+        work[f.row[p]] = f.value[p] * f.row_scale[f.row[p]]
+    for row in f.search[0, top:]:
+        if step_of[row] < len(work):
+            inner[used], entry[used], used = step_of[row], work[row], used + 1
+            for q in range(edge[2 * step_of[row] + 1], edge[2 * step_of[row] + 2]):
+                work[inner[q]] -= entry[q] * work[row]
+            work[row] = 0.0
+    return used
+
+
+@routine
+def _pivot(f: Factors, k: int, top: int, preferred: float) -> int:
+    """The planned row if it is large enough, or else the largest; -1 if all are zero."""
+    best, largest, planned = -1, 0.0, int(f.plan[1, k])
+    for row in f.search[0, top:]:
+        if _size(f.work[row]) > largest:
+            best, largest = row, _size(f.work[row])
+    is_free = f.step_of[planned] == len(f.work)
+    return planned if largest and is_free and _size(f.work[planned]) >= preferred * largest else best
+
+
+@routine
 def _factor_afresh(f: Factors, preferred: float) -> int:
-    work, edge, inner, entry, step_of, found = f.work, f.edge, f.inner, f.entry, f.step_of, f.search[0]
-    n, used = len(work), 0
+    work, edge, inner, step_of, n, used = f.work, f.edge, f.inner, f.step_of, len(f.work), 0
     for i in range(n):
         step_of[i], f.search[3, i], work[i] = n, -1, 0.0
     for k in range(n):
         top = _reach(f, k)
         if used + n - top > len(inner):
             return NO_ROOM
-        for p in range(f.start[f.plan[0, k]], f.start[f.plan[0, k] + 1]):
-            work[f.row[p]] = f.value[p] * f.row_scale[f.row[p]]
-        best, largest = -1, 0.0
-        for place in range(top, n):
-            row = found[place]
-            if step_of[row] < n:
-                inner[used], entry[used] = step_of[row], work[row]
-                used += 1
-                for q in range(edge[2 * step_of[row] + 1], edge[2 * step_of[row] + 2]):
-                    work[inner[q]] -= entry[q] * work[row]
-                work[row] = 0.0
-            elif _size(work[row]) > largest:
-                best, largest = row, _size(work[row])
+        used = _eliminate(f, k, top, used)
+        best = _pivot(f, k, top, preferred)
         if best < 0:
             return SINGULAR
-        if step_of[f.plan[1, k]] == n and _size(work[f.plan[1, k]]) >= preferred * largest:
-            best = int(f.plan[1, k])
         step_of[best], f.inverse_pivot[k], edge[2 * k + 1] = k, 1.0 / work[best], used
-        for place in range(top, n):
-            row = found[place]
+        for row in f.search[0, top:]:  # what is left is L's column
             if step_of[row] == n:
-                inner[used], entry[used] = row, work[row] * f.inverse_pivot[k]
-                used += 1
+                inner[used], f.entry[used], used = row, work[row] * f.inverse_pivot[k], used + 1
             work[row] = 0.0
         edge[2 * k + 2] = used
     for k in range(n):

@@ -7,6 +7,11 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
+from gridloom.numerics import ROUNDING, TINY, TINY_ROOT
+from .discretisation import EXACT
+
+_MOST_DOUBLINGS = 90  # 1e27 steps, which outlasts any mode that decays at all
+
 
 class RiccatiMap(NamedTuple):
     """P → Q + (I + growth)·P·(I + G·P)⁻¹·(I + growth)ᵀ. Keeping the I apart keeps the digits of slow modes."""
@@ -32,7 +37,7 @@ def root(covariance: np.ndarray) -> np.ndarray:
     factor, failed = lapack.dpotrf(covariance, lower=1) if covariance.size else (covariance, 0)
     if not failed:
         return factor
-    scale = np.sqrt(np.maximum(np.diag(covariance), 1e-150))
+    scale = np.sqrt(np.maximum(np.diag(covariance), TINY_ROOT))
     values, vectors = np.linalg.eigh(np.clip(covariance / np.outer(scale, scale), -1, 1))
     return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
 
@@ -42,9 +47,9 @@ def riccati_flow(A: np.ndarray, G: np.ndarray, Q: np.ndarray, h: float) -> Ricca
     n = len(A)
     hamiltonian = np.block([[A, Q], [G, -A.T]]) * h
     balanced, (scale, _) = linalg.matrix_balance(hamiltonian, permute=False, separate=True)
-    halvings = max(0, math.ceil(math.log2(max(np.abs(balanced).sum(axis=0).max(), 1e-300))) + 4)
+    halvings = max(0, math.ceil(math.log2(max(np.abs(balanced).sum(axis=0).max(), TINY))) + EXACT[0])
     small, E = balanced / 2.0**halvings, np.zeros((2 * n, 2 * n))
-    for order in range(10, 0, -1):
+    for order in range(EXACT[1], 0, -1):
         E = (small + small @ E) / order
     E = E * scale[:, None] / scale
     inverse = np.linalg.inv(np.eye(n) + E[n:, n:])
@@ -57,7 +62,7 @@ def riccati_flow(A: np.ndarray, G: np.ndarray, Q: np.ndarray, h: float) -> Ricca
 def settle(flow: RiccatiMap) -> np.ndarray | None:
     """The P that repeating the map leads to from zero, or None if it grows without end."""
     with np.errstate(all="ignore"):
-        for _ in range(90):
+        for _ in range(_MOST_DOUBLINGS):
             try:
                 before, flow = flow.Q, flow.twice()
             except np.linalg.LinAlgError:
@@ -65,6 +70,6 @@ def settle(flow: RiccatiMap) -> np.ndarray | None:
             size = np.sqrt(abs(np.diag(flow.Q)))
             if not np.isfinite(flow.Q).all():
                 return None
-            if (abs(flow.Q - before) <= 1e-12 * np.outer(size, size)).all():
+            if (abs(flow.Q - before) <= ROUNDING * np.outer(size, size)).all():
                 return flow.Q
     return None

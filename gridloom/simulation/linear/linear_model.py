@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -13,10 +13,10 @@ from scipy import linalg
 from gridloom.compiler import as_names
 from gridloom.errors import GridloomError, checked_number, listing, suggest
 from gridloom.numerics.linear.balancing import balance
-from gridloom.simulation.linear.modes import Modes
+from gridloom.tables import pd
+from .modes import Modes
 
-if TYPE_CHECKING:
-    import pandas as pd
+_SINGULAR = 1e15  # a condition number at which no digit is left
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,8 +36,6 @@ class LinearModel:
 
     def to_pandas(self, matrix: str = "A") -> pd.DataFrame:
         """The `matrix` "A", "B", "C" or "D", with names on its rows and columns."""
-        import pandas as pd
-
         if matrix not in ("A", "B", "C", "D"):
             raise GridloomError(f'There is no matrix "{matrix}". Choose A, B, C or D.')
         rows, columns = self.states if matrix in "AB" else self.outputs, self.states if matrix in "AC" else self.inputs
@@ -53,9 +51,7 @@ class LinearModel:
             import control
         except ImportError:
             raise GridloomError("to_control needs python-control. Install it: pip install control") from None
-        names = {
-            key: [name.replace(".", "_") for name in getattr(self, key)] for key in ("states", "inputs", "outputs")
-        }
+        names = {key: [x.replace(".", "_") for x in getattr(self, key)] for key in ("states", "inputs", "outputs")}
         return control.ss(*self._numeric(), **names)
 
     def to_scipy(self) -> Any:
@@ -84,16 +80,15 @@ class LinearModel:
                 raise GridloomError(f'There is no state "{name}". {suggest(name, self.states, "The states")}')
         slow = np.isin(self.states, keep)
         fast = A[np.ix_(~slow, ~slow)]
-        if fast.size and np.linalg.cond(linalg.matrix_balance(fast)[0]) > 1e15:
+        if fast.size and np.linalg.cond(linalg.matrix_balance(fast)[0]) > _SINGULAR:
             loose = np.array(self.states)[~slow][abs(np.linalg.svd(fast)[2][-1]).argmax()]
             raise GridloomError(f"The states to drop do not settle by themselves. Keep {loose} too.")
         settled = -np.linalg.solve(fast, np.hstack([A[np.ix_(~slow, slow)], B[~slow]]))
         top = np.hstack([A[np.ix_(slow, slow)], B[slow]]) + A[np.ix_(slow, ~slow)] @ settled
         bottom = np.hstack([C[:, slow], D]) + C[:, ~slow] @ settled
         n, states = int(slow.sum()), tuple(name for name in self.states if name in keep)
-        return replace(
-            self, A=top[:, :n], B=top[:, n:], C=bottom[:, :n], D=bottom[:, n:], states=states, error_bound=None
-        )
+        (A, B), (C, D) = np.hsplit(top, [n]), np.hsplit(bottom, [n])
+        return replace(self, A=A, B=B, C=C, D=D, states=states, error_bound=None)
 
     def truncate(self, order: int) -> LinearModel:
         """Reduce to `order` states by balanced truncation, and set `error_bound`.

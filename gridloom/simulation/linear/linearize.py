@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridloom.blocks import Diagram, Parameter, declared
+from gridloom.blocks import Diagram, Parameter
+from gridloom.blocks.access import declared
 from gridloom.compiler import (
     Compiled,
     Dynamics,
@@ -16,11 +17,11 @@ from gridloom.compiler import (
     symbolic_matrices,
 )
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.simulation.linear.linear_model import LinearModel
 from gridloom.simulation.results import OperatingPoint, point_behind
 from gridloom.simulation.start import slots_at
 from gridloom.simulation.steady.periodic import oscillating
 from gridloom.simulation.steady.steady_state import initialized, steady_point
+from .linear_model import LinearModel
 
 _MOST_STATES = 20_000  # 3 GB for each dense matrix
 

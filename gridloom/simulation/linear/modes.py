@@ -8,10 +8,14 @@ import numpy as np
 from scipy import linalg
 
 from gridloom.files import PathLike
+from gridloom.numerics import TINY_ROOT
+from gridloom.tables import pd
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
+
+_ROUNDING = 50 * np.finfo(float).eps  # of the largest eigenvalue, after a dense solution
+_DOMINANT = 0.3  # of the largest share in a mode
 
 
 class Modes:
@@ -20,13 +24,13 @@ class Modes:
     def __init__(self, A: np.ndarray, states: tuple[str, ...]) -> None:
         values, left, right = linalg.eig(A, left=True) if A.size else (np.zeros(0, complex), A, A)
         # A free angle gives a zero that rounding would show as slightly stable or unstable.
-        rounding = 50 * np.finfo(float).eps * abs(values).max(initial=0.0)
+        rounding = _ROUNDING * abs(values).max(initial=0.0)
         values = np.where(abs(values.real) <= rounding, 0.0, values.real) + 1j * values.imag
         order = np.lexsort((-values.imag, -abs(values.imag), -values.real))
         self.eigenvalues: np.ndarray = values[order]
         shares = abs(left * right)[:, order]
         # Left and right vectors of a chain of integrators do not overlap; the right one then speaks alone.
-        shares = np.where(shares.sum(axis=0) > 1e-200, shares, abs(right)[:, order])
+        shares = np.where(shares.sum(axis=0) > TINY_ROOT, shares, abs(right)[:, order])
         self._shares, self._states = shares / shares.sum(axis=0), states
 
     @property
@@ -43,19 +47,13 @@ class Modes:
     @property
     def participation(self) -> pd.DataFrame:
         """The participation factors' magnitudes: a row for each state, and a column, summing to 1, for each mode."""
-        import pandas as pd
-
         return pd.DataFrame(self._shares, index=list(self._states))
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for each mode, with its up to three dominant states."""
-        import pandas as pd
-
         ranked = np.argsort(-self._shares, axis=0, kind="stable")[:3].T
-        dominant = [
-            "; ".join(self._states[k] for k in top if self._shares[k, mode] >= 0.3 * self._shares[top[0], mode])
-            for mode, top in enumerate(ranked)
-        ]
+        leads = self._shares >= _DOMINANT * self._shares.max(axis=0, initial=0.0)
+        dominant = ["; ".join(self._states[k] for k in top if leads[k, mode]) for mode, top in enumerate(ranked)]
         values = self.eigenvalues
         numbers = {"real": values.real, "imag": values.imag, "frequency_hz": self.frequency, "damping": self.damping}
         return pd.DataFrame({**numbers, "states": dominant})

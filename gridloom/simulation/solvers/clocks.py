@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridloom.blocks import schedule_of
-from gridloom.compiler import Dynamics, Variables, heard_noises, sampling_stages, scheduled_blocks
+from gridloom.blocks.access import schedule_of
+from gridloom.compiler import Dynamics, Variables, sampling_stages
+from gridloom.compiler.structure import heard_noises, scheduled_blocks
 from gridloom.numerics.integrators.agenda import Program, Track
 from gridloom.numerics.integrators.dae import INDEX, Rows
-from gridloom.simulation.solvers.hosted_blocks import Hosts
+from .hosted_blocks import Hosts
 
 
 @dataclass
@@ -40,9 +41,8 @@ def schedules(model: Variables, until: float, random: Randomness | None) -> list
     """The slots, times and values of each block that follows a schedule. Its first values hold from time -∞."""
     found: list[tuple[np.ndarray, ...]] = []
     for path, slots in scheduled_blocks(model):
-        times, values = schedule_of(model.netlist.blocks[path])(
-            model.values(path), until, random and random.fresh(path)
-        )
+        stream = random.fresh(path) if random else None
+        times, values = schedule_of(model.netlist.blocks[path])(model.values(path), until, stream)
         found.append((slots, np.append(-np.inf, times), np.vstack([model.slots.initial[slots], values])))
     return found
 

@@ -8,20 +8,25 @@ import numpy as np
 from scipy import sparse
 
 from gridloom.compiler import Dynamics, affine
-from gridloom.errors import GridloomError, checked_number, suggest, warn
+from gridloom.errors import GridloomError, check_choice, checked_number, warn
 from gridloom.numerics import jit
 from gridloom.numerics.integrators import implicit
 from gridloom.numerics.integrators.agenda import HALTED, Agenda, Program
 from gridloom.numerics.integrators.dae import INDEX, Rows, update_jacobian
 from gridloom.numerics.integrators.exact import Stepper, march_exactly
-from gridloom.numerics.integrators.newton import FAILED, PEAK
 from gridloom.numerics.integrators.tableau import radau, trapezoidal
+from gridloom.numerics.integrators.work import FAILED, PEAK, allocate_work, plan_ordering
 from gridloom.numerics.linear import lu
 from gridloom.numerics.linear.discretisation import discretise
 
 METHODS = ("auto", "exact", "radau", "trapezoidal", "backward-euler")
 MOST_EXACT_STATES = 400  # beyond this, dense matrices lose to the sparse integrator
 _MOST_INTERVALS = 500
+_FINEST_RTOL, _TIGHT_RTOL = 1e-13, 2e-4  # near rounding error; where order 9 begins to pay
+_GRAIN, _VECTOR = 10, 16  # intervals within so many resolutions share a matrix, whose rows are padded to whole vectors
+_FIRST_STEP, _FIRST_SHORT_STEP = 0.01, 1e-4  # of dt; a step that is too short costs less than one that fails
+_TYPICAL_STEP = 1e-3  # s; it weighs the mass matrix in choosing pivots, which later factors may still change
+_FIRST_BUDGET, _MOST_GAIN, _ATTENTION = 200, 8, 0.1  # steps, and seconds, before Python may see Ctrl-C again
 
 
 @dataclass(frozen=True)
@@ -33,12 +38,11 @@ class Solver:
     backend: str = "numba"
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise GridloomError(f'There is no method "{self.method}". {suggest(self.method, METHODS)}')
+        check_choice(self.method, "method", METHODS)
         jit.check_backend(self.backend)
         checked_number(self.atol, "atol", positive=True)
-        if not 1e-13 <= checked_number(self.rtol, "rtol") < 1:
-            raise GridloomError(f"rtol is {self.rtol:g}. Give a number from 1e-13 to under 1.")
+        if not _FINEST_RTOL <= checked_number(self.rtol, "rtol") < 1:
+            raise GridloomError(f"rtol is {self.rtol:g}. Give a number from {_FINEST_RTOL} to under 1.")
         if self.step is not None:
             checked_number(self.step, "step", positive=True)
 
@@ -64,7 +68,7 @@ def _diverged(name: str, t: float, rows: int) -> Stopped:
 
 class ExactEngine:
     def __init__(self, dynamics: Dynamics, solver: Solver, resolution: float) -> None:
-        self._dynamics, self._solver, self._grain = dynamics, solver, 10 * resolution
+        self._dynamics, self._solver, self._grain = dynamics, solver, _GRAIN * resolution
         self._system, self._kernels = affine(dynamics), dynamics.kernels(solver.backend)
         spread = sparse.eye_array(len(dynamics.columns), format="csr")[self._system.reads]
         self._algebraic = Rows.of(sparse.csr_array(self._system.algebraic) @ spread)
@@ -82,22 +86,14 @@ class ExactEngine:
             keys, interval = np.unique(grains, return_inverse=True)
         if len(keys) > _MOST_INTERVALS and self._solver.method != "exact":
             return False
-        maps = np.zeros((len(keys), len(self._system.reads), -(-n_states // 16) * 16))
+        maps = np.zeros((len(keys), len(self._system.reads), -(-n_states // _VECTOR) * _VECTOR))
         means = np.bincount(interval, lengths) / np.bincount(interval)
         for index, (key, length) in enumerate(zip(keys.tolist(), means, strict=True)):
             if key not in self._maps:
                 self._maps[key] = discretise(self._system.matrix, length)[0][:n_states].T
             maps[index, :, :n_states] = self._maps[key]
-        reads = self._system.reads.astype(INDEX)
-        stepper = Stepper(
-            n_states,
-            self._kernels,
-            maps,
-            np.append(-1, interval),
-            reads,
-            self._algebraic,
-            np.zeros((2, len(reads) + 16)),
-        )
+        reads, scratch = self._system.reads.astype(INDEX), np.zeros((2, len(self._system.reads) + _VECTOR))
+        stepper = Stepper(n_states, self._kernels, maps, np.append(-1, interval), reads, self._algebraic, scratch)
         with np.errstate(all="ignore"):
             jit.run(march_exactly, self._solver.backend, stepper, agenda, program, v, recorded, record)
         if not (abs(v[recorded]) < implicit.HUGE).all():
@@ -117,22 +113,18 @@ class ImplicitEngine:
         self._dynamics, self._backend, self._dae = dynamics, solver.backend, dynamics.dae(solver.backend)
         fixed = solver.step or (dt if solver.method in ("trapezoidal", "backward-euler") else 0.0)
         # Order 9 pays at tight tolerances, unless samples cut the steps short anyway.
-        stages = 1 if solver.method == "backward-euler" else 3 if fixed or stop_rate or solver.rtol > 2e-4 else 5
+        stages = 1 if solver.method == "backward-euler" else 3 if fixed or stop_rate or solver.rtol > _TIGHT_RTOL else 5
         self._methods = (trapezoidal(), radau(1)) if solver.method == "trapezoidal" else (radau(stages),) * 2
-        self._ordering, self._room, self._budget = ordering_for(dynamics, v), 3, 200
-        self._work = implicit.allocate(self._dae, self._methods[0], self._ordering, len(v), self._room)
+        self._ordering, self._room, self._budget = ordering_for(dynamics, v), 3, _FIRST_BUDGET
+        self._work = allocate_work(self._dae, self._methods[0], self._ordering, len(v), self._room)
         self._work.vectors[PEAK] = abs(v[: dynamics.n])
         status = self._work.status[0]
-        status["rtol"], status["atol"], status["fixed"], status["resolution"] = (
-            solver.rtol,
-            solver.atol,
-            fixed,
-            resolution,
-        )
-        status["h"], status["longest"] = 0.01 * dt, dt if dynamics.terms.may_surprise else np.inf
+        status["rtol"], status["atol"] = solver.rtol, solver.atol
+        status["fixed"], status["resolution"] = fixed, resolution
+        status["h"], status["longest"] = _FIRST_STEP * dt, dt if dynamics.terms.may_surprise else np.inf
         if fixed:
             # An event may release a limit at once, which only short steps can place.
-            status["h"] = fixed * (1e-4 if len(dynamics.terms.guards) else 2.0)
+            status["h"] = fixed * (_FIRST_SHORT_STEP if len(dynamics.terms.guards) else 2.0)
 
     def advance(
         self,
@@ -155,8 +147,7 @@ class ImplicitEngine:
                 outcome = jit.run(implicit.march, self._backend, *arguments)
             rows = int(agenda.row[: max(status["instant"], 0)].max(initial=-2)) + 1
             if outcome == implicit.PAUSED:
-                # Come back ten times a second, which is when Python sees Ctrl-C.
-                self._budget = max(1, int(self._budget * min(8, 0.1 / (time.perf_counter() - began))))
+                self._budget = max(1, int(self._budget * min(_MOST_GAIN, _ATTENTION / (time.perf_counter() - began))))
                 report(status["t"], rows)
             elif outcome == lu.NO_ROOM:
                 self._make_room(len(v))
@@ -176,7 +167,7 @@ class ImplicitEngine:
 
     def _make_room(self, size: int) -> None:
         self._room *= 4
-        more = implicit.allocate(self._dae, self._methods[0], self._ordering, size, self._room)
+        more = allocate_work(self._dae, self._methods[0], self._ordering, size, self._room)
         self._work = self._work._replace(real=more.real, pairs=more.pairs, consistency=more.consistency)
         self._work.status["factored"], self._work.status["settled_before"] = 0.0, 0
 
@@ -189,16 +180,12 @@ class ImplicitEngine:
         if outcome == implicit.CRAMPED:
             return Stopped(f"At t = {t:.6g} s the algebraic equations have become too ill-scaled to factor.", rows)
         if outcome == FAILED:
-            return Stopped(
-                f"The algebraic equations have no solution at t = {t:.6g} s; {name} is furthest from one. "
-                "Look for a load that the network cannot supply, or start from other values.",
-                rows,
-            )
-        return Stopped(
-            f"The run diverged at t = {t:.6g} s: no step is short enough for {name}, which is {v[worst]:.4g}. "
-            "It runs away there, or its equation stops having a solution.",
-            rows,
-        )
+            cause = f"The algebraic equations have no solution at t = {t:.6g} s; {name} is furthest from one"
+            advice = "Look for a load that the network cannot supply, or start from other values."
+            return Stopped(f"{cause}. {advice}", rows)
+        cause = f"no step is short enough for {name}, which is {v[worst]:.4g}"
+        advice = "It runs away there, or its equation stops having a solution."
+        return Stopped(f"The run diverged at t = {t:.6g} s: {cause}. {advice}", rows)
 
 
 def ordering_for(dynamics: Dynamics, v: np.ndarray) -> lu.Ordering:
@@ -207,5 +194,5 @@ def ordering_for(dynamics: Dynamics, v: np.ndarray) -> lu.Ordering:
         slopes = np.zeros(len(dae.jacobian.row))
         with np.errstate(all="ignore"):
             update_jacobian(dae.kernels, dae.jacobian, 0.0, v, slopes)
-        dynamics.ordering = implicit.plan(dae, slopes, 1e-3)
+        dynamics.ordering = plan_ordering(dae, slopes, _TYPICAL_STEP)
     return dynamics.ordering

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.blocks import starter_of
+from gridloom.blocks.access import starter_of
 from gridloom.compiler import Dynamics, hosted_places
 
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, ctypes.c_int64, *[ctypes.c_void_p] * 3)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +12,15 @@ import numpy as np
 from gridloom.compiler import Compiled, Dynamics, Samples
 from gridloom.errors import GridloomError
 from gridloom.numerics.integrators.agenda import merge
-from gridloom.simulation.solvers.clocks import Clocks, Randomness
-from gridloom.simulation.solvers.engines import ExactEngine, ImplicitEngine, Solver, Stopped
-from gridloom.simulation.solvers.hosted_blocks import Hosts
+from .clocks import Clocks, Randomness
+from .engines import ExactEngine, ImplicitEngine, Solver, Stopped
+from .hosted_blocks import Hosts
 
 _DRAWS_AT_ONCE = 1_000_000
 _WORK_AT_ONCE = 5e8  # multiplications between two looks at the keyboard, for exact steps
 _MOST_BYTES = 16e9
+RESOLUTION = 1e-8, 1e-15  # of dt, and of the run's length, which is its rounding error
+_SHORTEST_PERIOD = 100  # in resolutions, so that no two ticks merge
 
 
 class Stretch(NamedTuple):
@@ -45,7 +49,7 @@ class Runner:
     @property
     def resolution(self) -> float:
         """Times closer than this are the same time."""
-        return 1e-8 * self.dt + 1e-15 * self.times[-1]
+        return RESOLUTION[0] * self.dt + RESOLUTION[1] * self.times[-1]
 
     def run_through(self, stretches: Sequence[Stretch], slots: np.ndarray) -> None:
         """Each stretch takes over the slots that the one before it ends with."""
@@ -56,39 +60,25 @@ class Runner:
 
     def run(self, dynamics: Dynamics, v: np.ndarray, start: float, end: float, *, last: bool) -> None:
         """Advance v, and record the rows from `start` to `end`. The row at `end` belongs to any next stretch."""
-        clocks = Clocks(dynamics, self.dt, self.times[-1], self.random, self.scheduled)
-        if clocks.shortest < 100 * self.resolution:
-            raise GridloomError(f"A sample period of {clocks.shortest:g} s is too short beside dt. Make dt smaller.")
-        slack = self.resolution / 2
-        first, final = np.searchsorted(self.times, [start - slack, end + slack if last else end - slack])
-        times = self.times[first:final]
-        if 8 * len(times) * len(clocks.recorded) > _MOST_BYTES:
-            raise GridloomError(f"{len(times)} rows of {len(clocks.recorded)} values need over 16 GB. Make dt larger.")
-        record, good = np.empty((len(times), len(clocks.recorded))), 0
-        program = clocks.program(start, v, self._hosts)
+        clocks, slack = Clocks(dynamics, self.dt, self.times[-1], self.random, self.scheduled), self.resolution / 2
+        times = self.times[slice(*np.searchsorted(self.times, [start - slack, end + slack if last else end - slack]))]
+        record, good, program = self._space(clocks, len(times)), 0, clocks.program(start, v, self._hosts)
         exact = ExactEngine(dynamics, self.solver, self.resolution) if self.solver.prefers_exact(dynamics) else None
-        implicit = None
+        implicit = cache(lambda: ImplicitEngine(dynamics, self.solver, v, self.dt, self.resolution, clocks.stop_rate))
 
         def report(t: float, rows: int) -> None:
             nonlocal good
             good = max(good, rows)
             self.report(t)
 
-        rate = clocks.draws_per_second + 1 / self.dt
-        load = max(rate / _DRAWS_AT_ONCE, rate * dynamics.n**2 / _WORK_AT_ONCE if exact else 0.0)
-        edges = np.linspace(start, end, max(1, math.ceil((end - start) * load)) + 1)
-        edges[1:-1] = np.clip(np.round(edges[1:-1] / self.dt) * self.dt, start, end)
+        pieces = self._pieces(clocks, start, end, dynamics.n**2 if exact else 0)
         try:
-            for piece in range(len(edges) - 1):
-                ends = edges[piece : piece + 2].tolist()
-                window = ends[0] - slack, ends[1] + (slack if last and piece == len(edges) - 2 else -slack)
+            for ends in pieces:
+                window = ends[0] - slack, ends[1] + (slack if last and ends is pieces[-1] else -slack)
                 low, high = np.searchsorted(times, window)
                 agenda = merge(times[low:high], low, clocks.tracks(*window), ends, self.resolution)
                 if not (exact and exact.advance(agenda, program, v, clocks.recorded, record)):
-                    implicit = implicit or ImplicitEngine(
-                        dynamics, self.solver, v, self.dt, self.resolution, clocks.stop_rate
-                    )
-                    implicit.advance(agenda, program, v, clocks.recorded, record, report)
+                    implicit().advance(agenda, program, v, clocks.recorded, record, report)
                 self._hosts.check()
                 report(ends[1], high)
         except Stopped as stop:
@@ -96,3 +86,18 @@ class Runner:
             raise
         finally:
             self.segments.append(Samples(dynamics, times[:good], v.copy(), clocks.recorded, record[:good]))
+
+    def _space(self, clocks: Clocks, rows: int) -> np.ndarray:
+        if clocks.shortest < _SHORTEST_PERIOD * self.resolution:
+            raise GridloomError(f"A sample period of {clocks.shortest:g} s is too short beside dt. Make dt smaller.")
+        if 8 * rows * len(clocks.recorded) > _MOST_BYTES:
+            raise GridloomError(f"{rows} rows of {len(clocks.recorded)} values need over 16 GB. Make dt larger.")
+        return np.empty((rows, len(clocks.recorded)))
+
+    def _pieces(self, clocks: Clocks, start: float, end: float, work: int) -> list[tuple[float, float]]:
+        """Spans short enough for their noise to fit in memory, and for Ctrl-C to be seen. A step costs `work`."""
+        rate = clocks.draws_per_second + 1 / self.dt
+        load = max(rate / _DRAWS_AT_ONCE, rate * work / _WORK_AT_ONCE)
+        edges = np.linspace(start, end, max(1, math.ceil((end - start) * load)) + 1)
+        edges[1:-1] = np.clip(np.round(edges[1:-1] / self.dt) * self.dt, start, end)
+        return list(pairwise(edges.tolist()))

@@ -8,9 +8,10 @@ import numpy as np
 
 from gridloom.compiler import Dynamics
 from gridloom.numerics.integrators.agenda import merge
-from gridloom.simulation.solvers.clocks import Clocks
-from gridloom.simulation.solvers.engines import ImplicitEngine, Solver, Stopped
-from gridloom.simulation.solvers.hosted_blocks import Hosts
+from .clocks import Clocks
+from .engines import ImplicitEngine, Solver, Stopped
+from .hosted_blocks import Hosts
+from .runner import RESOLUTION
 
 _most_steps: ContextVar[float] = ContextVar("most_steps", default=np.inf)
 
@@ -28,7 +29,7 @@ def giving_up_after(steps: int) -> Iterator[None]:
 class Stepping:
     def __init__(self, dynamics: Dynamics, solver: Solver, v: np.ndarray, dt: float) -> None:
         clocks = Clocks(dynamics, dt, 0.0, None, scheduled=False)
-        self._engine = ImplicitEngine(dynamics, solver, v, dt, 1e-8 * dt, stop_rate=1 / dt)
+        self._engine = ImplicitEngine(dynamics, solver, v, dt, RESOLUTION[0] * dt, stop_rate=1 / dt)
         self._program, self._recorded = clocks.program(0.0, v, Hosts(0, solver.backend)), clocks.recorded
         self._agenda, self._record = merge(np.zeros(0), 0, [], [0.0, dt], 0.0), np.zeros((0, len(clocks.recorded)))
 

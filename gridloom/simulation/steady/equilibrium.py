@@ -6,11 +6,18 @@ from scipy.sparse import linalg
 
 from gridloom.compiler import Dynamics
 from gridloom.errors import GridloomError
+from gridloom.numerics import LEAST_SIZE, TINY
 
 _TOLERANCE = 1e-11  # of a residual, beside the terms that it is the sum of
 _NOISY = 1e-8  # what rounding may leave of that in a network with vanishing impedances
 _ABSOLUTE = 1e-9  # an error of the unknowns that is negligible in any unit
-ENDLESS = 1e9
+ENDLESS = 1e9  # s; a step of thirty years, beside which every mode has settled
+_EXACT, _CONVERGED = 1e-15, 0.01  # a residual that is all rounding error; a change that ends a step's iterations
+_MOST_LEAPS, _MOST_STEPS, _MOST_ITERATIONS, _MOST_ENDLESS = 16, 400, 6, 8  # effort, after which a failure is likelier
+_LEAP_TURN, _STEP_TURN, _POLISH_TURN = 1.2, 0.7, 1e-3  # rad, in one iteration; all short of the next equilibrium
+_FIRST_STEP, _SHORTEST, _TELLING = 1e-6, 1e-15, 1e5  # s; longer steps blow up what drifts, and say little of a failure
+_EASY_GROWTH, _HARD_GROWTH, _SHRINK = 4, 1.5, 5  # of the step, after few iterations, many, and a failure
+_WORTH_NAMING = 1e-4  # of the largest residual
 
 
 def find_equilibrium(dynamics: Dynamics, v: np.ndarray, held: np.ndarray | bool = False) -> None:
@@ -48,7 +55,7 @@ class _Search:
         if len(self.turning):
             kept = 1.0 - np.isin(np.arange(dynamics.n), self.turning)
             self.force, self.jacobian = kept * self.force, sparse.diags_array(kept) @ self.jacobian
-        scale = abs(dynamics.rhs) @ np.nan_to_num(abs(self.v)) + abs(self.jacobian) @ (abs(self.w) + 1e-3) + 1e-300
+        scale = abs(dynamics.rhs) @ np.nan_to_num(abs(self.v)) + abs(self.jacobian) @ (abs(self.w) + LEAST_SIZE) + TINY
         self.relative = np.nan_to_num(abs(self.force) / scale, nan=np.inf)
         return float(self.relative.max(initial=0.0))
 
@@ -63,34 +70,34 @@ class _Search:
         if not np.isfinite(change).all() or abs(change[self.angles]).max(initial=0.0) > most_turn:
             return np.inf
         self.w += change
-        return float((abs(change) / (abs(self.w) + 1e-3 * abs(self.w).max() + 1e-9)).max())
+        return float((abs(change) / (abs(self.w) + LEAST_SIZE * abs(self.w).max() + _ABSOLUTE)).max())
 
     def leap(self) -> bool:
-        for _ in range(16):
+        for _ in range(_MOST_LEAPS):
             if self.evaluate() < _TOLERANCE and not self.drifts(ENDLESS):
                 return self.polish(ENDLESS)
-            if self.iterate(ENDLESS, self.w.copy(), 1.2) == np.inf:
+            if self.iterate(ENDLESS, self.w.copy(), _LEAP_TURN) == np.inf:
                 return False
         return self.evaluate() < _NOISY and not self.drifts(ENDLESS)
 
     def follow(self) -> bool:
-        h, longest = 1e-6, 0
-        for _ in range(400):
+        h, longest = _FIRST_STEP, 0
+        for _ in range(_MOST_STEPS):
             origin = self.w.copy()
             if self.evaluate() < _TOLERANCE and not self.drifts(h):
                 return self.polish(h)
-            if h < 1e5:  # longer steps blow up what drifts, and then say little about a failure
+            if h < _TELLING:
                 self.telling = self.relative, self.force
-            for count in range(6):  # noqa: B007 - the count sets the next step
-                size = self.iterate(h, origin, 0.7)
-                if size < 0.01 or size == np.inf or self.evaluate() == np.inf:
+            for count in range(_MOST_ITERATIONS):  # noqa: B007 - the count sets the next step
+                size = self.iterate(h, origin, _STEP_TURN)
+                if size < _CONVERGED or size == np.inf or self.evaluate() == np.inf:
                     break
-            if size < 0.01:
-                h = min(h * (4 if count < 3 else 1.5), ENDLESS)
+            if size < _CONVERGED:
+                h = min(h * (_EASY_GROWTH if count < _MOST_ITERATIONS / 2 else _HARD_GROWTH), ENDLESS)
             else:
-                self.w[:], h = origin, h / 5
+                self.w[:], h = origin, h / _SHRINK
             longest += h == ENDLESS
-            if h < 1e-15 or longest > 8:
+            if h < _SHORTEST or longest > _MOST_ENDLESS:
                 break
         return False
 
@@ -101,12 +108,12 @@ class _Search:
         origin = self.w.copy()
         size = self.iterate(h, origin, np.inf)
         self.w[:] = origin
-        return size > 0.01
+        return size > _CONVERGED
 
     def polish(self, h: float) -> bool:
         """One more step takes the residual down to rounding error, unless it is there already."""
         origin, before = self.w.copy(), self.relative.max(initial=0.0)
-        if before > 1e-15 and (self.iterate(h, origin, 1e-3) == np.inf or self.evaluate() > before):
+        if before > _EXACT and (self.iterate(h, origin, _POLISH_TURN) == np.inf or self.evaluate() > before):
             self.w[:] = origin
             self.evaluate()
         return True
@@ -115,7 +122,7 @@ class _Search:
         relative, force = self.telling
         dynamics, frame = self.dynamics, self.dynamics.model.frame
         rates = abs(dynamics.mass).max(axis=1).toarray().ravel()
-        rows = [row for row in np.argsort(-relative)[:5] if relative[row] > 1e-4 * relative.max()]
+        rows = [row for row in np.argsort(-relative)[:5] if relative[row] > _WORTH_NAMING * relative.max()]
         lines = [f"  {dynamics.equation_name(row)}: {abs(force[row]) / (rates[row] or 1.0):.3g}" for row in rows]
         drifting = frame.kind == "dq" and frame.reference is None and bool(self.angles.any())
         hint = ' If the frequency is not the nominal one, let the frame follow a source: reference="inv1".' * drifting

@@ -9,13 +9,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from gridloom.blocks import Block, Input, Parameter, checked, declaration_of, role_of
+from gridloom.blocks import Block, Input, Parameter
+from gridloom.blocks.access import checked, declaration_of, role_of
 from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, listing
-from gridloom.numerics import LEAST_SIZE
+from gridloom.numerics import LEAST_SIZE, TINY
 from gridloom.numerics.integrators.dae import call_kernels
-from gridloom.simulation.steady.equilibrium import ENDLESS
-from gridloom.simulation.steady.powerflow import solve_flow
+from .equilibrium import ENDLESS
+from .powerflow import solve_flow
 
 _MOST_ITERATIONS = 30  # Newton's method needs about five where it converges at all
 _EXACT, _ENOUGH = 1e-13, 1e-10  # of a residual's terms: rounding error, and the power flow's own tolerance
@@ -90,7 +91,7 @@ def _adjust(
         call_kernels(kernels, 0, 0.0, v)
         call_kernels(kernels, 1, 0.0, kernels.slope)
         residual = rows @ v - right
-        relative = abs(residual) / (abs(rows) @ (abs(v) + LEAST_SIZE) + 1e-300)
+        relative = abs(residual) / (abs(rows) @ (abs(v) + LEAST_SIZE) + TINY)
         if relative.max() < _EXACT or not np.isfinite(relative).all():
             break
         try:
@@ -100,10 +101,8 @@ def _adjust(
             break
     if not relative.max() < _ENOUGH:
         names = [*targets.values()]
-        worst = (
-            dynamics.equation_name(kept[k]) if k < len(kept) else names[k - len(kept)]
-            for k in np.argsort(-relative)[:4]
-        )
+        rows_named = np.argsort(-relative)[:4]
+        worst = (dynamics.equation_name(kept[k]) if k < len(kept) else names[k - len(kept)] for k in rows_named)
         raise GridloomError(
             f"No set points let the blocks rest at the power flow: {listing(worst)}. Check their gains."
         )

@@ -9,8 +9,17 @@ from scipy.sparse import linalg
 
 from gridloom.compiler import Dynamics
 from gridloom.errors import GridloomError, listing
+from gridloom.numerics import ROUNDING, TINY
+from gridloom.simulation.results import SAME_TIME
 from gridloom.simulation.solvers.engines import Solver
 from gridloom.simulation.solvers.runner import Runner
+
+_DAMPING, _GROWING = 1e-9, 1e-2  # a trace of it, and the share of a response that refinement has not settled
+_REPEATS, _RTOL, _NUDGE = 1e-8, 1e-10, 1e-5  # of a peak; runs a hundred times finer; that tolerance's root
+_LEAST_PEAK = 1e-6  # of the largest, so that a state at rest is not held to its own rounding error
+_SAMPLES, _WARM_UP, _MOST_SHOTS = 32, 5, 25  # rows for the peaks; periods for the fast modes to die; Newton's steps
+_ROUGH, _MOST_DIRECTIONS = 1e-3, 60  # for each Newton step, in which a direction costs the run of a period
+_MOST_CYCLES, _SAME_RATIO = 100, 1e-9  # of the slowest source in a common period, which must fit to rounding error
 
 
 def oscillating(dynamics: Dynamics) -> np.ndarray:
@@ -37,11 +46,11 @@ def solve_phasors(dynamics: Dynamics, v: np.ndarray, t: float = 0.0) -> None:
         drive = rhs @ np.where(omega == each, phasors, 0.0)
         matrix = 1j * each * dynamics.mass - rhs[:, :n]
         # A trace of damping lets an undriven mode at this very frequency stay at rest; refinement takes it out again.
-        factors = linalg.splu(sparse.csc_array(matrix + 1e-9 * (each or 1.0) * dynamics.mass))
+        factors = linalg.splu(sparse.csc_array(matrix + _DAMPING * (each or 1.0) * dynamics.mass))
         response = np.zeros(n, complex) if each else resting.astype(complex)
         for _ in range(4):
             response += factors.solve(drive - matrix @ response)
-        if abs(factors.solve(drive - matrix @ response)).max() > 1e-2 * max(abs(response).max(), abs(v[:n]).max()):
+        if abs(factors.solve(drive - matrix @ response)).max() > _GROWING * max(abs(response).max(), abs(v[:n]).max()):
             growing = dynamics.names([int(abs(response).argmax())])[0]
             raise GridloomError(
                 f"No steady state: {growing} grows without end, driven at {each / 2 / math.pi:g} Hz with no damping. "
@@ -54,29 +63,29 @@ def solve_phasors(dynamics: Dynamics, v: np.ndarray, t: float = 0.0) -> None:
 def shoot(dynamics: Dynamics, v: np.ndarray, backend: str) -> None:
     """For a nonlinear model: find the states that one period leads back to, by a Newton-Krylov method."""
     period, n = _common_period(dynamics), dynamics.n_states
-    solver = Solver("radau", rtol=1e-10, atol=1e-12, backend=backend)
+    solver = Solver("radau", rtol=_RTOL, atol=ROUNDING, backend=backend)
 
     def advance(states: np.ndarray, periods: int = 1) -> tuple[np.ndarray, np.ndarray]:
         after = np.concatenate([states, v[n:]])
-        runner = Runner(np.linspace(0, periods * period, 33), period / 64, solver, scheduled=False)
+        runner = Runner(np.linspace(0, periods * period, _SAMPLES + 1), period / _SAMPLES / 2, solver, scheduled=False)
         runner.run(dynamics, after, 0.0, periods * period, last=True)
         return after, abs(runner.segments[0].table[:, :n]).max(axis=0)
 
-    v[:] = advance(v[:n], 5)[0]
-    for _ in range(25):
+    v[:] = advance(v[:n], _WARM_UP)[0]
+    for _ in range(_MOST_SHOTS):
         after, peaks = advance(v[:n])
-        scale = peaks + 1e-6 * peaks.max(initial=0.0) + 1e-12
+        scale = peaks + _LEAST_PEAK * peaks.max(initial=0.0) + ROUNDING
         miss = (after[:n] - v[:n]) / scale
-        if abs(miss).max(initial=0.0) < 1e-8:
+        if abs(miss).max(initial=0.0) < _REPEATS:
             v[:] = after
             return
 
         def shortfall(direction: np.ndarray, after: np.ndarray = after, scale: np.ndarray = scale) -> np.ndarray:
-            nudge = 1e-5 / max(float(np.linalg.norm(direction)), 1e-300)
+            nudge = _NUDGE / max(float(np.linalg.norm(direction)), TINY)
             return direction - (advance(v[:n] + nudge * direction * scale)[0][:n] - after[:n]) / (nudge * scale)
 
         operator = linalg.LinearOperator((n, n), shortfall, dtype=float)
-        change = linalg.gmres(operator, miss, rtol=1e-3, restart=min(n, 60), maxiter=1)[0]
+        change = linalg.gmres(operator, miss, rtol=_ROUGH, restart=min(n, _MOST_DIRECTIONS), maxiter=1)[0]
         v[:] = advance(v[:n] + change * scale / max(1.0, abs(change).max() / 2))[0]
     worst = dynamics.names(np.argsort(-abs(miss))[:4])
     raise GridloomError(
@@ -91,7 +100,7 @@ def periodic_change(dynamics: Dynamics, v: np.ndarray, t: float, backend: str) -
     if dynamics.is_linear:
         solve_phasors(dynamics, before)
         solve_phasors(dynamics, after, t)
-    elif (span := t % _common_period(dynamics)) > 1e-9:
+    elif (span := t % _common_period(dynamics)) > SAME_TIME:
         runner = Runner(np.array([0.0, span]), span, Solver("radau", backend=backend), scheduled=False)
         runner.run(dynamics, after, 0.0, span, last=True)
     return (after - before)[: dynamics.n_states]
@@ -100,8 +109,8 @@ def periodic_change(dynamics: Dynamics, v: np.ndarray, t: float, backend: str) -
 def _common_period(dynamics: Dynamics) -> float:
     squared = dynamics.terms.squared_frequencies[oscillating(dynamics) - dynamics.one - 1]
     frequencies = np.unique(np.sqrt(squared)) / (2 * math.pi)
-    ratios = [Fraction(each / frequencies[0]).limit_denominator(100) for each in frequencies]
-    if not np.allclose([float(each) for each in ratios], frequencies / frequencies[0], rtol=1e-9, atol=0):
+    ratios = [Fraction(each / frequencies[0]).limit_denominator(_MOST_CYCLES) for each in frequencies]
+    if not np.allclose([float(each) for each in ratios], frequencies / frequencies[0], rtol=_SAME_RATIO, atol=0):
         raise GridloomError(
             f"The sources at {listing(f'{each:g}' for each in frequencies)} Hz have no common period, "
             'so there is no periodic steady state. Give start="zero".'

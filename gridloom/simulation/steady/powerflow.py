@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import csgraph
 
-from gridloom.blocks import Block, Diagram, Injection, role_of
-from gridloom.compiler import Compiled, Model, compiled, member_slots, passive_network, terminal_slots
+from gridloom.blocks import Block, Diagram, Injection
+from gridloom.blocks.access import role_of
+from gridloom.compiler import Compiled, Model, compiled, passive_network
+from gridloom.compiler.structure import member_slots, terminal_slots
 from gridloom.errors import GridloomError, checked_number, listing
 from gridloom.numerics import powerflow as newton
-from gridloom.tables import data_frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from gridloom.tables import data_frame, pd
 
 Table = dict[str, np.ndarray]
 """The fields of `Injection`, over the active blocks."""
@@ -186,16 +184,13 @@ class _Network:
         if table["admittance"].any():
             Y.setdiag(Y.diagonal() + total(table["admittance"]))
         flags = (np.bincount(at, each, n) > 0 for each in (holds, slack))
-        buses = newton.Buses(
-            total(power), total(table["per_volt"]), total(table["current"]) + self.passive.current, *flags
-        )
+        current = total(table["current"]) + self.passive.current
+        buses = newton.Buses(total(power), total(table["per_volt"]), current, *flags)
         with np.errstate(all="ignore"):
             solution = newton.solve(Y, self.place, buses, magnitude, angle, tolerance)
         if not solution.converged or (solution.magnitude < 0).any():
-            worst = [
-                f"{self._bus_name(model, bus)} ({solution.mismatch[bus]:.3g} pu)"
-                for bus in np.argsort(-solution.mismatch)[:4]
-            ]
+            misses = solution.mismatch
+            worst = [f"{self._bus_name(model, bus)} ({misses[bus]:.3g} pu)" for bus in np.argsort(-misses)[:4]]
             raise GridloomError(
                 f"The power flow does not converge. At best, the largest mismatches are at {listing(worst)}. "
                 "The network may not carry this load: lower it, add reactive support, or check the impedances."
@@ -204,9 +199,8 @@ class _Network:
         delivered = power + table["per_volt"] * vm + v * table["current"].conj() - table["admittance"].conj() * vm**2
         first = np.flatnonzero(slack)[np.unique(at[slack], return_index=True)[1]]
         delivered[first] += solution.shortfall.real[at[first]]
-        delivered[holds] += 1j * _share(
-            solution.shortfall.imag, at[holds], table["Q_min"][holds], table["Q_max"][holds]
-        )
+        limits = table["Q_min"][holds], table["Q_max"][holds]
+        delivered[holds] += 1j * _share(solution.shortfall.imag, at[holds], *limits)
         return solution, delivered
 
     def _bus_name(self, model: Compiled, bus: int | np.integer) -> str:
@@ -223,9 +217,7 @@ def _hold_limits(table: Table, Q: np.ndarray) -> bool:
 
 def _table(injections: list[Injection]) -> Table:
     kinds = {"per_volt": complex, "current": complex, "admittance": complex, "varies": bool}
-    return {
-        key: np.array([getattr(each, key) for each in injections], kinds.get(key, float)) for key in vars(Injection())
-    }
+    return {key: np.array([getattr(x, key) for x in injections], kinds.get(key, float)) for key in vars(Injection())}
 
 
 def _share(wanted: np.ndarray, at: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:

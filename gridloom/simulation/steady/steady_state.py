@@ -5,14 +5,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from gridloom.blocks import Diagram, eased_of
+from gridloom.blocks import Diagram
+from gridloom.blocks.access import eased_of
 from gridloom.compiler import Compiled, Model, Point, Samples, compiled
 from gridloom.errors import GridloomError
 from gridloom.numerics.jit import check_backend
 from gridloom.simulation.results import OperatingPoint
-from gridloom.simulation.steady.equilibrium import find_equilibrium
-from gridloom.simulation.steady.initialize import initialize, needs_power_flow
-from gridloom.simulation.steady.periodic import oscillating, shoot, solve_phasors
+from .equilibrium import find_equilibrium
+from .initialize import initialize, needs_power_flow
+from .periodic import oscillating, shoot, solve_phasors
 
 _NOTHING = 1e-6  # in any unit
 

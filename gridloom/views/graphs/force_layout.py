@@ -5,8 +5,8 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-from gridloom.views.graphs.crossings import count_crossings
-from gridloom.views.graphs.render import arrange
+from .crossings import count_crossings
+from .render import arrange
 
 # Stress majorisation draws grids best, but its time grows with the square of their size.
 _MOST_FOR_STRESS = 400

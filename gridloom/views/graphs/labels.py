@@ -2,7 +2,8 @@
 
 import math
 
-from gridloom.blocks import Block, Input, Parameter, Subsystem, declared, role_of, values_of
+from gridloom.blocks import Block, Input, Parameter, Subsystem
+from gridloom.blocks.access import declared, role_of, values_of
 
 MOST_VALUES = 6
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}

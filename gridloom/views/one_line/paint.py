@@ -11,8 +11,8 @@ from gridloom.blocks import Sheet
 from gridloom.errors import GridloomError
 from gridloom.views.graphs.canvas import Canvas
 from gridloom.views.graphs.force_layout import spread
-from gridloom.views.one_line.topology import Branch, Node, reduce_to_grid
 from gridloom.views.style import BLUE, BOXES, INK, MUTED, NAME, PORT, RUST, VALUE, Font
+from .topology import Branch, Node, reduce_to_grid
 
 MOST_NODES_FOR_ALL_NAMES = 20
 _REACH = 19
@@ -165,31 +165,24 @@ def _symbol(canvas: Canvas, kind: str, path: str | None, bus: str, at: complex, 
     along, group = (centre - at) / abs(centre - at), kind if path else "legend"
     stem = "stem" if path else "legend"
     if kind == "load":
-        canvas.wire(
-            bus,
-            canvas.anchor(centre, path, group),
-            [at, centre + 3 * along],
-            stem,
-            **_STEM | {"dir": "forward", "arrowsize": "0.65"},
-        )
+        arrow = _STEM | {"dir": "forward", "arrowsize": "0.65"}
+        canvas.wire(bus, canvas.anchor(centre, path, group), [at, centre + 3 * along], stem, **arrow)
         return
     end = centre
     if kind == "generator":
         wave = {"label": "~", "fontsize": "10", "fontcolor": BLUE, "margin": "0"}
         node = canvas.shape(path, centre, 13 + 13j, group, shape="circle", **wave, **BOXES["signal"])
     elif kind == "sensor":
-        node = canvas.shape(
-            path, centre, 10 + 10j, group, shape="diamond", style="filled", color=RUST, fillcolor="white"
-        )
+        look = {"shape": "diamond", "style": "filled", "color": RUST, "fillcolor": "white"}
+        node = canvas.shape(path, centre, 10 + 10j, group, **look)
     elif kind == "device":
         node = canvas.shape(path, centre, 9 + 9j, group, **BOXES["electrical"])
     else:
         node, end = canvas.anchor(centre, path, group), centre - 2 * along
         for step, half in enumerate((5, 5) if kind == "shunt" else (5, 3.2, 1.4)):
             middle = end + 2.8 * step * along
-            canvas.stroke(
-                [middle - 1j * half * along, middle + 1j * half * along], "symbol", **_STEM | {"penwidth": "1.3"}
-            )
+            across = [middle - 1j * half * along, middle + 1j * half * along]
+            canvas.stroke(across, "symbol", **_STEM | {"penwidth": "1.3"})
     canvas.wire(bus, node, [at, end], stem, **_STEM)
 
 

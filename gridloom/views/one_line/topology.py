@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from gridloom.blocks import Block, Port, Sheet, Subsystem, inner_ports, ports_of, role_of, wires_of
+from gridloom.blocks import Block, Port, Sheet, Subsystem
+from gridloom.blocks.access import inner_ports, ports_of, role_of, wires_of
 from gridloom.library.circuit.passive import Line, Transformer
 from gridloom.views.wiring.sheet import draws_power, supplies_power
 

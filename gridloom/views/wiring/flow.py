@@ -12,7 +12,7 @@ import numpy as np
 
 from gridloom.views.graphs.crossings import count_crossings
 from gridloom.views.graphs.render import arrange
-from gridloom.views.wiring.sheet import Net, Part, Pin, Wiring, supplies_power
+from .sheet import Net, Part, Pin, Wiring, supplies_power
 
 
 @dataclass(eq=False)
@@ -71,13 +71,8 @@ class Flow:
         feeds = defaultdict(list)
         for link in self.links:
             feeds[link.right.part].append(link)
-        ties = [
-            links
-            for links in feeds.values()
-            if len(links) == 2
-            and all(link.left.part.shape == "bar" for link in links)
-            and distance[links[0].left.part][:2] == distance[links[1].left.part][:2]
-        ]
+        between_bars = (each for each in feeds.values() if [link.left.part.shape for link in each] == ["bar", "bar"])
+        ties = [each for each in between_bars if distance[each[0].left.part][:2] == distance[each[1].left.part][:2]]
         tied = nx.Graph((first.left.part, second.left.part) for first, second in ties)
         self._stacks = [sorted(buses, key=distance.__getitem__) for buses in nx.connected_components(tied)]
         level = {bus: index for stack in self._stacks for index, bus in enumerate(stack)}
@@ -160,16 +155,9 @@ class Flow:
         if seed:
             random.Random(seed).shuffle(parts)
             random.Random(seed).shuffle(links)
-        graph = graphviz.Digraph(
-            graph_attr={
-                "rankdir": "LR",
-                "splines": "polyline",
-                "nslimit": "4",
-                "mclimit": "8" if len(self._parts) <= 100 else "1",
-            },
-            node_attr={"label": "", "shape": "box"},
-            edge_attr={"dir": "none"},
-        )
+        effort = {"nslimit": "4", "mclimit": "8" if len(self._parts) <= 100 else "1"}
+        whole = {"rankdir": "LR", "splines": "polyline", **effort}
+        graph = graphviz.Digraph(graph_attr=whole, node_attr={"label": "", "shape": "box"}, edge_attr={"dir": "none"})
         for part in parts:
             graph.node(name[part])
         for stack in self._stacks:
@@ -182,9 +170,8 @@ class Flow:
                     column.node(name[part])
         for index, link in links:
             weight = "4" if link.net.kind == "electrical" or link.right.part.role == "sensor" else "1"
-            graph.edge(
-                name[link.left.part], name[link.right.part], id=str(index), minlen=str(link.reach), weight=weight
-            )
+            ends = name[link.left.part], name[link.right.part]
+            graph.edge(*ends, id=str(index), minlen=str(link.reach), weight=weight)
         return str(graph.source)
 
     def _order_pins(self, height: dict[Part, float]) -> None:

@@ -9,10 +9,10 @@ from scipy.sparse import coo_array
 
 from gridloom.blocks import Sheet, Subsystem
 from gridloom.views.graphs.labels import details
-from gridloom.views.wiring.flow import Flow, Link
-from gridloom.views.wiring.routes import route
-from gridloom.views.wiring.sheet import Part, Pin, Wiring
-from gridloom.views.wiring.sizes import heading_rows, measure
+from .flow import Flow, Link
+from .routes import route
+from .sheet import Part, Pin, Wiring
+from .sizes import heading_rows, measure
 
 Row = tuple[Hashable, int]
 """An unknown row of the grid, plus a known offset."""
@@ -113,12 +113,10 @@ def _spaced_rows(flow: Flow, slack: int) -> _Rows:
         for above, below in pairwise(column):
             rows.keep(_bottom(above), _top(below), slack + (4 if above.shape == below.shape == "bar" else 2), pull=0.02)
             # The tap of an upright branch has to clear the branch's neighbour.
-            for pin in below.side("n"):
-                if pin in taps_of:
-                    rows.align(_level(taps_of[pin]), _bottom(above, 2), 2, 0)
-            for pin in above.side("s"):
-                if pin in taps_of:
-                    rows.align(_level(taps_of[pin]), (below, _top(below)[1] - 2), 0, 2)
+            for pin in filter(taps_of.get, below.side("n")):
+                rows.align(_level(taps_of[pin]), _bottom(above, 2), 2, 0)
+            for pin in filter(taps_of.get, above.side("s")):
+                rows.align(_level(taps_of[pin]), (below, _top(below)[1] - 2), 0, 2)
     return rows
 
 
@@ -163,8 +161,8 @@ def _centre_upright_branches(flow: Flow) -> None:
                 part.y = middle
 
 
-def _choose_columns(wiring: Wiring, flow: Flow, slack: int) -> None:
-    """Space the columns by the number of wires that have to run up or down between them."""
+def _turning(wiring: Wiring, flow: Flow) -> dict[int, set[Pin]]:
+    """The nets, each by its first pin, that have to run up or down before each column."""
     number = {part: index for index, column in enumerate(flow.columns) for part in column}
     turning = defaultdict(set)
     for link in flow.links:
@@ -175,7 +173,11 @@ def _choose_columns(wiring: Wiring, flow: Flow, slack: int) -> None:
         for pin in net.pins:
             if pin not in linked and pin.side in "we":
                 turning[number[pin.part] + (pin.side == "e")].add(net.pins[0])
-    x = 0
+    return turning
+
+
+def _choose_columns(wiring: Wiring, flow: Flow, slack: int) -> None:
+    x, turning = 0, _turning(wiring, flow)
     for index, column in enumerate(flow.columns):
         if index or column[0].shape != "border":
             tight = not index or "bar" in {part.shape for part in column + flow.columns[index - 1]}

@@ -1,11 +1,12 @@
 """Paints a block diagram."""
 
-from gridloom.blocks import Sheet, Subsystem, ports_of
+from gridloom.blocks import Sheet, Subsystem
+from gridloom.blocks.access import ports_of
 from gridloom.views.graphs.canvas import Canvas
 from gridloom.views.style import BOXES, INK, NAME, PORT, SUBSYSTEM, TYPE, VALUE, WIRES
-from gridloom.views.wiring.layout import fill, lay_out
-from gridloom.views.wiring.sheet import CELL, OUTWARD, Cell, Net, Part, Wiring, port_label, supplies_power
-from gridloom.views.wiring.sizes import LINE_HEIGHT, TITLE_ROWS, caption, heading_rows, label_room
+from .layout import fill, lay_out
+from .sheet import CELL, OUTWARD, Cell, Net, Part, Wiring, port_label, supplies_power
+from .sizes import LINE_HEIGHT, TITLE_ROWS, caption, heading_rows, label_room
 
 
 def block_diagram(sheet: Sheet, depth: float, per_unit: bool) -> str:
@@ -135,8 +136,5 @@ def _point(cell: Cell, origin: complex) -> complex:
 
 def _corners(cells: list[Cell]) -> list[Cell]:
     triples = zip(cells, cells[1:], cells[2:], strict=False)
-    return [
-        cells[0],
-        *(cell for before, cell, after in triples if before[0] != after[0] and before[1] != after[1]),
-        cells[-1],
-    ]
+    corners = (cell for before, cell, after in triples if before[0] != after[0] and before[1] != after[1])
+    return [cells[0], *corners, cells[-1]]

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import pairwise, product
 
 from gridloom.views.style import NAME
-from gridloom.views.wiring.sheet import CELL, OUTWARD, Cell, Net, Part, Pin, Wiring
-from gridloom.views.wiring.sizes import heading_rows
+from .sheet import CELL, OUTWARD, Cell, Net, Part, Pin, Wiring
+from .sizes import heading_rows
 
 # Costs, in cells of length. Nothing but a part is forbidden outright, so a crowded sheet still gets all its wires.
 BEND, CROSSING, NEAR_PART, NEAR_WIRE, OVERLAP = 4, 3, 1.5, 0.3, 200

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import networkx as nx
 
-from gridloom.blocks import Block, Output, Port, Sheet, Subsystem, inner_ports, ports_of, role_of, values_of, wires_of
+from gridloom.blocks import Block, Output, Port, Sheet, Subsystem
+from gridloom.blocks.access import inner_ports, ports_of, role_of, values_of, wires_of
 from gridloom.library.signals.arithmetic import Sum
 
 CELL = 8

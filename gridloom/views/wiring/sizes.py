@@ -3,7 +3,7 @@
 import math
 
 from gridloom.views.style import NAME, PORT, TYPE, VALUE, Font
-from gridloom.views.wiring.sheet import CELL, Part, port_label
+from .sheet import CELL, Part, port_label
 
 LINE_HEIGHT = 10.4
 TITLE_ROWS = 3

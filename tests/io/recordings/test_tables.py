@@ -9,9 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gridloom as gl
-from gridloom.io.recordings.tables.large_text import large_text
-from gridloom.io.text import decoding as text
-from gridloom.io.text import sheets
+from gridloom.io.recordings.tables import large_text
+from gridloom.io.text import decoding, sheets
 
 CLEAN = "time,Süd 1.v (kV),lcl1.i_s.std\n0.5,1.25,-3\n1.5,2.5,4000\n2.5,3.75,5\n"
 SEMICOLONS = CLEAN.replace(",", ";")
@@ -273,7 +272,7 @@ def test_size_limit(tmp_path):
     path = tmp_path / "large.csv"
     path.write_bytes(bytes(2**20 + 1))
     with pytest.raises(gl.GridloomError, match="limit of 1 MiB"):
-        text.read_bytes(path, 2**20)
+        decoding.read_bytes(path, 2**20)
 
 
 def test_workbooks(tmp_path, monkeypatch):

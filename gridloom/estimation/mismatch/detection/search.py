@@ -6,9 +6,6 @@ from itertools import product
 
 import numpy as np
 
-from gridloom.estimation.mismatch.detection.monitor import Alarm
-from gridloom.estimation.mismatch.detection.noisy_channels import excess_variance
-from gridloom.estimation.mismatch.detection.signatures import Suspect, Window
 from gridloom.estimation.mismatch.disturbances.kinds import Step
 from gridloom.estimation.mismatch.hypotheses.hypothesis import FAILURES, Hypothesis, on_trial
 from gridloom.estimation.mismatch.hypotheses.story import (
@@ -24,6 +21,9 @@ from gridloom.estimation.mismatch.hypotheses.story import (
 )
 from gridloom.estimation.mismatch.thresholds import DECISIVE, FAR_WORSE, LONGEST_STREAK, MEMORY, most_spikes
 from gridloom.estimation.problem.problem import START_SHARE, UNKNOWN_SHARE
+from .monitor import Alarm
+from .noisy_channels import excess_variance
+from .signatures import Suspect, Window
 
 # These bound the time of a search. Whatever lies beyond them is left unexplained.
 _MOST_AT_ONCE, _MOST_TRIED, _MOST_ITERATIONS = 3, 8, 16
@@ -52,10 +52,8 @@ class Search:
 
     def follow(self, leader: Hypothesis, winner: Hypothesis) -> list[Hypothesis]:
         """For a rival of the `leader`: its story with the turn that the leader's took to become the `winner`'s."""
-        own, theirs = (
-            [each for each in one.variant.present if each not in other.variant.present]
-            for one, other in ((self._null, leader), (leader, self._null))
-        )
+        own = [each for each in self._null.variant.present if each not in leader.variant.present]
+        theirs = [each for each in leader.variant.present if each not in self._null.variant.present]
         counterpart = dict(zip(theirs, own, strict=False))
         added = [
             each._replace(disturbance=counterpart.get(each.disturbance, each.disturbance))
@@ -72,20 +70,16 @@ class Search:
     def let_go(self) -> list[Hypothesis]:
         """The story in which what was unexplained has ended, if the rows since then fit it."""
         null = self._null
-        row = max(
-            min(null.strained_at, null.row - MEMORY // 4), null.row - MEMORY, null.changed_at + 1, null.past[0].row
-        )
+        strained_at = min(null.strained_at, null.row - MEMORY // 4)
+        row = max(strained_at, null.row - MEMORY, null.changed_at + 1, null.past[0].row)
         with on_trial():
             varied = self._try(null, [Explained(row)])
         return [varied] if varied and varied.alarmed_at < row and varied.cost < null.cost else []
 
     def _best(self) -> Hypothesis:
         """Of those that use the latest row."""
-        return min(
-            (each for each in self.found if Burst(self._now) not in each.story),
-            key=lambda each: each.cost,
-            default=self._null,
-        )
+        explained = (each for each in self.found if Burst(self._now) not in each.story)
+        return min(explained, key=lambda each: each.cost, default=self._null)
 
     def _try(self, base: Hypothesis, added: Iterable[Claim], dropped: Iterable[Claim] = ()) -> Hypothesis | None:
         try:
@@ -203,9 +197,7 @@ class Search:
         for present in base.variant.present:
             if present.place == suspect.disturbance.place and present != suspect.disturbance:
                 options.append(([End(row, present)], []))
-        onsets = (
-            Onset(row, suspect.disturbance, tuple(suspect.size), is_on_row=each) for each in base.variants.timings
-        )
+        onsets = (Onset(row, suspect.disturbance, tuple(suspect.size), is_on_row=on) for on in base.variants.timings)
         tried = (self._sized(base, onset, *each) for onset, each in product(onsets, options))
         return min((each for each in tried if each), key=lambda each: each.cost, default=None)
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridloom.compiler import Compiled, follows_time, state_space
+from gridloom.compiler import Compiled, state_space
+from gridloom.compiler.structure import follows_time
 from gridloom.errors import GridloomError
 from gridloom.estimation.filters.base import whitener_of_some
 from gridloom.estimation.mismatch.disturbances.blocks import Addition, VirtualCurrent
@@ -21,10 +22,12 @@ from gridloom.estimation.mismatch.disturbances.variants import Variant, Variants
 from gridloom.estimation.mismatch.robust.filter import Update
 from gridloom.estimation.mismatch.thresholds import LONGEST_STREAK, MEMORY, most_spikes
 from gridloom.estimation.tracking.transfer import slots_in
+from gridloom.numerics import TINY_ROOT
 from gridloom.numerics.linear.discretisation import discretise
 
 _SHORTLIST = 24  # disturbances whose every possible onset is tried, after a coarse search among all
 _SAME_POINT = 1e-3  # a linearisation holds while no state has moved by more than this share of its size
+_RIDGE = 1e-9  # keeps effects that repeat each other from making the scaled matrix singular
 
 
 class Suspect(NamedTuple):
@@ -63,9 +66,7 @@ class Probe:
             self._build(variant, live)
         except GridloomError:  # the circuit admits no further current, as in a floating island
             self._build(variant, [])
-        self._terminals = {
-            end: catalogue.terminal_slots(end) for each in catalogue.outages for end, _ in each.terminals
-        }
+        self._terminals = {end: catalogue.terminal_slots(end) for it in catalogue.outages for end, _ in it.terminals}
         self._known: tuple[np.ndarray, float, Response] | None = None
 
     def response(self, update: Update, h: float) -> Response:
@@ -109,10 +110,7 @@ class Probe:
         for step in catalogue.steps:
             step.edit(edit)
         model, readings = self._variants.model(variant, edit)
-        names = [
-            *model.scalars([f"probe:{each}.current" for each in junctions]),
-            *(each.place for each in catalogue.steps),
-        ]
+        names = model.scalars([f"probe:{k}.current" for k in junctions]) + [each.place for each in catalogue.steps]
         names = [name for name in names if model.knows(name)]
         self._model: Compiled = model
         self._dynamics = model.dynamics(wanted=[model.slot(name) for name in readings.values()])
@@ -135,9 +133,7 @@ class Window:
         span = -MEMORY * (np.diff(times).mean() if len(times) > 1 else 1 / MEMORY)
         intervals = np.diff(times, prepend=times[0] - span if before is None else before)
         self._responses = [self._probe.response(*each) for each in zip(updates, intervals, strict=True)]
-        self._choices = [
-            each for each in variants.catalogue.disturbances if each.quantities or each not in variant.present
-        ]
+        self._choices = [it for it in variants.catalogue.disturbances if it.quantities or it not in variant.present]
         self._is_quick = any(variants.timings)
         # A sample that was left out counts if its channel was off in a row beside it too, or may yet be.
         out = np.array([(np.asarray(each.innovation.outliers) != 0) & np.ones(len(each.S), bool) for each in updates])
@@ -178,11 +174,8 @@ class Window:
         whites = [W @ np.nan_to_num(each.innovation.value) for W, each in zip(whiteners, self._updates, strict=True)]
         total, best = sum(white @ white - len(white) for white in whites), dict[int, Suspect]()
         # Where the network has states, the first row depends much on when in its interval a change came.
-        tracks = [
-            (onset, halves)
-            for onset in onsets
-            for halves in ((1, 0, 2) if self._is_quick and onset >= len(whites) - LONGEST_STREAK else (1,))
-        ]
+        recent = len(whites) - LONGEST_STREAK if self._is_quick else np.inf
+        tracks = [(onset, halves) for onset in onsets for halves in ((1, 0, 2) if onset >= recent else (1,))]
         for onset, halves in tracks:
             scores, informations = self._sums(onset, halves, weights, whiteners, whites, columns)
             for members, own, information in zip(by_count.values(), columns, informations, strict=True):
@@ -219,9 +212,9 @@ class Window:
 def _fit(information: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The sizes, their deviations, and the sum of squares that they explain, for a stack of least-squares problems."""
     information, scores = (np.nan_to_num(each, posinf=0.0, neginf=0.0) for each in (information, scores))
-    scale = 1 / np.sqrt(np.maximum(np.einsum("kii->ki", information), 1e-150))
+    scale = 1 / np.sqrt(np.maximum(np.einsum("kii->ki", information), TINY_ROOT))
     scaled = information * scale[:, :, None] * scale[:, None, :]
-    inverse = np.linalg.inv(scaled + 1e-9 * np.eye(scores.shape[1]))
+    inverse = np.linalg.inv(scaled + _RIDGE * np.eye(scores.shape[1]))
     sizes = scale * np.einsum("kij,kj->ki", inverse, scale * scores)
     return sizes, scale * np.sqrt(abs(np.einsum("kii->ki", inverse))), np.maximum((sizes * scores).sum(axis=1), 0.0)
 

@@ -8,21 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.blocks import declared, keeps_unit, role_of
-from gridloom.compiler import End, Sites, plain_types, running
-from gridloom.estimation.mismatch.disturbances.kinds import (
-    ClockError,
-    Closing,
-    Disturbance,
-    Offset,
-    Outage,
-    Shunt,
-    Step,
-    WrongScale,
-)
+from gridloom.blocks.access import declared, keeps_unit, role_of
+from gridloom.compiler import End, Sites
+from gridloom.compiler.structure import plain_types, running
 from gridloom.estimation.problem.problem import UNKNOWN_SHARE, Problem
 from gridloom.estimation.problem.unknowns import DRIFT
 from gridloom.estimation.problem.unmodelled import Unmodelled
+from .kinds import ClockError, Closing, Disturbance, Offset, Outage, Shunt, Step, WrongScale
 
 _LOAD_UNITS = ("Ω", "H", "F", "S", "W", "var", "A")
 _CLOCK_UNITS = ("rad", "Hz")
@@ -90,9 +82,8 @@ class Catalogue:
             path, role = own[0][0][0], role_of(self._blocks[name]) if name in self._blocks else "block"
             is_open = role == "switch" and not self._model.values(path).get("closed", True)
             if path in self._running and self._can_trip(name, role, path):
-                found.append(
-                    (Closing if is_open else Outage)(name, tuple(own), tuple(channels[name]), self._is_complex)
-                )
+                kind = Closing if is_open else Outage
+                found.append(kind(name, tuple(own), tuple(channels[name]), self._is_complex))
         return found
 
     @cached_property
@@ -112,9 +103,8 @@ class Catalogue:
             by_unit[unit].append(abs(value))
         for step, (value, unit) in values.items():
             if step.promoted is None or unit in (*_LOAD_UNITS, *_CLOCK_UNITS):
-                size = (
-                    1.0 if unit == "rad" else abs(value) or _LEAST_SIZE * float(np.mean(by_unit[unit]) if unit else 0)
-                )
+                least = _LEAST_SIZE * float(np.mean(by_unit[unit]) if unit else 0)
+                size = 1.0 if unit == "rad" else abs(value) or least
                 top, _, member = step.place.partition(".")
                 kind = top if top in slack else type(tops.get(top)).__name__
                 family = f"{kind}.{member}"
@@ -136,10 +126,8 @@ class Catalogue:
         problem = self._problem
         values = problem.v[problem.carried[problem.first_learned :]]
         sizes = problem.drifts / DRIFT
-        return [
-            Setting(None, name, "free", *each)
-            for name, *each in zip(problem.options.learned, values, sizes, strict=True)
-        ]
+        learned = zip(problem.options.learned, values, sizes, strict=True)
+        return [Setting(None, name, "free", value, size) for name, value, size in learned]
 
     @cached_property
     def schedule(self) -> dict[str, float]:

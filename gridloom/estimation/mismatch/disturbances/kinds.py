@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from gridloom.compiler import Compiled, End
-from gridloom.estimation.mismatch.disturbances.blocks import Addition, Scaled, Shifted, Turned, VirtualAdmittance
+from .blocks import Addition, Scaled, Shifted, Turned, VirtualAdmittance
 
 
 class Moment(NamedTuple):

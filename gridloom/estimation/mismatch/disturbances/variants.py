@@ -10,9 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.compiler import Compiled
-from gridloom.estimation.mismatch.disturbances.blocks import Addition, with_additions
-from gridloom.estimation.mismatch.disturbances.catalogue import Catalogue, Setting
-from gridloom.estimation.mismatch.disturbances.kinds import Disturbance, Edit
 from gridloom.estimation.mismatch.robust.unobservable import Change, hidden_changes
 from gridloom.estimation.mismatch.start.operating_point import resting_states
 from gridloom.estimation.mismatch.start.reactive_sharing import Division, divisions
@@ -23,9 +20,11 @@ from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.options import Learned
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.unknowns import DRIFT
-from gridloom.estimation.tracking.time_grid import SAME_TIME
 from gridloom.estimation.tracking.transfer import slots_in
-from gridloom.simulation import oscillating, timeline
+from gridloom.simulation import SAME_TIME, oscillating, timeline
+from .blocks import Addition, with_additions
+from .catalogue import Catalogue, Setting
+from .kinds import Disturbance, Edit
 
 _KEPT = 24  # models and plants: those of one search
 
@@ -129,11 +128,8 @@ class Variants:
             drifts |= {each.name: DRIFT * each.size for each in self.settings(variant)}
             drifts |= {name: each.drift for name, each in self.problem.options.learned.items()}
             known = {**guesses, **dict(zip(old.problem.estimated, x, strict=True))}
-            learned = {
-                name: Learned(known.get(name, 0.0), drift)
-                for name, drift in drifts.items()
-                if model.knows(name) and name not in self.problem.states
-            }
+            inputs = (name for name in drifts if model.knows(name) and name not in self.problem.states)
+            learned = {name: Learned(known.get(name, 0.0), drifts[name]) for name in inputs}
             return plant_for(self._problem(model, learned, readings, slots_in(model, old, x, now), now.t))
 
         return self._plants.get((variant, old, now.t), pose)
@@ -156,9 +152,8 @@ class Variants:
 
     def _edited(self, model: Compiled, additions: tuple[Addition, ...], promoted: frozenset) -> Compiled:
         """Variants with the same blocks share one layout, and its reductions."""
-        first = self._layouts.get(
-            (additions, promoted), lambda: with_additions(self.problem.model, additions, promoted)
-        )
+        edits = additions, promoted
+        first = self._layouts.get(edits, lambda: with_additions(self.problem.model, *edits))
         return model if first is self.problem.model else first.set_like(model)
 
     def _problem(
@@ -169,9 +164,8 @@ class Variants:
         options = dataclasses.replace(options, learned=learned, readings=readings, events=())
         if len(learned) > len(first.drifts):
             currents = (name for each in self.shared_buses for name in each.currents)
-            options = dataclasses.replace(
-                options, reported=[*first.options.reported, *currents, *self.catalogue.schedule]
-            )
+            reported = [*first.options.reported, *currents, *self.catalogue.schedule]
+            options = dataclasses.replace(options, reported=reported)
         problem = Problem(model, first.channels, options, slots, t)
         if options.method == "kf" and not problem.is_wholly_linear:
             problem.options = dataclasses.replace(options, method="ekf")

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.estimation.mismatch.disturbances.variants import Variant, Variants
-from gridloom.estimation.mismatch.hypotheses.story import Rows
 from gridloom.estimation.mismatch.robust.filter import Vigilant
 from gridloom.estimation.mismatch.thresholds import MEMORY
 from gridloom.estimation.plants.base import Sample
 from gridloom.estimation.tracking.tracker import Tracker
 from gridloom.estimation.tracking.transfer import Transfer, slots_in
+from .story import Rows
 
 
 class Value(NamedTuple):

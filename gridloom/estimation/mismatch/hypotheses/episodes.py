@@ -8,11 +8,11 @@ import numpy as np
 
 from gridloom.estimation.filters.base import Filter
 from gridloom.estimation.mismatch.disturbances.kinds import Disturbance, Shunt
-from gridloom.estimation.mismatch.hypotheses.course import Course, Value
-from gridloom.estimation.mismatch.hypotheses.story import End, Onset, Unexplained
 from gridloom.estimation.plants.base import Plant, Sample
-from gridloom.estimation.tracking.time_grid import SAME_TIME
 from gridloom.estimation.tracking.transfer import Transfer
+from gridloom.simulation import SAME_TIME
+from .course import Course, Value
+from .story import End, Onset, Unexplained
 
 # Boole's rule. It has both ends, since simulated events often fall on a row.
 _SHARES, _WEIGHTS = np.linspace(0, 1, 5), np.array([7, 32, 12, 32, 7]) / 90
@@ -55,10 +55,8 @@ def change(course: Course, episodes: Episodes, claims: Sequence[Onset | End | Un
             continue
         others = tuple(each for each in variant.present if each != claim.disturbance)
         if isinstance(claim, Onset):
-            variant, episodes = (
-                variant._replace(present=(*others, claim.disturbance)),
-                _begun(course, episodes, claim, now, values),
-            )
+            variant = variant._replace(present=(*others, claim.disturbance))
+            episodes = _begun(course, episodes, claim, now, values)
         else:
             variant, episodes = variant._replace(present=others), _ended(course, episodes, claim, now, values)
     transfer = course.switch(variant, now, {name: each.mean for name, each in values.items()})

@@ -15,19 +15,6 @@ from gridloom.estimation.mismatch.detection.monitor import Alarm, Monitor
 from gridloom.estimation.mismatch.disturbances.kinds import WrongScale
 from gridloom.estimation.mismatch.disturbances.variants import Variants
 from gridloom.estimation.mismatch.hypotheses import bad_spells, episodes
-from gridloom.estimation.mismatch.hypotheses.course import Course
-from gridloom.estimation.mismatch.hypotheses.story import (
-    Burst,
-    Claim,
-    End,
-    Explained,
-    Hold,
-    Noisy,
-    Onset,
-    Rows,
-    Start,
-    Unexplained,
-)
 from gridloom.estimation.mismatch.robust import outliers
 from gridloom.estimation.mismatch.robust.filter import Orders, Update
 from gridloom.estimation.mismatch.robust.noise_groups import groups_of
@@ -36,9 +23,11 @@ from gridloom.estimation.mismatch.start import first_rows
 from gridloom.estimation.mismatch.thresholds import LONGEST_STREAK, MEMORY, largest_sum
 from gridloom.estimation.problem.rotation import Rotation
 from gridloom.estimation.problem.start import late_start
-from gridloom.estimation.tracking.time_grid import SAME_TIME
 from gridloom.estimation.tracking.tracker import Tracker
-from gridloom.simulation import giving_up_after
+from gridloom.numerics import TINY_ROOT
+from gridloom.simulation import SAME_TIME, giving_up_after
+from .course import Course
+from .story import Burst, Claim, End, Explained, Hold, Noisy, Onset, Rows, Start, Unexplained
 
 FAILURES = (GridloomError, np.linalg.LinAlgError, FloatingPointError)
 """How a hypothesis can turn out to be impossible."""
@@ -133,7 +122,7 @@ class Hypothesis(Course):
         """Take in one row."""
         self.remember()
         record, filter = self.take(self.row + 1, False, False, is_linearised), self.filter
-        deviations = record.innovation / np.maximum(record.spread, 1e-150)
+        deviations = record.innovation / np.maximum(record.spread, TINY_ROOT)
         if filter.widening is not None and filter.latest is not None:
             # Wide inputs leave the innovations far from independent.
             deviations = np.where(np.isnan(deviations), np.nan, outliers.residuals(filter.latest.innovation))
@@ -149,7 +138,7 @@ class Hypothesis(Course):
         self.remember()
         self.filter.is_quick, self.is_costed = True, False
         record = self.take(end, covariance, False)
-        self.filter.is_quick, deviations = False, record.innovation / np.maximum(record.spread, 1e-150)
+        self.filter.is_quick, deviations = False, record.innovation / np.maximum(record.spread, TINY_ROOT)
         self.monitor, alarms = self.monitor.after(deviations, record.nis, record.outliers)
         suspect = (alarms > 0) | (record.outliers != 0).any(axis=1) | (abs(deviations) > self.filter.level).any(axis=1)
         return record, int(np.append(suspect, True).argmax())
@@ -205,9 +194,8 @@ class Hypothesis(Course):
             direction = first_rows.SMALL_TURN * rotation.direction(filter.x)
             filter.order(spread=filter.orders.spread + np.outer(direction, direction), is_linearised=True)
         if is_first:
-            first_rows.fit_start(
-                self, max((each.share for each in claims if isinstance(each, Start)), default=0), rotation
-            )
+            share = max((each.share for each in claims if isinstance(each, Start)), default=0)
+            first_rows.fit_start(self, share, rotation)
         if self.changed_at == self.row:
             groups = groups_of(self, self.is_unexplained)
             filter.widening = Widening(groups, filter.widening) if groups.names else None
@@ -217,9 +205,8 @@ class Hypothesis(Course):
         """Pay for a claim, and do what it asks of the filter."""
         filter = self.filter
         if isinstance(claim, Onset | Unexplained | Noisy):
-            filter.cost += (
-                self.variants.price(claim.disturbance) if isinstance(claim, Onset) else self.variants.surprise
-            )
+            variants = self.variants
+            filter.cost += variants.price(claim.disturbance) if isinstance(claim, Onset) else variants.surprise
         if isinstance(claim, Onset | End | Hold):
             filter.order(holds_still=True, is_linearised=True)
         match claim:

@@ -12,11 +12,12 @@ from gridloom.estimation.filters.kalman import Kalman
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.filters.unscented import Unscented
 from gridloom.estimation.mismatch.robust import outliers
-from gridloom.estimation.mismatch.robust.noise_inflation import Widening
 from gridloom.estimation.mismatch.thresholds import MEMORY
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.plants.linear import LinearPlant
-from gridloom.estimation.tracking.time_grid import SAME_TIME
+from gridloom.numerics import ROUNDING
+from gridloom.simulation import SAME_TIME
+from .noise_inflation import Widening
 
 _ROUNDS = 8  # of jumps and new linearisations in one row
 _SETTLED = 0.1  # of the noise: an iteration that moves the readings by less is the last
@@ -176,7 +177,7 @@ class Vigilant(Unscented, Extended):
         self._left_out = np.where(present, innovation.value * ~innovation.used, self._left_out)
         if (noisy := present & (self.excess_noise > 0)).any():
             # The logarithm follows, since a channel that is sound again may have been a million times too noisy.
-            squares = np.square(innovation.value[noisy] / innovation.spread[noisy]) + 1e-12
+            squares = np.square(innovation.value[noisy] / innovation.spread[noisy]) + ROUNDING
             stated, self.excess_noise = self.plant.problem.R.diagonal()[noisy], self.excess_noise.copy()
             whole = (stated + self.excess_noise[noisy]) * (squares / np.exp(_MEAN_LOG_SQUARE)) ** (2 / MEMORY)
             self.excess_noise[noisy] = np.maximum(whole - stated, 0.0)

@@ -7,10 +7,10 @@ import numpy as np
 
 from gridloom.estimation.mismatch.disturbances.kinds import Shunt
 from gridloom.estimation.mismatch.hypotheses.course import Course
-from gridloom.estimation.mismatch.robust.noise_inflation import Groups
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.rotation import Rotation
 from gridloom.estimation.problem.unknowns import DRIFT
+from .noise_inflation import Groups
 
 _FREE = "the unknown inputs"
 

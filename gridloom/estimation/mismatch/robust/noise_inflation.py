@@ -7,6 +7,7 @@ import numpy as np
 
 from gridloom.estimation.mismatch.thresholds import MEMORY, largest_deviation, largest_sum
 from gridloom.estimation.problem.rotation import Rotation
+from gridloom.numerics import TINY
 
 _FADING = 1 - 16 / MEMORY  # as in the monitor's quickest test: noise that is too weak shows within a few rows
 _GAIN = 8 / MEMORY  # of a level's change for each unit of the error in its ratio; half the rate of the sums
@@ -76,7 +77,7 @@ class Widening:
 
         Every group that explains at least half as much as the best gets its own: the data cannot choose among them.
         """
-        scores, slope, ranks = seen.T @ white, self._summed(np.square(seen).sum(axis=0)) + 1e-300, np.ones(len(allowed))
+        scores, slope, ranks = seen.T @ white, self._summed(np.square(seen).sum(axis=0)) + TINY, np.ones(len(allowed))
         for group in np.flatnonzero(self.groups.is_free):
             own = seen[:, self._group == group] / np.sqrt(slope[group])
             ranks[group] = 1 / max(np.square(own @ own.T).sum(), 1 / own.shape[1])
@@ -94,13 +95,13 @@ class Widening:
         return after, variances
 
     def after(self, seen: np.ndarray, white: np.ndarray, jumps: np.ndarray) -> Self:
-        after, slope = copy.copy(self), self._summed(np.square(seen).sum(axis=0)) + 1e-300
+        after, slope = copy.copy(self), self._summed(np.square(seen).sum(axis=0)) + TINY
         after.scores = _FADING * self.scores + seen.T @ white
         after.expected, after.slope = _FADING**2 * self.expected + slope, _FADING * self.slope + slope
         ratios = np.minimum(self._summed(after.scores**2) / after.expected, self.threshold)
         # The free inputs as a whole are taken to move unless the data says otherwise, and the rest only if it says so.
         wanted = np.where(np.arange(len(slope)) < self.groups.is_free[0], 1 / _MARGIN, _MARGIN)
-        after.levels = np.maximum(self.levels * np.where(slope > 1e-300, 1 + _GAIN * (ratios - wanted), 1.0), 1.0)
+        after.levels = np.maximum(self.levels * np.where(slope > TINY, 1 + _GAIN * (ratios - wanted), 1.0), 1.0)
         after.last_jumps = np.maximum(_FADING * self.last_jumps, jumps)
         after.strain = np.maximum(jumps, after.levels - 1) * slope * ~self.groups.is_free
         return after

@@ -4,6 +4,9 @@ import numpy as np
 
 from gridloom.estimation.filters.base import Innovation, whitener_of_some
 from gridloom.estimation.mismatch.thresholds import FALSE_FINDING, largest_deviation, most_spikes
+from gridloom.numerics import TINY, TINY_ROOT
+
+_LEFT_OVER = 1e-9  # what rounding leaves of a channel that is out
 
 
 def spike_level(channels: int, gate: float | None) -> float:
@@ -24,7 +27,7 @@ def without_outliers(
     if (abs(residuals(whole)) <= level).all():
         return whole
     inverse, outliers = whole.whiten.T @ whole.whiten, np.zeros(len(value))
-    floor = 1e-9 * inverse.diagonal() + 1e-300  # what rounding leaves of a channel that is out
+    floor = _LEFT_OVER * inverse.diagonal() + TINY
     for _ in range((count if however_many else most_spikes(count)) + 1):
         left = (outliers == 0) * (inverse @ known) / np.sqrt(np.maximum(inverse.diagonal(), floor))
         if (beyond := abs(left) / level)[worst := int(beyond.argmax())] <= 1:
@@ -38,7 +41,7 @@ def without_outliers(
 def residuals(innovation: Innovation) -> np.ndarray:
     """Each sample less its prediction from all the others, in deviations."""
     white = innovation.whiten
-    return white.T @ (white @ innovation.known) / np.maximum(np.linalg.norm(white, axis=0), 1e-150)
+    return white.T @ (white @ innovation.known) / np.maximum(np.linalg.norm(white, axis=0), TINY_ROOT)
 
 
 def cost(innovation: Innovation, level: float) -> float:

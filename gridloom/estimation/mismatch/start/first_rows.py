@@ -5,11 +5,11 @@ import numpy as np
 from gridloom.errors import listing, warn
 from gridloom.estimation.mismatch.hypotheses.course import Course
 from gridloom.estimation.mismatch.robust.unobservable import doubt
-from gridloom.estimation.mismatch.start.operating_point import StartFit
 from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.problem import UNKNOWN_SHARE, Problem
 from gridloom.estimation.problem.rotation import Rotation
 from gridloom.numerics.filters.kalman import within_half_a_turn
+from .operating_point import StartFit
 
 _OTHER_UNITS = 10  # times the model's values, which no dispatch gives
 SMALL_TURN = 0.1  # rad; the clock's angle is found to within this, and Newton's method follows three times as much

@@ -11,12 +11,13 @@ from gridloom.errors import GridloomError
 from gridloom.estimation.filters.base import Innovation, whitener_of_some
 from gridloom.estimation.mismatch.disturbances.catalogue import Setting
 from gridloom.estimation.mismatch.robust.outliers import cost, without_outliers
-from gridloom.estimation.mismatch.start.reactive_sharing import Division
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.problem.problem import PROCESS_SHARE, START_SHARE, UNKNOWN_SHARE, Problem
 from gridloom.estimation.problem.rotation import Rotation
+from gridloom.numerics import TINY
 from gridloom.numerics.filters.kalman import within_half_a_turn
 from gridloom.simulation import oscillating
+from .reactive_sharing import Division
 
 _SHARES = UNKNOWN_SHARE * 10.0 ** np.arange(-3.5, 0.1, 0.125)
 """By which a family of settings may be off: from less than any PMU can tell, to as much as an unknown."""
@@ -150,14 +151,8 @@ class StartFit:
     def _at_rest(self, point: np.ndarray, now: Sample) -> _Rest:
         """Least squares on the rates, each as a multiple of its tolerance, with the states as shares of their sizes."""
         rests, size, count = np.flatnonzero(self._rests), len(point), int(self._rests.sum())
-        rest = _Rest(
-            self._x.copy(),
-            np.diag(1.0 * ~self._rests),
-            np.zeros((size, count + 1)),
-            np.zeros(size),
-            np.zeros(1),
-            np.zeros(size),
-        )
+        zeros = np.zeros((size, count + 1)), np.zeros(size), np.zeros(1), np.zeros(size)
+        rest = _Rest(self._x.copy(), np.diag(1.0 * ~self._rests), *zeros)
         if not count:
             return rest
         rates, slopes = self._plant.rates(point, now), self._plant.slopes(point, now)
@@ -175,10 +170,8 @@ class StartFit:
             [(rates + slopes @ (self._x - point))[rests], turning, slopes[rests] * ~self._rests]
         )
         rest.mean[rests] += (sizes * moved[:count])[:, 0]
-        rest.forced[rests], rest.follow[rests] = (
-            (not is_alone) * sizes[:, 0] * moved[:count, 1],
-            sizes * moved[:count, 2:],
-        )
+        rest.forced[rests] = (not is_alone) * sizes[:, 0] * moved[:count, 1]
+        rest.follow[rests] = sizes * moved[:count, 2:]
         rest.loose[rests] = sizes * (Vt.T / np.hypot(firmness, 1 / START_SHARE))[:count]
         rest.speeding[:], rest.speed[:] = moved[-1, 0] / START_SHARE, moved[-1, 2:] / START_SHARE
         return rest
@@ -199,7 +192,7 @@ class StartFit:
             values, slopes = (each[-len(self.schedule) :] for each in self._plant.report(point, now))
             sizes, wanted = (np.hypot(each[::2], each[1::2]) for each in (values, self.schedule))
             slopes = (values[:, None] * slopes).reshape(len(sizes), 2, -1).sum(axis=1)
-            yield slopes / (sizes * wanted + 1e-300)[:, None], sizes / wanted - 1, _ODDS
+            yield slopes / (sizes * wanted + TINY)[:, None], sizes / wanted - 1, _ODDS
         if len(states) and self.shared_buses:
             found = [each.imbalance(self._plant, point, now) for each in self.shared_buses]
             yield np.vstack([each[0] for each in found]), np.hstack([each[1] for each in found]), _ODDS
@@ -222,7 +215,7 @@ class StartFit:
         speeds = np.append(rest.speed[self._places] * sizes, rest.forced.any())
         seen = whitener_of_some(row.R, row.R.diagonal() > 0) @ row.H @ columns
         change = np.linalg.solve(np.eye(len(speeds)) + seen.T @ seen, speeds)
-        return columns @ change / max(speeds @ change, np.sqrt(abs(speeds @ change)), 1e-300)
+        return columns @ change / max(speeds @ change, np.sqrt(abs(speeds @ change)), TINY)
 
     def _wrapped(self, misses: np.ndarray) -> np.ndarray:
         return np.where(self._problem.is_angle, within_half_a_turn(misses), misses)

@@ -43,9 +43,8 @@ class Division(NamedTuple):
         matrix = np.vstack([plant.slopes(x, now), self._reported(plant, x, now)[1]])[:, own]
         change = np.linalg.lstsq(matrix, np.append(np.zeros(problem.n_states), [*self.currents.values()]))[0]
         is_seen = MEMORY * np.square(whitener(problem.R) @ H @ change).sum() > 1
-        return self._replace(
-            change={problem.estimated[k]: x for k, x in zip(own, change, strict=True)}, is_seen=is_seen
-        )
+        changes = {problem.estimated[k]: x for k, x in zip(own, change, strict=True)}
+        return self._replace(change=changes, is_seen=is_seen)
 
 
 def divisions(problem: Problem, catalogue: Catalogue) -> Iterator[Division]:
@@ -61,8 +60,6 @@ def divisions(problem: Problem, catalogue: Catalogue) -> Iterator[Division]:
         changes = -np.conj(1j * (misses - misses.mean()) / voltage)
         tops = tuple(f"{top}." for top in catalogue.with_controllers(path for path, _ in stated))
         differs = any(stated.values()) and (abs(changes) > PROCESS_SHARE * abs(currents)).any()
-        yield Division(
-            tuple(each for each in catalogue.settings if differs and each.name.startswith(tops)),
-            dict(zip(model.names(np.ravel(own)), changes.view(float).tolist(), strict=True)),
-            (currents / currents.sum()).imag,
-        )
+        settings = tuple(each for each in catalogue.settings if differs and each.name.startswith(tops))
+        by_name = dict(zip(model.names(np.ravel(own)), changes.view(float).tolist(), strict=True))
+        yield Division(settings, by_name, (currents / currents.sum()).imag)

@@ -7,10 +7,11 @@ from typing import Any
 import networkx as nx
 
 from gridloom import library as lib
-from gridloom.blocks import Block, Diagram, add_wire, declared, ports_of
+from gridloom.blocks import Block, Diagram
+from gridloom.blocks.access import add_wire, declared, ports_of
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.io.networks.grid.records import Branch, DynamicRecord, Generator, GridData
 from gridloom.io.networks.psse.dyr import ROLES
+from .records import Branch, DynamicRecord, Generator, GridData
 
 TYPICAL = {"H": 4.0, "D": 2.0, "Xd1": 0.3}
 _IMMOVABLE = 1e9  # an inertia of zero marks an infinite bus
@@ -18,6 +19,7 @@ _RENAMED = {
     "T'do": "Td01", "T''do": "Td02", "T'qo": "Tq01", "T''qo": "Tq02", "X'd": "Xd1", "X'q": "Xq1", "X''d": "Xd2",
     "S(1.0)": "S10", "S(1.2)": "S12", "TA/TB": "TA_TB", "TF1": "TF", "SE(E1)": "SE1", "SE(E2)": "SE2",
 }  # fmt: skip
+_HEADROOM = 1.25  # a unit with no rating of its own is taken to run at 80 % of one
 
 
 def build(grid: GridData, frequency: float | None = None) -> Diagram:
@@ -39,19 +41,12 @@ def build(grid: GridData, frequency: float | None = None) -> Diagram:
     _add_generators(net, grid, generators, slacks, notes)
     for load in _in_service(grid.loads, "load", left_out, lambda each: each.bus in live):
         parts = {"": load.constant_power, "_current": load.constant_current, "_impedance": load.constant_impedance}
-        values = {
-            f"{letter}{kind}": number
-            for kind, each in parts.items()
-            if each
-            for letter, number in (("P", each.real), ("Q", each.imag))
-        }
+        powers = ({f"P{kind}": each.real, f"Q{kind}": each.imag} for kind, each in parts.items() if each)
+        values = {key: number for each in powers for key, number in each.items()}
         _attach(net, lib.ZIPLoad(_name("load", load.bus, load.id), **values), load.bus)
     for shunt in _in_service(grid.shunts, "shunt", left_out, lambda each: each.bus in live):
-        _attach(
-            net,
-            lib.Shunt(_name("shunt", shunt.bus, shunt.id), G=shunt.admittance.real, B=shunt.admittance.imag),
-            shunt.bus,
-        )
+        name, y = _name("shunt", shunt.bus, shunt.id), shunt.admittance
+        _attach(net, lib.Shunt(name, G=y.real, B=y.imag), shunt.bus)
     for title, counts in (
         ("Left out, as not in service", +left_out),
         ("Not supported, and so ignored", grid.unsupported),
@@ -78,11 +73,8 @@ def _islands(
     supplied = {generator.bus for generator in generators}
     if not supplied:
         raise GridloomError(f"{grid.name} has no generator in service, so it has no power flow.")
-    rank = {
-        bus.number: (["slack", "pv", "pq"].index(bus.kind), k)
-        for k, bus in enumerate(grid.buses)
-        if bus.number in supplied
-    }
+    kinds = ["slack", "pv", "pq"]
+    rank = {bus.number: (kinds.index(bus.kind), k) for k, bus in enumerate(grid.buses) if bus.number in supplied}
     slacks, reached = set(), set()
     for island in nx.connected_components(graph):
         if candidates := sorted(island & supplied, key=rank.__getitem__):
@@ -108,12 +100,8 @@ def _join(net: Diagram, bus: int, block: str, terminal: str) -> None:
 def _add_branch(net: Diagram, branch: Branch) -> None:
     name = _name("line", branch.from_bus, branch.to_bus, branch.circuit)
     name += "_t" * (name in net)
-    values: dict[str, Any] = {
-        "R": branch.r,
-        "L": branch.x,
-        "C": branch.b,
-        "equivalent": min(branch.r, branch.x, branch.b) < 0,
-    }
+    values: dict[str, Any] = {"R": branch.r, "L": branch.x, "C": branch.b}
+    values["equivalent"] = min(branch.r, branch.x, branch.b) < 0
     for end, shunt in (("a", branch.from_shunt), ("b", branch.to_shunt)):
         if shunt:
             values |= {f"G_{end}": shunt.real, f"B_{end}": shunt.imag}
@@ -147,7 +135,7 @@ def _add_generators(
         rating, record = generator.mbase / grid.base_mva, records.get((*key, "machine"))
         if record is None:
             typical += 1
-            rating = max(rating, 1.25 * math.hypot(generator.p, generator.q)) or 1.0
+            rating = max(rating, _HEADROOM * math.hypot(generator.p, generator.q)) or 1.0
             machine: Block = lib.GENCLS(_name("gen", *key), rating=rating, **TYPICAL, **values)
         else:
             source = generator.source_impedance or 0j

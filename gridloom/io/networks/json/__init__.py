@@ -1,8 +1,8 @@
 """The native network format: a diagram as a document of JSON types, and that document as a file."""
 
-from gridloom.io.networks.json.file import read_json, write_json
-from gridloom.io.networks.json.reader import from_document
-from gridloom.io.networks.json.registry import block_types, type_name
-from gridloom.io.networks.json.writer import to_document
+from .file import read_json, write_json
+from .reader import from_document
+from .registry import block_types, type_name
+from .writer import to_document
 
 __all__ = ["block_types", "from_document", "read_json", "to_document", "type_name", "write_json"]

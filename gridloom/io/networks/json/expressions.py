@@ -6,8 +6,8 @@ import sympy
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from gridloom.errors import GridloomError, suggest
-from gridloom.io.networks.json.schema import deeper, expect, expect_number, refusing, shown
 from gridloom.io.text.decoding import quoted
+from .schema import deeper, expect, expect_number, refusing, shown
 
 _OPERATIONS = {
     name: getattr(sympy, name)

@@ -9,10 +9,10 @@ from typing import Any
 from gridloom.blocks import Block, Diagram
 from gridloom.errors import GridloomError
 from gridloom.files import replacing
-from gridloom.io.networks.json.reader import from_document
-from gridloom.io.networks.json.schema import MAX_BYTES, MAX_DEPTH, inside
-from gridloom.io.networks.json.writer import to_document
 from gridloom.io.text.decoding import quoted, read_bytes, to_utf8
+from .reader import from_document
+from .schema import MAX_BYTES, MAX_DEPTH, inside
+from .writer import to_document
 
 _one_line = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
 _LISTS = ("blocks", "wires", "ports", "events")

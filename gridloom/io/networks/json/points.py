@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gridloom.compiler import Compiled, Point
-from gridloom.io.networks.json.schema import expect_number
 from gridloom.io.text.decoding import quoted
 from gridloom.simulation import OperatingPoint, first_slots
+from .schema import expect_number
 
 
 def point_values(model: Compiled, point: OperatingPoint) -> dict[str, float]:

@@ -4,27 +4,19 @@ import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
-from gridloom.blocks import Block, Diagram, Sheet, Subsystem, assign, empty_out, values_of
+from gridloom.blocks import Block, Diagram, Sheet, Subsystem
+from gridloom.blocks.access import assign, empty_out, values_of
 from gridloom.compiler import compiled
 from gridloom.errors import GridloomError, suggest
 from gridloom.io.networks.json import schema
-from gridloom.io.networks.json.points import point_from
-from gridloom.io.networks.json.registry import Registry
-from gridloom.io.networks.json.schema import (
-    converted,
-    deeper,
-    expect,
-    expect_keys,
-    expect_number,
-    inside,
-    refusing,
-    shown,
-)
-from gridloom.io.networks.json.values import Decoder
-from gridloom.io.networks.json.writer import EVENTS, constructor_values
 from gridloom.io.text.decoding import quoted
 from gridloom.library.estimation.observers import Observer
 from gridloom.simulation import Event
+from .points import point_from
+from .registry import Registry
+from .schema import converted, deeper, expect, expect_keys, expect_number, inside, refusing, shown
+from .values import Decoder
+from .writer import EVENTS, constructor_values
 
 _BLOCK_KEYS = ("arguments", "options", "values", "contents")
 

@@ -6,10 +6,10 @@ from importlib.metadata import EntryPoint, entry_points
 from gridloom import library
 from gridloom.blocks import Block, Subsystem
 from gridloom.errors import GridloomError, suggest
-from gridloom.io.networks.json.schema import refusing
 from gridloom.io.text.decoding import quoted
 from gridloom.library.estimation.local_observer import FrameSpeed
 from gridloom.library.machines.exciters import DCExciterField
+from .schema import refusing
 
 GROUP = "gridloom.blocks"
 USER = "user:"

@@ -11,9 +11,9 @@ import sympy
 
 from gridloom.blocks import Port
 from gridloom.errors import GridloomError, suggest
-from gridloom.io.networks.json.expressions import from_tree, to_tree
-from gridloom.io.networks.json.schema import MAX_TEXT, deeper, expect, expect_keys, expect_number, refusing, shown
 from gridloom.io.text.decoding import quoted
+from .expressions import from_tree, to_tree
+from .schema import MAX_TEXT, deeper, expect, expect_keys, expect_number, refusing, shown
 
 _ELEMENTS = {"b": "bool", "i": "int", "u": "int", "f": "float", "c": "complex", "U": "text", "O": "any"}
 _DTYPES = {"bool": bool, "int": np.int64, "float": float, "complex": complex, "text": str, "any": object}

@@ -3,24 +3,16 @@
 import dataclasses
 from typing import Any
 
-from gridloom.blocks import Block, Diagram, Sheet, Subsystem, arguments_of, declared, exposed_by, values_of
+from gridloom.blocks import Block, Diagram, Sheet, Subsystem
+from gridloom.blocks.access import arguments_of, declared, exposed_by, values_of
 from gridloom.compiler import Model, compiled
 from gridloom.errors import GridloomError
-from gridloom.io.networks.json.points import point_values
-from gridloom.io.networks.json.registry import USER, type_name
-from gridloom.io.networks.json.schema import (
-    FORMAT,
-    VERSION,
-    check_count,
-    converted,
-    deeper,
-    expect_number,
-    inside,
-    refusing,
-)
-from gridloom.io.networks.json.values import Encoder
 from gridloom.library.estimation.observers import Observer, given_model
 from gridloom.simulation import Event, Fault, OperatingPoint, Set, Trip
+from .points import point_values
+from .registry import USER, type_name
+from .schema import FORMAT, VERSION, check_count, converted, deeper, expect_number, inside, refusing
+from .values import Encoder
 
 EVENTS: dict[str, Any] = {"Set": Set, "Trip": Trip, "Fault": Fault}
 
@@ -81,9 +73,7 @@ class _Writer(Encoder):
                 f'another block has a different class that is also named "{kind.__name__}". Rename one.'
             )
         arguments, options = arguments_of(block)
-        values = {
-            key: each if each.imag or isinstance(each, bool) else each.real for key, each in values_of(block).items()
-        }
+        values = {key: x if x.imag or isinstance(x, bool) else x.real for key, x in values_of(block).items()}
         passed = constructor_values(kind, values)
         options = {key: each for key, each in options.items() if key not in passed}
         if not name.startswith(USER):  # say each number once

@@ -9,9 +9,9 @@ import numpy as np
 from gridloom.files import PathLike
 from gridloom.io.networks.grid.records import BUS_KINDS, Branch, Bus, Generator, GridData, Load, Shunt
 from gridloom.io.networks.grid.source import LineError, naming, read_text
-from gridloom.io.networks.matpower.matlab.arrays import Matrix
-from gridloom.io.networks.matpower.matlab.interpreter import Variable, evaluate
-from gridloom.io.networks.matpower.matlab.parser import parse
+from .matlab.arrays import Matrix
+from .matlab.interpreter import Variable, evaluate
+from .matlab.parser import parse
 
 # The leading columns of each matrix, as far as they are needed.
 _COLUMNS = {

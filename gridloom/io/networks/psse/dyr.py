@@ -8,8 +8,8 @@ from gridloom.errors import listing
 from gridloom.files import PathLike
 from gridloom.io.networks.grid.records import DynamicRecord, GridData
 from gridloom.io.networks.grid.source import LineError, naming, read_text
-from gridloom.io.networks.psse.fields import Record, split_fields, unquoted
 from gridloom.io.text.decoding import quoted
+from .fields import Record, split_fields, unquoted
 
 _DC_EXCITER = "TR KA TA TB TC VRMAX VRMIN KE TE KF TF1 SWITCH E1 SE(E1) E2 SE(E2)"
 _MODELS = {

@@ -7,9 +7,9 @@ from pathlib import Path
 from gridloom.files import PathLike
 from gridloom.io.networks.grid.records import BUS_KINDS, Branch, Bus, Generator, GridData, Load, Shunt
 from gridloom.io.networks.grid.source import LineError, naming, read_text
-from gridloom.io.networks.psse.fields import Record
-from gridloom.io.networks.psse.sections import OWNERS, Sections
-from gridloom.io.networks.psse.transformers import add_transformers
+from .fields import Record
+from .sections import OWNERS, Sections
+from .transformers import add_transformers
 
 _HEADER = ("IC", "SBASE", "REV", "XFRRAT", "NXFRAT", "BASFRQ")
 _BUS = "I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO EVHI EVLO"
@@ -45,11 +45,8 @@ def _empty_grid(sections: Sections, name: str) -> GridData:
     header = Record("header", _HEADER, sections.next_fields("header")[: len(_HEADER)], sections.line)
     version = header.text("REV")
     if version.removesuffix(".0") not in ("32", "33"):
-        cause = (
-            f"the file is in PSS/E version {version[:8]}"
-            if version.isdecimal()
-            else "the header gives no version, so the file is older than PSS/E 30 or is not a .raw file"
-        )
+        unstated = "the header gives no version, so the file is older than PSS/E 30 or is not a .raw file"
+        cause = f"the file is in PSS/E version {version[:8]}" if version.isdecimal() else unstated
         raise LineError(header.line, f"{cause}. Only versions 32 and 33 are read: save the case as version 33.")
     if header.integer("IC", 0):
         raise header.error("IC", "The file holds changes to another case. Save the whole case, with IC = 0.")

@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 from gridloom.io.networks.grid.records import Branch, Bus, GridData
-from gridloom.io.networks.psse.fields import Record
-from gridloom.io.networks.psse.sections import OWNERS, Sections
+from .fields import Record
+from .sections import OWNERS, Sections
 
 _FIRST_LINE = f"I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT {OWNERS} VECGRP"
 _PAIRS = ("1-2", "2-3", "3-1")

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from gridloom.blocks import Frame, Input, Parameter
 from gridloom.errors import GridloomError, suggest
-from gridloom.io.networks.tables.vocabulary import plain
 from gridloom.io.text.decoding import quoted
 from gridloom.io.text.units import lookup
+from .vocabulary import plain
 
 _OTHER_NAMES = {
     "v_set": "voltage vo v0", "voltage": "vo v0", "omega_set": "wo w0", "omega_c": "wc",

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from gridloom.errors import GridloomError
 from gridloom.files import replacing
-from gridloom.io.networks.tables.vocabulary import title_of
-from gridloom.io.networks.tables.writer import Sheets
 from gridloom.io.text.cells import csv_cell, workbook_cell
 from gridloom.io.text.sheets import Row
 from gridloom.io.text.workbook import write_workbook
+from .vocabulary import title_of
+from .writer import Sheets
 
 
 def write_sheets(sheets: Sheets, path: Path) -> None:

@@ -8,25 +8,18 @@ from itertools import groupby
 from pathlib import Path
 
 from gridloom import library as lib
-from gridloom.blocks import Declaration, Diagram, Frame, Output, Port, declared
+from gridloom.blocks import Declaration, Diagram, Frame, Output, Port
+from gridloom.blocks.access import declared
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.io.networks.json.schema import check_count, inside
-from gridloom.io.networks.tables.columns import model_unit, split_header, unit_factor
-from gridloom.io.networks.tables.faults import Faults, Place
-from gridloom.io.networks.tables.rows import BlockTable, Entry, read_events
-from gridloom.io.networks.tables.sections import Section, read_sections
-from gridloom.io.networks.tables.settings import Settings, read_settings
-from gridloom.io.networks.tables.vocabulary import (
-    NO_REFERENCE,
-    POSITION,
-    STEMS,
-    block_name,
-    plain,
-    terminals,
-    whole_number,
-)
 from gridloom.io.text.decoding import quoted
 from gridloom.simulation import Set
+from .columns import model_unit, split_header, unit_factor
+from .faults import Faults, Place
+from .rows import BlockTable, Entry, read_events
+from .sections import Section, read_sections
+from .settings import Settings, read_settings
+from .vocabulary import NO_REFERENCE, POSITION, STEMS, block_name, plain, terminals, whole_number
 
 _STAND_IN_FREQUENCY = 50.0  # lets the other rows be checked while the frequency is unknown
 _SUSPECT_HENRIES = 0.1
@@ -92,11 +85,8 @@ def _frame(settings: Settings, sections: dict[str, Section], whole: Place, fault
                 break
     if frequency is None and kind != "time":
         if is_sound and not faults.found:  # or else the frequency may be in a row that has its own fault
-            faults.add(
-                settings.places.get("frame", whole),
-                f"the {kind} frame needs a nominal frequency. Give the network table a row such as "
-                '"frequency (Hz), 50" or, for DC, "frame, time".',
-            )
+            advice = 'Give the network table a row such as "frequency (Hz), 50" or, for DC, "frame, time".'
+            faults.add(settings.places.get("frame", whole), f"the {kind} frame needs a nominal frequency. {advice}")
         frequency = _STAND_IN_FREQUENCY
     frame = dataclasses.replace(frame, frequency=frequency)
     with faults.at(settings.places.get("reference", whole)):
@@ -208,8 +198,6 @@ def _warn_of_reactances(sections: dict[str, Section], entries: list[Entry]) -> N
     if generators and "lch" in map(plain, generators.header):
         for entry in entries:
             if entry.title == "generators" and entry.values.get("L", 0) >= _SUSPECT_HENRIES:
-                warn(
-                    f"{entry.place}: {entry.values['L']:g} H is very large for a coupling inductor. If the "
-                    'inductance columns hold reactances, head each of them "X (ohm)".'
-                )
+                advice = 'If the inductance columns hold reactances, head each of them "X (ohm)".'
+                warn(f"{entry.place}: {entry.values['L']:g} H is very large for a coupling inductor. {advice}")
                 return

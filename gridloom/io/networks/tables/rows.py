@@ -4,16 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from gridloom.blocks import Block, Frame, Parameter, checked
+from gridloom.blocks import Block, Frame, Parameter
+from gridloom.blocks.access import checked
 from gridloom.errors import GridloomError, listing, suggest
 from gridloom.io.networks.tables import vocabulary
-from gridloom.io.networks.tables.columns import Column, find_column, split_header, unit_factor
-from gridloom.io.networks.tables.faults import Faults, Place
-from gridloom.io.networks.tables.sections import Section, is_blank
-from gridloom.io.networks.tables.vocabulary import JUNCTION, POSITION, STEMS, TYPES, block_name, column_role, plain
 from gridloom.io.text.decoding import quoted
 from gridloom.io.text.sheets import Row
 from gridloom.simulation import Event, Fault, Set, Trip
+from .columns import Column, find_column, split_header, unit_factor
+from .faults import Faults, Place
+from .sections import Section, is_blank
+from .vocabulary import JUNCTION, POSITION, STEMS, TYPES, block_name, column_role, plain
 
 _TYPE_NAMES = {plain(name): name for name in (*TYPES, JUNCTION)}
 _TOTALS = ("total", "totals", "sum", "summe")
@@ -66,9 +67,8 @@ class BlockTable:
                 self._fault(entry, f"the cell under {quoted(section.header[self._roles['name']])} is empty. Name it.")
                 entry.name = f"in row {row}"
             if "type" not in fixed and plain(cells[0]) in _TOTALS:
-                self._faults.add(
-                    entry.place, "this looks like a row of totals. Delete it or, for a block, give its type."
-                )
+                advice = "Delete it or, for a block, give its type."
+                self._faults.add(entry.place, f"this looks like a row of totals. {advice}")
                 continue
             entry.buses = [block_name(fixed[role], "buses") for role in ("bus", "from", "to") if role in fixed]
             entry.signal = str(fixed.get("signal", ""))
@@ -91,11 +91,9 @@ class BlockTable:
             self._fault(entry, f"a {kind} does not belong among the {entry.title}. Move it to another table.")
             return None
         elif kind in TYPES and self._frame.kind not in TYPES[kind].frames:
-            self._fault(
-                entry,
-                f"{entry} is a {kind}, which needs the frame {' or '.join(TYPES[kind].frames)}, not "
-                f"{self._frame.kind}. Set the frame in the network table, or give another type.",
-            )
+            needs = f"needs the frame {' or '.join(TYPES[kind].frames)}, not {self._frame.kind}"
+            advice = "Set the frame in the network table, or give another type."
+            self._fault(entry, f"{entry} is a {kind}, which {needs}. {advice}")
             return None
         return kind
 
@@ -113,36 +111,37 @@ class BlockTable:
 
     def _read_values(self, entry: Entry, kind: str, cells: Row) -> None:
         members = vocabulary.settable(entry.kind) | _POSITION if entry.kind else {}
-        is_understood = True
-        for at in self._others:
-            if is_blank(cells[at]):
-                continue
-            header = self._section.header[at]
-            if header == "":
-                self._fault(entry, f"{quoted(cells[at])} is in column {at + 1}, which has no header. Name it.")
-                continue
-            if (kind, at) not in self._columns:
-                self._columns[kind, at] = None
-                with self._faults.at(self._section.place):
-                    self._columns[kind, at] = find_column(header, kind, members, self._frame)
-            column = self._columns[kind, at]
-            if column is None:
-                entry.is_sound = is_understood = False
-            elif column.key in entry.headers:
-                self._fault(entry, f"two columns give {column.key} of {entry}: one is {quoted(header)}. Empty one.")
-            else:
-                entry.headers[column.key], member = header, members[column.key]
-                try:
-                    value = self._section.number(cells[at], header, switch=isinstance(member.default, bool))
-                    entry.values[column.key] = checked(member, value * column.factor, f"{entry.name}.{column.key}")
-                except GridloomError as error:
-                    self._fault(entry, str(error))
+        understood = [
+            self._read_cell(entry, kind, members, at, cells[at]) for at in self._others if not is_blank(cells[at])
+        ]
         lacking = [key for key, each in members.items() if each.default is None and key not in entry.headers]
-        if lacking and is_understood:  # or else it is most likely in the column that was not
+        if lacking and all(understood):  # or else it is most likely in the column that was not
             self._fault(entry, f"{entry} lacks {listing(lacking, 20)}, which a {kind} needs. Fill that in.")
         if entry.is_sound and self._frame.kind == "time":
             for key in (key for key, value in entry.values.items() if isinstance(value, complex)):
                 self._fault(entry, f"{entry.name}.{key} is complex, but the time frame is real. Give a real number.")
+
+    def _read_cell(self, entry: Entry, kind: str, members: dict[str, Any], at: int, cell: object) -> bool:
+        """Return False if the column's header is not understood."""
+        if (header := self._section.header[at]) == "":
+            self._fault(entry, f"{quoted(cell)} is in column {at + 1}, which has no header. Name it.")
+            return True
+        if (kind, at) not in self._columns:
+            self._columns[kind, at] = None
+            with self._faults.at(self._section.place):
+                self._columns[kind, at] = find_column(header, kind, members, self._frame)
+        if (column := self._columns[kind, at]) is None:
+            entry.is_sound = False
+        elif column.key in entry.headers:
+            self._fault(entry, f"two columns give {column.key} of {entry}: one is {quoted(header)}. Empty one.")
+        else:
+            entry.headers[column.key], member = header, members[column.key]
+            try:
+                value = self._section.number(cell, header, switch=isinstance(member.default, bool))
+                entry.values[column.key] = checked(member, value * column.factor, f"{entry.name}.{column.key}")
+            except GridloomError as error:
+                self._fault(entry, str(error))
+        return column is not None
 
 
 def read_events(section: Section, frame: Frame, faults: Faults) -> Iterator[tuple[Place, Event]]:

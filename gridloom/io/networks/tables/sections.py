@@ -13,12 +13,12 @@ from pathlib import Path
 
 from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.io.networks.json.schema import MAX_BLOCKS, MAX_BYTES
-from gridloom.io.networks.tables.columns import split_header
-from gridloom.io.networks.tables.faults import Faults, Place
-from gridloom.io.networks.tables.vocabulary import TITLES, column_role, plain, title_of
 from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted, read_bytes, to_utf8, unescape_formula
 from gridloom.io.text.sheets import SPACES, Row, is_workbook, text_rows, workbook_rows
+from .columns import split_header
+from .faults import Faults, Place
+from .vocabulary import TITLES, column_role, plain, title_of
 
 MAX_ROWS = 2 * MAX_BLOCKS  # junctions and events are rows too
 _BLANK = ("", "-", "--", "n/a", "na", "null", "none")
@@ -103,9 +103,7 @@ class Finder:
         if text.count(b"\n") > MAX_ROWS:
             raise _too_long(path)
         separator = _separator(text)
-        rows = [
-            (row, [unescape_formula(str(cell)) for cell in cells]) for row, cells in text_rows(text, separator, path)
-        ]
+        rows = [(row, [unescape_formula(str(x)) for x in cells]) for row, cells in text_rows(text, separator, path)]
         # Spaces cannot show an empty cell, and a last row that is short and has no line end was cut off.
         whole_from = 0 if separator == SPACES else rows[-1][0] + text.endswith(b"\n") if rows else 0
         self.add_sheet(str(path), name, rows, "." if separator == "," else None, whole_from)  # type: ignore[arg-type]
@@ -166,11 +164,8 @@ class Finder:
         if first is None:
             if body:
                 example = {"lines": "name, from, to", "events": "type, target, at", "buses": "name"}
-                self._faults.add(
-                    section.at(body[0][0]),
-                    f"the table of {section.title} has no header. "
-                    f"Begin it with a row of column names, such as {example.get(section.title, 'name, bus')}.",
-                )
+                advice = f"Begin it with a row of column names, such as {example.get(section.title, 'name, bus')}."
+                self._faults.add(section.at(body[0][0]), f"the table of {section.title} has no header. {advice}")
             return section
         section.place, section.header = section.at(body[first][0]), body[first][1]
         width = max(at for at, cell in enumerate(section.header, start=1) if cell != "")
@@ -178,7 +173,11 @@ class Finder:
         for row, cells in body[:first]:
             if 2 * sum(map(numerals.is_number, cells)) > width:
                 self._faults.add(section.at(row), "this row of values is above the header. Move it below.")
-        below = body[first + 1 :]
+        return self._fill(section, body[first + 1 :], whole_from)
+
+    def _fill(self, section: Section, below: list[Numbered], whole_from: float) -> Section:
+        """Take in the rows under the header, the first of which may have the units."""
+        width = len(section.header)
         if below and _is_units(below[0][1], section):
             for at, unit in enumerate(below.pop(0)[1][:width]):
                 # Two different units make a header that is refused.

@@ -7,11 +7,11 @@ from typing import Any
 from gridloom.blocks import KINDS, SCALINGS
 from gridloom.errors import GridloomError, suggest
 from gridloom.io.networks.json.schema import check_version
-from gridloom.io.networks.tables.columns import split_header, unit_factor
-from gridloom.io.networks.tables.faults import Faults, Place
-from gridloom.io.networks.tables.sections import Section
-from gridloom.io.networks.tables.vocabulary import FORMAT, VERSION, plain, whole_number
 from gridloom.io.text.decoding import quoted
+from .columns import split_header, unit_factor
+from .faults import Faults, Place
+from .sections import Section
+from .vocabulary import FORMAT, VERSION, plain, whole_number
 
 _KEYS = ("format", "version", "name", "frame", "frequency", "reference", "scaling")
 _CHOICES = {"format": (FORMAT,), "frame": KINDS, "scaling": SCALINGS}

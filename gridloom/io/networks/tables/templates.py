@@ -1,7 +1,7 @@
 """Small networks to start from, one for each frame, in the units that people type."""
 
-from gridloom.io.networks.tables.writer import Sheets, network_sheet
 from gridloom.io.text.sheets import Row
+from .writer import Sheets, network_sheet
 
 _NO_BUSES: list[Row] = [["name", "type"]]
 _EVENT: Row = ["type", "target", "value", "at (s)", "clear (s)"]

@@ -4,7 +4,8 @@ import inspect
 import re
 import unicodedata
 
-from gridloom.blocks import Block, Input, Parameter, Terminal, declared
+from gridloom.blocks import Block, Input, Parameter, Terminal
+from gridloom.blocks.access import declared
 from gridloom.io.networks.json.registry import LIBRARY
 from gridloom.library.converters.inverters import GridFollowingInverter, GridFormingInverter
 from gridloom.library.estimation.sensors import Sensor
@@ -93,10 +94,8 @@ TYPES: dict[str, type[Block]] = {
 
 
 def default_type(title: str, frame: str) -> str:
-    by_frame = {
-        "generators": {"time": "Inverter", "dq": "DroopInverter", "phasor": "GENCLS"}[frame],
-        "loads": "ZIPLoad" if frame == "phasor" else "Load",
-    }
+    generator = {"time": "Inverter", "dq": "DroopInverter", "phasor": "GENCLS"}[frame]
+    by_frame = {"generators": generator, "loads": "ZIPLoad" if frame == "phasor" else "Load"}
     return (by_frame | {"buses": "Bus", "lines": "Line", "sensors": "VoltageSensor"})[title]
 
 

@@ -6,26 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from gridloom import library as lib
-from gridloom.blocks import Block, Diagram, Subsystem, arguments_of, junctions_of, role_of, values_of, wires_of
+from gridloom.blocks import Block, Diagram, Subsystem
+from gridloom.blocks.access import arguments_of, junctions_of, role_of, values_of, wires_of
 from gridloom.errors import GridloomError, listing
 from gridloom.io.networks.json import to_document, type_name
-from gridloom.io.networks.tables.columns import AT_FREQUENCY, model_unit
-from gridloom.io.networks.tables.faults import Faults, TableFaults
-from gridloom.io.networks.tables.reader import build
-from gridloom.io.networks.tables.sections import Finder
-from gridloom.io.networks.tables.vocabulary import (
-    FORMAT,
-    JUNCTION,
-    NO_REFERENCE,
-    POSITION,
-    TYPES,
-    VERSION,
-    settable,
-    terminals,
-    whole_number,
-)
 from gridloom.io.text.sheets import Row
 from gridloom.simulation import Fault, Set, Trip
+from .columns import AT_FREQUENCY, model_unit
+from .faults import Faults, TableFaults
+from .reader import build
+from .sections import Finder
+from .vocabulary import FORMAT, JUNCTION, NO_REFERENCE, POSITION, TYPES, VERSION, settable, terminals, whole_number
 
 Sheets = dict[str, list[Row]]
 Record = dict[str, object]

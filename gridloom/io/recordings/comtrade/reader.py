@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.io.recordings.comtrade.config import SAMPLE_TYPES, Analog, Config, parse_config
 from gridloom.io.recordings.recording import Channel, Recording, name_apart
 from gridloom.io.text.decoding import quoted, read_bytes, to_utf8
 from gridloom.io.text.numerals import to_number
+from .config import SAMPLE_TYPES, Analog, Config, parse_config
 
 MAX_CONFIG_BYTES = 2**24
 
@@ -27,6 +27,7 @@ _SECTION = re.compile(
 
 # Sample numbers, time stamps, a column for each analog channel, a column for each status channel.
 Samples = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+_USUAL, _GAP = 0.1, 0.5  # of a step: stamps that agree with the rates, and one that is nearer to another sample
 
 
 def is_comtrade(path: Path) -> bool:
@@ -98,14 +99,9 @@ def _sections(content: bytes, path: Path) -> tuple[bytes, int, bytes, int]:
 
 
 def _binary_samples(data: bytes, config: Config) -> Samples:
-    record = np.dtype(
-        [
-            ("number", "<u4"),
-            ("stamp", "<u4"),
-            ("analog", SAMPLE_TYPES[config.encoding], (len(config.analog),)),
-            ("status", "u1", (2 * -(-len(config.status) // 16),)),
-        ]
-    )
+    analog_field = "analog", SAMPLE_TYPES[config.encoding], (len(config.analog),)
+    status_field = "status", "u1", (2 * -(-len(config.status) // 16),)
+    record = np.dtype([("number", "<u4"), ("stamp", "<u4"), analog_field, status_field])
     records = np.frombuffer(data, record, len(data) // record.itemsize)
     stamps = np.where(records["stamp"] == 0xFFFFFFFF, np.nan, records["stamp"])
     status = np.unpackbits(records["status"], axis=1, bitorder="little")
@@ -199,6 +195,6 @@ def _time_axis(numbers: np.ndarray, stamps: np.ndarray, config: Config, path: Pa
     if stamps_rise and len(samples) > 1:
         # Where the usual step disagrees too, the stamps are in the wrong unit and the rates are to be trusted.
         ratio = np.diff(stamped) / np.diff(regular)
-        if abs(np.median(ratio) - 1) < 0.1 and np.abs(ratio - 1).max() > 0.5:
+        if abs(np.median(ratio) - 1) < _USUAL and np.abs(ratio - 1).max() > _GAP:
             return stamped
     return regular

@@ -9,12 +9,12 @@ from itertools import islice
 import pandas as pd
 
 from gridloom.errors import GridloomError, listing, suggest, warn
-from gridloom.io.recordings.tables.large_text import Text
 from gridloom.io.recordings.timestamps import is_stamp
 from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted, unescape_formula
 from gridloom.io.text.sheets import SPACES, Row, find_separator, text_rows, workbook_rows
 from gridloom.io.text.units import lookup, split_unit
+from .large_text import Text
 
 HEAD_ROWS = 300
 # The likeliest first. Letter case, spaces and punctuation are ignored.
@@ -26,6 +26,7 @@ _FAMILIES |= {case(word): "statistic" for word in ("min", "max", "avg", "mean") 
 _MISSING_CELLS = sorted({case(cell) for cell in numerals.MISSING for case in (str, str.upper, str.title)} | {"NaN"})
 # Before 3.1, pandas gets a float's last digits wrong unless it uses a parser too slow for large files.
 _PANDAS_ROUNDS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_NUMBER, _WORDY, _TIMED = 0.9, 0.5, 100  # a header's score is its cells; these break ties, and a time outweighs all
 
 
 @dataclass
@@ -85,9 +86,7 @@ def workbook_table(data: bytes, source: str, sheet: str | None, decimal: str | N
     tables = {title: found for title, rows in sheets.items() if (found := _find_header(rows[:HEAD_ROWS]))}
     if not tables:
         raise _no_table(source, next(iter(sheets.values()), []))
-    timed = [
-        title for title, (at, _) in tables.items() if any(time_rank(cell) is not None for cell in sheets[title][at])
-    ]
+    timed = [name for name, (at, _) in tables.items() if any(time_rank(x) is not None for x in sheets[name][at])]
     title, *others = timed or tables
     if others:
         raise GridloomError(f'{source} has tables on sheets {listing(timed or tables)}. Choose one: sheet="{title}".')
@@ -118,10 +117,8 @@ def _table(
 
 
 def _too_many_cells(place: str, width: int) -> GridloomError:
-    return GridloomError(
-        f"{place}: the row has more cells than the header's {width}. "
-        "Name every column, and put quotation marks around a cell that holds the separator."
-    )
+    advice = "Name every column, and put quotation marks around a cell that holds the separator."
+    return GridloomError(f"{place}: the row has more cells than the header's {width}. {advice}")
 
 
 def _no_table(source: str, rows: list[Row]) -> GridloomError:
@@ -158,12 +155,12 @@ def _find_header(rows: list[Row]) -> tuple[int, int] | None:
         elif above and any(values[position]):
             has_units = len(above) > 1 and _is_units_row(rows[above[-1]])
             header = above[-2] if has_units and _filled(rows[above[-2]]) >= _filled(rows[above[-1]]) - 1 else above[-1]
-            score = _filled(rows[header]) - 0.9 * sum(values[header]) - 0.5 * is_wordy
-            score += 100 * any(time_rank(cell) is not None for cell in rows[header]) * (not any(values[header]))
+            score = _filled(rows[header]) - _NUMBER * sum(values[header]) - _WORDY * is_wordy
+            score += _TIMED * any(time_rank(cell) is not None for cell in rows[header]) * (not any(values[header]))
             if score > best_score:
                 best, best_score = (header, position), score
             above = []
-        elif best_score > 100 and any(values[position]):
+        elif best_score > _TIMED and any(values[position]):
             break  # a second row of values under a time column: a later header must not displace these
     return best
 

@@ -10,10 +10,10 @@ import pandas as pd
 from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.io.recordings import timestamps
 from gridloom.io.recordings.recording import Channel, Recording, TextColumnError, name_apart
-from gridloom.io.recordings.tables.layout import Table, time_rank
 from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted
 from gridloom.io.text.units import lookup, split_unit
+from .layout import Table, time_rank
 
 
 def table_recording(table: Table, time: str | None, dayfirst: bool | None) -> Recording:

@@ -8,9 +8,9 @@ import numpy as np
 
 from gridloom.io.networks.grid.source import LineError
 from gridloom.io.networks.matpower.matlab import arrays
-from gridloom.io.networks.matpower.matlab.arrays import Matrix
-from gridloom.io.networks.matpower.matlab.constants import BUILT_IN, INDEX_FUNCTIONS
-from gridloom.io.networks.matpower.matlab.parser import SAVE_AS_NUMBERS, Node
+from .arrays import Matrix
+from .constants import BUILT_IN, INDEX_FUNCTIONS
+from .parser import SAVE_AS_NUMBERS, Node
 
 # Bounds the time and memory that a short file can ask for.
 _MOST_ELEMENTS_IN_ALL = 2 * arrays.MOST_ELEMENTS

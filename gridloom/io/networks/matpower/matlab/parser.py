@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gridloom.io.networks.grid.source import LineError
-from gridloom.io.networks.matpower.matlab.scanner import Scanner, Token
 from gridloom.io.text.decoding import quoted
+from .scanner import Scanner, Token
 
 SAVE_AS_NUMBERS = "Write the result as plain numbers, or load the case in MATPOWER and write it again with savecase."
 
