@@ -4,12 +4,18 @@ import inspect
 import re
 import runpy
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
 import typer
 
 import gridloom as gl
 from gridloom.cli import app
+from gridloom.editor.api import calls
+from gridloom.editor.observers import attach
+from gridloom.editor.runs import Runs
+from gridloom.editor.server import application
+from gridloom.editor.workspace import Workspace
 from gridloom.estimation.distributed.messages import Sharing
 from gridloom.estimation.problem.options import INTERNAL, METHODS, Options
 
@@ -60,9 +66,21 @@ def interface():
             yield f"{title}({place}: {each.replace(annotation=each.empty)})"
     yield from (f"estimator option {field.name}" for field in OPTIONS)
     yield from (f"estimator method {method}" for method in METHODS)
+    yield from routes()
     for name, command in typer.main.get_command(app).commands.items():
         yield f"gridloom {name}"
         yield from (f"gridloom {name} {flag}" for each in command.params for flag in each.opts + each.secondary_opts)
+
+
+def routes():
+    """The editor's calls, which are POST /api/<name> with these fields, and its pages."""
+    functions = calls(Workspace(Path(__file__).parent, {}))
+    yield from (f"editor {route.method} {route.rule}" for route in application(functions).routes)
+    settings = {"run.settings": partial(Runs.start, None, None), "observe.settings": partial(attach, None)}
+    for name, function in (functions | settings).items():
+        yield f"editor call {name}"
+        taken = inspect.signature(function).parameters.values()
+        yield from (f"editor call {name}({each.replace(annotation=each.empty)})" for each in taken)
 
 
 def test_the_interface_is_as_pinned():

@@ -32,7 +32,7 @@ _MEDIA = {".js": "text/javascript", ".css": "text/css", ".html": "text/html", ".
 @contextmanager
 def serving(workspace: Workspace, port: int | None = None) -> Iterator[str]:
     """Serve the editor on loopback, and yield its address. With no `port`, it is the usual one or any free one."""
-    guard = Guard(_application(calls(workspace)))
+    guard = Guard(application(calls(workspace)))
     server = _listen(guard, [USUAL_PORT, 0] if port is None else [port])
     thread = threading.Thread(target=server.serve, daemon=True)
     thread.start()
@@ -57,23 +57,23 @@ def _listen(guard: Guard, ports: list[int]) -> wsgi.Server:
     raise GridloomError(f"Cannot listen on port {ports[0]}: it is in use or reserved. Give another --port.")
 
 
-def _application(functions: Mapping[str, Callable[..., dict[str, Any]]]) -> bottle.Bottle:
-    application = bottle.Bottle()
+def application(functions: Mapping[str, Callable[..., dict[str, Any]]]) -> bottle.Bottle:
+    routes = bottle.Bottle()
 
-    @application.post("/api/<name>")
+    @routes.post("/api/<name>")
     def call(name: str) -> bytes:
         bottle.response.content_type = "application/json"
         bottle.response.status, answer = _answer(functions.get(name), bottle.request.body.read())
         return json.dumps(answer).encode()
 
-    @application.get("/")
-    @application.get("/<name:path>")
+    @routes.get("/")
+    @routes.get("/<name:path>")
     def page(name: str = "index.html") -> bottle.HTTPResponse:
         root = _PLOTLY if name == "plotly.min.js" else _STATIC
         media = _MEDIA.get(Path(name).suffix, "text/plain")
         return bottle.static_file(name, root, mimetype=media, headers={"Cache-Control": "no-cache"})
 
-    return application
+    return routes
 
 
 def _answer(function: Callable[..., dict[str, Any]] | None, body: bytes) -> tuple[int, dict[str, Any]]:

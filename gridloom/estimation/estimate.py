@@ -77,7 +77,10 @@ def estimate(
         for name, part in in_parts.parts.items() if settings.check else ():
             _warn_of_a_misfit(part, _PART_MISFIT, f"In part {name} the")
         return in_parts
-    problem = _with_process_noise(model, table, settings)
+    problem = checked_problem(model, table.channels, settings)
+    if problem.guessed_noise and problem.is_linear and not adapts(problem):
+        Q = _likeliest_level(model, table, settings) * problem.Q
+        problem = pose(model, table.channels, replace(settings, process_covariance=Q))
     tracker = tracker_for(problem, len(table.channels))
     check_smoothing(smooth, problem.options.method)
     found = track(problem, tracker, table, keep_covariance, smooth)
@@ -130,15 +133,11 @@ def _with_noise(model: Compiled, table: Table, options: Options, snr: Any) -> Op
     return replace(options, sigma=noise | {name: noise_from_data(columns[name]) for name in unknown})
 
 
-def _with_process_noise(model: Compiled, table: Table, options: Options) -> Problem:
-    """A linear model that has none, and does not adapt, gets the multiple of the default that suits the data best."""
-    problem = checked_problem(model, table.channels, options)
-    if not problem.guessed_noise or not problem.is_linear or adapts(problem):
-        return problem
+def _likeliest_level(model: Compiled, table: Table, options: Options) -> float:
+    """The multiple of the default process noise under which the Kalman filter's innovations are likeliest."""
     trial = pose(model, table.channels, Options(method="kf", **{key: getattr(options, key) for key in _SHARED}))
     default = trial.Q
-    level = min(_TRIAL_LEVELS, key=lambda level: _misfit(trial, level * default, table))
-    return pose(model, table.channels, replace(options, process_covariance=level * problem.Q, check=False))
+    return min(_TRIAL_LEVELS, key=lambda level: _misfit(trial, level * default, table))
 
 
 def _misfit(problem: Problem, Q: np.ndarray, table: Table) -> float:

@@ -58,7 +58,7 @@ def _halved(graph: sparse.csr_array, weights: np.ndarray, count: int) -> np.ndar
     laplacian, start = csgraph.laplacian(graph.astype(float)).tocsc(), np.cos(np.arange(len(weights)))
     values, modes = linalg.eigsh(laplacian, 2, sigma=_SHIFT, v0=start)
     order, total = np.argsort(modes[:, values.argmax()]), weights.sum()
-    middle = np.searchsorted(np.cumsum(weights[order]), total * (count // 2) / count).clip(1, len(order) - 1)
+    middle = np.clip((np.cumsum(weights[order]) <= total * (count // 2) / count).sum(), 1, len(order) - 1)
     labels = _grow(graph, weights, [_core(graph, half) for half in np.split(order, [middle])])
     share = np.clip(round(count * weights[labels == 0].sum() / total), 1, count - 1)
     for half, first, parts in ((labels == 0, 0, share), (labels == 1, share, count - share)):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridloom.numerics.jit import call_kernel, inlined_exactly, loops_for, routine
+from gridloom.numerics.jit import call_kernel, loops_for, routine
 from .dae import INDEX, Rows, multiply
 
 HALTED = 7
@@ -118,7 +118,7 @@ def disturb(settle: Callable[..., int], context: Any, agenda: Agenda, program: P
     return status
 
 
-@inlined_exactly
+@routine
 def _compute(program: Program, stage: int, v: np.ndarray) -> bool:
     """Work out the rows of a stage whose clocks tick, and return whether there are any."""
     (start, column, value), results, active = program.rows, program.scratch[1], False
@@ -130,7 +130,7 @@ def _compute(program: Program, stage: int, v: np.ndarray) -> bool:
     return active
 
 
-@inlined_exactly
+@routine
 def _store(program: Program, stage: int, t: float, v: np.ndarray) -> bool:
     """Write those results, and call the stage's hook. One that fails says so by taking its mark away."""
     for i in range(program.first_of_stage[stage], program.first_of_stage[stage + 1]):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridloom.numerics import ROUNDING
-from gridloom.numerics.jit import inlined_exactly, routine
+from gridloom.numerics.jit import routine
 from gridloom.numerics.linear.lu import NO_ROOM, OK, solve
 from .agenda import Agenda, Program, disturb, play
 from .dae import Dae, combine, copy, multiply, update_jacobian, update_terms
@@ -207,7 +207,7 @@ def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) ->
     return _switch(dae, method, work, v) if len(dae.guards) else OK
 
 
-@inlined_exactly
+@routine
 def _write_row(method: Tableau, work: Work, t: float, v: np.ndarray, recorded: np.ndarray, row: np.ndarray) -> None:
     for i in range(len(recorded)):
         row[i] = v[recorded[i]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridloom.numerics.jit import inlined_exactly, routine
+from gridloom.numerics.jit import routine
 from gridloom.numerics.linear.lu import OK, SINGULAR, factor, solve
 from .dae import Dae, combine, copy, multiply, update_jacobian, update_terms
 from .tableau import Tableau
@@ -32,7 +32,7 @@ def factor_step(dae: Dae, method: Tableau, work: Work, h: float) -> int:
     return outcome
 
 
-@inlined_exactly
+@routine
 def _residuals(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray) -> None:
     Z, trial, per_step = work.stages[CURRENT], work.trial, 1.0 / h
     force, scratch, spare = work.vectors[FORCE], work.vectors[SCRATCH], work.vectors[SPARE]
@@ -48,7 +48,7 @@ def _residuals(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray) -
             out[i] += method.carry * force[i] - per_step * spare[i]
 
 
-@inlined_exactly
+@routine
 def _correct(method: Tableau, work: Work) -> float:
     """Solve for each of the method's modes by itself, move the stages, and return by how many tolerances."""
     modes, side, scratch, change = work.stages[MODES], work.complex_side, work.vectors[SCRATCH], 0.0
