@@ -321,6 +321,7 @@ def test_too_many_rows_are_refused_quickly(read):
 
 
 def test_implied_buses_count_as_blocks(read, monkeypatch):
+    gl.load(FIXTURES / "tables-v1.csv")  # the reader must not be first imported with the lower limit
     monkeypatch.setattr("gridloom.io.networks.json.schema.MAX_BLOCKS", 7)
     with pytest.raises(gl.GridloomError, match="more than 7 blocks"):
         read(THREE_BUS)
