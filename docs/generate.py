@@ -13,7 +13,7 @@ from gridloom.blocks.access import declared, in_frame
 from gridloom.blocks.declarations import Scheduled
 from gridloom.blocks.frame import KINDS, Frame
 from gridloom.cli import app
-from gridloom.compiler.tracing.written import TerminalSymbols
+from gridloom.compiler.tracing.user_equations import TerminalSymbols
 
 NOTE = "<!-- Written by docs/generate.py from the code. Change that, not this. -->"
 TOPICS = {

@@ -8,7 +8,7 @@ import pytest
 SOURCE = Path(__file__).parents[1] / "gridloom"
 DOORS = {
     "blocks": {"gridloom.blocks", "gridloom.blocks.access"},
-    "compiler": {"gridloom.compiler", "gridloom.compiler.structure"},
+    "compiler": {"gridloom.compiler", "gridloom.compiler.block_queries"},
     "simulation": {"gridloom.simulation"},
 }
 

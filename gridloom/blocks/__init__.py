@@ -1,4 +1,4 @@
-"""What a model is made of: blocks, their ports, frames and diagrams."""
+"""What a model is made of: blocks, ports, frames and diagrams. Other packages use these names and `access`."""
 
 from .arguments import explaining_arguments
 from .block import Block, Port

@@ -18,7 +18,7 @@ from .matrix import HostedBlock, Matrices
 declared: Callable[[Block | type[Block]], Mapping[str, Declaration]] = attrgetter("_declared")
 role_of: Callable[[Block | type[Block]], str] = attrgetter("_role")
 keeps_unit: Callable[[Block], bool] = attrgetter("_keeps_unit")
-values_of: Callable[[Block], dict[str, Any]] = attrgetter("_values")
+values_of: Callable[[Block], dict[str, Any]] = attrgetter("_values")  # the block's own, not a copy
 arguments_of: Callable[[Block], tuple[tuple, dict[str, Any]]] = attrgetter("_arguments")
 exposed_by: Callable[[Subsystem], dict[str, list[tuple[str, str]]]] = attrgetter("_exposed")
 declaration_of, ports_of, assign = Block._declaration, Block._ports, Block._assign
@@ -26,13 +26,13 @@ block_in, wires_of, junctions_of, add_wire = Sheet._own, Sheet._wires, Sheet._ju
 inner_ports, empty_out = Subsystem._inner, Subsystem._empty
 
 # What a block may override. Its base class documents each.
-eased_of: Callable[[Block], Callable[[], dict[str, float]]] = attrgetter("_eased")
-follower_of: Callable[[Block], Callable[..., dict[str, float]]] = attrgetter("_follow_change")
+eased_values_of: Callable[[Block], Callable[[], dict[str, float]]] = attrgetter("_eased")
+following_changes_of: Callable[[Block], Callable[..., dict[str, float]]] = attrgetter("_follow_change")
 schedule_of: Callable[[Block], Callable[..., tuple[Any, Any]]] = attrgetter("_schedule")
 signals_of: Callable[[Block], tuple[tuple[str, ...], ...]] = attrgetter("_signals")
 matrices_of: Callable[[Block], Callable[..., Matrices]] = attrgetter("_matrices")
 hosted_of: Callable[[HostedBlock], tuple[tuple[str, ...], ...] | None] = attrgetter("_hosted")
-starter_of: Callable[[Block], Callable[[int, str], Callable[..., Any]]] = attrgetter("_begin")
+host_function_of: Callable[[Block], Callable[[int, str], Callable[..., Any]]] = attrgetter("_begin")
 
 _BOOKKEEPING = ("_name", "_values", "_placed", "_declared", "_arguments")
 

@@ -23,7 +23,7 @@ def check(network: Network, dyr: Dyr = None, blocks: Blocks = None) -> None:
     """Show a network's size, and all that is wrong with it."""
     import gridloom as gl
     from gridloom.compiler import compiled
-    from gridloom.io.networks.tables.faults import TableFaults
+    from gridloom.io.networks.tables.mistakes import TableFaults
     from gridloom.simulation import timeline
 
     try:

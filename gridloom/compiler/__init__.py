@@ -1,18 +1,18 @@
-"""From a diagram to a model: equations, structure and generated code."""
+"""From a diagram to a model. Other packages use these names and `block_queries`; they begin with `compiled`."""
 
+from .admittance_matrix import passive_network
 from .assembly.netlist import End, Netlist
 from .codegen.numpy_source import Printer, slope_of
+from .compiled_model import STOPS_AT_ZERO, Compiled, Point
 from .cutting.cutter import Claim, Cutter, Piece
-from .cutting.sites import Sites
+from .cutting.network_graph import Sites
 from .evaluation.condense import Condensed, condense
 from .evaluation.dynamics import Dynamics
 from .evaluation.jacobians import affine, impulsive_outputs, state_space, tangent
 from .evaluation.limits import parameter_bounds, state_limits
 from .evaluation.readout import Samples
 from .garbage_collection import collector_paused
-from .interface import STOPS_AT_ZERO, Compiled, Point
 from .model import Model, compiled
-from .reduction.admittance import passive_network
 from .reduction.rows import rows_of
 from .reduction.sampling import hosted_places, sampling_stages
 from .reduction.symbolic import symbolic_matrices, term_expressions

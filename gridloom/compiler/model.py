@@ -8,8 +8,8 @@ from gridloom.errors import GridloomError
 from .assembly.layout import Layout
 from .assembly.netlist import flatten
 from .assembly.system import Setting, System
+from .compiled_model import Compiled
 from .garbage_collection import collector_paused
-from .interface import Compiled
 from .reduction.symbolic import Equations, semi_explicit
 
 
@@ -21,7 +21,7 @@ def compile(network: "Diagram | Model") -> "Model":
 
 
 def compiled(network: "Diagram | Model") -> Compiled:
-    """Flatten a diagram, trace its block types, wire them by index, and give them their values."""
+    """What is behind a model. A diagram is flattened, traced and wired for it, but not yet reduced or checked."""
     if isinstance(network, Model):
         return network._inner  # noqa: SLF001
     if not isinstance(network, Diagram):
@@ -94,7 +94,10 @@ class Model:
         """A model with other `values` for some parameters or inputs, as in `{"load.R": 4}`. Nothing is recompiled."""
         if not isinstance(values, Mapping):
             raise GridloomError(f'replace takes values by name, as in {{"load.R": 4}}, not a {type(values).__name__}.')
-        return self._inner.changed(values).initialized(None).public
+        return self._inner.changed(values).initialized({}, done=False).public
+
+    def __reduce__(self) -> tuple:
+        return getattr, (self._inner, "public")
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.states)} states, {len(self.inputs)} inputs>"

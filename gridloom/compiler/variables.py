@@ -66,7 +66,7 @@ class Variables:
         return any(self.find(f"{name}{part}") is not None for part in ("", "_d"))
 
     def slots_of(self, name: str) -> list[int]:
-        """The slot of a scalar, or those of an AC quantity's d and q parts. A stranger is refused."""
+        """The slot of a scalar, or those of an AC quantity's d and q parts. An unknown name is refused."""
         name = str(name)
         for candidates in ([name], [f"{name}_d", f"{name}_q"]):
             slots = [slot for slot in map(self.find, candidates) if slot is not None]
@@ -75,6 +75,7 @@ class Variables:
         raise GridloomError(f'"{self.name}" has no variable "{name}". {suggest(name, self.members, "It has")}')
 
     def slot(self, name: str) -> int:
+        """The first of those."""
         return self.slots_of(name)[0]
 
     def scalars(self, names: Names) -> list[str]:

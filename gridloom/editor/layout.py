@@ -8,7 +8,7 @@ from typing import Any
 import graphviz
 import numpy as np
 
-from gridloom.views.graphs.render import arrange
+from gridloom.views.drawing.render import arrange
 
 Cell = tuple[int, int]
 Links = list[tuple[int, int]]

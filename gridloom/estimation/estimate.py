@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, Names, compiled
 from gridloom.errors import GridloomError, collected_warnings, warn
+from gridloom.lazy_pandas import pd
 from gridloom.numerics import TINY_ROOT
 from gridloom.simulation import Signals
-from gridloom.tables import pd
 from .distributed.coordinator import Coordinator
 from .distributed.messages import Sharing
 from .distributed.partition import Partition
@@ -33,7 +33,7 @@ from .tracking.tracker import Tracker
 _TRIAL_LEVELS = 10.0 ** np.arange(-6, 7)  # of the default variance
 _MISFIT = 25  # a channel's NIS, which should be near 1
 _PART_MISFIT = 4  # a part's borrowed inputs take up most of a misfit, so that less of it shows
-_SHARED = ("sigma", "covariance", "start", "start_sigma", "unknown", "events", "interpolate", "backend")
+_SHARED = ("sigma", "covariance", "start", "start_sigma", "unknown", "events", "interpolate", "backend")  # with a trial
 _FEWEST_ROWS, _MOST_ROWS = 10, 1000  # for a median that means something, and is quick
 
 
@@ -137,11 +137,11 @@ def _likeliest_level(model: Compiled, table: Table, options: Options) -> float:
     """The multiple of the default process noise under which the Kalman filter's innovations are likeliest."""
     trial = pose(model, table.channels, Options(method="kf", **{key: getattr(options, key) for key in _SHARED}))
     default = trial.Q
-    return min(_TRIAL_LEVELS, key=lambda level: _misfit(trial, level * default, table))
+    return min(_TRIAL_LEVELS, key=lambda level: _cost(trial, level * default, table))
 
 
-def _misfit(problem: Problem, Q: np.ndarray, table: Table) -> float:
-    """Twice the negative log-likelihood of the Kalman filter's innovations, each channel taken by itself."""
+def _cost(problem: Problem, Q: np.ndarray, table: Table) -> float:
+    """Set Q, and return twice the negative log-likelihood of the innovations, each channel taken by itself."""
     problem.Q, total = Q, 0.0
     with collected_warnings():  # the run itself will give them
         for each in Tracker(problem, len(table.channels)).run(table.times, table.values):

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, Point, compiled
 from gridloom.errors import GridloomError, checked_number, listing, suggest, warn
+from gridloom.lazy_pandas import pd
 from gridloom.simulation import ON_A_TICK, OperatingPoint, Signals
-from gridloom.tables import pd
 from .distributed.coordinator import Coordinator
 from .distributed.messages import Sharing
 from .distributed.partition import Partition

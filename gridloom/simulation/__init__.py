@@ -4,9 +4,9 @@ from .events import Event, Fault, Set, Trip, timeline
 from .linear.linearize import linearize
 from .linear.modes import Modes
 from .results import ON_A_TICK, SAME_TIME, OperatingPoint, Run, Signals, fresh_readings
-from .solvers.clocks import schedules
-from .solvers.engines import Solver, ordering_for
-from .solvers.stepping import Stepping, giving_up_after
 from .start import Start, first_slots, slots_at
 from .steady.periodic import oscillating, periodic_change
 from .steady.steady_state import initialized, quasi_steady_state, usual_start, with_values
+from .time_domain.clocks import schedules
+from .time_domain.engines import Solver, ordering_for
+from .time_domain.stepping import Stepping, giving_up_after

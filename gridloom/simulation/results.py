@@ -12,7 +12,7 @@ import numpy as np
 from gridloom.compiler import Compiled, Names, Point, Samples, compiled
 from gridloom.errors import GridloomError
 from gridloom.files import PathLike
-from gridloom.tables import data_frame, pd
+from gridloom.lazy_pandas import data_frame, pd
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +82,7 @@ class Signals:
         index = int(abs(self.time - time).argmin())
         for segment in self._segments:
             if index < len(segment.time):
-                return OperatingPoint(Point(self._model.owner_of(segment.dynamics), segment.row(index)))
+                return OperatingPoint(Point(self._model.matched_to(segment.dynamics), segment.row(index)))
             index -= len(segment.time)
         raise AssertionError
 
@@ -133,7 +133,6 @@ class Run(Signals):
 
 
 point_behind: Callable[[OperatingPoint], Point] = attrgetter("_point")
-"""What the other packages may know of an operating point. For a run they have `compiled(run.model)`."""
 
 
 def fresh_readings(run: Signals, name: str) -> np.ndarray:

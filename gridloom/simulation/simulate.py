@@ -15,11 +15,11 @@ from gridloom.numerics import ROUNDING
 from .events import Event, timeline
 from .progress import Progress, progress_bar
 from .results import Run
-from .solvers.clocks import Randomness, multiples
-from .solvers.engines import Solver, Stopped
-from .solvers.runner import Runner, Stretch
 from .start import Start, first_slots
 from .steady.steady_state import initialized
+from .time_domain.clocks import Randomness, multiples
+from .time_domain.engines import Solver, Stopped
+from .time_domain.runner import Runner, Stretch
 
 _MOST_ROWS = 500_000_000  # 4 GB of times alone
 _MOST_UNEVEN = 1e6  # dt over the shortest gap, so that this stays well above the runner's resolution

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridloom.compiler import Compiled, Dynamics, Point
-from gridloom.compiler.structure import latches
+from gridloom.compiler.block_queries import latches
 from gridloom.errors import GridloomError, listing, warn
 from .results import OperatingPoint, point_behind
 from .steady.steady_state import usual_start, with_values

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridloom.errors import GridloomError, check_whole, collected_warnings, warn
-from gridloom.tables import pd
+from gridloom.lazy_pandas import pd
 from .progress import Progress, progress_bar
 
 Outcome = tuple[int, dict[str, Any], list[str]]

@@ -8,7 +8,7 @@ from gridloom.blocks import Diagram, Sheet
 from gridloom.blocks.access import wires_of
 from gridloom.errors import GridloomError, check_choice, warn
 from gridloom.files import PathLike
-from .graphs.render import Picture, format_of, inline_svg, write
+from .drawing.render import Picture, format_of, inline_svg, write
 from .one_line.topology import count_buses
 
 STYLES = ("auto", "block", "one-line")

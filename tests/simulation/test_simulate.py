@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 import sympy
@@ -252,3 +255,14 @@ def test_no_step_passes_over_a_smooth_pulse():
     t = sympy.Symbol("t")
     net = chain(lib.Expression("pulse", sympy.exp(-100 * (t - 5) ** 2), time=t), lib.Integrator("area"))
     assert gl.simulate(net, until=10, dt=0.01, start={})["area.y"][-1] == pytest.approx(np.sqrt(np.pi) / 10, rel=1e-5)
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_models_runs_and_points_can_go_to_another_process(duplicate):
+    model = gl.compile(gl.cases.nine_bus())
+    run = gl.simulate(model, until=0.1, events=[gl.Fault("bus_7", at=0.05, x=0.1)])
+    assert duplicate(run)["bus_7.vm"].tolist() == run["bus_7.vm"].tolist()
+    assert duplicate(run.at(0.1))["gen_2_1.omega"] == run["gen_2_1.omega"][-1] != 1
+    twin = duplicate(model)
+    assert gl.compile(twin) is twin
+    assert twin.parameters == model.parameters

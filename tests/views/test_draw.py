@@ -12,8 +12,8 @@ import pytest
 
 import gridloom as gl
 from gridloom import library as lib
-from gridloom.views.graphs import render
-from gridloom.views.graphs.labels import quantity
+from gridloom.views.drawing import render
+from gridloom.views.drawing.labels import quantity
 from gridloom.views.wiring.layout import lay_out
 
 SVG = "{http://www.w3.org/2000/svg}"

@@ -1,1 +1,1 @@
-"""Stage 3: from a diagram to a `Netlist`, to a `Layout` of slots, to the sparse rows of a `System`."""
+"""From a diagram to a `Netlist`, to a `Layout` of slots, to the sparse rows of a `System`."""

@@ -14,6 +14,7 @@ from .netlist import End, Netlist
 from .wiring import Wiring
 
 _TERMINAL_UNITS = {Kind.VOLTAGE: "V", Kind.CURRENT: "A"}
+_MATCHES: "WeakKeyDictionary[Layout, WeakKeyDictionary[Layout, np.ndarray]]" = WeakKeyDictionary()
 
 
 class Layout(Groups):
@@ -27,7 +28,6 @@ class Layout(Groups):
         super().__init__(netlist, promoted, like.traces if like else {})
         self._number(Wiring(self))
         self._found: dict[str, int | None] = {}
-        self._matches = WeakKeyDictionary[Layout, np.ndarray]()
 
     def find(self, name: str) -> int | None:
         """The slot of a real scalar, by any of its names."""
@@ -44,10 +44,10 @@ class Layout(Groups):
         return None if position is None else self.slot(index, position)
 
     def slots_in(self, other: "Layout") -> np.ndarray:
-        if other not in self._matches:
+        if other not in (matches := _MATCHES.setdefault(self, WeakKeyDictionary())):
             found = (other.find(self.name(slot)) for slot in range(self.n_slots))
-            self._matches[other] = np.array([-1 if slot is None else slot for slot in found], int)
-        return self._matches[other]
+            matches[other] = np.array([-1 if slot is None else slot for slot in found], int)
+        return matches[other]
 
     def slot(self, block: int, position: int) -> int:
         return int(self._slot_of[self.first[block] + position])

@@ -1,1 +1,1 @@
-"""Stage 2: from a `Trace` to cached NumPy and machine code, a `Kernel`."""
+"""From a `Trace` to cached NumPy and machine code, a `Kernel`."""

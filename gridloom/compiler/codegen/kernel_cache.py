@@ -42,7 +42,7 @@ class Kernel:
     """The generated functions of one block type, and the structure of their arrays."""
 
     def __init__(self, key: str, trace: Trace) -> None:
-        self._path = cache_folder() / "blocks" / f"block_{key}.py"
+        self._trace, self._path = trace, cache_folder() / "blocks" / f"block_{key}.py"
         self._text = _read_sealed(self._path) or self._generate(trace)
         self.source = self._text.partition("\n\ndef loop(")[0]
         module = self._module()
@@ -59,6 +59,9 @@ class Kernel:
         self.reads: list[list[int]] = structure["reads"] + [structure["reads"][term] for term in self.timed]
         """The arguments of each term, and then of each timed term's rate."""
         self.n_outputs = len(self.reads) + len(self.guards)
+
+    def __reduce__(self) -> tuple:
+        return kernel_for, (self._trace,)  # code cannot be pickled, but the cache has it
 
     @property
     def address(self) -> int:

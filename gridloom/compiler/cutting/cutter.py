@@ -9,11 +9,11 @@ import networkx as nx
 import numpy as np
 
 from gridloom.compiler.assembly.system import Scope
-from gridloom.compiler.interface import Compiled
+from gridloom.compiler.compiled_model import Compiled
 from gridloom.errors import GridloomError, listing, suggest
 from gridloom.numerics.graph_partition import split
 from .causality import Causality
-from .sites import Sites
+from .network_graph import Sites
 
 
 class Claim(NamedTuple):

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
+from gridloom.numerics.integrators.batch import widen
 from gridloom.numerics.integrators.dae import INDEX
 from gridloom.numerics.integrators.explicit import Explicit, Sums, Tangent
-from gridloom.numerics.integrators.lanes import widen
 from .dynamics import Dynamics
 
 _MOST_LEVELS = 16  # each may call every kernel again

@@ -1,1 +1,1 @@
-"""Stage 4: from a `System` to the few unknowns that a solver needs, in numbers or in symbols."""
+"""From a `System` to the few unknowns that a solver needs, in numbers or in symbols."""

@@ -1,1 +1,1 @@
-"""Stage 1: from a block's `equations` to the real scalar equations of its type, a `Trace`."""
+"""From a block's `equations` to the real scalar equations of its type, a `Trace`."""

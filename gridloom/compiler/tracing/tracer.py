@@ -28,7 +28,7 @@ from gridloom.blocks.access import declared, signals_of
 from gridloom.errors import GridloomError, listing, suggest
 from .algebra import Pair, real_parts, with_selects
 from .trace import OWN, Kind, Local, Trace, parameter_symbol, rate_symbol, value_symbol
-from .written import TerminalSymbols, Undecided, written_equations
+from .user_equations import TerminalSymbols, Undecided, written_equations
 
 
 def trace(block: Block, path: str, frame: Frame, promoted: Collection[str] = ()) -> Trace:

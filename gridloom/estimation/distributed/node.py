@@ -12,7 +12,7 @@ from gridloom.estimation.mismatch.choice import tracker_for
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.pose import pose
 from gridloom.estimation.tracking.findings import Finding
-from gridloom.estimation.tracking.transfer import moved_slots
+from gridloom.estimation.tracking.model_change import moved_slots
 from .fusion import Belief
 
 

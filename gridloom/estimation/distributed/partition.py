@@ -17,8 +17,8 @@ from gridloom.errors import GridloomError, check_choice, checked_number, listing
 from gridloom.estimation.problem.idle_observers import without_idle_observers
 from gridloom.estimation.problem.observability import Observability, observability
 from gridloom.estimation.problem.start import start_slots
+from gridloom.lazy_pandas import data_frame, pd
 from gridloom.simulation import initialized
-from gridloom.tables import data_frame, pd
 
 COUPLINGS = ("auto", "state", "voltage")
 _COUNTS = sorted({round(1.5**k) for k in range(40)})  # to try; the cost changes slowly with the number of parts

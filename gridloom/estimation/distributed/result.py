@@ -13,8 +13,8 @@ from gridloom.errors import GridloomError
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.result import Deviations, Estimate, Trail, trail_of
+from gridloom.lazy_pandas import data_frame, pd
 from gridloom.simulation import OperatingPoint
-from gridloom.tables import data_frame, pd
 from .node import Plan
 from .partition import Partition
 

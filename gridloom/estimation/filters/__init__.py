@@ -1,1 +1,1 @@
-"""The filters' contract, and a file for each method."""
+"""A file for each method. `base.py` has the contract."""

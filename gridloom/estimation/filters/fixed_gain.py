@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.blocks import Matrices
-from gridloom.compiler.structure import follows_time
+from gridloom.compiler.block_queries import follows_time
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import Problem

@@ -22,9 +22,9 @@ from .detection.monitor import Alarm, Monitor
 from .detection.search import Search
 from .disturbances.variants import Variants
 from .findings import described, same_episode
-from .hypotheses.episodes import Episode
+from .hypotheses.claims import Burst, Rows
 from .hypotheses.hypothesis import FAILURES, Hypothesis, giving_up, on_trial
-from .hypotheses.story import Burst, Rows
+from .hypotheses.onsets import Episode
 from .robust.filter import Vigilant
 from .robust.frozen_channels import FrozenChannels
 from .robust.unobservable import doubt, with_doubt

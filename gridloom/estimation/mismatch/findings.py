@@ -7,8 +7,8 @@ import numpy as np
 
 from gridloom.estimation.tracking.findings import Finding
 from .disturbances.kinds import Closing, Offset, Shunt, Step, WrongScale
-from .hypotheses.episodes import Episode
 from .hypotheses.hypothesis import Hypothesis
+from .hypotheses.onsets import Episode
 from .thresholds import FALSE_ALARM, LONGEST_STREAK, MEMORY, largest_deviation
 
 _BACKUP_PROTECTION = 1.0  # s; it has cleared any fault by then, and no load is switched on for so short a time

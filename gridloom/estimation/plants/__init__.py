@@ -1,1 +1,1 @@
-"""A model as a filter sees it."""
+"""A model as a filter sees it. `base.py` has the contract."""

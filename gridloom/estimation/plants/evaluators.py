@@ -13,10 +13,10 @@ from gridloom.compiler import Condensed
 from gridloom.errors import GridloomError
 from gridloom.estimation.problem.problem import Problem
 from gridloom.numerics import jit
-from gridloom.numerics.integrators import explicit, lanes
+from gridloom.numerics.integrators import batch, explicit
 from gridloom.numerics.integrators.dae import INDEX, Rows
 from gridloom.numerics.integrators.tableau import radau
-from gridloom.numerics.integrators.work import allocate_work
+from gridloom.numerics.integrators.workspace import allocate_work
 from gridloom.numerics.linear import lu
 from gridloom.numerics.linear.simd import WIDTH
 from gridloom.simulation import ordering_for
@@ -70,8 +70,8 @@ class NewtonEvaluator:
         self._dae, self._outputs = problem.dynamics.dae(self._backend), Rows.of(problem.dynamics.outputs)
         self._room = 3
         self._work = self._allocate()
-        self._lanes: dict[int, lanes.Lanes] = {}
-        self._directions: lanes.Lanes | None = None
+        self._lanes: dict[int, batch.Lanes] = {}
+        self._directions: batch.Lanes | None = None
 
     def sweep(self, v: np.ndarray, X: np.ndarray, out: np.ndarray, t: float, h: float, steps: int) -> bool:
         problem, count = self._problem, X.shape[1]
@@ -79,7 +79,7 @@ class NewtonEvaluator:
         if width not in self._lanes:
             self._lanes[width] = self._make_lanes(problem.carried, width)
         v[problem.carried] = X.sum(axis=1) / count
-        if self._call(lanes.sweep, self._lanes[width], v, X, out, t, h, steps):
+        if self._call(batch.sweep, self._lanes[width], v, X, out, t, h, steps):
             return True
         if steps:
             return False
@@ -95,11 +95,11 @@ class NewtonEvaluator:
         places = self._problem.directions
         found = self._directions = self._directions or self._make_lanes(places, len(places))
         values = np.empty(len(found.Z))
-        if not self._call(lanes.differentiate, found, v, values, t):
+        if not self._call(batch.differentiate, found, v, values, t):
             raise self._unsolvable(t)
         return values, np.vstack([found.F[: self._problem.n_states], found.Z])
 
-    def _call(self, driver: Callable[..., int], space: lanes.Lanes, v: np.ndarray, *rest: Any) -> bool:
+    def _call(self, driver: Callable[..., int], space: batch.Lanes, v: np.ndarray, *rest: Any) -> bool:
         while (
             outcome := jit.run_unchecked(driver, self._backend, self._dae, self._work, space, v, *rest)
         ) == lu.NO_ROOM:
@@ -116,10 +116,10 @@ class NewtonEvaluator:
         work.status["rtol"], work.status["atol"] = _TOLERANCE, _TOLERANCE
         return work
 
-    def _make_lanes(self, carried: np.ndarray, width: int) -> lanes.Lanes:
+    def _make_lanes(self, carried: np.ndarray, width: int) -> batch.Lanes:
         terms = self._problem.dynamics.terms
         chain = np.array([terms.slope_output, terms.slope_argument, terms.slope_source], INDEX)
-        return lanes.allocate(self._dae, len(self._problem.v), self._outputs, carried.astype(INDEX), chain, width)
+        return batch.allocate(self._dae, len(self._problem.v), self._outputs, carried.astype(INDEX), chain, width)
 
     def _unsolvable(self, t: float) -> GridloomError:
         name = self._problem.dynamics.names([int(self._work.status["worst"][0])])[0]

@@ -1,1 +1,1 @@
-"""What is to be estimated: data, noise, start, unknowns and observability."""
+"""What is to be estimated: data, noise, start and unknowns. `pose.py` makes a `Problem` of them."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, listing, suggest, warn
+from gridloom.lazy_pandas import pd
 from gridloom.simulation import Signals, fresh_readings
-from gridloom.tables import pd
 
 Columns = dict[str, np.ndarray]
 _THIRD_DIFFERENCE = 0.6745 * np.sqrt(20)  # its median size for unit noise: 20 is 1 + 9 + 9 + 1

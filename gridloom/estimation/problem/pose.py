@@ -7,7 +7,7 @@ import numpy as np
 
 from gridloom.blocks import Block
 from gridloom.compiler import Compiled
-from gridloom.compiler.structure import scheduled_blocks
+from gridloom.compiler.block_queries import scheduled_blocks
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.simulation import initialized
 from .options import LINEAR, Learned, Options

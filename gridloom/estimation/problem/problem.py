@@ -8,7 +8,7 @@ import numpy as np
 
 from gridloom.blocks import Block
 from gridloom.compiler import Compiled, Samples, fitting, tangent
-from gridloom.compiler.structure import latches
+from gridloom.compiler.block_queries import latches
 from gridloom.errors import GridloomError, checked_number, listing, suggest
 from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.threads import one_thread

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from gridloom.errors import listing
-from gridloom.tables import pd
+from gridloom.lazy_pandas import pd
 
 _MOST_LINES = 8
 

@@ -16,9 +16,9 @@ from gridloom.estimation.filters.record import Record
 from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.problem import Problem
 from gridloom.files import PathLike
+from gridloom.lazy_pandas import data_frame, pd
 from gridloom.numerics.filters.kalman import within_half_a_turn
 from gridloom.simulation import Signals
-from gridloom.tables import data_frame, pd
 from .findings import Finding, as_table
 
 if TYPE_CHECKING:

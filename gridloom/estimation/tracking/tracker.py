@@ -18,8 +18,8 @@ from gridloom.estimation.problem.start import late_start
 from gridloom.numerics.threads import one_thread
 from gridloom.simulation import SAME_TIME, schedules, timeline
 from .findings import Finding
+from .model_change import Transfer, slots_in
 from .time_grid import stops_for
-from .transfer import Transfer, slots_in
 
 
 class Tracker:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.numerics.jit import routine
-from .agenda import Agenda, Program, disturb, play
 from .dae import Kernels, Rows, combine, multiply, update_terms
+from .sample_instants import Agenda, Program, disturb, play
 
 
 class Stepper(NamedTuple):

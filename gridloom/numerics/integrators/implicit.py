@@ -7,11 +7,23 @@ import numpy as np
 from gridloom.numerics import ROUNDING
 from gridloom.numerics.jit import routine
 from gridloom.numerics.linear.lu import NO_ROOM, OK, solve
-from .agenda import Agenda, Program, disturb, play
 from .dae import Dae, combine, copy, multiply, update_jacobian, update_terms
 from .newton import factor_step, solve_algebraic, solve_stages
+from .sample_instants import Agenda, Program, disturb, play
 from .tableau import Tableau
-from .work import CURRENT, FAILED, FORCE, PEAK, PREVIOUS, SCRATCH, SPARE, START, Work, update_weights, weighted_norm
+from .workspace import (
+    CURRENT,
+    FAILED,
+    FORCE,
+    PEAK,
+    PREVIOUS,
+    SCRATCH,
+    SPARE,
+    START,
+    Work,
+    update_weights,
+    weighted_norm,
+)
 
 PAUSED, STALLED, DIVERGED, CRAMPED = 4, 5, 6, 8  # 7 is the agenda's HALTED
 HUGE = 1e30  # beyond any physical value, and far from overflow

@@ -6,7 +6,7 @@ from gridloom.numerics.jit import routine
 from gridloom.numerics.linear.lu import OK, SINGULAR, factor, solve
 from .dae import Dae, combine, copy, multiply, update_jacobian, update_terms
 from .tableau import Tableau
-from .work import CURRENT, FAILED, FORCE, MODES, RESIDUAL, SCRATCH, SPARE, Work, update_weights, weighted_norm
+from .workspace import CURRENT, FAILED, FORCE, MODES, RESIDUAL, SCRATCH, SPARE, Work, update_weights, weighted_norm
 
 # The test of convergence follows Hairer and Wanner's. Changes count in tolerances.
 _ENOUGH, _FINEST = 0.03, 1e-14  # the error to leave: small beside the step's own, but not below rounding

@@ -12,8 +12,8 @@ from scipy import linalg
 
 from gridloom.compiler import as_names
 from gridloom.errors import GridloomError, checked_number, listing, suggest
+from gridloom.lazy_pandas import pd
 from gridloom.numerics.linear.balancing import balance
-from gridloom.tables import pd
 from .modes import Modes
 
 _SINGULAR = 1e15  # a condition number at which no digit is left

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from gridloom.files import PathLike
+from gridloom.lazy_pandas import pd
 from gridloom.numerics import TINY_ROOT
-from gridloom.tables import pd
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,8 +11,8 @@ from gridloom.compiler import Dynamics
 from gridloom.errors import GridloomError, listing
 from gridloom.numerics import ROUNDING, TINY
 from gridloom.simulation.results import SAME_TIME
-from gridloom.simulation.solvers.engines import Solver
-from gridloom.simulation.solvers.runner import Runner
+from gridloom.simulation.time_domain.engines import Solver
+from gridloom.simulation.time_domain.runner import Runner
 
 _DAMPING, _GROWING = 1e-9, 1e-2  # a trace of it, and the share of a response that refinement has not settled
 _REPEATS, _RTOL, _NUDGE = 1e-8, 1e-10, 1e-5  # of a peak; runs a hundred times finer; that tolerance's root

@@ -11,10 +11,10 @@ from scipy.sparse import csgraph
 from gridloom.blocks import Block, Diagram, Injection
 from gridloom.blocks.access import role_of
 from gridloom.compiler import Compiled, Model, compiled, passive_network
-from gridloom.compiler.structure import member_slots, terminal_slots
+from gridloom.compiler.block_queries import member_slots, terminal_slots
 from gridloom.errors import GridloomError, checked_number, listing
-from gridloom.numerics import powerflow as newton
-from gridloom.tables import data_frame, pd
+from gridloom.lazy_pandas import data_frame, pd
+from gridloom.numerics import powerflow_newton as newton
 
 Table = dict[str, np.ndarray]
 """The fields of `Injection`, over the active blocks."""

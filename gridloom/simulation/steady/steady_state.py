@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from gridloom.blocks import Diagram
-from gridloom.blocks.access import eased_of
+from gridloom.blocks.access import eased_values_of
 from gridloom.compiler import Compiled, Model, Point, Samples, compiled
 from gridloom.errors import GridloomError
 from gridloom.numerics.jit import check_backend
@@ -53,7 +53,9 @@ def steady_point(given: Compiled, backend: str, guess: Mapping[str, complex] | N
 
 def _found_from_eased(model: Compiled, v: np.ndarray) -> bool:
     blocks = model.netlist.blocks
-    eased = {f"{path}.{key}": value for path, block in blocks.items() for key, value in eased_of(block)().items()}
+    eased = {
+        f"{path}.{key}": value for path, block in blocks.items() for key, value in eased_values_of(block)().items()
+    }
     if not eased or model.is_part:
         return False
     try:

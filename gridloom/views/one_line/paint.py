@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from gridloom.blocks import Sheet
 from gridloom.errors import GridloomError
-from gridloom.views.graphs.canvas import Canvas
-from gridloom.views.graphs.force_layout import spread
+from gridloom.views.drawing.canvas import Canvas
+from gridloom.views.drawing.force_layout import spread
 from gridloom.views.style import BLUE, BOXES, INK, MUTED, NAME, PORT, RUST, VALUE, Font
 from .topology import Branch, Node, reduce_to_grid
 

@@ -10,8 +10,8 @@ import graphviz
 import networkx as nx
 import numpy as np
 
-from gridloom.views.graphs.crossings import count_crossings
-from gridloom.views.graphs.render import arrange
+from gridloom.views.drawing.crossings import count_crossings
+from gridloom.views.drawing.render import arrange
 from .sheet import Net, Part, Pin, Wiring, supplies_power
 
 

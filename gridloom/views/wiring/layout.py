@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
 from gridloom.blocks import Sheet, Subsystem
-from gridloom.views.graphs.labels import details
+from gridloom.views.drawing.labels import details
 from .flow import Flow, Link
 from .routes import route
 from .sheet import Part, Pin, Wiring

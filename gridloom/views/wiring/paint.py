@@ -2,7 +2,7 @@
 
 from gridloom.blocks import Sheet, Subsystem
 from gridloom.blocks.access import ports_of
-from gridloom.views.graphs.canvas import Canvas
+from gridloom.views.drawing.canvas import Canvas
 from gridloom.views.style import BOXES, INK, NAME, PORT, SUBSYSTEM, TYPE, VALUE, WIRES
 from .layout import fill, lay_out
 from .sheet import CELL, OUTWARD, Cell, Net, Part, Wiring, port_label, supplies_power

@@ -7,8 +7,7 @@ from itertools import product
 import numpy as np
 
 from gridloom.estimation.mismatch.disturbances.kinds import Step
-from gridloom.estimation.mismatch.hypotheses.hypothesis import FAILURES, Hypothesis, on_trial
-from gridloom.estimation.mismatch.hypotheses.story import (
+from gridloom.estimation.mismatch.hypotheses.claims import (
     Burst,
     Claim,
     End,
@@ -19,6 +18,7 @@ from gridloom.estimation.mismatch.hypotheses.story import (
     Start,
     Unexplained,
 )
+from gridloom.estimation.mismatch.hypotheses.hypothesis import FAILURES, Hypothesis, on_trial
 from gridloom.estimation.mismatch.thresholds import DECISIVE, FAR_WORSE, LONGEST_STREAK, MEMORY, most_spikes
 from gridloom.estimation.problem.problem import START_SHARE, UNKNOWN_SHARE
 from .monitor import Alarm

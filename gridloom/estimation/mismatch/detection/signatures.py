@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from gridloom.compiler import Compiled, state_space
-from gridloom.compiler.structure import follows_time
+from gridloom.compiler.block_queries import follows_time
 from gridloom.errors import GridloomError
 from gridloom.estimation.filters.base import whitener_of_some
 from gridloom.estimation.mismatch.disturbances.blocks import Addition, VirtualCurrent
@@ -21,7 +21,7 @@ from gridloom.estimation.mismatch.disturbances.kinds import Closing, Disturbance
 from gridloom.estimation.mismatch.disturbances.variants import Variant, Variants
 from gridloom.estimation.mismatch.robust.filter import Update
 from gridloom.estimation.mismatch.thresholds import LONGEST_STREAK, MEMORY, most_spikes
-from gridloom.estimation.tracking.transfer import slots_in
+from gridloom.estimation.tracking.model_change import slots_in
 from gridloom.numerics import TINY_ROOT
 from gridloom.numerics.linear.discretisation import discretise
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridloom.blocks.access import declared, keeps_unit, role_of
 from gridloom.compiler import End, Sites
-from gridloom.compiler.structure import plain_types, running
+from gridloom.compiler.block_queries import plain_types, running
 from gridloom.estimation.problem.problem import UNKNOWN_SHARE, Problem
 from gridloom.estimation.problem.unknowns import DRIFT
 from gridloom.estimation.problem.unmodelled import Unmodelled

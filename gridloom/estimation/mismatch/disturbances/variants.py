@@ -20,7 +20,7 @@ from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.options import Learned
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.unknowns import DRIFT
-from gridloom.estimation.tracking.transfer import slots_in
+from gridloom.estimation.tracking.model_change import slots_in
 from gridloom.simulation import SAME_TIME, oscillating, timeline
 from .blocks import Addition, with_additions
 from .catalogue import Catalogue, Setting

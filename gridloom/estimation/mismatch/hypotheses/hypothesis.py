@@ -14,7 +14,7 @@ from gridloom.estimation.filters.record import Record
 from gridloom.estimation.mismatch.detection.monitor import Alarm, Monitor
 from gridloom.estimation.mismatch.disturbances.kinds import WrongScale
 from gridloom.estimation.mismatch.disturbances.variants import Variants
-from gridloom.estimation.mismatch.hypotheses import bad_spells, episodes
+from gridloom.estimation.mismatch.hypotheses import bad_data, onsets
 from gridloom.estimation.mismatch.robust import outliers
 from gridloom.estimation.mismatch.robust.filter import Orders, Update
 from gridloom.estimation.mismatch.robust.noise_groups import groups_of
@@ -26,8 +26,8 @@ from gridloom.estimation.problem.start import late_start
 from gridloom.estimation.tracking.tracker import Tracker
 from gridloom.numerics import TINY_ROOT
 from gridloom.simulation import SAME_TIME, giving_up_after
-from .course import Course
-from .story import Burst, Claim, End, Explained, Hold, Noisy, Onset, Rows, Start, Unexplained
+from .claims import Burst, Claim, End, Explained, Hold, Noisy, Onset, Rows, Start, Unexplained
+from .filter_run import Course
 
 FAILURES = (GridloomError, np.linalg.LinAlgError, FloatingPointError)
 """How a hypothesis can turn out to be impossible."""
@@ -56,8 +56,8 @@ class Hypothesis(Course):
         super().__init__(variants, rows, tracker)
         self.story: tuple[Claim, ...] = (Start(),) if first_rows.is_blind_to_the_dispatch(variants.problem) else ()
         self.monitor, self.alarm = Monitor.fresh(len(variants.problem.measured)), Alarm.NONE
-        self.episodes: episodes.Episodes = ()
-        self.spells: bad_spells.Spells = ()
+        self.episodes: onsets.Episodes = ()
+        self.spells: bad_data.Spells = ()
         self.past: tuple[Hypothesis, ...] = ()
         self.is_costed = True
         """Whether every row that it can go back to counts in its cost."""
@@ -71,7 +71,7 @@ class Hypothesis(Course):
 
     @property
     def is_unexplained(self) -> bool:
-        return bad_spells.open_misfit(self.spells) is not None
+        return bad_data.open_misfit(self.spells) is not None
 
     @property
     def misfit(self) -> float:
@@ -127,7 +127,7 @@ class Hypothesis(Course):
             # Wide inputs leave the innovations far from independent.
             deviations = np.where(np.isnan(deviations), np.nan, outliers.residuals(filter.latest.innovation))
         self.monitor, (alarm,) = self.monitor.after(deviations, record.nis, record.outliers)
-        self.record, self.alarm, self.episodes = record, Alarm(alarm), episodes.with_dips(self, self.episodes)
+        self.record, self.alarm, self.episodes = record, Alarm(alarm), onsets.with_dips(self, self.episodes)
         self._note_bad_data(record)
         if filter.widening is not None:
             self._note_strain(filter.widening)
@@ -189,7 +189,7 @@ class Hypothesis(Course):
             self._learn_from_the_start(any(isinstance(each, Start | Unexplained) for each in claims), t)
         unchanged, rotation = self.tracker.problem, self._turn()
         if changes := [each for each in claims if isinstance(each, Onset | End | Unexplained)]:
-            self.episodes = episodes.change(self, self.episodes, changes, t)
+            self.episodes = onsets.change(self, self.episodes, changes, t)
         if rotation := rotation and rotation.moved(unchanged, self.tracker.problem):
             direction = first_rows.SMALL_TURN * rotation.direction(filter.x)
             filter.order(spread=filter.orders.spread + np.outer(direction, direction), is_linearised=True)
@@ -223,14 +223,14 @@ class Hypothesis(Course):
                 filter.order(is_still=True)
             case Noisy():
                 begun = np.flatnonzero((np.array(claim.variance) > 0) & (filter.excess_noise == 0))
-                self.spells = bad_spells.with_noise_begun(
+                self.spells = bad_data.with_noise_begun(
                     self.spells, t, (self.variants.problem.measured[k] for k in begun)
                 )
                 filter.excess_noise = np.maximum(filter.excess_noise, claim.variance)
             case Unexplained() if not self.is_unexplained:
-                self.spells, self.strained_at = bad_spells.with_misfit(self.spells, start=t), self.row + 1
+                self.spells, self.strained_at = bad_data.with_misfit(self.spells, start=t), self.row + 1
             case Explained() if self.is_unexplained:
-                self.spells = bad_spells.with_misfit_ended(self.spells, t, LONGEST_STREAK * self.interval)
+                self.spells = bad_data.with_misfit_ended(self.spells, t, LONGEST_STREAK * self.interval)
                 self.changed_at = self.row
 
     def _learn_from_the_start(self, is_elsewhere: bool, t: float) -> None:
@@ -250,7 +250,7 @@ class Hypothesis(Course):
         stated = self.tracker.problem.R.diagonal()
         noise = {names[k]: math.sqrt(stated[k] + excess[k]) for k in np.flatnonzero(excess)}
         errors = {names[k]: float(record.innovation[0, k]) for k in np.flatnonzero(record.outliers[0])}
-        self.spells = bad_spells.with_spikes(bad_spells.with_noise_followed(self.spells, t, noise), t, errors)
+        self.spells = bad_data.with_spikes(bad_data.with_noise_followed(self.spells, t, noise), t, errors)
 
     def _note_strain(self, widening: Widening) -> None:
         filter = self.filter
@@ -259,9 +259,9 @@ class Hypothesis(Course):
             # Something has happened, which is no less of a surprise for having no name.
             self.alarm = Alarm.ABRUPT
             filter.cost += self.variants.surprise * filter.jumps[~widening.groups.is_free].any()
-        if misfit := bad_spells.open_misfit(self.spells):
+        if misfit := bad_data.open_misfit(self.spells):
             # Its place is where the strain has been greatest, and its value that strain in deviations.
             worst = int(widening.strain.argmax())
             if (size := math.sqrt(widening.strain[worst])) >= misfit.value:
-                self.spells = bad_spells.with_misfit(self.spells, place=widening.groups.names[worst], value=size)
+                self.spells = bad_data.with_misfit(self.spells, place=widening.groups.names[worst], value=size)
             self.strained_at = self.row if size > 1 else self.strained_at

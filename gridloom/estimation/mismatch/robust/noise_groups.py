@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.estimation.mismatch.disturbances.kinds import Shunt
-from gridloom.estimation.mismatch.hypotheses.course import Course
+from gridloom.estimation.mismatch.hypotheses.filter_run import Course
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.rotation import Rotation
 from gridloom.estimation.problem.unknowns import DRIFT

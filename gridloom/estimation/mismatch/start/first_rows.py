@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridloom.errors import listing, warn
-from gridloom.estimation.mismatch.hypotheses.course import Course
+from gridloom.estimation.mismatch.hypotheses.filter_run import Course
 from gridloom.estimation.mismatch.robust.unobservable import doubt
 from gridloom.estimation.plants.nonlinear import plant_for
 from gridloom.estimation.problem.problem import UNKNOWN_SHARE, Problem

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gridloom.files import PathLike
+from gridloom.io.networks.grid.opening import LineError, naming, read_text
 from gridloom.io.networks.grid.records import BUS_KINDS, Branch, Bus, Generator, GridData, Load, Shunt
-from gridloom.io.networks.grid.source import LineError, naming, read_text
 from .matlab.arrays import Matrix
 from .matlab.interpreter import Variable, evaluate
 from .matlab.parser import parse

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from gridloom.errors import listing
 from gridloom.files import PathLike
+from gridloom.io.networks.grid.opening import LineError, naming, read_text
 from gridloom.io.networks.grid.records import DynamicRecord, GridData
-from gridloom.io.networks.grid.source import LineError, naming, read_text
 from gridloom.io.text.decoding import quoted
 from .fields import Record, split_fields, unquoted
 

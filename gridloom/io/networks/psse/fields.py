@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Container, Sequence
 
-from gridloom.io.networks.grid.source import LineError
+from gridloom.io.networks.grid.opening import LineError
 from gridloom.io.text.decoding import quoted
 
 _FIELD = re.compile(r"""\s*+(?:('[^']*'|"[^"]*"|[^\s,/'"]+)\s*+,?|(,)|(/).*|(['"]))""")

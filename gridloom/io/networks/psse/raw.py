@@ -5,10 +5,10 @@ from collections import Counter
 from pathlib import Path
 
 from gridloom.files import PathLike
+from gridloom.io.networks.grid.opening import LineError, naming, read_text
 from gridloom.io.networks.grid.records import BUS_KINDS, Branch, Bus, Generator, GridData, Load, Shunt
-from gridloom.io.networks.grid.source import LineError, naming, read_text
 from .fields import Record
-from .sections import OWNERS, Sections
+from .section_reader import OWNERS, Sections
 from .transformers import add_transformers
 
 _HEADER = ("IC", "SBASE", "REV", "XFRRAT", "NXFRAT", "BASFRQ")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gridloom.io.networks.grid.records import Branch, Bus, GridData
 from .fields import Record
-from .sections import OWNERS, Sections
+from .section_reader import OWNERS, Sections
 
 _FIRST_LINE = f"I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT {OWNERS} VECGRP"
 _PAIRS = ("1-2", "2-3", "3-1")

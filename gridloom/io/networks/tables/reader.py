@@ -15,7 +15,7 @@ from gridloom.io.networks.json.schema import check_count, inside
 from gridloom.io.text.decoding import quoted
 from gridloom.simulation import Set
 from .columns import model_unit, split_header, unit_factor
-from .faults import Faults, Place
+from .mistakes import Faults, Place
 from .rows import BlockTable, Entry, read_events
 from .sections import Section, read_sections
 from .settings import Settings, read_settings

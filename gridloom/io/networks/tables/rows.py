@@ -12,7 +12,7 @@ from gridloom.io.text.decoding import quoted
 from gridloom.io.text.sheets import Row
 from gridloom.simulation import Event, Fault, Set, Trip
 from .columns import Column, find_column, split_header, unit_factor
-from .faults import Faults, Place
+from .mistakes import Faults, Place
 from .sections import Section, is_blank
 from .vocabulary import JUNCTION, POSITION, STEMS, TYPES, block_name, column_role, plain
 

@@ -17,7 +17,7 @@ from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted, read_bytes, to_utf8, unescape_formula
 from gridloom.io.text.sheets import SPACES, Row, is_workbook, text_rows, workbook_rows
 from .columns import split_header
-from .faults import Faults, Place
+from .mistakes import Faults, Place
 from .vocabulary import TITLES, column_role, plain, title_of
 
 MAX_ROWS = 2 * MAX_BLOCKS  # junctions and events are rows too

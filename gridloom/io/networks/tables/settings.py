@@ -9,7 +9,7 @@ from gridloom.errors import GridloomError, suggest
 from gridloom.io.networks.json.schema import check_version
 from gridloom.io.text.decoding import quoted
 from .columns import split_header, unit_factor
-from .faults import Faults, Place
+from .mistakes import Faults, Place
 from .sections import Section
 from .vocabulary import FORMAT, VERSION, plain, whole_number
 

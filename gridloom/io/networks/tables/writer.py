@@ -13,7 +13,7 @@ from gridloom.io.networks.json import to_document, type_name
 from gridloom.io.text.sheets import Row
 from gridloom.simulation import Fault, Set, Trip
 from .columns import AT_FREQUENCY, model_unit
-from .faults import Faults, TableFaults
+from .mistakes import Faults, TableFaults
 from .reader import build
 from .sections import Finder
 from .vocabulary import FORMAT, JUNCTION, NO_REFERENCE, POSITION, TYPES, VERSION, settable, terminals, whole_number

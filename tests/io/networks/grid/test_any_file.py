@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridloom.errors import GridloomError
-from gridloom.io.networks.grid.source import MOST_BYTES
+from gridloom.io.networks.grid.opening import MOST_BYTES
 from gridloom.io.networks.matpower.case import read_matpower
 from gridloom.io.networks.psse.dyr import read_dyr
 from gridloom.io.networks.psse.raw import read_raw

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridloom.io.networks.grid.source import LineError
+from gridloom.io.networks.grid.opening import LineError
 from gridloom.io.networks.matpower.matlab import interpreter
 from gridloom.io.networks.matpower.matlab.parser import parse
 

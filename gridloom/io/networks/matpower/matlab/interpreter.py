@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.io.networks.grid.source import LineError
+from gridloom.io.networks.grid.opening import LineError
 from gridloom.io.networks.matpower.matlab import arrays
 from .arrays import Matrix
 from .constants import BUILT_IN, INDEX_FUNCTIONS

@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from gridloom.io.networks.grid.source import LineError
+from gridloom.io.networks.grid.opening import LineError
 from gridloom.io.text.decoding import quoted
 from .scanner import Scanner, Token
 

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from gridloom.io.networks.grid.source import LineError
+from gridloom.io.networks.grid.opening import LineError
 from gridloom.io.text.decoding import quoted
 
 _GAP = re.compile(r"(?:[^\S\n]+|\.\.\.[^\n]*\n?|[%#][^\n]*)*")

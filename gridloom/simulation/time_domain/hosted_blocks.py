@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.blocks.access import starter_of
+from gridloom.blocks.access import host_function_of
 from gridloom.compiler import Dynamics, hosted_places
 
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, ctypes.c_int64, *[ctypes.c_void_p] * 3)
@@ -35,7 +35,7 @@ class Hosts:
         for path, (reads, writes) in hosted_places(dynamics).items():
             blocks, row = dynamics.model.netlist.blocks, row_at[writes[0]]
             if path not in self._steps:
-                self._steps[path] = starter_of(blocks[path])(self._seed + list(blocks).index(path), self._backend)
+                self._steps[path] = host_function_of(blocks[path])(self._seed + list(blocks).index(path), self._backend)
             jobs.append((stage[row], clock[row], reads, writes, self._steps[path], dynamics.model.values(path)))
             hooked[stage[row]] = True
 

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 import numpy as np
 
 from gridloom.compiler import Dynamics
-from gridloom.numerics.integrators.agenda import merge
+from gridloom.numerics.integrators.sample_instants import merge
 from .clocks import Clocks
 from .engines import ImplicitEngine, Solver, Stopped
 from .hosted_blocks import Hosts

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gridloom.compiler.assembly.groups import Group
-from gridloom.compiler.assembly.system import System
-from gridloom.compiler.tracing.trace import OWN, Kind
-from gridloom.compiler.variables import Variables
 from gridloom.errors import GridloomError
+from .assembly.groups import Group
+from .assembly.system import System
+from .tracing.trace import OWN, Kind
+from .variables import Variables
 
 
 class Passive(NamedTuple):

@@ -1,16 +1,17 @@
-"""A model as the other packages see it: find a variable, evaluate, change values, rewire."""
+"""A model as the other packages see it: find a variable, evaluate, change values, rewire. And a point of it."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from weakref import ref
 
 import numpy as np
 
 from gridloom.blocks import Block, Diagram, Input, Noise, Parameter
-from gridloom.blocks.access import checked, declaration_of, declared, follower_of, in_frame
+from gridloom.blocks.access import checked, declaration_of, declared, following_changes_of, in_frame
 from gridloom.errors import GridloomError, suggest
 from gridloom.numerics import ROUNDING
 from .assembly.layout import Layout
@@ -34,26 +35,30 @@ def _rebuild(diagram: Diagram, netlist: Netlist, promoted: frozenset[End], setti
 
 
 class Compiled(Variables):
-    """It never changes: each change gives another. Its equations are reduced, and so checked, when first needed."""
+    """Each change gives another. It only remembers what has been worked out: its steady state, and its reductions.
+
+    `diagram` has the values that it was compiled with, and `values` those that hold now.
+    """
 
     def __init__(self, diagram: Diagram, system: System, reductions: dict[Any, Dynamics] | None = None) -> None:
         super().__init__(system)
         self.diagram, self._setting = diagram, system.setting
         self._reductions = {} if reductions is None else reductions
         self.is_initialized = system.setting.initialized
+        self._public: Callable[[], Model | None] = lambda: None
         self.steady: Point | None = None
         """The steady state once it is known. Its model is the one that a power flow has initialised."""
 
     def __reduce__(self) -> tuple:
-        # Generated and compiled code cannot be pickled, but the cache makes it quick to get again.
         return _rebuild, (self.diagram, self.netlist, self._layout.promoted, self._setting)
 
-    @cached_property
+    @property
     def public(self) -> Model:
         """What a user gets in its place."""
         from .model import Model
 
-        return Model(self)
+        self._public = ref(model := self._public() or Model(self))  # weakly, so that deleting a model frees it
+        return model
 
     def dynamics(self, sampled: bool = False, wanted: Sequence[int] = ()) -> Dynamics:
         """The reduced equations, with the `wanted` slots as outputs. With `sampled`, discrete-time ones stand apart."""
@@ -141,10 +146,9 @@ class Compiled(Variables):
             self.netlist.blocks[path].check(own)
         return self._with(values=self._merged(blocks), scope=scope and replace(scope, forcing=forcing))
 
-    def initialized(self, values: Mapping[str, Mapping[str, Any]] | None) -> Compiled:
-        """With the values, by block, that a power flow has set. With None, it waits for one again."""
-        changes = {"values": self._merged(values)} if values else {}
-        return self._with(initialized=values is not None, **changes)
+    def initialized(self, values: Mapping[str, Mapping[str, Any]], *, done: bool = True) -> Compiled:
+        """With the values, by block, that a power flow has set. Unless it is `done`, it waits for one."""
+        return self._with(values=self._merged(values), initialized=done) if values else self._with(initialized=done)
 
     def faulted(self, place: str, admittance: complex, *, cleared: bool = False) -> Compiled:
         """With one more fault at a bus or a terminal or, if it is `cleared`, without it again."""
@@ -197,7 +201,7 @@ class Compiled(Variables):
             scope = replace(scope, forcing={name: x for name, x in self.forcing.items() if name not in solved})
         return Compiled(self.diagram, System(layout, replace(self._setting, values=values, scope=scope)))
 
-    def owner_of(self, dynamics: Dynamics) -> Compiled:
+    def matched_to(self, dynamics: Dynamics) -> Compiled:
         """This model or, for equations that have gained blocks, one that has those."""
         return self if self.shares_slots(dynamics.model) else Compiled(self.diagram, dynamics.system)
 
@@ -221,7 +225,7 @@ def _with_value(block: Block, old: Mapping[str, Any], key: str, value: complex, 
     if key != declaration.name:
         whole = complex(old[declaration.name])
         new = complex(new, whole.imag) if key.endswith("_d") else complex(whole.real, new)
-    return {**old, declaration.name: new, **({} if time is None else follower_of(block)(key, old, new, time))}
+    return {**old, declaration.name: new, **({} if time is None else following_changes_of(block)(key, old, new, time))}
 
 
 class Point:

@@ -9,9 +9,9 @@ from gridloom.estimation.mismatch.disturbances.variants import Variant, Variants
 from gridloom.estimation.mismatch.robust.filter import Vigilant
 from gridloom.estimation.mismatch.thresholds import MEMORY
 from gridloom.estimation.plants.base import Sample
+from gridloom.estimation.tracking.model_change import Transfer, slots_in
 from gridloom.estimation.tracking.tracker import Tracker
-from gridloom.estimation.tracking.transfer import Transfer, slots_in
-from .story import Rows
+from .claims import Rows
 
 
 class Value(NamedTuple):

@@ -1,4 +1,4 @@
-"""What a model's block types say of it, with no values: who runs, who follows the time, and where the terminals are."""
+"""Questions about a model's blocks that take their traces to answer. With `__init__`, this is the compiler's door."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

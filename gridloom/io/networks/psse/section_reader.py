@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 
-from gridloom.io.networks.grid.source import LineError
+from gridloom.io.networks.grid.opening import LineError
 from .fields import Record, split_fields
 
 OWNERS = "O1 F1 O2 F2 O3 F3 O4 F4"

@@ -11,11 +11,11 @@ from gridloom.compiler import Dynamics, affine
 from gridloom.errors import GridloomError, check_choice, checked_number, warn
 from gridloom.numerics import jit
 from gridloom.numerics.integrators import implicit
-from gridloom.numerics.integrators.agenda import HALTED, Agenda, Program
 from gridloom.numerics.integrators.dae import INDEX, Rows, update_jacobian
 from gridloom.numerics.integrators.exact import Stepper, march_exactly
+from gridloom.numerics.integrators.sample_instants import HALTED, Agenda, Program
 from gridloom.numerics.integrators.tableau import radau, trapezoidal
-from gridloom.numerics.integrators.work import FAILED, PEAK, allocate_work, plan_ordering
+from gridloom.numerics.integrators.workspace import FAILED, PEAK, allocate_work, plan_ordering
 from gridloom.numerics.linear import lu
 from gridloom.numerics.linear.discretisation import discretise
 

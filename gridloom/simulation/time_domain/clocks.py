@@ -9,9 +9,9 @@ import numpy as np
 
 from gridloom.blocks.access import schedule_of
 from gridloom.compiler import Dynamics, Variables, sampling_stages
-from gridloom.compiler.structure import heard_noises, scheduled_blocks
-from gridloom.numerics.integrators.agenda import Program, Track
+from gridloom.compiler.block_queries import heard_noises, scheduled_blocks
 from gridloom.numerics.integrators.dae import INDEX, Rows
+from gridloom.numerics.integrators.sample_instants import Program, Track
 from .hosted_blocks import Hosts
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridloom.compiler import Compiled, Dynamics, Samples
 from gridloom.errors import GridloomError
-from gridloom.numerics.integrators.agenda import merge
+from gridloom.numerics.integrators.sample_instants import merge
 from .clocks import Clocks, Randomness
 from .engines import ExactEngine, ImplicitEngine, Solver, Stopped
 from .hosted_blocks import Hosts

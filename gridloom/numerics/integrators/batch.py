@@ -14,7 +14,7 @@ from gridloom.numerics.linear.lu import OK, Factors
 from .dae import Dae, Kernels, Rows, call_kernels, multiply
 from .newton import factor_consistency, solve_algebraic
 from .runge_kutta import blend, integrate
-from .work import FAILED, WEIGHT, Work, update_weights
+from .workspace import FAILED, WEIGHT, Work, update_weights
 
 _MOST_ITERATIONS = 25  # with a shared matrix they converge linearly; the caller splits lanes that need more
 

@@ -9,10 +9,10 @@ import numpy as np
 from gridloom.estimation.filters.base import Filter
 from gridloom.estimation.mismatch.disturbances.kinds import Disturbance, Shunt
 from gridloom.estimation.plants.base import Plant, Sample
-from gridloom.estimation.tracking.transfer import Transfer
+from gridloom.estimation.tracking.model_change import Transfer
 from gridloom.simulation import SAME_TIME
-from .course import Course, Value
-from .story import End, Onset, Unexplained
+from .claims import End, Onset, Unexplained
+from .filter_run import Course, Value
 
 # Boole's rule. It has both ends, since simulated events often fall on a row.
 _SHARES, _WEIGHTS = np.linspace(0, 1, 5), np.array([7, 32, 12, 32, 7]) / 90
