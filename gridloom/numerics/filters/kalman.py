@@ -114,17 +114,37 @@ def _whiten(f: Filter) -> None:
 
 
 @inlined
+def _find_gain(f: Filter) -> None:
+    """The gain K, and 1 − K·H in LEFT. These products are written out, as transposed views would double their time."""
+    n, m, gain = len(f.states) or len(f.x), len(f.channels) or len(f.H), f.squares[GAIN]
+    left, cross, whiten = f.squares[LEFT], f.squares[CROSS], f.squares[WHITEN]
+    for i in range(m):
+        for j in range(m):
+            total = 0.0
+            for k in range(max(i, j), m):
+                total += whiten[k, i] * whiten[k, j]
+            left[i, j] = total
+    for i in range(n):
+        for j in range(m):
+            total = 0.0
+            for k in range(m):
+                total += cross[k, i] * left[k, j]
+            gain[i, j] = total
+    for i in range(n):
+        for j in range(n):
+            total = 1.0 if i == j else 0.0
+            for k in range(m):
+                total -= gain[i, k] * f.H[k, j]
+            left[i, j] = total
+
+
+@inlined
 def _correct(f: Filter) -> bool:
     """Work out the gain and the new P for the channels in use. Return whether P stayed as it was."""
     n, m, prior, gain = len(f.states) or len(f.x), len(f.channels) or len(f.H), f.squares[PRIOR], f.squares[GAIN]
-    left, product, whiten = f.squares[LEFT], f.squares[PRODUCT], f.squares[WHITEN]
+    left, product = f.squares[LEFT], f.squares[PRODUCT]
     _whiten(f)
-    _product(whiten.T, whiten.T, left, m, m, m)
-    _product(f.squares[CROSS].T, left, gain, n, m, m)
-    _product(gain, f.H.T, left, n, n, m)
-    for i in range(n):
-        for j in range(n):
-            left[i, j] = (1.0 if i == j else 0.0) - left[i, j]
+    _find_gain(f)
     _product(left, prior, product, n, n, n)
     _product(product, left, prior, n, n, n)
     _product(gain, f.R, product, n, m, m)
