@@ -3,7 +3,7 @@
 from .admittance_matrix import passive_network
 from .assembly.netlist import End, Netlist
 from .codegen.numpy_source import Printer, slope_of
-from .compiled_model import STOPS_AT_ZERO, Compiled, Point
+from .compiled_model import Compiled, Point
 from .cutting.cutter import Claim, Cutter, Piece
 from .cutting.network_graph import Sites
 from .evaluation.condense import Condensed, condense

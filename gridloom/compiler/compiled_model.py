@@ -11,7 +11,7 @@ from weakref import ref
 import numpy as np
 
 from gridloom.blocks import Block, Diagram, Input, Noise, Parameter
-from gridloom.blocks.access import checked, declaration_of, declared, following_changes_of, in_frame
+from gridloom.blocks.access import checked, declaration_of, declared, following_changes_of, in_frame, role_of
 from gridloom.errors import GridloomError, suggest
 from gridloom.numerics import ROUNDING
 from .assembly.layout import Layout
@@ -25,8 +25,7 @@ from .variables import Names, Variables, as_list, fitting
 if TYPE_CHECKING:
     from .model import Model
 
-STOPS_AT_ZERO = ("A", "W", "var")
-"""The units of what flows, and so ends when its block trips."""
+_FLOWS = ("A", "W", "var")
 _KEPT_REDUCTIONS = 12  # enough for a run's events to come back to earlier settings
 
 
@@ -103,8 +102,17 @@ class Compiled(Variables):
         """Values of the slots with this model's inputs, and with nothing flowing in its tripped blocks."""
         slots = np.where(self.system.inputs, self.system.initial, slots)
         if self._setting.tripped:
-            slots[self.system.stopped & np.isin(self.slots.units, STOPS_AT_ZERO)] = 0.0
+            slots[self.dead] = 0.0
         return slots
+
+    @cached_property
+    def dead(self) -> np.ndarray:
+        """Which slots a trip has set to zero: what flows in its blocks, and the voltages of what it has cut off."""
+        layout = self._layout
+        buses = [k for k in self._setting.tripped if role_of(layout.blocks[k]) == "bus"]
+        ends = np.isin(self.slots.units, _FLOWS) | np.isin(layout.owner, buses)
+        ends[layout.nodes] = ends[layout.node_currents] = True
+        return self.system.stopped & ends
 
     def has_equations_of(self, other: Compiled) -> bool:
         """Whether two models of the same blocks differ in nothing but their inputs."""
@@ -167,12 +175,15 @@ class Compiled(Variables):
         return self._with(shunts=tuple(shunts))
 
     def tripped(self, name: str) -> Compiled:
-        """Without a block or a subsystem, and without the controllers that serve it alone."""
+        """Without a block, a subsystem or a bus with what hangs on it, nor the controllers that serve those alone."""
         paths = self._layout.paths
         if not (stopped := {path for path in paths if path == name or path.startswith(f"{name}.")}):
             raise GridloomError(f'"{self.name}" has no block "{name}". {suggest(name, paths, "It has")}')
-        if f"{self.frame.reference}.".startswith(f"{name}."):
-            raise GridloomError(f'The frame follows "{name}", so it must keep running. Open a Breaker in front of it.')
+        if name in stopped and role_of(self.netlist.blocks[name]) == "bus":
+            stopped |= self.netlist.hanging_on(name)
+        if leads := [each for each in (name, *stopped) if f"{self.frame.reference}.".startswith(f"{each}.")]:
+            advice = "so it must keep running. Open a Breaker in front of it."
+            raise GridloomError(f'The frame follows "{leads[0]}", {advice}')
         stopped |= {paths[index] for index in self._setting.tripped}
         stopped |= self.netlist.serving_only(stopped)
         return self._with(tripped=frozenset(self._layout.index_of[path] for path in stopped))

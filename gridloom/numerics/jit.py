@@ -95,9 +95,13 @@ def run(driver: Callable[..., Any], backend: str, *arguments: Any, variant: str 
     return _DRIVERS[driver, variant](*arguments)
 
 
+def is_compiled(driver: Callable[..., Any]) -> bool:
+    return (driver, "") in _DRIVERS
+
+
 def run_unchecked(driver: Callable[..., Any], backend: str, *arguments: Any) -> Any:
     """As `run`, less the check of the arguments' types, which can take longer than the routine."""
-    if backend == "numpy" or (driver, "") not in _DRIVERS:
+    if backend == "numpy" or not is_compiled(driver):
         return run(driver, backend, *arguments)
     return _entry_point(_DRIVERS[driver, ""])(*arguments)
 

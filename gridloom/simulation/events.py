@@ -70,7 +70,8 @@ class Fault(Event):
 class Trip(Event):
     """Take a `block` or a subsystem out of service at the time `at`.
 
-    Its currents and powers become zero and its other variables stop. So do the controllers that serve it alone.
+    Its currents and powers become zero and its other variables stop. So do the controllers that serve it alone. A `Bus`
+    goes to zero volts, and takes out every block that has a terminal there.
     """
 
     block: str

@@ -1,14 +1,18 @@
-"""A progress bar that only appears once the work has proved slow."""
+"""Attend to the user during slow work: a progress bar that appears once the work has proved slow, and Ctrl-C."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from typing import Any
 
 from gridloom.errors import is_watched
 
 Progress = bool | Callable[[float], None] | None
 _PATIENCE = 1.0
+ATTENTION = 0.1  # s between two looks at the keyboard
 
 
 @contextmanager
@@ -34,3 +38,22 @@ def progress_bar(title: str, total: float, shown: Progress) -> Iterator[Callable
 
     with ExitStack() as stack:
         yield report
+
+
+def attended(work: Callable[[], int], meanwhile: Callable[[], None]) -> int:
+    """Do compiled work on another thread, so that this one can report and be interrupted. Abandoned, it ends unseen."""
+    result = Future[int]()
+
+    def do() -> None:
+        try:
+            result.set_result(work())
+        except BaseException as error:
+            result.set_exception(error)
+
+    thread = threading.Thread(target=copy_context().run, args=(do,), daemon=True)
+    thread.start()
+    thread.join(ATTENTION)
+    while thread.is_alive():
+        meanwhile()
+        thread.join(ATTENTION)
+    return result.result()

@@ -56,7 +56,7 @@ class Groups:
                 is_known = not numeric and variant in known
                 self.traces[variant] = traced = known[variant] if is_known else trace(block, path, self.frame, keys)
                 fresh = Group(traced, None if numeric else kernel_for(traced))
-                by_variant[variant] = by_equations.setdefault(index if numeric else traced.key, fresh)
+                by_variant[variant] = by_equations.setdefault(fresh.kernel or index, fresh)
             by_variant[variant].members.append(index)
             self.group_of.append(by_variant[variant])
         return list(by_equations.values())

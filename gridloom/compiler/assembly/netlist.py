@@ -1,6 +1,7 @@
 """A diagram with its subsystems opened: a flat list of blocks and of the wires between them."""
 
 import copy
+from collections import Counter
 from dataclasses import dataclass, field
 
 import networkx as nx
@@ -47,6 +48,12 @@ class Netlist:
     @property
     def electrical(self) -> set[str]:
         return {path for ends in self.junctions for path, _ in ends}
+
+    def hanging_on(self, bus: str) -> set[str]:
+        """The blocks with a terminal at a bus, less the sensors that only read its voltage."""
+        terminals = Counter(path for ends in self.junctions for path, _ in ends)
+        there = {path for ends in self.junctions if any(path == bus for path, _ in ends) for path, _ in ends}
+        return {path for path in there if terminals[path] > 1 or role_of(self.blocks[path]) != "sensor"}
 
     def serving_only(self, paths: set[str]) -> set[str]:
         """The signal blocks that drive these blocks, and nothing else."""

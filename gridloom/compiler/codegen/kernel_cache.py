@@ -14,6 +14,7 @@ from gridloom.compiler.tracing.trace import Trace
 from gridloom.errors import GridloomError
 from gridloom.files import cache_folder, replacing
 from gridloom.numerics import jit
+from .numpy_source import generate
 
 _LOOP = """
 
@@ -32,7 +33,9 @@ _KERNELS: dict[str, "Kernel"] = {}
 
 
 def kernel_for(trace: Trace) -> "Kernel":
-    key = hashlib.sha256((trace.key + _generator_version()).encode()).hexdigest()[:32]
+    # A user's own function is known by its name alone, which says nothing of the code that it prints.
+    identity = trace.key + (generate(trace) if trace.has_own_functions else "")
+    key = hashlib.sha256((identity + _generator_version()).encode()).hexdigest()[:32]
     if key not in _KERNELS:
         _KERNELS[key] = Kernel(key, trace)
     return _KERNELS[key]
@@ -52,7 +55,11 @@ class Kernel:
         self.entries = np.array(structure["entries"], dtype=np.int64).reshape(-1, 3)
         self.arguments: list[int] = structure["arguments"]
         self.timed: list[int] = structure["timed"]
+        self.steep: list[int] = structure["steep"]
         self.guards: list[list[int]] = structure["guards"]
+        self.guard_kinds: list[int] = structure["guard_kinds"]
+        self.repeats, self.repeating = module.repeats, structure["repeats"]
+        """A function for the speeds at which terms repeat, and the term that each belongs to."""
         self.timed_guards: bool = structure["timed_guards"]
         self.slope_entries: list[tuple[int, int]] = structure["slopes"]
         self.n_terms = len(structure["reads"])
@@ -81,8 +88,6 @@ class Kernel:
         return module
 
     def _generate(self, trace: Trace) -> str:
-        from .numpy_source import generate
-
         self._text = generate(trace)
         sizes = self._module().STRUCTURE
         text = self._text + _LOOP.format(

@@ -18,6 +18,9 @@ from gridloom.compiler.tracing.trace import OWN, Trace, rate_symbol, value_symbo
 VALUE, RATE, TERM, ONE = range(4)
 """What an entry multiplies."""
 
+_GENTLE = select, sympy.sin, sympy.cos, sympy.atan2, sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod
+_GENTLE_POWER = 4
+
 
 @dataclass
 class Split:
@@ -56,7 +59,7 @@ def split(trace: Trace) -> Split:
 
 def squared_frequency(term: Expr, moving: set[sympy.Symbol]) -> Expr:
     """ω² if term'' = −ω²·term in time, which covers constants, ramps and sinusoids. Otherwise NaN."""
-    if any(each.args[0].has(TIME) for each in term.atoms(select)):
+    if any(each.args[0].has(TIME) for each in term.atoms(select, sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod)):
         return S.NaN
     ratio = -term.diff(TIME, 2) / term
     return S.NaN if ratio.has(TIME, *moving) else ratio
@@ -96,3 +99,27 @@ def _nonlinear_definitions(trace: Trace, moving: set[sympy.Symbol]) -> dict[Expr
             if any(piece is TIME or not piece.is_Atom for piece in pieces):
                 found[left] = right
     return found
+
+
+def repeats(term: Expr, moving: set[sympy.Symbol]) -> list[Expr]:
+    """The speeds, in rad/s, of the sinusoids and sawteeth through which alone a term follows the time, if it does."""
+    speeds: dict[Expr, None] = {}
+
+    def without_time(node: Expr) -> Expr:
+        cycle = 2 * sympy.pi if isinstance(node, sympy.sin | sympy.cos) else (*node.args, 1)[1]
+        speed = 2 * sympy.pi * node.args[0].diff(TIME) / cycle
+        if speed == 0 or speed.has(TIME, *moving):
+            return node
+        speeds[speed] = None
+        return sympy.Dummy(real=True)
+
+    term = term.replace(sympy.floor, lambda x: x - sympy.frac(x, evaluate=False))
+    rest = term.replace(lambda node: isinstance(node, sympy.sin | sympy.cos | sympy.Mod | sympy.frac), without_time)
+    return [] if rest.has(TIME) and sympy.expand(rest).has(TIME) else list(speeds)
+
+
+def is_steep(term: Expr, values: set[sympy.Symbol]) -> bool:
+    """Whether its slope may change by orders of magnitude within a variable's tolerance, as an exponential's does."""
+    functions = [each for each in term.atoms(sympy.Function) if not isinstance(each, _GENTLE)]
+    powers = [each for each in term.atoms(sympy.Pow) if not each.exp.is_Number or abs(each.exp) > _GENTLE_POWER]
+    return any(each.free_symbols & values for each in (*functions, *powers))

@@ -132,7 +132,8 @@ class Dynamics:
 
     def dae(self, backend: str) -> Dae:
         mass, rhs, jacobian = self._arrays
-        return Dae(self.n_states, mass, rhs, self.kernels(backend), jacobian, self.terms.guards, self.terms.modes)
+        guards = self.terms.guards, self.terms.modes, self.terms.guard_kinds
+        return Dae(self.n_states, mass, rhs, self.kernels(backend), jacobian, *guards, self._steep_rows, self.one)
 
     def term_reads(self) -> sparse.csr_array:
         """A row for each place in v, with a one at each place that it reads if it is a term."""
@@ -172,6 +173,15 @@ class Dynamics:
         return matrix
 
     @cached_property
+    def gains(self) -> np.ndarray:
+        """For each unknown, the most that a variable of its own block moves with it, and at least one."""
+        owner = self.system.layout.owner
+        moves = sparse.coo_array(self.expansion[: self.model.n_slots, self.columns[: self.n]])
+        own, gains = owner[moves.row] == owner[self.columns[moves.col]], np.ones(self.n)
+        np.maximum.at(gains, moves.col[own], abs(moves.data[own]))
+        return gains
+
+    @cached_property
     def sources(self) -> np.ndarray:
         """Which places in v are known without solving for anything: held slots, the one, and terms of those alone."""
         return (np.arange(len(self.columns)) >= self.n) & (self.term_reads()[:, : self.n].sum(axis=1) == 0)
@@ -193,6 +203,10 @@ class Dynamics:
         """Whether the model is linear and time-invariant, driven only by constants, ramps and sinusoids."""
         used = np.unique(self.rhs.indices)
         return bool((self.squared_frequencies[used[used >= self.n]] >= 0).all())
+
+    @cached_property
+    def _steep_rows(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.rhs[:, self.terms.steep].indptr)) if self.terms.steep else np.zeros(0, int)
 
     @cached_property
     def _argument_rows(self) -> Rows:

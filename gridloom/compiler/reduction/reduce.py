@@ -48,7 +48,10 @@ def _pin_floating(system: System, elimination: Elimination) -> list[int]:
         return []
     layout, free = system.layout, elimination.unconstrained()
     switched = system.setting.tripped or any(role_of(block) == "switch" for block in layout.blocks)
-    contradictions = [index for index in vacuous if any(k < layout.n_columns for k in elimination.rows[index])]
+    ended = set(layout.node_currents[system.stopped[layout.node_currents]].tolist())  # these are zero
+    contradictions = [
+        index for index in vacuous if any(k < layout.n_columns for k in elimination.rows[index].keys() - ended)
+    ]
     if contradictions or not switched or not all(floats(layout, elimination, each) for each in free):
         return contradictions or vacuous
     for column in free:

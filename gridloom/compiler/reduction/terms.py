@@ -20,6 +20,10 @@ class PackedTerms:
         self.may_surprise = False
         """Whether the time alone can bring what no step sees coming, such as a pulse."""
         columns, parameters, frequencies, slopes, guards, owning = [], [], [], [], [], []
+        kinds, self.speeds = list[int](), list[float]()
+        """Those, in rad/s, at which the terms in use repeat."""
+        self.steep: list[int] = []
+        """The places in v of the terms that are steep."""
         n_outputs = n_parameters = self.n_slopes = 0
         for group, values in zip(system.layout.groups, system.parameters, strict=True):
             outputs = group.output_columns()
@@ -37,11 +41,15 @@ class PackedTerms:
             for k, owners in enumerate(kernel.guards):
                 places = first + n_outputs + (len(kernel.reads) + k) * count, n_parameters + (len(values) + k) * count
                 guards.append(np.array(places)[:, None] + lanes[needed[owners].any(axis=0)])
+                kinds += [kernel.guard_kinds[k]] * guards[-1].shape[1]
                 owning.append(np.array(group.members)[live][needed[owners].any(axis=0)])
+            self.steep += [first + n_outputs + term * count + lane for term in kernel.steep for lane in range(count)]
             squared = np.full(needed.shape, np.nan)
             for term, value in enumerate(kernel.squared_frequencies(values)):
                 squared[term] = value
             squared[kernel.n_terms : len(kernel.reads)] = squared[kernel.timed]
+            for term, speed in zip(kernel.repeating, kernel.repeats(values), strict=True):
+                self.speeds += [each for each in abs(speed * needed[term]).tolist() if each]
             frequencies.append(squared.ravel())
             columns.append(outputs[:, live].ravel())
             parameters += [values.ravel(), np.zeros(len(kernel.guards) * count)]
@@ -53,6 +61,7 @@ class PackedTerms:
         self.parameters = np.concatenate([[], *parameters])
         self.squared_frequencies = np.concatenate([[], *frequencies])
         self.slope_output, self.slope_argument, self.slope_source = np.hstack([np.zeros((3, 0), int), *slopes])
+        self.guard_kinds = np.array(kinds, np.int64)
         self.guard_owners = [system.layout.paths[index] for each in owning for index in each]
         self.guards, self.modes = np.hstack([np.zeros((2, 0), int), *guards]).astype(INDEX)
 

@@ -72,6 +72,11 @@ class Trace:
         return hashlib.sha256(text.encode()).hexdigest()
 
     @cached_property
+    def has_own_functions(self) -> bool:
+        nodes = (node for pair in self.equations for side in pair for node in sympy.preorder_traversal(side))
+        return not all(str(kind.__module__).startswith(("sympy.", "gridloom.")) for kind in set(map(type, nodes)))
+
+    @cached_property
     def position(self) -> dict[str, int]:
         return {local.name: index for index, local in enumerate(self.locals)}
 

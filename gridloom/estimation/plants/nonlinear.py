@@ -8,6 +8,7 @@ import numpy as np
 from gridloom.compiler import condense
 from gridloom.estimation.problem.options import LINEAR
 from gridloom.estimation.problem.problem import Problem
+from gridloom.numerics.integrators.dae import WATCHED
 from gridloom.numerics.integrators.runge_kutta import MOST_STEPS
 from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.threads import one_thread
@@ -36,7 +37,9 @@ class NonlinearPlant:
         self._sensed: tuple[np.ndarray, float, np.ndarray, np.ndarray] | None = None
         self._kept: tuple[np.ndarray, float, np.ndarray, np.ndarray] | None = None
         self._pace, self._holds, self._ramps = 0.0, 0, problem.is_ramped.any()
-        self._is_smooth = problem.options.integration != "implicit" and not len(problem.dynamics.terms.guards)
+        self._is_smooth = (
+            problem.options.integration != "implicit" and (problem.dynamics.terms.guard_kinds >= WATCHED).all()
+        )
 
     def __reduce__(self) -> tuple:
         # The evaluators hold addresses of machine code, and views that a copy would part from their arrays.

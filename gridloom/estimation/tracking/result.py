@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gridloom.compiler import STOPS_AT_ZERO, Compiled, Names, Samples, tangent
+from gridloom.compiler import Compiled, Names, Samples, tangent
 from gridloom.errors import GridloomError, listing
 from gridloom.estimation.filters.base import whitener
 from gridloom.estimation.filters.record import Record
@@ -240,6 +240,6 @@ class Estimate(Signals):
             if not record.problem.model.slots.stopped[slot := self._model.slots_in(record.problem.model)[slots[0]]]:
                 pieces.append(_deviation_in(record, name, slot, name in self.states))
             else:  # a tripped block's variable is zero, or as uncertain as it was
-                kept = pieces and self._model.unit(name) not in STOPS_AT_ZERO
+                kept = pieces and not record.problem.model.dead[slot]
                 pieces.append(np.full(len(record.time), pieces[-1][-1] if kept else 0.0))
         return np.concatenate(pieces)

@@ -114,7 +114,7 @@ def _evaluate(model: tuple[Dae, Work, Lanes], t: float) -> bool:
 
 @routine
 def _prepare(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
-    update_weights(work, v)
+    update_weights(work, v, True)
     outcome = solve_algebraic(dae, work, t, v)
     return factor_consistency(dae, work, t, v) if outcome == OK else outcome
 

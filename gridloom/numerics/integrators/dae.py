@@ -11,6 +11,7 @@ from scipy import sparse
 from gridloom.numerics.jit import call_kernel, loops_for, routine
 
 INDEX = np.uint32  # unsigned, so that compiled code need not allow for negative indices
+HELD, STAIR, WATCHED = 0, 1, 2  # flags for the kinds of guard; the code pays no heed to a watched one's mode
 
 
 class Rows(NamedTuple):
@@ -57,7 +58,11 @@ class Dae(NamedTuple):
     guards: np.ndarray
     """Where in v each switching condition is."""
     modes: np.ndarray
-    """Where in `par` its mode is: ±1 to hold it, or 0 to let it follow the guard."""
+    """Where in `par` its mode is: ±1 or the middle of a stair's step to hold it, or 0 to let it follow the guard."""
+    kinds: np.ndarray
+    steep: np.ndarray
+    """The equations that hold an exponential or the like."""
+    one: int
 
 
 def multiply(matrix: Rows, x: np.ndarray, out: np.ndarray) -> None:

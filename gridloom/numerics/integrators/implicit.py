@@ -8,9 +8,10 @@ from gridloom.numerics import ROUNDING
 from gridloom.numerics.jit import routine
 from gridloom.numerics.linear.lu import NO_ROOM, OK, solve
 from .dae import Dae, combine, copy, multiply, update_jacobian, update_terms
-from .newton import factor_step, solve_algebraic, solve_stages
+from .newton import factor_step, solve_algebraic, solve_stages, steep_miss
 from .sample_instants import Agenda, Program, disturb, play
-from .tableau import Tableau
+from .switches import CHATTER, cut_at_a_switch, settle
+from .tableau import PROBE, Tableau
 from .workspace import (
     CURRENT,
     FAILED,
@@ -21,16 +22,14 @@ from .workspace import (
     SPARE,
     START,
     Work,
+    interpolate,
     update_weights,
     weighted_norm,
 )
 
 PAUSED, STALLED, DIVERGED, CRAMPED = 4, 5, 6, 8  # 7 is the agenda's HALTED
 HUGE = 1e30  # beyond any physical value, and far from overflow
-_HYSTERESIS = 1e-11  # keeps rounding error from flipping a guard that rests at zero
-_CHATTER = 30  # switchings with no time between them; more are a sliding mode
-_HALVINGS = 32  # of the bracket around a switching: to 2e-10 of the step
-_AT_ONCE, _SAME_FACTORS = 1e-6, 1e-6  # of a step: a switching this early, and a change this small, count as none
+_SAME_FACTORS = 1e-6  # of a step: a change this small counts as none
 _SLIDING_STEP = 1e7  # in resolutions, which makes it a tenth of dt
 _DAMPED_SHARE = 0.1  # of a fixed step, so that backward Euler's own error stays small
 _MOST_REACH = 5.0  # in last steps; further out, their polynomial is a worse guess than none
@@ -39,96 +38,64 @@ _PATIENCE, _FIXED_PATIENCE = 8, 25  # iterations; an adaptive step does better t
 _SAFETY, _LEAST_GROWTH, _MOST_GROWTH, _AFTER_FAILURE = 0.85, 0.1, 8.0, 0.4
 _SAME_STEP = 0.93, 1.25  # a change within these is not worth new factors
 _STRETCH = 1.05  # a step may be this much longer, to leave no sliver before a stop
+_SUSPECT = 3  # rejections of one step, after which its start is more likely at fault than its length
 _SLOW = 0.02  # a contraction at which a new Jacobian costs less than the iterations that it saves
 _SHORTEST = 4e-16, 1e-25  # of the time, and in seconds: a shorter step does not move it
 
 
 @routine
-def _interpolate(method: Tableau, work: Work, t: float, out: np.ndarray) -> None:
-    """The unknowns at time t, on the polynomial of the last step."""
-    status, start = work.status[0], work.vectors[START]
-    fraction = (t - status["origin"]) / status["span"]
-    for stage in range(len(method.nodes)):
-        weight = 0.0
-        for power in range(len(method.nodes) - 1, -1, -1):
-            weight = (weight + method.basis[power, stage]) * fraction
-        work.weights[stage] = weight
-    combine(work.weights, work.stages[PREVIOUS], out)
-    for i in range(len(start)):
-        out[i] += start[i]
+def _error(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray) -> float:
+    """By how many tolerances the step's polynomial misses the solution, judged from its defect at two points.
 
-
-@routine
-def _settle(context: tuple[Dae, Work], t: float, v: np.ndarray) -> int:
-    """Restart after a jump in the inputs: let the switches go where they will, then hold them."""
-    dae, work = context
-    status, par = work.status[0], dae.kernels.par
-    before = 0.0
-    for k in range(len(dae.modes)):
-        before += np.sqrt(k + 2.0) * par[dae.modes[k]]
-        par[dae.modes[k]] = 0.0
-    outcome = solve_algebraic(dae, work, t, v)
-    after = 0.0
-    for k in range(len(dae.modes)):
-        par[dae.modes[k]] = 1.0 if v[dae.guards[k]] > 0.0 else -1.0
-        after += np.sqrt(k + 2.0) * par[dae.modes[k]]
-    if after != before:
-        status["jacobian_age"], status["settled_before"] = -1, 0
-    status["span"] = 0.0
-    return outcome
-
-
-@routine
-def _crossed(dae: Dae, method: Tableau, work: Work, t: float) -> bool:
-    _interpolate(method, work, t, work.trial)
-    update_terms(dae.kernels, t, work.trial)
-    for k in range(len(dae.guards)):  # noqa: SIM110 - Numba has no generators
-        if work.trial[dae.guards[k]] * dae.kernels.par[dae.modes[k]] < -_HYSTERESIS:
-            return True
-    return False
-
-
-@routine
-def _switch(dae: Dae, method: Tableau, work: Work, v: np.ndarray) -> int:
-    """If a guard changed sign in the last step, go back to that moment and change its mode."""
-    status, par = work.status[0], dae.kernels.par
-    early = late = status["origin"]
-    found = False
-    for node in method.nodes:
-        if not found:
-            early, late = late, status["origin"] + node * status["span"]
-            found = _crossed(dae, method, work, late)
-    if not found:
-        status["quick_switches"] = 0
-        return OK
-    if status["quick_switches"] < _CHATTER:
-        for _ in range(_HALVINGS):
-            middle = 0.5 * (early + late)
-            early, late = (early, middle) if _crossed(dae, method, work, middle) else (middle, late)
-        _crossed(dae, method, work, late)
-        quick = late - status["origin"] < _AT_ONCE * status["span"]
-        status["quick_switches"] = status["quick_switches"] + 1 if quick else 0
-    else:
-        # A sliding mode switches without end. From here the steps are short, and switch only at their nodes.
-        status["chattered"] = 1
-    status["t"] = late
-    copy(work.trial, v)
-    for k in range(len(dae.guards)):
-        if v[dae.guards[k]] * par[dae.modes[k]] < -_HYSTERESIS:
-            par[dae.modes[k]] *= -1.0
-    status["jacobian_age"], status["settled_before"], status["damped"] = -1, 0, 2
-    return solve_algebraic(dae, work, late, v)
-
-
-@routine
-def _error(dae: Dae, method: Tableau, work: Work, h: float) -> float:
-    error, scratch, force = work.vectors[SPARE], work.vectors[SCRATCH], work.vectors[FORCE]
-    combine(method.error, work.stages[CURRENT], scratch)
+    That at the start shows the error of the states. Only one between the nodes shows that of stiff and algebraic
+    unknowns, which are right at every node however long the step is.
+    """
+    error, scratch, force, Z = work.vectors[SPARE], work.vectors[SCRATCH], work.vectors[FORCE], work.stages[CURRENT]
+    combine(method.error, Z, scratch)
     multiply(dae.mass, scratch, error)
     for i in range(len(error)):
         error[i] = force[i] + error[i] / h
     solve(work.real, error)
-    return weighted_norm(work, error, 0.0)
+    size = weighted_norm(work, error, 0.0)
+    if size > 1.0:
+        return size
+    combine(method.probe[0], Z, scratch)
+    for i in range(len(error)):
+        work.trial[i] = v[i] + scratch[i]
+    update_terms(dae.kernels, work.status[0]["t"] + PROBE * h, work.trial)
+    combine(method.probe[1], Z, scratch)
+    multiply(dae.mass, scratch, error)
+    multiply(dae.rhs, work.trial, scratch)
+    for i in range(len(error)):
+        error[i] = scratch[i] - error[i] / h
+    size = max(size, steep_miss(dae, work, h, work.trial, error))
+    solve(work.real, error)
+    size = weighted_norm(work, error, size)
+    return _misreading(dae, work, size) if len(dae.guards) else size
+
+
+@routine
+def _misreading(dae: Dae, work: Work, size: float) -> float:
+    """The same for what guards may read: behind an open switch, a voltage is a million times a negligible current."""
+    status, error, peak = work.status[0], work.vectors[SPARE], work.readings
+    start, column, value = dae.kernels.arguments
+    for k in range(len(peak)):
+        miss = terms = 0.0
+        for p in range(start[k], start[k + 1]):
+            miss += value[p] * error[column[p]] if column[p] < len(error) else 0.0
+            terms += abs(value[p] * work.trial[column[p]])
+        allowed = status["atol"] + status["rtol"] * max(peak[k], abs(dae.kernels.arg[k])) + ROUNDING * terms
+        size = max(size, abs(miss) / allowed)
+    for k in range(len(peak) if size <= 1.0 else 0):
+        peak[k] = max(peak[k], abs(dae.kernels.arg[k]))
+    return size
+
+
+@routine
+def _restart(context: tuple[Dae, Work], t: float, v: np.ndarray) -> int:
+    """After a jump in the inputs, the last step says nothing of the next."""
+    context[1].status[0]["span"] = 0.0
+    return settle(context, t, v)
 
 
 @routine
@@ -145,7 +112,7 @@ def _attempt(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray) -> 
             return outcome
         for stage in range(len(Z)):
             if smooth:
-                _interpolate(method, work, status["t"] + method.nodes[stage] * h, Z[stage])
+                interpolate(method, work, status["t"] + method.nodes[stage] * h, Z[stage])
             for i in range(Z.shape[1]):
                 Z[stage, i] = Z[stage, i] - v[i] if smooth else 0.0
         if outcome == OK and solve_stages(dae, method, work, h, v, _FIXED_PATIENCE if status["fixed"] else _PATIENCE):
@@ -162,7 +129,7 @@ def _wanted_step(status: Any) -> float:
         wanted = min(status["h"], (np.floor((t + status["resolution"]) / fixed) + 1.0) * fixed - t)
         return min(wanted, _DAMPED_SHARE * fixed) if status["damped"] else wanted
     wanted = min(status["h"], status["longest"])
-    return min(wanted, _SLIDING_STEP * status["resolution"]) if status["quick_switches"] >= _CHATTER else wanted
+    return min(wanted, _SLIDING_STEP * status["resolution"]) if status["quick_switches"] >= CHATTER else wanted
 
 
 @routine
@@ -181,20 +148,35 @@ def _plan_next(status: Any, h: float, wanted: float, gain: float, rejected: bool
 
 
 @routine
+def _mend_the_start(dae: Dae, work: Work, v: np.ndarray) -> None:
+    """No step is short enough to make up for what the last one left of the algebraic residuals."""
+    status = work.status[0]
+    copy(v, work.saved[0])
+    copy(work.vectors[FORCE], work.saved[1])
+    status["settled_before"], status["jacobian_age"], status["span"] = 0, -1, 0.0
+    if solve_algebraic(dae, work, status["t"], v) != OK:
+        copy(work.saved[0], v)
+        copy(work.saved[1], work.vectors[FORCE])
+
+
+@routine
 def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) -> int:
     """Take one step, not past `limit`: shorten it until it passes, accept it, plan the next, and look for switches."""
     status, Z, exponent = work.status[0], work.stages[CURRENT], -1.0 / (len(method.nodes) + 1)
-    t, fixed, wanted, rejected = status["t"], status["fixed"], _wanted_step(status), False
+    t, fixed, wanted, rejections = status["t"], status["fixed"], _wanted_step(status), 0
     h = limit - t if limit - t < wanted * (1.0 if fixed else _STRETCH) + status["resolution"] else wanted
     copy(v, work.trial)
     while True:
         outcome = _attempt(dae, method, work, h, v)
         if outcome == NO_ROOM:
             return outcome
-        error = _error(dae, method, work, h) if outcome == OK and not fixed else 0.0
+        error = _error(dae, method, work, h, v) if outcome == OK and not fixed else 0.0
         if outcome == OK and error <= 1.0:
             break
-        h, rejected = h * (max(_LEAST_GROWTH, _SAFETY * error**exponent) if outcome == OK else _AFTER_FAILURE), True
+        h *= max(_LEAST_GROWTH, _SAFETY * error**exponent) if outcome == OK else _AFTER_FAILURE
+        rejections += 1
+        if rejections == _SUSPECT:
+            _mend_the_start(dae, work, v)
         if h < _SHORTEST[0] * abs(t) + _SHORTEST[1]:
             return STALLED
 
@@ -210,13 +192,14 @@ def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) ->
         copy(Z[stage], work.stages[PREVIOUS, stage])
     status["origin"], status["span"], status["t"] = t, h, limit if h == limit - t else t + h
 
-    _plan_next(status, h, wanted, _SAFETY * max(error, ROUNDING) ** exponent, rejected)
-    update_weights(work, v)
+    _plan_next(status, h, wanted, _SAFETY * max(error, ROUNDING) ** exponent, rejections > 0)
+    update_weights(work, v, True)
     for i in range(len(force)):
         if work.vectors[PEAK, i] > HUGE:
             status["worst"] = i
             return DIVERGED
-    return _switch(dae, method, work, v) if len(dae.guards) else OK
+    has_switched = len(dae.guards) > 0 and cut_at_a_switch(dae, method, work, v)
+    return settle((dae, work), status["t"], v) if has_switched else OK
 
 
 @routine
@@ -224,7 +207,7 @@ def _write_row(method: Tableau, work: Work, t: float, v: np.ndarray, recorded: n
     for i in range(len(recorded)):
         row[i] = v[recorded[i]]
     if work.status[0]["t"] > t + work.status[0]["resolution"]:
-        _interpolate(method, work, t, row[: work.vectors.shape[1]])
+        interpolate(method, work, t, row[: work.vectors.shape[1]])
 
 
 def march(
@@ -237,9 +220,9 @@ def march(
     """
     status, rings = work.status[0], methods[0].carry != 0.0
     if status["instant"] < 0:
-        update_weights(work, v)
+        update_weights(work, v, True)
         status["jacobian_age"], status["damped"] = -1, 2 * rings
-        outcome = _settle((dae, work), status["t"], v)
+        outcome = _restart((dae, work), status["t"], v)
         if outcome != OK:
             return outcome
         status["instant"] = 0
@@ -253,7 +236,7 @@ def march(
             status["factored"] *= damped == (status["damped"] > 0)  # the other method needs other factors
             if outcome != OK:
                 return outcome
-        outcome = disturb(_settle, (dae, work), agenda, program, k, v) if agenda.disturbs[k] else play(agenda, k, v)
+        outcome = disturb(_restart, (dae, work), agenda, program, k, v) if agenda.disturbs[k] else play(agenda, k, v)
         if outcome != OK:
             return CRAMPED if outcome == NO_ROOM else outcome  # half an instant cannot be taken up again
         if agenda.row[k] >= 0:

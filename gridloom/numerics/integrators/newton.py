@@ -2,17 +2,32 @@
 
 import numpy as np
 
+from gridloom.numerics import TINY_ROOT
 from gridloom.numerics.jit import routine
 from gridloom.numerics.linear.lu import OK, SINGULAR, factor, solve
 from .dae import Dae, combine, copy, multiply, update_jacobian, update_terms
 from .tableau import Tableau
-from .workspace import CURRENT, FAILED, FORCE, MODES, RESIDUAL, SCRATCH, SPARE, Work, update_weights, weighted_norm
+from .workspace import (
+    CURRENT,
+    FAILED,
+    FORCE,
+    MODES,
+    RESIDUAL,
+    SCRATCH,
+    SPARE,
+    WEIGHT,
+    Work,
+    update_weights,
+    weighted_norm,
+)
 
 # The test of convergence follows Hairer and Wanner's. Changes count in tolerances.
 _ENOUGH, _FINEST = 0.03, 1e-14  # the error to leave: small beside the step's own, but not below rounding
 _BEST_CONTRACTION, _DOUBT = 1e-8, 0.8  # the last step's contraction is trusted to this power
 _SMALL, _STUCK = 0.1, 0.95  # one order of magnitude; a contraction that no patience would outlast
-_SETTLED, _MOST_ITERATIONS = 0.01, 40  # after a jump the guess is poor, and no shorter step can help
+_SETTLED, _MOST_ITERATIONS = 0.01, 200  # after a jump the guess is poor, and each halving counts
+_STEEP_ROUNDING = 1e-8  # of an exponential whose argument is the small difference of large voltages
+_LEAST_SHARE = 1e-9  # of a correction: a thermal voltage beside the highest that a grid has
 
 
 @routine
@@ -49,6 +64,25 @@ def _residuals(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray) -
 
 
 @routine
+def steep_miss(dae: Dae, work: Work, h: float, v: np.ndarray, residual: np.ndarray) -> float:
+    """The steep equations' largest residual in a step h, beside what the tolerances allow at v.
+
+    A correction says little of those: an old slope, a million times too steep, makes any residual look harmless.
+    """
+    status, weight, largest = work.status[0], work.vectors[WEIGHT], 0.0
+    for row in dae.steep:
+        allowed = 0.0
+        for p in range(dae.rhs.start[row], dae.rhs.start[row + 1]):
+            j = dae.rhs.column[p]
+            share = status["atol"] + max(status["rtol"], _STEEP_ROUNDING) * abs(v[j])
+            allowed += abs(dae.rhs.value[p]) * (1.0 / weight[j] if j < len(weight) else share)
+        for p in range(dae.mass.start[row], dae.mass.start[row + 1]):
+            allowed += abs(dae.mass.value[p]) / (weight[dae.mass.column[p]] * h)
+        largest = max(largest, abs(residual[row]) / allowed)
+    return largest
+
+
+@routine
 def _correct(method: Tableau, work: Work) -> float:
     """Solve for each of the method's modes by itself, move the stages, and return by how many tolerances."""
     modes, side, scratch, change = work.stages[MODES], work.complex_side, work.vectors[SCRATCH], 0.0
@@ -80,15 +114,17 @@ def solve_stages(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray,
     contraction = max(status["contraction"], _BEST_CONTRACTION) ** _DOUBT
     for iteration in range(patience):
         _residuals(dae, method, work, h, v)
+        miss = steep_miss(dae, work, h, work.trial, work.stages[RESIDUAL, len(method.nodes) - 1])
         change = _correct(method, work)
         contraction = change / before if iteration else contraction
-        if change < _SMALL * enough or (contraction < 1.0 and contraction * change < enough * (1.0 - contraction)):
+        is_near = change < _SMALL * enough or (contraction < 1.0 and contraction * change < enough * (1 - contraction))
+        if is_near and miss <= _SMALL:
             status["contraction"], status["iterations"] = min(contraction, 1.0), iteration + 1
             return True
         if change == np.inf or (iteration and not contraction < _STUCK):
             # Rounding error keeps very stiff equations from contracting further, and is harmless this small.
             status["iterations"] = iteration + 1
-            return change < _SMALL
+            return change < _SMALL and miss <= 1.0
         before = change
     return False
 
@@ -106,26 +142,47 @@ def factor_consistency(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
 
 
 @routine
+def _correction(dae: Dae, work: Work) -> float:
+    """Leave Newton's correction for F(w) in the scratch vector, and return its size."""
+    change = work.vectors[SCRATCH]
+    copy(work.vectors[FORCE], change)
+    solve(work.consistency, change)
+    for i in range(dae.n_states):
+        change[i] = 0.0
+    return weighted_norm(work, change, 0.0)
+
+
+@routine
 def solve_algebraic(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
-    """Solve for the algebraic variables at fixed states, and bring the terms and F(w) up to date."""
-    status, factors = work.status[0], work.consistency
-    force, change = work.vectors[FORCE], work.vectors[SCRATCH]
-    n, size, before = len(force), np.inf, np.inf
+    """Solve for the algebraic variables at fixed states, and bring the terms and F(w) up to date.
+
+    A correction is halved until the next one, from the same factors, is smaller: Deuflhard's test of monotonicity.
+    """
+    force, change, last = work.vectors[FORCE], work.vectors[SCRATCH], work.vectors[SPARE]
+    before, share, is_fresh, has_factors = np.inf, 1.0, False, work.status[0]["settled_before"] > 0
     for _ in range(_MOST_ITERATIONS):
         update_terms(dae.kernels, t, v)
         multiply(dae.rhs, v, force)
-        if dae.n_states == n or size < _SETTLED:
+        if dae.n_states == len(force) or (before < _SETTLED and steep_miss(dae, work, TINY_ROOT, v, force) <= _SMALL):
+            update_weights(work, v, True)
             return OK
-        if not status["settled_before"] or size > _SMALL * before:
+        size = _correction(dae, work) if has_factors else np.inf
+        if 1.0 < before < np.inf and size >= before and share > _LEAST_SHARE:
+            back = share / 2 if is_fresh else share  # old factors may point the wrong way, so go all the way back
+            for i in range(len(last)):
+                v[i] -= back * last[i]
+            share, before, has_factors = share - back, before if is_fresh else np.inf, is_fresh
+            continue
+        is_fresh = size == np.inf or size > _SMALL * before
+        if is_fresh:
+            update_weights(work, v, False)
             outcome = factor_consistency(dae, work, t, v)
             if outcome != OK:
                 return outcome
-        copy(force, change)
-        solve(factors, change)
-        for i in range(n):
-            if i < dae.n_states:
-                change[i] = 0.0
-            v[i] += change[i]
-        before, size = size, weighted_norm(work, change, 0.0)
-        update_weights(work, v)
+            size, has_factors = _correction(dae, work), True
+            if size == np.inf:
+                return FAILED
+        for i in range(len(last)):
+            v[i], last[i] = v[i] + change[i], change[i]
+        before, share = size, 1.0
     return FAILED

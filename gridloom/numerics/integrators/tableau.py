@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+PROBE = 0.42  # of a step: about where the polynomials through three and through five nodes stray furthest
+
 
 class Tableau(NamedTuple):
     """The stage increments Z solve mass·(inverse @ Z)/h = F(w + Z) + carry·F(w).
@@ -21,6 +23,7 @@ class Tableau(NamedTuple):
     from_modes: np.ndarray
     error: np.ndarray  # weights of Z in the embedded error estimate
     basis: np.ndarray  # powers of the step's fraction to weights of Z
+    probe: np.ndarray  # weights of Z in the polynomial and in its slope, at the fraction PROBE
 
 
 @cache
@@ -38,6 +41,7 @@ def radau(stages: int) -> Tableau:
     from_modes = np.column_stack(columns)
     gamma = values[real].real
     embedded = np.linalg.solve(vandermonde.T, 1 / powers - (powers == 1) / gamma)
+    basis = np.linalg.inv(nodes[:, None] ** powers)
     return Tableau(
         nodes=nodes,
         inverse=inverse,
@@ -46,7 +50,8 @@ def radau(stages: int) -> Tableau:
         to_modes=np.linalg.inv(from_modes),
         from_modes=np.ascontiguousarray(from_modes),
         error=gamma * (embedded - matrix[-1]) @ inverse,
-        basis=np.linalg.inv(nodes[:, None] ** powers),
+        basis=basis,
+        probe=np.array([PROBE**powers, powers * PROBE ** (powers - 1)]) @ basis,
     )
 
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from gridloom.numerics.jit import routine
 from gridloom.numerics.linear.lu import Factors, Ordering, allocate_factors, order
-from .dae import Dae
+from .dae import Dae, combine
 from .tableau import Tableau
 
 FAILED = 3
@@ -25,6 +25,7 @@ STATUS = np.dtype(
         ("fixed", float),  # the fixed step, or 0
         ("longest", float),
         ("resolution", float),
+        ("scan", float),  # the width over which the guards were last seen to be smooth
         ("instant", np.int64),
         ("jacobian_age", np.int64),  # in steps; -1 when it must be renewed
         ("settled_before", np.int64),
@@ -46,13 +47,16 @@ class Work(NamedTuple):
     consistency: Factors
     jacobian: np.ndarray
     stages: np.ndarray  # Z of this step, Z of the last, residuals, modes
-    vectors: np.ndarray  # w at the start of the last step, F(w), 1/tolerance, peak of |w|, two for scratch
+    vectors: np.ndarray  # w at the start of the last step, F(w), 1/tolerance, peak of |w|, its share of atol, scratch
     complex_side: np.ndarray
     weights: np.ndarray
     trial: np.ndarray  # a second v
+    saved: np.ndarray  # three more
+    margins: np.ndarray  # of the guards at three times, and their peaks
+    readings: np.ndarray  # the peaks of the terms' arguments
 
 
-START, FORCE, WEIGHT, PEAK, SCRATCH, SPARE = range(6)
+START, FORCE, WEIGHT, PEAK, FLOOR, SCRATCH, SPARE = range(7)
 CURRENT, PREVIOUS, RESIDUAL, MODES = range(4)
 
 
@@ -69,12 +73,27 @@ def weighted_norm(work: Work, x: np.ndarray, largest: float) -> float:
 
 
 @routine
-def update_weights(work: Work, v: np.ndarray) -> None:
+def update_weights(work: Work, v: np.ndarray, is_final: bool) -> None:
     """Tolerances go by each unknown's peak so far, so that a waveform is not held to more near its zeros."""
-    status, weight, peak = work.status[0], work.vectors[WEIGHT], work.vectors[PEAK]
+    status, weight, peak, floor = work.status[0], work.vectors[WEIGHT], work.vectors[PEAK], work.vectors[FLOOR]
     for i in range(len(peak)):
-        peak[i] = max(peak[i], abs(v[i]))
-        weight[i] = 1.0 / (status["atol"] + status["rtol"] * peak[i])
+        size = max(peak[i], abs(v[i]))
+        weight[i], peak[i] = 1.0 / (status["atol"] * floor[i] + status["rtol"] * size), size if is_final else peak[i]
+
+
+@routine
+def interpolate(method: Tableau, work: Work, t: float, out: np.ndarray) -> None:
+    """The unknowns at time t, on the polynomial of the last step."""
+    status, start = work.status[0], work.vectors[START]
+    fraction = (t - status["origin"]) / status["span"]
+    for stage in range(len(method.nodes)):
+        weight = 0.0
+        for power in range(len(method.nodes) - 1, -1, -1):
+            weight = (weight + method.basis[power, stage]) * fraction
+        work.weights[stage] = weight
+    combine(work.weights, work.stages[PREVIOUS], out)
+    for i in range(len(start)):
+        out[i] += start[i]
 
 
 def allocate_work(dae: Dae, method: Tableau, ordering: Ordering, size: int, room: int) -> Work:
@@ -90,10 +109,13 @@ def allocate_work(dae: Dae, method: Tableau, ordering: Ordering, size: int, room
         consistency=allocate_factors(start, row, ordering, float, 1, 4 * room),
         jacobian=np.zeros(len(row)),
         stages=np.zeros((4, stages, n)),
-        vectors=np.zeros((6, n)),
+        vectors=np.outer(np.arange(7) == FLOOR, np.ones(n)),
         complex_side=np.zeros(stages // 2 * n, complex),
         weights=np.zeros(stages),
         trial=np.zeros(size),
+        saved=np.zeros((3, size)),
+        margins=np.zeros((4, len(dae.guards))),
+        readings=np.zeros(len(dae.kernels.arg)),
     )
 
 

@@ -21,6 +21,7 @@ _PREFERRED, _SAFE = 1e-3, 0.1
 _STILL_GOOD, _MOST_GROWTH = 1e-4, 1e4  # old pivots serve until they would cost four digits
 _NEGLIGIBLE = 1e-30  # of its row's largest entry; stored zeros cost this much as pivots
 _CROWDED = 100, 10  # entries, and times √n: what makes a row dense, much as in AMD
+_PLANNED, _PLANNED_FOR = 4, 5  # rows of `search`: each step's pivot row, and each row's step
 
 
 class Ordering(NamedTuple):
@@ -100,7 +101,7 @@ def allocate_factors(
         inverse_pivot=np.zeros(n, kind),
         row_scale=np.zeros(n),
         work=np.zeros(n, kind),
-        search=np.zeros((4, n), np.int64),
+        search=np.zeros((6, n), np.int64),
     )
 
 
@@ -214,12 +215,16 @@ def _eliminate(f: Factors, k: int, top: int, used: int) -> int:
 @routine
 def _pivot(f: Factors, k: int, top: int, preferred: float) -> int:
     """The planned row if it is large enough, or else the largest; -1 if all are zero."""
-    best, largest, planned = -1, 0.0, int(f.plan[1, k])
+    best, largest, planned = -1, 0.0, f.search[_PLANNED, k]
     for row in f.search[0, top:]:
         if _size(f.work[row]) > largest:
             best, largest = row, _size(f.work[row])
-    is_free = f.step_of[planned] == len(f.work)
-    return planned if largest and is_free and _size(f.work[planned]) >= preferred * largest else best
+    if best < 0 or _size(f.work[planned]) >= preferred * largest:
+        return planned if best >= 0 else best
+    # The step that loses its row gets this one's. Left without, it would rob another, and so on through the matrix.
+    robbed = f.search[_PLANNED_FOR, best]
+    f.search[_PLANNED, robbed], f.search[_PLANNED_FOR, planned] = planned, robbed
+    return best
 
 
 @routine
@@ -227,6 +232,7 @@ def _factor_afresh(f: Factors, preferred: float) -> int:
     work, edge, inner, step_of, n, used = f.work, f.edge, f.inner, f.step_of, len(f.work), 0
     for i in range(n):
         step_of[i], f.search[3, i], work[i] = n, -1, 0.0
+        f.search[_PLANNED, i], f.search[_PLANNED_FOR, f.plan[1, i]] = f.plan[1, i], i
     for k in range(n):
         top = _reach(f, k)
         if used + n - top > len(inner):

@@ -1,4 +1,4 @@
-"""The periodic steady state of a model with sinusoidal sources, as its v at time zero."""
+"""The periodic steady state of a model with sources that repeat, as its v at time zero."""
 
 import math
 from fractions import Fraction
@@ -108,7 +108,7 @@ def periodic_change(dynamics: Dynamics, v: np.ndarray, t: float, backend: str) -
 
 def _common_period(dynamics: Dynamics) -> float:
     squared = dynamics.terms.squared_frequencies[oscillating(dynamics) - dynamics.one - 1]
-    frequencies = np.unique(np.sqrt(squared)) / (2 * math.pi)
+    frequencies = np.unique([*np.sqrt(squared), *dynamics.terms.speeds]) / (2 * math.pi)
     ratios = [Fraction(each / frequencies[0]).limit_denominator(_MOST_CYCLES) for each in frequencies]
     if not np.allclose([float(each) for each in ratios], frequencies / frequencies[0], rtol=_SAME_RATIO, atol=0):
         raise GridloomError(

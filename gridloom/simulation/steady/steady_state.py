@@ -7,13 +7,14 @@ import numpy as np
 
 from gridloom.blocks import Diagram
 from gridloom.blocks.access import eased_values_of
-from gridloom.compiler import Compiled, Model, Point, Samples, compiled
-from gridloom.errors import GridloomError
+from gridloom.compiler import Compiled, Dynamics, Model, Point, Samples, compiled
+from gridloom.errors import GridloomError, warn
 from gridloom.numerics.jit import check_backend
 from gridloom.simulation.results import OperatingPoint
 from .equilibrium import find_equilibrium
 from .initialize import initialize, needs_power_flow
 from .periodic import oscillating, shoot, solve_phasors
+from .stability import stable_neighbour
 
 _NOTHING = 1e-6  # in any unit
 
@@ -21,7 +22,7 @@ _NOTHING = 1e-6  # in any unit
 def steady_state(
     network: Diagram | Model, *, guess: Mapping[str, complex] | None = None, backend: str = "numba"
 ) -> OperatingPoint:
-    """The values at which a `network` rests, without noise. With sinusoidal sources, its periodic state at time zero.
+    """The values at which a `network` rests, without noise. With periodic sources, its periodic state at time zero.
 
     A phasor network with machines gets a power flow first, from which each block initialises itself. `guess`
     gives first values by name, to choose among several steady states. `backend` is as in `simulate`.
@@ -38,17 +39,49 @@ def steady_point(given: Compiled, backend: str, guess: Mapping[str, complex] | N
     model, slots = initialize(given) if needs_power_flow(given) else (given, given.slots.initial)
     dynamics = model.dynamics()
     v = dynamics.restart(0.0, with_values(model, slots, {} if guess is None else guess))
-    if not dynamics.n or not len(oscillating(dynamics)):
+    if not dynamics.n or not _found_periodic(dynamics, v, backend):
         if guess is not None or model.is_initialized or not _found_from_eased(model, v):
             find_equilibrium(dynamics, v)
-    elif dynamics.is_linear:
-        solve_phasors(dynamics, v)
-    else:
-        shoot(dynamics, v, backend)
+        if guess is not None or not model.is_initialized:
+            _prefer_stable(model, v, is_chosen=guess is not None)
     point = Point(model, Samples.at(dynamics, 0.0, v))
     if guess is None:
         given.steady = model.steady = point
     return point
+
+
+def _found_periodic(dynamics: Dynamics, v: np.ndarray, backend: str) -> bool:
+    has_sinusoids = bool(len(oscillating(dynamics)))
+    if dynamics.is_linear:
+        if has_sinusoids:
+            solve_phasors(dynamics, v)
+        return has_sinusoids
+    if not has_sinusoids and not dynamics.terms.speeds:
+        return False
+    try:
+        shoot(dynamics, found := v.copy(), backend)
+    except GridloomError as error:
+        if has_sinusoids:
+            raise
+        warn(f"{str(error).partition('. ')[0]}. The start is where the model would rest if time stood still at zero.")
+        return False
+    v[:] = found
+    return True
+
+
+def _prefer_stable(model: Compiled, v: np.ndarray, *, is_chosen: bool) -> None:
+    """Go from the lower branch of a network to the upper, unless the user chose. Of any other stable one, only tell."""
+    dynamics = model.dynamics()
+    if (stable := stable_neighbour(dynamics, v)) is None:
+        return
+    here, there = (np.linalg.norm(np.nan_to_num(dynamics.slots(0.0, each)[model.nodes])) for each in (v, stable))
+    if not is_chosen and there > (1 + _NOTHING) * here:
+        v[:] = stable
+        return
+    apart = abs(stable - v)[: dynamics.n_states]
+    places = np.argsort(-apart)[: min(3, np.count_nonzero(apart > _NOTHING * apart.max()))]
+    values = ", ".join(f'"{name}": {stable[k]:.6g}' for name, k in zip(dynamics.names(places), places, strict=True))
+    warn(f"This steady state is unstable, and there is a stable one. For that, give steady_state guess={{{values}}}.")
 
 
 def _found_from_eased(model: Compiled, v: np.ndarray) -> bool:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -15,18 +16,21 @@ from gridloom.numerics.integrators.dae import INDEX, Rows, update_jacobian
 from gridloom.numerics.integrators.exact import Stepper, march_exactly
 from gridloom.numerics.integrators.sample_instants import HALTED, Agenda, Program
 from gridloom.numerics.integrators.tableau import radau, trapezoidal
-from gridloom.numerics.integrators.workspace import FAILED, PEAK, allocate_work, plan_ordering
+from gridloom.numerics.integrators.workspace import FAILED, FLOOR, PEAK, allocate_work, plan_ordering
 from gridloom.numerics.linear import lu
 from gridloom.numerics.linear.discretisation import discretise
+from gridloom.simulation.progress import ATTENTION, attended
 
 METHODS = ("auto", "exact", "radau", "trapezoidal", "backward-euler")
 MOST_EXACT_STATES = 400  # beyond this, dense matrices lose to the sparse integrator
 _MOST_INTERVALS = 500
 _FINEST_RTOL, _TIGHT_RTOL = 1e-13, 2e-4  # near rounding error; where order 9 begins to pay
+_STEEP_RTOL = 1e-9  # a thermal voltage is still many tolerances on a megavolt
 _GRAIN, _VECTOR = 10, 16  # intervals within so many resolutions share a matrix, whose rows are padded to whole vectors
 _FIRST_STEP, _FIRST_SHORT_STEP = 0.01, 1e-4  # of dt; a step that is too short costs less than one that fails
 _TYPICAL_STEP = 1e-3  # s; it weighs the mass matrix in choosing pivots, which later factors may still change
-_FIRST_BUDGET, _MOST_GAIN, _ATTENTION = 200, 8, 0.1  # steps, and seconds, before Python may see Ctrl-C again
+_FIRST_BUDGET, _MOST_GAIN = 8, 16  # steps before Python may see Ctrl-C again, and how fast that number grows
+_LARGE = 100_000  # entries in the factors; from here on a step outlasts the start of a thread by far
 
 
 @dataclass(frozen=True)
@@ -117,10 +121,10 @@ class ImplicitEngine:
         self._methods = (trapezoidal(), radau(1)) if solver.method == "trapezoidal" else (radau(stages),) * 2
         self._ordering, self._room, self._budget = ordering_for(dynamics, v), 3, _FIRST_BUDGET
         self._work = allocate_work(self._dae, self._methods[0], self._ordering, len(v), self._room)
-        self._work.vectors[PEAK] = abs(v[: dynamics.n])
+        self._work.vectors[PEAK], self._work.vectors[FLOOR] = abs(v[: dynamics.n]), 1 / dynamics.gains
         status = self._work.status[0]
         status["rtol"], status["atol"] = solver.rtol, solver.atol
-        status["fixed"], status["resolution"] = fixed, resolution
+        status["fixed"], status["resolution"], status["scan"] = fixed, resolution, resolution
         status["h"], status["longest"] = _FIRST_STEP * dt, dt if dynamics.terms.may_surprise else np.inf
         if fixed:
             # An event may release a limit at once, which only short steps can place.
@@ -139,18 +143,26 @@ class ImplicitEngine:
         resumes = status["instant"] >= 0 and abs(status["t"] - agenda.times[0]) <= status["resolution"]
         status["t"], status["instant"] = agenda.times[0], 0 if resumes else -1
         stops = np.minimum.accumulate(np.where(agenda.disturbs, agenda.times, agenda.times[-1])[::-1])[::-1].copy()
+
+        def good_rows() -> int:
+            return int(agenda.row[: max(status["instant"], 0)].max(initial=-2)) + 1
+
         outcome = implicit.PAUSED
         while outcome not in (lu.OK, HALTED):
             began = time.perf_counter()
             arguments = self._dae, self._methods, self._work, agenda, program, stops, v, recorded, record, self._budget
-            with np.errstate(all="ignore"):
-                outcome = jit.run(implicit.march, self._backend, *arguments)
-            rows = int(agenda.row[: max(status["instant"], 0)].max(initial=-2)) + 1
+            if self._ordering.fill > _LARGE and self._backend != "numpy" and jit.is_compiled(implicit.march):
+                outcome = attended(partial(self._march, arguments), lambda: report(status["t"], good_rows()))
+            else:
+                outcome = self._march(arguments)
+            rows = good_rows()
             if outcome == implicit.PAUSED:
-                self._budget = max(1, int(self._budget * min(_MOST_GAIN, _ATTENTION / (time.perf_counter() - began))))
+                self._budget = max(1, int(self._budget * min(_MOST_GAIN, ATTENTION / (time.perf_counter() - began))))
                 report(status["t"], rows)
             elif outcome == lu.NO_ROOM:
                 self._make_room(len(v))
+            elif outcome == implicit.STALLED and len(self._dae.steep) and status["rtol"] > _STEEP_RTOL:
+                status["rtol"] /= 100  # an exponential may bend many times within one tolerance
             elif outcome not in (lu.OK, HALTED):
                 raise self._failure(outcome, v, rows)
         if status["chattered"]:
@@ -164,6 +176,11 @@ class ImplicitEngine:
     def forget(self, h: float) -> None:
         """Treat the next v as unrelated to the last, and try a step of h first."""
         self._work.status["instant"], self._work.status["h"], self._work.status["quick_switches"] = -1, h, 0
+        self._dae.kernels.par[self._dae.modes], self._work.status["scan"] = 0.0, h
+
+    def _march(self, arguments: tuple) -> int:
+        with np.errstate(all="ignore"):
+            return jit.run(implicit.march, self._backend, *arguments)
 
     def _make_room(self, size: int) -> None:
         self._room *= 4
@@ -184,7 +201,8 @@ class ImplicitEngine:
             advice = "Look for a load that the network cannot supply, or start from other values."
             return Stopped(f"{cause}. {advice}", rows)
         cause = f"no step is short enough for {name}, which is {v[worst]:.4g}"
-        advice = "It runs away there, or its equation stops having a solution."
+        advice = "It runs away there, or its equation stops having a solution"
+        advice += ", as where diodes that block have no leakage." if len(self._dae.steep) else "."
         return Stopped(f"The run diverged at t = {t:.6g} s: {cause}. {advice}", rows)
 
 

@@ -57,3 +57,27 @@ def test_an_edited_helper_gives_new_code():
     assert gl.steady_state(net)["s.y"] == pytest.approx(0.8414709848)
     helpers["shape"] = sympy.cos
     assert gl.steady_state(net)["s.y"] == pytest.approx(0.5403023059)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_a_function_of_the_same_name_with_other_code_gets_that_code(backend):
+    def decay(gain):
+        class curve(sympy.Function):
+            is_real = True
+
+            def fdiff(self, index=1):
+                return gain * sympy.cos(self.args[0])
+
+            def _numpycode(self, printer):
+                return printer._print(gain * sympy.sin(self.args[0]))
+
+        class Decay(gl.Block):
+            y = gl.Output()
+
+            def equations(self):
+                yield gl.Eq(gl.der(self.y), -curve(self.y))
+
+        return gl.simulate(chain(Decay("decay")), until=1, start={"decay.y": 1}, backend=backend)["decay.y"][-1]
+
+    expected = [float(2 * sympy.atan(sympy.tan(0.5) * sympy.exp(-gain))) for gain in (1, 2)]
+    assert [decay(1.0), decay(2.0)] == pytest.approx(expected, rel=1e-5)

@@ -1,3 +1,5 @@
+import random
+
 import numpy as np
 import pytest
 import sympy
@@ -280,3 +282,28 @@ def test_the_symbolic_model_of_a_capacitive_divider_has_its_direct_term():
 def test_a_symbolic_matrix_holds_at_other_parameter_values(drive, slope):
     block = block_with(lambda s: gl.Eq(gl.der(s.y), drive(s) - s.y), u=gl.Input(1.0), k=gl.Parameter(1.0))
     assert sympy.simplify(gl.linearize(chain(block), symbolic=True).B[0] - slope(sympy.Symbol("mine.k"))) == 0
+
+
+@pytest.mark.parametrize(
+    ("right", "message"),
+    [
+        (lambda s: s.u.subs(s.time, s.time - 0.5), "at another time"),
+        (lambda s: s.u - sympy.sin(s.u).subs({s.time: 0}), "at another time"),
+        (lambda s: s.u.xreplace({s.time: 2 * s.time}), "at another time"),
+        (lambda s: s.u.diff(s.time), "gl.der"),
+        (lambda s: sympy.integrate(s.u, s.time), "gl.der"),
+        (lambda s: s.u + np.random.normal(), "random number"),
+        (lambda s: s.u + np.random.default_rng().normal(), "random number"),
+        (lambda s: s.u * random.choice([1, -1]), "random number"),
+    ],
+)
+def test_what_cannot_be_meant_is_refused(right, message):
+    with pytest.raises(gl.GridloomError, match=message):
+        gl.compile(chain(block_with(lambda s: gl.Eq(s.y, right(s)), u=gl.Input(1.0))))
+
+
+def test_a_function_of_the_time_alone_may_be_shifted_and_differentiated():
+    block = block_with(
+        lambda s: gl.Eq(s.y, s.u * sympy.sin(s.time).subs(s.time, s.time - 1).diff(s.time)), u=gl.Input(2)
+    )
+    assert gl.simulate(chain(block), until=1)["mine.y"][-1] == pytest.approx(2)

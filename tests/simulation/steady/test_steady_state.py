@@ -33,7 +33,8 @@ def test_a_pi_loop_around_a_nonlinear_plant():
 def test_a_guess_chooses_among_steady_states():
     net = chain(Pendulum("p"))
     assert gl.steady_state(net)["p.angle"] == 0
-    assert gl.steady_state(net, guess={"p.angle": 3})["p.angle"] == pytest.approx(np.pi)
+    with pytest.warns(gl.GridloomWarning, match="unstable"):
+        assert gl.steady_state(net, guess={"p.angle": 3})["p.angle"] == pytest.approx(np.pi)
 
 
 def test_failure_lists_the_worst_residuals_by_name():

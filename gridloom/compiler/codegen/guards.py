@@ -1,0 +1,64 @@
+"""The conditions at which a block's terms switch, and the code that holds them during a step."""
+
+from typing import Any
+
+import sympy
+from sympy import Expr, S
+
+from gridloom.compiler.tracing.algebra import select
+from gridloom.numerics.integrators.dae import HELD, STAIR, WATCHED
+
+Guard = tuple[Expr, int]
+"""An expression and its kind. It switches where it changes sign or, as a stair, where it passes a whole number."""
+_PARTIAL = (sympy.log, sympy.asin, sympy.acos, sympy.acosh, sympy.atanh)
+
+
+def find_guards(terms: list[Expr], moving: set[sympy.Symbol]) -> dict[Guard, set[int]]:
+    """Each with the terms that use it.
+
+    One that keeps a root or a logarithm in its domain is only watched, since holding it would give NaN.
+    """
+    found: dict[Guard, set[int]] = {}
+    protective: set[Expr] = set()
+    for index, term in enumerate(terms):
+        for node in sympy.preorder_traversal(term):
+            if (guard := _guard_of(node)) and (moves := guard[0].free_symbols & moving):
+                found.setdefault(guard, set()).add(index)
+                inside = (each for branch in node.args[1:] for each in _partial_arguments(branch))
+                protective |= {guard[0]} if any(each.free_symbols & moves for each in inside) else set()
+        nodes = (node for each in _partial_arguments(term) for node in sympy.preorder_traversal(each))
+        protective |= {guard[0] for guard in map(_guard_of, nodes) if guard}
+    return {(each, kind | WATCHED * (each in protective)): owners for (each, kind), owners in found.items()}
+
+
+def hold(expression: Any, modes: dict[Guard, sympy.Symbol]) -> Any:
+    """Let a mode stand in for each guard: ±1, or the middle of a stair's step. With a mode of 0 the guard decides."""
+    if not expression.has(select, sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod):
+        return expression
+    first, *rest = (hold(argument, modes) for argument in expression.args)
+    if (guard := _guard_of(expression)) is None or (mode := modes.get(guard)) is None:
+        return expression.func(first, *rest)
+    if isinstance(expression, select):
+        return select(select(mode**2, mode, first), *rest)
+    whole, size = mode - S.Half, rest[0] if rest else 1
+    held = {sympy.floor: whole, sympy.ceiling: -whole}.get(expression.func, first - size * whole)
+    return select(mode**2, held, expression.func(first, *rest))
+
+
+def _guard_of(node: Any) -> Guard | None:
+    match node:
+        case select():
+            return node.args[0], HELD
+        case sympy.floor() | sympy.frac():
+            return node.args[0], STAIR
+        case sympy.ceiling():
+            return -node.args[0], STAIR
+        case sympy.Mod():
+            return node.args[0] / node.args[1], STAIR
+    return None
+
+
+def _partial_arguments(expression: Expr) -> list[Expr]:
+    roots = [each.base for each in expression.atoms(sympy.Pow) if not each.exp.is_Integer]
+    others = [each.args[0] for each in expression.atoms(*_PARTIAL)]
+    return [each for each in roots if not each.is_nonnegative] + others
