@@ -145,19 +145,23 @@ def sparse_factors() -> Iterator[Row]:
     v, dae = dynamics.restart(0.0, point.slots()), dynamics.dae("numpy")
     pattern, slopes = dae.jacobian, np.zeros(len(dae.jacobian.row))
     update_jacobian(dae.kernels, pattern, 0.0, v, slopes)
-    ours, theirs = lu.allocate_factors(pattern.start, pattern.row, ordering_for(dynamics, v), float, 1, 3), KLUSolver()
+    ordering, theirs = ordering_for(dynamics, v), KLUSolver()
+    ours = lu.allocate_factors(pattern.start, pattern.row, ordering, float, 1, 3)
     ours.value[:] = 2 * pattern.mass / STEP - slopes
-    theirs.analyze(dynamics.n, pattern.start.astype(np.int32), pattern.row.astype(np.int32))
-    theirs.factor(ours.value)
-    right = sparse.csc_array((ours.value, pattern.row.astype(int), pattern.start.astype(int))) @ np.ones(dynamics.n)
+    matrix = sparse.csc_array((ours.value, pattern.row.astype(int), pattern.start.astype(int)))
+    # KLU gets our pivots on its diagonal. With the rows as they come, it is many times slower.
+    rows = ordering.rows[np.argsort(ordering.columns)]
+    right, matrix = matrix @ np.ones(dynamics.n), matrix[rows].sorted_indices()
+    theirs.analyze(dynamics.n, matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32))
+    theirs.factor(matrix.data)
 
     def solve() -> np.ndarray:
         jit.run(lu.solve, "numba", ours, x := right.copy())
         return x
 
-    seconds, _ = race(lambda: jit.run(lu.factor, "numba", ours), lambda: theirs.refactor(ours.value))
+    seconds, _ = race(lambda: jit.run(lu.factor, "numba", ours), lambda: theirs.refactor(matrix.data))
     yield Row("renew the LU factors of ACTIVSg10k", seconds[0], "KLU", seconds[1], note=f"{dynamics.n} unknowns")
-    seconds, results = race(solve, lambda: theirs.solve(right.copy()))
+    seconds, results = race(solve, lambda: theirs.solve(right[rows]))
     note = "errors {:.0e} and {:.0e}".format(*(abs(each - 1).max() for each in results))
     yield Row("solve with them", seconds[0], "KLU", seconds[1], note=note)
 

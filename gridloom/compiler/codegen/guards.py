@@ -1,5 +1,6 @@
 """The conditions at which a block's terms switch, and the code that holds them during a step."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import sympy
@@ -7,6 +8,7 @@ from sympy import Expr, S
 
 from gridloom.compiler.tracing.algebra import select
 from gridloom.numerics.integrators.dae import HELD, STAIR, WATCHED
+from .split import is_sharp
 
 Guard = tuple[Expr, int]
 """An expression and its kind. It switches where it changes sign or, as a stair, where it passes a whole number."""
@@ -24,11 +26,18 @@ def find_guards(terms: list[Expr], moving: set[sympy.Symbol]) -> dict[Guard, set
         for node in sympy.preorder_traversal(term):
             if (guard := _guard_of(node)) and (moves := guard[0].free_symbols & moving):
                 found.setdefault(guard, set()).add(index)
-                inside = (each for branch in node.args[1:] for each in _partial_arguments(branch))
+                inside = {each for branch in node.args[1:] for each in _partial_arguments(branch)}
+                inside -= set(_partial_arguments(guard[0]))
                 protective |= {guard[0]} if any(each.free_symbols & moves for each in inside) else set()
+        for guard in [guard for guard, owners in found.items() if index in owners and not guard[1] & WATCHED]:
+            for turn, kind in _turning_points(guard[0], moving):
+                found.setdefault((turn, kind | WATCHED), set()).add(index)
         nodes = (node for each in _partial_arguments(term) for node in sympy.preorder_traversal(each))
         protective |= {guard[0] for guard in map(_guard_of, nodes) if guard}
-    return {(each, kind | WATCHED * (each in protective)): owners for (each, kind), owners in found.items()}
+    guards: dict[Guard, set[int]] = {}
+    for (each, kind), owners in found.items():
+        guards.setdefault((each, kind | WATCHED * (each in protective)), set()).update(owners)
+    return guards
 
 
 def hold(expression: Any, modes: dict[Guard, sympy.Symbol]) -> Any:
@@ -56,6 +65,25 @@ def _guard_of(node: Any) -> Guard | None:
         case sympy.Mod():
             return node.args[0] / node.args[1], STAIR
     return None
+
+
+def _turning_points(guard: Expr, moving: set[sympy.Symbol]) -> Iterator[Guard]:
+    """Where a guard of one variable may have a spike or a pole, which a few of its values would not show.
+
+    Watching these makes each spike's flanks monotonic: the top of exp(−x²) or of asin(sin x), the poles of tan x.
+    """
+    for outer in sympy.preorder_traversal(guard):
+        if len(outer.free_symbols & moving) != 1 or not (is_sharp(outer) or (outer.is_Pow and outer.exp.is_negative)):
+            continue
+        for node in sympy.preorder_traversal(outer):
+            if not node.args or not node.args[0].free_symbols & moving:
+                continue
+            if isinstance(node, sympy.sin | sympy.tan):
+                yield node.args[0] / sympy.pi + S.Half, STAIR
+            elif isinstance(node, sympy.cos | sympy.cot):
+                yield node.args[0] / sympy.pi, STAIR
+            elif isinstance(node, sympy.cosh) or (node.is_Pow and node.exp.is_Integer and not node.base.is_positive):
+                yield node.args[0], HELD
 
 
 def _partial_arguments(expression: Expr) -> list[Expr]:

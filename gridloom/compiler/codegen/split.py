@@ -119,7 +119,11 @@ def repeats(term: Expr, moving: set[sympy.Symbol]) -> list[Expr]:
 
 
 def is_steep(term: Expr, values: set[sympy.Symbol]) -> bool:
-    """Whether its slope may change by orders of magnitude within a variable's tolerance, as an exponential's does."""
-    functions = [each for each in term.atoms(sympy.Function) if not isinstance(each, _GENTLE)]
-    powers = [each for each in term.atoms(sympy.Pow) if not each.exp.is_Number or abs(each.exp) > _GENTLE_POWER]
-    return any(each.free_symbols & values for each in (*functions, *powers))
+    return any(is_sharp(node) and node.free_symbols & values for node in sympy.preorder_traversal(term))
+
+
+def is_sharp(node: Expr) -> bool:
+    """Whether a function's slope may change by orders of magnitude within a tolerance, as an exponential's does."""
+    if node.is_Pow:
+        return not node.exp.is_Number or bool(abs(node.exp) > _GENTLE_POWER)
+    return isinstance(node, sympy.Function) and not isinstance(node, _GENTLE)

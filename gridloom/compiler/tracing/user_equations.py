@@ -3,6 +3,8 @@
 import pickle
 import random
 import sys
+import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from gridloom.blocks import TIME, Block, Eq, Frame
 from gridloom.blocks.access import in_frame
 from gridloom.errors import GridloomError, warn
 
-_COIN_FLIPS = 20  # calls that repeat a random choice only once in a million
+_PAUSE = 0.02  # s, in which any other thread that draws numbers gets several turns
 
 
 class TerminalSymbols(NamedTuple):
@@ -52,10 +54,9 @@ class Undecided(sympy.Symbol):
 
 def written_equations(block: Block, symbols: dict[str, Any], frame: Frame) -> list[list[Expr]]:
     """The two sides of each equation, with `symbols` for the block's members."""
-    draws = _global_draws()
     equations = [_sides(equation) for equation in _call(block, symbols, frame)]
     if not type(block).equations.__module__.startswith("gridloom."):
-        _refuse_chance(block, symbols, frame, equations, _COIN_FLIPS if _global_draws() != draws else 1)
+        _refuse_chance(block, symbols, frame, equations)
         _refuse_other_times(block, symbols, frame, equations)
     return equations
 
@@ -77,16 +78,21 @@ def _global_draws() -> bytes:
     return pickle.dumps((random.getstate(), np.random.get_state()))
 
 
-def _refuse_chance(
-    block: Block, symbols: dict[str, Any], frame: Frame, equations: list[list[Expr]], tries: int
-) -> None:
-    for _ in range(tries):
+def _refuse_chance(block: Block, symbols: dict[str, Any], frame: Frame, equations: list[list[Expr]]) -> None:
+    def differs() -> bool:
         again = [_sides(equation) for equation in _call(block, symbols, frame)]
-        if again != equations and not any(side.has(sympy.Dummy) for sides in again for side in sides):
-            raise GridloomError(
-                "equations() differs from one call to the next, as it does if it draws a random number. It runs when "
-                "the model is compiled, so that number would be a constant. Declare a gl.Noise instead."
-            )
+        return again != equations and not any(side.has(sympy.Dummy) for sides in again for side in sides)
+
+    def draws(action: Callable[[], Any]) -> bool:
+        before = _global_draws()
+        action()
+        return _global_draws() != before
+
+    if differs() or (draws(differs) and not draws(lambda: time.sleep(_PAUSE)) and draws(differs)):
+        raise GridloomError(
+            "equations() draws a random number, or differs from one call to the next. It runs when the model is "
+            "compiled, so that number would be a constant. Declare a gl.Noise instead."
+        )
 
 
 def _refuse_other_times(block: Block, symbols: dict[str, Any], frame: Frame, equations: list[list[Expr]]) -> None:

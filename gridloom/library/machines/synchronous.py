@@ -13,7 +13,9 @@ import sympy
 
 from gridloom.blocks import Block, Eq, Injection, Input, Output, Parameter, Terminal, Variable, der
 from gridloom.blocks.access import declared
-from gridloom.errors import GridloomError
+from gridloom.errors import GridloomError, warn
+
+HEADROOM = 1.25  # a unit with no rating of its own is taken to run at 80 % of one
 
 
 class Dispatched(Block):
@@ -81,6 +83,9 @@ class GENCLS(Machine):
 
     E = Input(1.0, unit="pu", doc="internal voltage; the power flow sets it")
     Xd1 = Parameter(unit="pu", above=0, doc="transient reactance")
+    auto_rating = Parameter(
+        False, doc="whether its rating grows to fit a power flow that would otherwise start it unstable"
+    )
 
     def equations(self) -> Iterator[Eq]:
         yield from self._stator_and_rotor(self.E * sympy.exp(sympy.I * self.delta), self.Xd1)
@@ -88,6 +93,13 @@ class GENCLS(Machine):
     def initialize(self, values: Mapping[str, Any], v: complex, i: complex) -> Mapping[str, complex]:
         own = i / values["rating"]
         emf = v + complex(values["Ra"], values["Xd1"]) * own
+        if (emf * v.conjugate()).real < 0:
+            if values["auto_rating"] and (rating := HEADROOM * abs(v * i)) > values["rating"]:
+                return {"rating": rating, **self.initialize({**values, "rating": rating}, v, i)}
+            warn(
+                f"{self._title()} absorbs so much reactive power that it starts unstable, over 90° from its terminal. "
+                "Check its v_set and its rating."
+            )
         return {"delta": _angle_near(emf, v), "E": abs(emf), "Pm": (emf * own.conjugate()).real, "i": i, "vm": abs(v)}
 
 

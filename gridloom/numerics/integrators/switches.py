@@ -17,6 +17,7 @@ from .workspace import FAILED, Work, interpolate
 
 CHATTER = 30  # switchings with no time between them; more are a sliding mode
 _HYSTERESIS = 1e-11, 1e-14  # in any unit, and of a guard's peak: rounding error must not flip one that rests at zero
+_POLE = 1e10  # beyond any grid's watts: a margin this high says nothing of the guard's usual size
 _HALVINGS = 40  # of the bracket around a switching: to 1e-12 of the step
 _AT_ONCE, _NARROWEST = 1e-6, 1e-9  # of a step: a switching this early counts as none; the scan's finest width
 _INSIDE = (3 - math.sqrt(5)) / 2  # the golden section, which falls into step with no period
@@ -41,7 +42,7 @@ def _look(dae: Dae, method: Tableau, work: Work, t: float, out: np.ndarray) -> b
     for k in range(len(out)):
         guard, mode = work.trial[dae.guards[k]], dae.kernels.par[dae.modes[k]]
         out[k] = 0.25 - (guard - mode) ** 2 if dae.kinds[k] & STAIR else guard * mode
-        if work.margins[HIGHEST, k] < out[k] < np.inf:
+        if work.margins[HIGHEST, k] < out[k] < _POLE:
             work.margins[HIGHEST, k] = out[k]
         crossed |= out[k] < -_hysteresis(work, k)
     return crossed
@@ -152,34 +153,48 @@ def _agree(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
 
 
 @routine
-def settle(context: tuple[Dae, Work], t: float, v: np.ndarray) -> int:
-    """Make the algebraic variables and the branches consistent.
-
-    Where that fails, as it does far up an exponential, the states and sources are ramped up from zero.
-    """
-    dae, work = context
+def _ramp_up(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
+    """Raise the states and sources from zero to their saved values, in steps from which the rest can follow."""
     wanted, good, slope, n = work.saved[0], work.saved[1], work.saved[2], work.vectors.shape[1]
-    copy(v, wanted)
-    reached, ramp, worst = -1.0, 2.0, -1
+    reached, ramp = -1.0, 1.0
     for _ in range(_MOST_RAMPS):
-        share = min(max(reached + ramp, 0.0), 1.0)
-        for i in range(dae.one + 1 if worst >= 0 else 0):
-            guess = good[i] + (share - reached) * slope[i] if reached >= 0.0 else 0.0
+        share, work.status[0]["settled_before"] = min(reached + ramp, 1.0), 0
+        for i in range(dae.one + 1):
+            guess = good[i] + (share - reached) * slope[i] if share else 0.0
             v[i] = guess if dae.n_states <= i < n else share * wanted[i]
         outcome = _agree(dae, work, t, v)
         if outcome == NO_ROOM or (outcome == OK and share == 1.0):
-            break
+            return outcome
         if outcome == OK:
             for i in range(n):
-                good[i], slope[i] = v[i], (v[i] - good[i]) / (share - reached) if reached >= 0.0 else 0.0
+                good[i], slope[i] = v[i], (v[i] - good[i]) / (share - reached) if share else 0.0
             reached, ramp = share, 2.0 * ramp
         else:
-            worst = work.status[0]["worst"] if worst < 0 else worst
-            ramp, outcome, work.status[0]["settled_before"] = (share - max(reached, 0.0)) / 4, FAILED, 0
+            ramp = (share - reached) / 4
             if share == 0.0 or ramp < _LEAST_RAMP:
                 break
-    if outcome != OK or share < 1.0:
-        copy(wanted, v)
-        work.status[0]["worst"] = max(worst, 0)
-        return NO_ROOM if outcome == NO_ROOM else FAILED
-    return OK
+    return FAILED
+
+
+@routine
+def settle(context: tuple[Dae, Work], t: float, v: np.ndarray) -> int:
+    """Make the algebraic variables and the branches consistent.
+
+    Where that fails they start again from zero, as a dead island needs, and then from a ramp, as an exponential does.
+    """
+    dae, work = context
+    status, before = work.status[0], work.saved[0]
+    copy(v, before)
+    outcome = _agree(dae, work, t, v)
+    worst = status["worst"]
+    if outcome == FAILED:
+        status["settled_before"] = 0
+        for i in range(dae.n_states, work.vectors.shape[1]):
+            v[i] = 0.0
+        outcome = _agree(dae, work, t, v)
+    if outcome == FAILED:
+        outcome = _ramp_up(dae, work, t, v)
+    if outcome != OK:
+        copy(before, v)
+        status["worst"] = worst
+    return outcome

@@ -19,6 +19,9 @@ OK, SINGULAR, NO_ROOM = 0, 1, 2
 # second is only for matrices whose entries grow too far with the first.
 _PREFERRED, _SAFE = 1e-3, 0.1
 _STILL_GOOD, _MOST_GROWTH = 1e-4, 1e4  # old pivots serve until they would cost four digits
+_SMALL = (
+    100  # rows; a larger matrix may lose up to eight, as safe pivots would fill it in, and Newton's method mends that
+)
 _NEGLIGIBLE = 1e-30  # of its row's largest entry; stored zeros cost this much as pivots
 _CROWDED = 100, 10  # entries, and times √n: what makes a row dense, much as in AMD
 _PLANNED, _PLANNED_FOR = 4, 5  # rows of `search`: each step's pivot row, and each row's step
@@ -136,11 +139,11 @@ def factor(f: Factors) -> int:
 @routine
 def _has_grown(f: Factors) -> bool:
     """Whether U has entries so large, beside the ones of the scaled matrix, that solutions would lose their digits."""
-    grown = False
+    grown, most = False, min(_MOST_GROWTH * max(1.0, len(f.work) / _SMALL), _MOST_GROWTH**2)
     for k in range(len(f.work)):
-        grown |= _size(f.inverse_pivot[k]) * _MOST_GROWTH < 1.0
+        grown |= _size(f.inverse_pivot[k]) * most < 1.0
         for p in range(f.edge[2 * k], f.edge[2 * k + 1]):
-            grown |= _size(f.entry[p]) > _MOST_GROWTH
+            grown |= _size(f.entry[p]) > most
     return grown
 
 

@@ -34,7 +34,7 @@ def find_equilibrium(dynamics: Dynamics, v: np.ndarray, held: np.ndarray | bool 
     search = _Search(dynamics, v, held)
     guess = v.copy()
     with np.errstate(all="ignore"):
-        for attempt in (search.leap, search.follow, search.creep, search.ramp):
+        for attempt in (search.leap, search.stay, search.follow, search.creep, search.ramp, search.leave_zero):
             v[:] = guess
             if attempt():
                 return
@@ -104,6 +104,18 @@ class _Search:
             if self.iterate(ENDLESS, self.w.copy(), _LEAP_TURN) == np.inf:
                 return False
         return self.rests(_NOISY, ENDLESS)
+
+    def stay(self) -> bool:
+        """A guess may be right but for rounding, which a free angle sums up without end."""
+        return self.evaluate() < _NOISY and self.balances(_NOISY)
+
+    def leave_zero(self) -> bool:
+        """For equations that divide by an unknown whose guess is zero."""
+        self.shift[:] = 0.0
+        if self.evaluate() < np.inf:
+            return False
+        self.w[self.w == 0] = 1.0
+        return self.creep()
 
     def follow(self) -> bool:
         h, longest = _FIRST_STEP, 0
@@ -230,7 +242,7 @@ class _Search:
         relative, force = self.telling
         dynamics, frame = self.dynamics, self.dynamics.model.frame
         rates = abs(dynamics.mass).max(axis=1).toarray().ravel()
-        rows = [row for row in np.argsort(-relative)[:5] if relative[row] > _WORTH_NAMING * relative.max()]
+        rows = [row for row in np.argsort(-relative)[:5] if relative[row] >= _WORTH_NAMING * relative.max() > 0]
         lines = [f"  {dynamics.equation_name(row)}: {abs(force[row]) / (rates[row] or 1.0):.3g}" for row in rows]
         drifting = frame.kind == "dq" and frame.reference is None and bool(self.angles.any())
         hint = ' If the frequency is not the nominal one, let the frame follow a source: reference="inv1".' * drifting

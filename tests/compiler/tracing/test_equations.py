@@ -294,7 +294,7 @@ def test_a_symbolic_matrix_holds_at_other_parameter_values(drive, slope):
         (lambda s: sympy.integrate(s.u, s.time), "gl.der"),
         (lambda s: s.u + np.random.normal(), "random number"),
         (lambda s: s.u + np.random.default_rng().normal(), "random number"),
-        (lambda s: s.u * random.choice([1, -1]), "random number"),
+        (lambda s: s.u * int(random.random() < 1e-6), "random number"),
     ],
 )
 def test_what_cannot_be_meant_is_refused(right, message):

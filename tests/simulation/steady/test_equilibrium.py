@@ -41,6 +41,7 @@ def pade(order, delay):
 
 FAST = [pade(*each) for each in ((8, 1e-3), (7, 1e-3), (6, 1e-3), (5, 1e-4), (4, 1e-4), (3, 1e-5))]
 FAST += [signal.butter(n, 2 * np.pi * f, analog=True) for n, f in ((8, 1e3), (8, 100), (6, 2e3), (4, 1e4), (8, 1e-3))]
+FAST += [signal.butter(n, omega, analog=True) for n, omega in ((6, 1e-3), (6, 1e-4), (8, 1e-3))]
 
 
 @pytest.mark.parametrize(("top", "bottom"), FAST)
@@ -121,3 +122,26 @@ def test_a_sawtooth_that_charges_without_end_starts_from_rest_with_a_warning():
     with pytest.warns(gl.GridloomWarning, match="No periodic steady state"):
         run = gl.simulate(chain(moving(lambda s: sympy.Mod(s.time, 1))), until=2)
     assert run["block.y"][-1] == pytest.approx(1)
+
+
+def test_a_machine_that_the_power_flow_turns_over_is_resized_or_pointed_out():
+    def against_the_grid(**values):
+        net = gl.Diagram(frame="phasor", frequency=60)
+        line = net.add(lib.Line("line", R=0, L=0.01))
+        net.connect(net.add(lib.GENCLS("grid", slack=True, v_set=1.05, H=4, D=2, Xd1=0.3, rating=100)).terminal, line.a)
+        net.connect(net.add(lib.GENCLS("small", P_set=0.1, H=4, D=2, Xd1=0.3, **values)).terminal, line.b)
+        return gl.linearize(net).to_pandas("A")
+
+    with pytest.warns(gl.GridloomWarning, match='"small" absorbs so much'):
+        assert np.linalg.eigvals(against_the_grid()).real.max() > 1
+    assert np.linalg.eigvals(against_the_grid(auto_rating=True)).real.max() < 1e-6
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e9])
+def test_a_saddle_is_pointed_out_in_any_unit(size):
+    with pytest.warns(gl.GridloomWarning, match=r"unstable.*1e[-+]09"):
+        gl.steady_state(chain(moving(lambda s: s.y - s.y**3 / size**2)))
+
+
+def test_an_equation_may_divide_by_an_unknown_that_starts_at_zero():
+    assert gl.steady_state(chain(moving(lambda s: 3e4 / s.y - s.y / 3)))["block.y"] == pytest.approx(300)

@@ -225,3 +225,30 @@ def test_random_limiters_and_dead_zones_keep_their_laws_at_any_dt(seed):
         max_step=2e-3,
     )
     assert coarse["lag.y"] == pytest.approx(peer.y[0], abs=1e-5)
+
+
+def _carrier(t):
+    return 2 / sympy.pi * sympy.asin(sympy.sin(2000 * sympy.pi * t))
+
+
+@pytest.mark.parametrize("dt", [1, 1e-3])
+@pytest.mark.parametrize(
+    ("condition", "duty"),
+    [
+        (lambda t: 0.98 - _carrier(t), 0.99),
+        (lambda t: sympy.exp(-(((t - 0.4371) / 1e-3) ** 2)) - 0.5, 2e-3 * np.sqrt(np.log(2))),
+        (lambda t: 1 / (1 + (1e4 * (t - 0.77)) ** 2) - 0.5, 2e-4),
+        (lambda t: sympy.tan(10 * sympy.pi * t) - 100, 0.5 - np.arctan(100) / np.pi),
+        (lambda t: sympy.cos(7 * sympy.pi * t) ** 1000 - 0.5, 2 * np.arccos(0.5**0.001) / np.pi),
+    ],
+)
+@pytest.mark.parametrize("clock", ["time", "state"])
+def test_a_condition_with_spikes_or_poles(condition, duty, clock, dt):
+    class Timer(gl.Block):
+        state, y = gl.Variable(), gl.Output()
+
+        def equations(self):
+            yield gl.Eq(gl.der(self.state), 1)
+            yield gl.Eq(gl.der(self.y), sympy.Heaviside(condition(getattr(self, clock))))
+
+    assert gl.simulate(chain(Timer("timer")), until=1, dt=dt, start="zero")["timer.y"][-1] == pytest.approx(duty)

@@ -102,3 +102,11 @@ def test_a_tripped_bus_loses_its_charge_and_its_sensor_reads_that():
     net.connect(bus.v, net.add(lib.Sensor("meter")).u)
     after = _after_trips(net, "bus")
     assert [after[name] for name in ("bus.v", "meter.y", "line.i", "near.i")] == [0, 0, 0, 10]
+
+
+@pytest.mark.parametrize("frame", ["time", "dq"])
+def test_a_constant_power_load_that_is_left_alone_is_at_zero_volts(frame):
+    net = gl.Diagram(frame=frame, frequency=50) if frame == "dq" else gl.Diagram()
+    net.connect(net.add(lib.Inverter("supply", voltage=400)), net.add(lib.Resistor("feeder", R=1)).a)
+    net.connect("feeder.b", net.add(lib.Bus("bus")), net.add(lib.ConstantPowerLoad("load", P=1e3, v_min=100)))
+    assert _after_trips(net, "feeder")["bus.v"] == pytest.approx(0)

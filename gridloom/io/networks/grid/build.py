@@ -11,6 +11,7 @@ from gridloom.blocks import Block, Diagram
 from gridloom.blocks.access import add_wire, declared, ports_of
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.io.networks.psse.dyr import ROLES
+from gridloom.library.machines.synchronous import HEADROOM
 from .records import Branch, DynamicRecord, Generator, GridData
 
 TYPICAL = {"H": 4.0, "D": 2.0, "Xd1": 0.3}
@@ -19,7 +20,6 @@ _RENAMED = {
     "T'do": "Td01", "T''do": "Td02", "T'qo": "Tq01", "T''qo": "Tq02", "X'd": "Xd1", "X'q": "Xq1", "X''d": "Xd2",
     "S(1.0)": "S10", "S(1.2)": "S12", "TA/TB": "TA_TB", "TF1": "TF", "SE(E1)": "SE1", "SE(E2)": "SE2",
 }  # fmt: skip
-_HEADROOM = 1.25  # a unit with no rating of its own is taken to run at 80 % of one
 
 
 def build(grid: GridData, frequency: float | None = None) -> Diagram:
@@ -135,8 +135,8 @@ def _add_generators(
         rating, record = generator.mbase / grid.base_mva, records.get((*key, "machine"))
         if record is None:
             typical += 1
-            rating = max(rating, _HEADROOM * math.hypot(generator.p, generator.q)) or 1.0
-            machine: Block = lib.GENCLS(_name("gen", *key), rating=rating, **TYPICAL, **values)
+            rating = max(rating, HEADROOM * math.hypot(generator.p, generator.q)) or 1.0
+            machine: Block = lib.GENCLS(_name("gen", *key), rating=rating, auto_rating=True, **TYPICAL, **values)
         else:
             source = generator.source_impedance or 0j
             values |= {"rating": rating, "Ra": source.real}
