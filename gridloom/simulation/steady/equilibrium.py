@@ -103,11 +103,13 @@ class _Search:
                 return self.polish(ENDLESS)
             if self.iterate(ENDLESS, self.w.copy(), _LEAP_TURN) == np.inf:
                 return False
+        if self.evaluate() >= _NOISY and (clean := self.balanced(_NOISY)) is not None and not self.drifts(ENDLESS):
+            self.v[:] = clean  # beside a state of 1e18, the rounding error of its rate is not small
         return self.rests(_NOISY, ENDLESS)
 
     def stay(self) -> bool:
         """A guess may be right but for rounding, which a free angle sums up without end."""
-        return self.evaluate() < _NOISY and self.balances(_NOISY)
+        return self.evaluate() < _NOISY and self.balanced(_NOISY) is not None
 
     def leave_zero(self) -> bool:
         """For equations that divide by an unknown whose guess is zero."""
@@ -201,10 +203,10 @@ class _Search:
         return before, min(2 * after - before, most)
 
     def rests(self, tolerance: float, h: float) -> bool:
-        return self.evaluate() < tolerance and self.balances(_NOISY) and not self.drifts(h)
+        return self.evaluate() < tolerance and self.balanced(_NOISY) is not None and not self.drifts(h)
 
-    def balances(self, tolerance: float) -> bool:
-        """Whether each equation holds beside its own terms, in whatever units, once rounding errors of zero are gone.
+    def balanced(self, tolerance: float) -> np.ndarray | None:
+        """v without its rounding errors of zero, if each equation then holds beside its own terms, in whatever units.
 
         An equation such as x = 0 has no size to be judged by. So the unknowns in those that fail are tried at zero.
         """
@@ -214,10 +216,10 @@ class _Search:
             scale = abs(self.dynamics.rhs) @ np.nan_to_num(abs(v)) + slopes @ w
             failing = ~(abs(self.residual(v)) <= tolerance * scale + TINY)
             if not failing.any():
-                return True
+                return v
             suspects = (slopes.T @ failing > 0) & (w > 0)
             if not suspects.any():
-                return False
+                return None
             v = self.ahead(-self.w * (suspects | (w == 0)), 1.0)
 
     def drifts(self, h: float) -> bool:
@@ -232,7 +234,7 @@ class _Search:
     def polish(self, h: float) -> bool:
         """One more step takes the residual down to rounding error, unless it is there already."""
         origin, before = self.w.copy(), self.relative.max(initial=_EXACT)
-        is_rough = before > _EXACT or not self.balances(_TOLERANCE)
+        is_rough = before > _EXACT or self.balanced(_TOLERANCE) is None
         if is_rough and (self.iterate(h, origin, _POLISH_TURN) == np.inf or self.evaluate() > before):
             self.w[:] = origin
             self.evaluate()

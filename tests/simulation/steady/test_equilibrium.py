@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import sympy
 from circuits import bridge, buck
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from networks import chain
 from scipy import signal
 
@@ -145,3 +147,11 @@ def test_a_saddle_is_pointed_out_in_any_unit(size):
 
 def test_an_equation_may_divide_by_an_unknown_that_starts_at_zero():
     assert gl.steady_state(chain(moving(lambda s: 3e4 / s.y - s.y / 3)))["block.y"] == pytest.approx(300)
+
+
+@settings(max_examples=40)
+@given(st.integers(2, 9), st.floats(-4, 6), st.floats(-6, 6))
+def test_a_filter_of_any_speed_rests_at_an_input_of_any_size(order, speed, size):
+    top, bottom = signal.butter(order, 10**speed, analog=True)
+    net = chain(lib.TransferFunction("filter", numerator=top, denominator=bottom, u=10**size))
+    assert gl.steady_state(net)["filter.y"] == pytest.approx(10**size, rel=1e-8, abs=0)
