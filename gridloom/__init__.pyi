@@ -1,5 +1,7 @@
 from . import cases as cases
 from . import library as library
+from .analysis.equivalents.reduce import reduce as reduce
+from .analysis.time_scales import residualize as residualize
 from .blocks.block import Block as Block
 from .blocks.declarations import Input as Input
 from .blocks.declarations import Noise as Noise
@@ -29,6 +31,7 @@ from .io.export.model import export as export
 from .io.networks.load_save import load as load
 from .io.networks.load_save import save as save
 from .io.recordings.read_measurements import read_measurements as read_measurements
+from .library.circuit.equivalent import Equivalent as Equivalent
 from .library.estimation.local_observer import local_observer as local_observer
 from .simulation.events import Fault as Fault
 from .simulation.events import Set as Set

@@ -22,7 +22,18 @@ from gridloom.estimation.problem.options import INTERNAL, METHODS, Options
 PINNED = Path(__file__).with_name("interface.txt")
 public_members = runpy.run_path(Path(__file__).parents[1] / "docs" / "generate.py")["public_members"]
 # Users receive these, and never build them.
-RESULTS = {"Estimate", "LinearModel", "Model", "Modes", "OperatingPoint", "Part", "Partition", "PowerFlow", "Run"}
+RESULTS = {
+    "Equivalent",
+    "Estimate",
+    "LinearModel",
+    "Model",
+    "Modes",
+    "OperatingPoint",
+    "Part",
+    "Partition",
+    "PowerFlow",
+    "Run",
+}
 OPTIONS = [*(field for field in fields(Options) if field.name not in INTERNAL), *fields(Sharing)]
 
 
@@ -32,7 +43,7 @@ def public():
             thing, title = getattr(module, name), f"{module.__name__}.{name}"
             yield title, thing
             if inspect.isclass(thing):
-                inherited = public_members(gl.Subsystem) if module is gl.library else {}
+                inherited = public_members(gl.Subsystem) if module is gl.library or thing is gl.Equivalent else {}
                 yield from (
                     (f"{title}.{key}", each) for key, each in public_members(thing).items() if key not in inherited
                 )

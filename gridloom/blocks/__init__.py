@@ -6,6 +6,7 @@ from .declarations import Declaration, Input, Noise, Output, Parameter, Period, 
 from .diagram import Diagram, Sheet, Subsystem
 from .dyr import DIALECTS, ROLES, Dyr
 from .equations import TIME, Eq, ahead, der
+from .excerpt import excerpt
 from .frame import COMPLEX, KINDS, NOMINAL_SPEED, SCALINGS, SPEED, Frame
 from .injection import Injection
 from .matrix import HostedBlock, Matrices, MatrixBlock

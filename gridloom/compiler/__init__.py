@@ -8,11 +8,13 @@ from .cutting.cutter import Claim, Cutter, Piece
 from .cutting.network_graph import Sites
 from .evaluation.condense import Condensed, condense
 from .evaluation.dynamics import Dynamics
-from .evaluation.jacobians import affine, impulsive_outputs, state_space, tangent
+from .evaluation.jacobians import affine, impulsive_outputs, state_space, stores, tangent
 from .evaluation.limits import parameter_bounds, state_limits
 from .evaluation.readout import Samples
 from .garbage_collection import collector_paused
 from .model import Model, compiled
+from .printing.equations import heading, ordered_terms
+from .printing.symbols import typeset
 from .reduction.rows import rows_of
 from .reduction.sampling import hosted_places, sampling_stages
 from .reduction.symbolic import symbolic_matrices, term_expressions

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .compiled_model import Compiled
 from .tracing.trace import Kind, parameter_symbol
 from .variables import Variables
 
@@ -80,3 +81,12 @@ def member_slots(model: Variables, members: Sequence[str]) -> tuple[list[str], n
         if group.trace.position.keys() >= set(members):
             slots[:, group.members] = group.slots[[group.trace.position[name] for name in members]]
     return [layout.paths[k] for k in np.flatnonzero(slots[0] >= 0)], slots[:, slots[0] >= 0]
+
+
+def nonlinear_blocks(model: Compiled) -> list[str]:
+    """Those with a term that depends on the unknowns and acts on them."""
+    dynamics, layout = model.dynamics(), model.system.layout
+    places = np.unique(dynamics.rhs.indices)
+    terms = dynamics.columns[places[(places > dynamics.one) & ~dynamics.sources[places]]]
+    acting = ((group, np.isin(group.output_columns(), terms).any(axis=0)) for group in layout.groups)
+    return [layout.paths[group.members[lane]] for group, lanes in acting for lane in np.flatnonzero(lanes)]

@@ -122,6 +122,10 @@ class Compiled(Variables):
     def is_disturbed(self) -> bool:
         return bool(self._setting.tripped or self._setting.shunts)
 
+    @property
+    def settled(self) -> frozenset[str]:
+        return self._setting.settled
+
     def settable(self, name: str) -> End:
         """The block and key of a parameter or an unwired input."""
         layout = self._layout
@@ -187,6 +191,10 @@ class Compiled(Variables):
         stopped |= {paths[index] for index in self._setting.tripped}
         stopped |= self.netlist.serving_only(stopped)
         return self._with(tripped=frozenset(self._layout.index_of[path] for path in stopped))
+
+    def with_settled(self, states: Iterable[str]) -> Compiled:
+        """With the derivatives of these states as zero."""
+        return self._with(settled=self.settled.union(states))
 
     def set_like(self, other: Compiled) -> Compiled:
         """With the values, trips and faults of a model whose blocks are the first of this one's."""

@@ -10,7 +10,7 @@ from .assembly.netlist import flatten
 from .assembly.system import Setting, System
 from .compiled_model import Compiled
 from .garbage_collection import collector_paused
-from .reduction.symbolic import Equations, semi_explicit
+from .printing.equations import Equations
 
 
 def compile(network: "Diagram | Model") -> "Model":
@@ -87,8 +87,8 @@ class Model:
         return "\n\n".join(group.kernel.source for group in self._inner.system.layout.groups if group.kernel)
 
     def equations(self, *, numeric: bool = False) -> Equations:
-        """The semi-explicit equations, to print or to turn into LaTeX. With `numeric`, parameters show as numbers."""
-        return semi_explicit(self._inner.system, numeric)
+        """The equations, to print or to turn into LaTeX block by block. With `numeric`, parameters show as numbers."""
+        return Equations(self._inner, numeric)
 
     def replace(self, values: Mapping[str, complex]) -> "Model":
         """A model with other `values` for some parameters or inputs, as in `{"load.R": 4}`. Nothing is recompiled."""

@@ -53,7 +53,7 @@ class Variables:
         self.system, self._layout, scope = system, system.layout, system.setting.scope
         self.netlist, self.frame, self.n_slots = self._layout.netlist, self._layout.frame, self._layout.n_slots
         self.name, self.is_part = self.netlist.title + (f", {scope.name}" if scope else ""), scope is not None
-        self.forcing = scope.forcing if scope else {}
+        self.forcing, self.shared = (scope.forcing, scope.shared) if scope else ({}, frozenset[str]())
         self.nodes = self._layout.nodes.reshape(-1, 1 + self.frame.is_complex)
         """The slots of each junction's voltage."""
 

@@ -39,6 +39,9 @@ class Netlist:
         if whole in self.exposed:
             path, port = self.exposed[whole]
             return path, port + part
+        if (terminal := name.rpartition(".")[0]) in self.exposed:
+            path, port = self.exposed[terminal]
+            return path, port + name.removeprefix(terminal)
         pieces = name.split(".")
         for count in range(1, len(pieces)):
             if (path := ".".join(pieces[:count])) in self.blocks:

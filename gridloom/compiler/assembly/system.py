@@ -34,6 +34,8 @@ class Scope:
     """The other parts' variables that are inputs here, with their values."""
     point: np.ndarray
     """The whole model's slots at its steady state."""
+    shared: frozenset[str] = frozenset()
+    """The states that another part has too."""
 
     def moved(self, old: Layout, new: Layout) -> Scope:
         """The same rows in a layout of the same blocks, some of which have gained equations at their end."""
@@ -53,6 +55,8 @@ class Setting:
     shunts: tuple[tuple[int, int, float], ...] = ()
     """Faults, as conductances: (the node whose current flows, the node whose voltage drives it, the value)."""
     tripped: frozenset[int] = frozenset()
+    settled: frozenset[str] = frozenset()
+    """The states whose derivatives count as zero."""
     scope: Scope | None = None
     initialized: bool = False
     """Whether a power flow has set the blocks' set points."""
@@ -84,7 +88,7 @@ class System:
             for name in layout.group_of[block].trace.parameters[:-1]
             if values[name] != values_of(layout.blocks[block])[name]
         ]
-        return *changes, self.setting.shunts, self.setting.tripped
+        return *changes, self.setting.shunts, self.setting.tripped, self.setting.settled
 
     @cached_property
     def parameters(self) -> list[np.ndarray]:
@@ -209,6 +213,9 @@ class System:
         if self.setting.tripped:
             kept = ~np.isin(layout.block_of_row(rows), list(self.setting.tripped))
             rows, columns, numbers = rows[kept], columns[kept], numbers[kept]
+        if self.setting.settled:
+            slots = [slot for slot in map(layout.find, self.setting.settled) if slot is not None]
+            numbers = np.where(np.isin(columns - layout.n_columns, slots), 0.0, numbers)
         pieces = [(rows, columns, numbers), self.wiring_entries()]
         rows, columns, numbers = (np.concatenate(each) for each in zip(*pieces, strict=True))
         matrix = sparse.csr_array((numbers, (rows, columns)), shape=(layout.n_rows, 2 * layout.n_columns))

@@ -1,7 +1,7 @@
 """Cut a model's equations into parts, and find what each part needs from the others."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -147,12 +147,12 @@ class Cutter:
         """Which slots may affect a measurement, at once or in time."""
         return self.causality.ever_behind(self.measured) | (not self.causality.complete)
 
-    def part(self, name: str, piece: Piece, point: np.ndarray) -> Compiled:
+    def part(self, name: str, piece: Piece, point: np.ndarray, shared: Iterable[str]) -> Compiled:
         """The model of a piece, whose forcing terms are inputs that hold their values at a `point` of the whole."""
         forcing = {self.layout.name(slot): float(point[slot]) for slot in piece.forcing}
         boundary = self.layout.first_row[-1]
         rows = piece.rows[piece.rows < boundary], piece.rows[piece.rows >= boundary] - boundary
-        return self.model.part(Scope(name, *rows, len(self.layout.paths), forcing, point))
+        return self.model.part(Scope(name, *rows, len(self.layout.paths), forcing, point, frozenset(shared)))
 
     def _state_slots(self, name: str) -> list[int]:
         if self.model.knows(name) and self.causality.is_state[slots := self.model.slots_of(name)].all():

@@ -61,6 +61,17 @@ def state_space(dynamics: Dynamics, t: float, v: np.ndarray, places: np.ndarray)
     return A, rates[:, places] + A @ jump, C, results[:, places] + C @ jump
 
 
+def stores(dynamics: Dynamics, t: float, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The slots of the states and of those that constraints tie to them. For each, a row that reads it from the states,
+    and a column with the share of each state's inertia that is its own. The products of all these sum to the identity.
+    """
+    n = dynamics.n_states
+    reading = dynamics.mismatch[:, dynamics.columns[:n]].toarray()
+    holding = -dynamics.solve(dynamics.rhs @ dynamics.sensitivity(t, v), dynamics.kicks.toarray())[:n]
+    slots = np.concatenate([dynamics.columns[:n], dynamics.constrained])
+    return slots, np.vstack([np.eye(n), reading]), np.hstack([np.eye(n) - holding @ reading, holding])
+
+
 def impulsive_outputs(dynamics: Dynamics, t: float, v: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The wanted slots that answer a step at one of these places with an impulse."""
     miss = dynamics.mismatch[:, dynamics.columns[places]]

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import math
 import operator
-import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -31,37 +30,9 @@ from .elimination import ALGEBRAIC, Elimination, Row
 from .rows import eliminate, equation_rows, rows_of
 
 MOST_SLOTS = 1500
-_T = Symbol("t")
+T = Symbol("t")
 _ANY_TIME, _SHIFT = 0.123, 0.01  # off round numbers, so that nothing cancels by chance
 _MOST_TO_FACTOR = 200  # operations; factoring more takes seconds
-
-
-class Equations(Sequence[sympy.Eq]):
-    """SymPy equations that print as text, show as mathematics in Jupyter, and give LaTeX."""
-
-    def __init__(self, equations: list[sympy.Eq]) -> None:
-        self._equations = equations
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._equations[index]
-
-    def __len__(self) -> int:
-        return len(self._equations)
-
-    def __repr__(self) -> str:
-        def side(expression: Expr) -> str:
-            return str(expression.replace(sympy.Derivative, lambda state, *_: Symbol(f"d/dt {state}")))
-
-        return "\n".join(f"{side(each.lhs)} = {side(each.rhs)}" for each in self)
-
-    def latex(self) -> str:
-        """The equations in an `aligned` environment. A symbol's block is its superscript."""
-        names = {symbol: _latex_name(symbol.name) for each in self for symbol in each.atoms(Symbol)}
-        lines = (" &= ".join(sympy.latex(side, symbol_names=names) for side in each.args) for each in self)
-        return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
-
-    def _repr_latex_(self) -> str:
-        return f"$${self.latex()}$$"
 
 
 class _Tracked(float):
@@ -81,7 +52,7 @@ class _Tracked(float):
 def _lift(operation: Callable[[Any, Any], Any], swapped: bool) -> Callable[[Any, Any], _Tracked]:
     def method(self: _Tracked, other: float) -> _Tracked:
         a, b = (other, self) if swapped else (self, other)
-        return _Tracked(operation(float(a), float(b)), operation(_expression(a), _expression(b)))
+        return _Tracked(operation(float(a), float(b)), operation(as_number(a), as_number(b)))
 
     return method
 
@@ -91,7 +62,7 @@ for _name in ("add", "mul", "truediv"):
     setattr(_Tracked, f"__r{_name}__", _lift(getattr(operator, _name), True))
 
 
-def _expression(number: float) -> Expr:
+def as_number(number: float) -> Expr:
     if isinstance(number, _Tracked):
         return number.expression
     return sympy.Integer(int(number)) if float(number).is_integer() else sympy.Float(number)
@@ -112,7 +83,7 @@ class _Flat:
         self.symbols: dict[int, Expr] = {slot: Symbol(layout.name(slot)) for slot in range(layout.n_slots)}
         self.symbols[layout.one] = sympy.S.One
         self.values = {self.symbols[slot]: self.random.uniform(0.5, 1) for slot in range(layout.n_slots)}
-        self.values[_T] = _ANY_TIME
+        self.values[T] = _ANY_TIME
         self.rows = rows_of(system.matrix)
         for group in layout.groups:
             if group.kernel:
@@ -136,7 +107,7 @@ class _Flat:
         columns, outputs = self.system.columns(group, entries), group.output_columns()
         for lane, block in enumerate(group.members):
             named = {value_symbol(k): self.symbols[slot] for k, slot in enumerate(group.slots[:, lane])}
-            named |= {parameter_symbol(k): each for k, each in enumerate(self._parameters(block))} | {TIME: _T}
+            named |= {parameter_symbol(k): each for k, each in enumerate(self._parameters(block))} | {TIME: T}
             terms = [*parts.terms, *(slope_of(parts.terms[k], TIME) for k in kernel.timed)]
             self.symbols |= {int(outputs[k, lane]): term.xreplace(named) for k, term in enumerate(terms)}
             if self.numeric:
@@ -151,18 +122,31 @@ class _Flat:
                     self.rows[row][column] = value
 
     def _parameters(self, block: int) -> Iterator[Expr]:
-        path, values = self.layout.paths[block], self.system.values(block)
-        for key in self.layout.group_of[block].trace.parameters:
-            name, value = (f"{path}.{key}", values[key]) if key else ("frame.omega0", self.layout.frame.nominal_speed)
-            # Switches, zeros and infinities decide the structure, so they do not stay symbols.
-            if self.numeric or isinstance(value, bool) or value == 0 or math.isinf(value):
-                yield _expression(value)
-            else:
-                self.values.setdefault(Symbol(name), value * (1 + _SHIFT * self.random.random()))
-                yield Symbol(name)
+        for symbol, value in named_parameters(self.system, block):
+            if symbol.is_Symbol and not self.numeric:
+                self.values.setdefault(symbol, value * (1 + _SHIFT * self.random.random()))
+            yield as_number(value) if self.numeric else symbol
 
 
-def semi_explicit(system: System, numeric: bool) -> Equations:
+def named_parameters(system: System, block: int) -> Iterator[tuple[Expr, float]]:
+    """Each with its value. Switches, zeros and infinities decide the structure, so they do not stay symbols."""
+    layout, values = system.layout, system.values(block)
+    for key in layout.group_of[block].trace.parameters:
+        name, value = (
+            (f"{layout.paths[block]}.{key}", values[key]) if key else ("frame.omega0", layout.frame.nominal_speed)
+        )
+        yield as_number(value) if isinstance(value, bool) or value == 0 or math.isinf(value) else Symbol(name), value
+
+
+def rounded(expression: Expr) -> Expr:
+    """With numbers of six digits. Whole ones lose their point, and a root stays a root."""
+    whole = expression.evalf(6).replace(lambda x: x.is_Float and float(x).is_integer(), lambda x: sympy.Integer(int(x)))
+    return whole.replace(
+        lambda x: x.is_Pow and x.exp.is_Float, lambda x: x.base ** sympy.nsimplify(x.exp, rational=True)
+    )
+
+
+def semi_explicit(system: System, numeric: bool) -> list[sympy.Eq]:
     """x' = f(x, y), then y = h(x, y) for what can be solved, then 0 = g(x, y) for what cannot."""
     flat, layout = _Flat(system, numeric), system.layout
     elimination = flat.solved(flat.rows)
@@ -170,18 +154,18 @@ def semi_explicit(system: System, numeric: bool) -> Equations:
 
     def written(row: Row) -> Expr:
         symbols = flat.symbols | {
-            n + k: sympy.Derivative(flat.symbols[k], _T) for k in range(layout.n_slots) if n + k in row
+            n + k: sympy.Derivative(flat.symbols[k], T) for k in range(layout.n_slots) if n + k in row
         }
-        return _readable([(_expression(x), as_piecewise(symbols[k])) for k, x in row.items() if k < 2 * n], numeric)
+        return _readable([(as_number(x), as_piecewise(symbols[k])) for k, x in row.items() if k < 2 * n], numeric)
 
-    rates = [(sympy.Derivative(flat.symbols[k - n], _T), written(solved[k])) for k in sorted(solved) if k >= n]
+    rates = [(sympy.Derivative(flat.symbols[k - n], T), written(solved[k])) for k in sorted(solved) if k >= n]
     values = {k: written(solved[k]) for k in sorted(solved) if k < n}
     implicit = [(sympy.S.Zero, written(elimination.rows[k])) for k in sorted(elimination.equations)]
     sides = [*values.values(), *(right for _, right in rates + implicit)]
     mentioned = set().union(*(each.free_symbols for each in sides))
     shown = [k for k in values if layout.local(k).kind is Kind.VARIABLE or flat.symbols[k] in mentioned]
     pairs = [*rates, *((flat.symbols[k], values[k]) for k in shown), *implicit]
-    return Equations([sympy.Eq(left, right, evaluate=False) for left, right in pairs])
+    return [sympy.Eq(left, right, evaluate=False) for left, right in pairs]
 
 
 def symbolic_matrices(dynamics: Dynamics, inputs: list[int], outputs: list[int]) -> list[sympy.Matrix]:
@@ -195,7 +179,7 @@ def symbolic_matrices(dynamics: Dynamics, inputs: list[int], outputs: list[int])
         for column in [each for each in row if system.layout.one < each < n]:
             for symbol in flat.symbols[column].free_symbols & slot_of.keys():
                 slope = row[column] * _Tracked(flat.random.uniform(1, 2), slope_of(flat.symbols[column], symbol))
-                if _expression(slope) != 0:
+                if as_number(slope) != 0:
                     linear[slot_of[symbol]] = linear.get(slot_of[symbol], 0.0) + slope
         rows.append(linear)
     elimination = flat.solved(rows)
@@ -234,7 +218,7 @@ def term_expressions(dynamics: Dynamics) -> tuple[dict[int, Expr], dict[Symbol, 
 
 
 def _matrix(rows: list[Row], columns: list[int]) -> sympy.Matrix:
-    return sympy.Matrix(len(rows), len(columns), [_expression(row.get(each, 0.0)) for row in rows for each in columns])
+    return sympy.Matrix(len(rows), len(columns), [as_number(row.get(each, 0.0)) for row in rows for each in columns])
 
 
 def _back_substitute(elimination: Elimination) -> dict[int, Row]:
@@ -256,24 +240,9 @@ def _tidy(expression: Expr) -> Expr:
 def _readable(pieces: list[tuple[Expr, Expr]], numeric: bool) -> Expr:
     """The sum of coefficient times value, over one denominator if all of them share it."""
     if numeric:
-        total = sympy.Add(*(coefficient * value for coefficient, value in pieces)).evalf(6)
-        return total.replace(lambda x: x.is_Float and float(x).is_integer(), lambda x: sympy.Integer(int(x)))
+        return rounded(sympy.Add(*(coefficient * value for coefficient, value in pieces)))
     fractions = [(*sympy.fraction(_tidy(coefficient)), value) for coefficient, value in pieces]
     below = {bottom for top, bottom, _ in fractions if top != 0}
     if len(below) == 1:
         return sympy.Add(*(top * value for top, _, value in fractions)) / below.pop()
     return sympy.Add(*(top * value / bottom for top, bottom, value in fractions))
-
-
-def _latex_name(name: str) -> str:
-    def text(words: str) -> str:
-        escaped = re.sub(r"[\\^~]", "-", words)
-        return r"\text{" + re.sub(r"([_{}%&#$])", r"\\\1", escaped) + "}"
-
-    block, _, member = name.rpartition(".")
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", member):
-        body = text(member)
-    else:
-        # Rs and Lf are R and L with a subscript.
-        body = sympy.latex(Symbol(re.sub(r"^([A-Z])([a-z]{1,2})$", r"\1_\2", member)))
-    return f"{{{body}}}^{{{text(block)}}}" if block else body

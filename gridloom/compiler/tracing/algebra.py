@@ -130,6 +130,19 @@ def as_piecewise(expression: Expr) -> Expr:
     return expression.replace(select, lambda guard, a, b: sympy.Piecewise((a, guard > 0), (b, True), evaluate=False))
 
 
+def as_written(expression: Expr) -> Expr:
+    """The same, with Max, Min and Abs where they were."""
+
+    def restored(guard: Expr, above: Expr, below: Expr) -> Expr:
+        if guard == above == -below:
+            return sympy.Abs(below)
+        if guard in (above - below, below - above):
+            return (sympy.Max if guard == above - below else sympy.Min)(above, below)
+        return sympy.Piecewise((above, guard > 0), (below, True))
+
+    return expression.replace(select, restored)
+
+
 def _branch(condition: Any, yes: Expr, no: Expr) -> Expr:
     match condition:
         case sympy.Symbol():

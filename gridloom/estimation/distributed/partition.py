@@ -17,6 +17,7 @@ from gridloom.errors import GridloomError, check_choice, checked_number, listing
 from gridloom.estimation.problem.idle_observers import without_idle_observers
 from gridloom.estimation.problem.observability import Observability, observability
 from gridloom.estimation.problem.start import start_slots
+from gridloom.files import PathLike
 from gridloom.lazy_pandas import data_frame, pd
 from gridloom.simulation import initialized
 
@@ -76,6 +77,12 @@ class Partition(Sequence[Part]):
         if self._costs is None:
             raise GridloomError('Only a recommended partition has compared costs. Give parts="auto".')
         return data_frame(list(self._costs.values()), list(self._costs), "parts", ["computation", "values", "total"])
+
+    def report(self, path: PathLike) -> None:
+        """Write a page of HTML to `path`: the map, and each part's equations, inputs, modes and observability."""
+        from gridloom.views.report import write_report
+
+        write_report(self, path)
 
     def __repr__(self) -> str:
         return "\n".join([f"{self.model.name} in {len(self)} parts, coupled by {self.coupling}", *map(repr, self)])
@@ -172,9 +179,10 @@ def describe(
     cutter: Cutter, names: list[str], claims: list[Claim], pieces: list[Piece], channel_of: dict[int, str]
 ) -> list[Part]:
     whole, point = cutter.model, start_slots(cutter.model, cutter.model, "steady", "numba")
-    models = [cutter.part(name, piece, point) for name, piece in zip(names, pieces, strict=True)]
     # A state that a constraint ties to others is still one to share, so the lists go by the equations as written.
     copies = Counter(state for piece in pieces for state in piece.states.tolist())
+    held_twice = whole.names(state for state, count in copies.items() if count > 1)
+    models = [cutter.part(name, piece, point, held_twice) for name, piece in zip(names, pieces, strict=True)]
     supplier = partial(_supplier, cutter, claims, models)
     suppliers = [{slot: supplier(k, slot) for slot in piece.forcing.tolist()} for k, piece in enumerate(pieces)]
     parts = []

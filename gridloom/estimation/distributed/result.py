@@ -35,7 +35,7 @@ class DistributedEstimate(Estimate):
         plans: Sequence[Plan],
     ) -> None:
         self.partition, self.model, self._model = partition, partition.model, compiled(partition.model)
-        self._counts = counts
+        self._counts, self._plans = counts, plans
         each_part = zip(plans, records, findings, strict=True)
         self.parts = {plan.name: Estimate(own[0].problem.model, Trail(own, data, met)) for plan, own, met in each_part}
         parts = list(self.parts.values())
@@ -91,6 +91,10 @@ class DistributedEstimate(Estimate):
         if tables[0].ndim == 1:
             return np.min(tables, axis=0)
         return np.hstack([table[:, own] for table, own in zip(tables, self._own, strict=True)])
+
+
+def plans_of(estimate: DistributedEstimate) -> Sequence[Plan]:
+    return estimate._plans  # noqa: SLF001
 
 
 def merged_point(partition: Partition, values: Sequence[np.ndarray]) -> OperatingPoint:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from gridloom.numerics import SINGULAR_SHARE
+from gridloom.numerics import SINGULAR_SHARE, TINY_ROOT
 
 System = tuple[np.ndarray, np.ndarray, np.ndarray]
 _STILL = 1e-10  # 1/s; a mode that takes centuries does not decay
@@ -56,18 +56,26 @@ def _reached(A: np.ndarray, B: np.ndarray, least_gain: float, least_rate: float)
     return basis
 
 
+def balancing_bases(reach: np.ndarray, sight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From two Gramians: the matrices into the balanced states and back, and the Hankel singular values."""
+    reach, sight = _root(reach), _root(sight)
+    U, hankel, Vt = np.linalg.svd(sight.T @ reach)
+    n = int((hankel > _NO_VALUE * hankel[0]).sum())
+    return (sight @ U[:, :n] / np.sqrt(hankel[:n])).T, reach @ Vt[:n].T / np.sqrt(hankel[:n]), hankel
+
+
 def _balanced(system: System) -> tuple[System, np.ndarray]:
     A, B, C = system
     if not len(A):
         return system, np.zeros(0)
-    reach, sight = _gramian_root(A, B), _gramian_root(A.T, C.T)
-    U, hankel, Vt = np.linalg.svd(sight.T @ reach)
-    n = int((hankel > _NO_VALUE * hankel[0]).sum())
-    into, back = (sight @ U[:, :n] / np.sqrt(hankel[:n])).T, reach @ Vt[:n].T / np.sqrt(hankel[:n])
+    gramians = linalg.solve_continuous_lyapunov(A, -B @ B.T), linalg.solve_continuous_lyapunov(A.T, -C.T @ C)
+    into, back, hankel = balancing_bases(*gramians)
     return (into @ A @ back, into @ B, C @ back), hankel
 
 
-def _gramian_root(A: np.ndarray, B: np.ndarray) -> np.ndarray:
-    gramian = linalg.solve_continuous_lyapunov(A, -B @ B.T)
-    values, vectors = np.linalg.eigh((gramian + gramian.T) / 2)
-    return vectors * np.sqrt(np.maximum(values, 0.0))
+def _root(gramian: np.ndarray) -> np.ndarray:
+    """The states may be in any units, so each is scaled to its own size first."""
+    sizes = np.sqrt(abs(gramian.diagonal()))
+    sizes = np.maximum(sizes, np.sqrt(_NO_VALUE) * sizes.max()) + TINY_ROOT
+    values, vectors = np.linalg.eigh((gramian + gramian.T) / 2 / sizes / sizes[:, None])
+    return sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import linalg
 
+from gridloom.compiler import Point, tangent
 from gridloom.files import PathLike
 from gridloom.lazy_pandas import pd
 from gridloom.numerics import TINY_ROOT
@@ -72,3 +73,13 @@ class Modes:
 
     def _repr_html_(self) -> str:
         return self.to_pandas().to_html(max_rows=80)
+
+
+def eigenvalues_at(point: Point) -> np.ndarray:
+    return np.linalg.eigvals(state_matrix(point))
+
+
+def state_matrix(point: Point) -> np.ndarray:
+    dynamics = point.model.dynamics()
+    dynamics.force(point.time, v := dynamics.vector(point.slots()))
+    return tangent(dynamics, point.time, v)[0][:, : dynamics.n_states]

@@ -136,6 +136,10 @@ class _Network:
         reference = np.zeros(n)
         reference[self.island[self.at[slack]]] = table["va"][slack]
         magnitude, angle = self.start.copy() if is_stored else (np.ones(n), reference[self.island])
+        behind = (table["current"] * table["admittance"] != 0) & ~np.isin(
+            self.at, self.bus_at
+        )  # with no start of its own
+        angle[self.at[behind]] = np.angle(table["current"][behind] / table["admittance"][behind])
         holds, asked = ~np.isnan(table["vm"]), np.zeros(n)
         asked[self.target[holds]], angle[self.at[slack]] = table["vm"][holds], table["va"][slack]
         if (clash := holds & (abs(asked[self.target] - table["vm"]) > _SAME)).any():

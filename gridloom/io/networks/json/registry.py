@@ -7,6 +7,7 @@ from gridloom import library
 from gridloom.blocks import Block, Subsystem
 from gridloom.errors import GridloomError, suggest
 from gridloom.io.text.decoding import quoted
+from gridloom.library.circuit.equivalent import Equivalent, Response, Tie
 from gridloom.library.estimation.local_observer import FrameSpeed
 from gridloom.library.machines import devices, elements
 from .schema import refusing
@@ -15,7 +16,7 @@ GROUP = "gridloom.blocks"
 USER = "user:"
 LIBRARY: dict[str, type[Block]] = {name: getattr(library, name) for name in library.__all__} | {"Subsystem": Subsystem}
 # The library puts these inside its own blocks, so files hold them, under names that must not change.
-_INNER: dict[str, type[Block]] = {"FrameSpeed": FrameSpeed} | {
+_INNER: dict[str, type[Block]] = {kind.__name__: kind for kind in (FrameSpeed, Equivalent, Response, Tie)} | {
     name: kind
     for module in (devices, elements)
     for name, kind in vars(module).items()

@@ -30,6 +30,8 @@ def diagram_of(network: Diagram | Model) -> Diagram:
         raise GridloomError(f"Only a Diagram or a Model can be saved, not {network!r}. Call gl.save(network, path).")
     if compiled(network).is_disturbed:
         raise GridloomError(f'"{network.name}" has a trip or a fault in force. Save its diagram, with those as events.')
+    if compiled(network).settled:
+        raise GridloomError(f'A file cannot hold the states that "{network.name}" has dropped. Save the whole network.')
     return network.diagram
 
 

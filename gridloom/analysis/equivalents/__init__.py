@@ -1,0 +1,1 @@
+"""Replace all but an area of a network by one block of few states."""

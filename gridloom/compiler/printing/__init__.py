@@ -1,0 +1,1 @@
+"""A model's equations for a person to read: block by block, as text and as LaTeX."""
