@@ -154,7 +154,8 @@ def api_page() -> str:
     for name in sorted(set(gl.__all__) - {"cases", "library"}, key=lambda name: (name[0].isupper(), name)):
         thing = getattr(gl, name)
         made_by_users = not inspect.isclass(thing) or not any(
-            each in thing.__module__ for each in ("result", "model", "linear", "partition", "flow", "modes", "errors")
+            each in thing.__module__
+            for each in ("result", "model", "linear", "partition", "flow", "modes", "errors", "equivalent")
         )
         lines += [
             f"## gl.{name}\n",
@@ -164,6 +165,8 @@ def api_page() -> str:
         shown = public_members(thing) if inspect.isclass(thing) else {}
         if name == "Subsystem":
             shown = {"expose": shown["expose"]}
+        elif name == "Equivalent":
+            shown = {key: each for key, each in shown.items() if key not in public_members(gl.Subsystem)}
         for key, member in shown.items():
             title = call(key, member) if inspect.isfunction(member) else key
             lines.append(f"- `{title}`" + f": {' '.join(about(member).split())}" * bool(member.__doc__))

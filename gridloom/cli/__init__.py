@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from gridloom import __version__
-from gridloom.cli import analyse, convert, demo, edit, estimate, export, inspect, partition, simulate
+from gridloom.cli import analyse, convert, demo, edit, estimate, export, inspect, partition, reduce, simulate
 from gridloom.errors import GridloomError, GridloomWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -22,6 +22,8 @@ for _command in (
     analyse.powerflow,
     analyse.modes,
     partition.partition,
+    partition.report,
+    reduce.reduce,
     export.export,
     inspect.draw,
     convert.convert,

@@ -33,6 +33,13 @@ Events = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(help="Makes the random numbers repeatable.")]
 Backend = Annotated[str, typer.Option(help="numba, or numpy to run the same code uncompiled.")]
+Measured = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="PATTERN",
+        help='The variables that are measured, such as "bus_*.vm"; by default the sensors. Repeatable.',
+    ),
+]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="A .png, .svg or .pdf file for a plot.")]
 
 

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from gridloom.errors import GridloomError, listing, warn
-from .common import Blocks, Dialect, Dyr, Network, built_in, open_network, part_count
+from .common import Blocks, Dialect, Dyr, Measured, Network, built_in, open_network, part_count
 
 _MOST_STATES_FOR_MODES = 1500
 _GROWING = 1e-5  # 1/s; a slower mode takes a day to show, and is more likely a free angle's rounding error
@@ -59,6 +59,8 @@ def draw(
     style: Annotated[str, typer.Option(help="block, one-line or auto.")] = "auto",
     depth: Annotated[int | None, typer.Option(help="How many levels of subsystems to open. By default, all.")] = None,
     parts: Annotated[str | None, typer.Option(metavar="K", help="Draw a distributed estimator in K parts.")] = None,
+    part: Annotated[str | None, typer.Option(metavar="NAME", help="Draw one of those parts alone, such as S2.")] = None,
+    measured: Measured = None,
     dyr: Dyr = None,
     blocks: Blocks = None,
     dialect: Dialect = "psse",
@@ -66,7 +68,10 @@ def draw(
     """Draw a network."""
     import gridloom as gl
 
-    diagram = open_network(network, dyr, blocks, dialect)
-    shown = diagram if parts is None else gl.partition(diagram, parts=part_count(parts), overlap=True)
-    gl.draw(shown, out, style=style, depth=depth)
+    if parts is None and (part or measured):
+        raise GridloomError("--part and --measured belong to a partition. Give --parts K too.")
+    shown: Any = open_network(network, dyr, blocks, dialect)
+    if parts is not None:
+        shown = gl.partition(shown, parts=part_count(parts), measured=measured or None, overlap=True)
+    gl.draw(shown[part] if part else shown, out, style=style, depth=depth)
     print(f"Wrote {out}.")

@@ -6,12 +6,12 @@ import gridloom as gl
 from gridloom.blocks import Diagram
 from gridloom.compiler import compiled
 from gridloom.estimation.problem.idle_observers import without_idle_observers
-from .mathml import to_mathml
+from gridloom.views.mathml import to_mathml
 
 
 def equations(diagram: Diagram, numeric: bool) -> dict[str, Any]:
     found = without_idle_observers(compiled(gl.compile(diagram))).public.equations(numeric=numeric)
-    rows = [[to_mathml(each.lhs), to_mathml(each.rhs)] for each in found]
+    rows = [[to_mathml(each.lhs), to_mathml(each.rhs)] for section in found.blocks for each in section.lines]
     return {"equations": rows, "latex": found.latex(), "text": repr(found)}
 
 

@@ -1,4 +1,4 @@
-"""Plots of runs, estimates and modes."""
+"""Plots of runs, estimates, modes and an equivalent's error."""
 
 from __future__ import annotations
 
@@ -21,10 +21,12 @@ from .thinning import MOST_POINTS, thinned
 if TYPE_CHECKING:
     from gridloom.compiler import Names
     from gridloom.estimation.tracking.result import Estimate
+    from gridloom.library.circuit.equivalent import Equivalent
     from gridloom.simulation import Modes, Signals
 
 _MOST_PANELS, _MOST_LABELS = 12, 12
 _MOST_MARKS, _LABEL_WIDTH = 200, 0.3  # the latter as a share of a panel
+_LEAST_ERROR = 1e-4  # of the largest; more decades would flatten what matters
 
 
 def panels(rows: int, columns: int = 1, *, on_screen: bool, height: float = 1.9) -> tuple[Figure, np.ndarray]:
@@ -152,6 +154,16 @@ def plot_modes(modes: Modes, path: PathLike | None) -> Figure:
     if (values.real > 0).any():
         panel.legend(frameon=False)
     return finish(figure, "modes", path)
+
+
+def plot_equivalent(equivalent: Equivalent, path: PathLike | None) -> Figure:
+    figure, axes = panels(1, on_screen=path is None, height=2.8)
+    panel, error = axes[0, 0], 100 * equivalent.error
+    panel.loglog(error.index, np.maximum(error, _LEAST_ERROR * max(error.max(), 1.0)), color=BLUE, linewidth=1.3)
+    panel.yaxis.set_major_formatter("{x:g}")
+    panel.set(xlabel="frequency (Hz)", ylabel="error (% of the largest response)")
+    title = f"{equivalent.order} states for {equivalent.replaces}: error up to {error.max():.2g} %"
+    return finish(figure, f"{equivalent.name}, {title}", path)
 
 
 def _chosen(signals: Signals, names: Sequence[Names], default: Sequence[str]) -> list[str]:

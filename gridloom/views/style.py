@@ -20,6 +20,10 @@ BOXES = {
     "estimator": {"color": RUST, "fillcolor": "#fef4ea", "penwidth": "0.9", "style": "filled,rounded"},
 }
 SUBSYSTEM = {"color": "#8a94a1", "fillcolor": "#fcfcfd", "penwidth": "0.9", "style": "filled,rounded"}
+# Their lightness falls in even steps of 5.5 in L*, so they stay apart in grey and for every kind of colour vision.
+TINTS = ("#fff4c8", "#b2dbf5", "#efba92", "#cfebd9", "#bdb0dc")
+PAGE = 500
+"""Points: with its margins, a picture of this width fills a journal's page."""
 
 
 class Font(NamedTuple):
@@ -33,17 +37,36 @@ class Font(NamedTuple):
         """The room that a text needs in DejaVu Sans, the widest font that stands in for Helvetica."""
         return sum(map(_advance, text)) * self.size * (1.14 if "Bold" in self.face else 1.0)
 
+    @property
+    def pitch(self) -> float:
+        """From one line to the next."""
+        return 1.25 * self.size
+
+    def wrapped(self, text: str, width: float, indent: float = 0.0) -> list[str]:
+        """Lines that are broken at spaces. The first has the `indent` less room, and may be empty."""
+        lines = [""]
+        for word in text.split(" "):
+            longer = f"{lines[-1]} {word}".lstrip()
+            used = indent * (len(lines) == 1)
+            if self.width(longer) + used <= width or not (lines[-1] or used):
+                lines[-1] = longer
+            else:
+                lines.append(word)
+        return lines
+
 
 NAME = Font("Helvetica-Bold", 10, INK)
 TYPE = Font("Helvetica-Oblique", 8, MUTED)
 VALUE = Font("Helvetica", 8, INK)
 PORT = Font("Helvetica", 7, MUTED)
+SMALL = Font("Helvetica", 7, INK)
+NOTE = Font("Helvetica", 7, "#38414d")  # darker than MUTED, which fades on a tint
 
 
 def _advance(character: str) -> float:
     if unicodedata.east_asian_width(character) in "WF":
         return 1.05
-    for characters, advance in ((" iljI.,:;'|", 0.31), ("ftr/\\()[]-", 0.4), ("mwMW@%…", 0.97), ("=+−<>&#~ω", 0.84)):
+    for characters, advance in ((" iljI.,:;'|", 0.31), ("ftr/\\()[]-", 0.4), ("mwMW@%…", 0.97), ("=+−<>&#~ω→", 0.84)):
         if character in characters:
             return advance
     return 0.72 if character.isupper() else 0.63

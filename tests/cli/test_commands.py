@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from field import FAULT, trial
 
+import gridloom as gl
 from gridloom.cli import main
 
 
@@ -87,6 +88,19 @@ def test_modes_powerflow_partition_and_draw(run, tmp_path):
     assert all(part["forcing"] and part["measurements"] and part["shared"] == [] for part in parts)
     run("draw ieee14 --parts 4 --out parts.svg")
     assert "S4" in (tmp_path / "parts.svg").read_text()
+
+
+def test_reduce_report_and_one_part(run, tmp_path):
+    run("reduce microgrid8 --keep bus1 bus2 --keep bus3 --order 5 --out west.json --plot error.png")
+    west = gl.load("west.json")
+    assert {"dg1", "dg2", "equivalent"} < set(west)
+    assert west["equivalent"].order <= 5
+    assert (tmp_path / "error.png").exists()
+    run("simulate west.json --until 0.1 --out run.csv")
+    run("report microgrid8 --parts 2 --measured dg*.i --out parts.html")
+    assert "dg5.i" in (tmp_path / "parts.html").read_text(encoding="utf-8")
+    run("draw microgrid8 --parts 2 --part S2 --out part.svg")
+    assert "from S1" in (tmp_path / "part.svg").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,17 @@
 """A Graphviz graph in which every node and edge is already placed. Points are x + jy, with y downward."""
 
 import re
+import textwrap
 from collections.abc import Sequence
 from itertools import pairwise
 
 import graphviz
+import numpy as np
 
-from gridloom.views.style import INK, VALUE, WIRES, Font
+from gridloom.views.style import INK, PAGE, VALUE, WIRES, Font
 
-_ARROW_LENGTH = 7.0
+_ARROW_LENGTH = 11.6  # points, at an arrowsize of 1
+_LONGEST_LINE = 4000  # Graphviz reads no more than 16 kB of a string in one piece
 
 
 class Canvas:
@@ -23,10 +26,29 @@ class Canvas:
         )
         self._unnamed = 0
         self._corners: list[complex] = []
+        self._background: list[str] = []
 
     @property
     def source(self) -> str:
+        if self._background:
+            lines = textwrap.wrap(" ".join(self._background), _LONGEST_LINE, break_on_hyphens=False)
+            self._graph.graph_attr.update(_background=" \\\n".join(lines), notranslate="true")
         return str(self._graph.source)
+
+    @property
+    def bounds(self) -> tuple[complex, complex]:
+        """The top left and the bottom right corner of all so far."""
+        x, y = ([getattr(corner, axis) for corner in self._corners] or [0.0] for axis in ("real", "imag"))
+        return complex(min(x), min(y)), complex(max(x), max(y))
+
+    def area(self, outline: np.ndarray, fill: str, edge: str) -> None:
+        """A polygon under all shapes and wires, and over the earlier areas."""
+        points = " ".join(_position(point).replace(",", " ") for point in outline)
+        self._background.append(
+            f"S 17 -setlinewidth(0.5) c {len(edge)} -{edge} C {len(fill)} -{fill} P {len(outline)} {points}"
+        )
+        self.anchor(complex(outline.real.min(), outline.imag.min()))
+        self.anchor(complex(outline.real.max(), outline.imag.max()))
 
     def shape(self, name: str | None, centre: complex, size: complex, kind: str, **style: str) -> str:
         """Add a node of the SVG class `kind`, and return what `wire` knows it by."""
@@ -61,7 +83,7 @@ class Canvas:
         tip = ""
         if style.get("dir") != "none":
             tip = f"e,{_position(end)} "
-            end -= _ARROW_LENGTH * (end - points[-1]) / abs(end - points[-1])
+            end -= _ARROW_LENGTH * float(style["arrowsize"]) * (end - points[-1]) / abs(end - points[-1])
         if name is not None:
             style["id"] = _identifier(name)
         spline = [points[0]]
@@ -74,15 +96,18 @@ class Canvas:
         """A polyline that joins no blocks."""
         self.wire(self.anchor(points[0]), self.anchor(points[-1]), points, kind, None, **style)
 
-    def legend(self, captions: Sequence[str], sample_width: float = 26) -> list[complex]:
-        """Set captions in a row under the drawing, and return where the sample before each one starts."""
-        left = min((corner.real for corner in self._corners), default=0)
-        at = complex(left, max((corner.imag for corner in self._corners), default=0) + 22)
-        starts = []
+    def legend(self, captions: Sequence[str], font: Font = VALUE, sample_width: float = 26) -> list[complex]:
+        """Set captions in rows under the drawing, and return where the sample before each one starts."""
+        first, last = self.bounds
+        at, starts = complex(first.real, last.imag + 2 * font.size), list[complex]()
+        right = first.real + max((last - first).real, PAGE / 2)
         for caption in captions:
+            width = sample_width + 5 + font.width(caption)
+            if starts and at.real + width > right:
+                at = complex(first.real, at.imag + 2 * font.size)
             starts.append(at)
-            self.text(caption, at + sample_width + 6, VALUE, "left")
-            at += sample_width + VALUE.width(caption) + 22
+            self.text(caption, at + sample_width + 5, font, "left")
+            at += width + 1.5 * font.size
         return starts
 
     def wire_legend(self, kinds: set[str]) -> None:

@@ -4,6 +4,7 @@ import math
 
 from gridloom.blocks import Block, Input, Parameter, Subsystem
 from gridloom.blocks.access import declared, role_of, values_of
+from gridloom.library.circuit.equivalent import Equivalent
 
 MOST_VALUES = 6
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
@@ -38,6 +39,8 @@ def details(block: Block, driven: set[str], per_unit: bool) -> list[str]:
     """The lines under a block's type: the values that are not defaults, save for the inputs in `driven`."""
     if role_of(block) == "observer":
         return _observer_details(block)
+    if isinstance(block, Equivalent):
+        return [f"{_count(block.order, 'state')} for {block.replaces}"]
     if isinstance(block, Subsystem):
         return [_count(len(block.graph), "block")]
     values = [

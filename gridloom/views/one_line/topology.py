@@ -6,36 +6,46 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from gridloom.blocks import Block, Port, Sheet, Subsystem
-from gridloom.blocks.access import inner_ports, ports_of, role_of, wires_of
+from gridloom.blocks import Block, Diagram, Port, Sheet, Subsystem
+from gridloom.blocks.access import inner_ports, ports_of, role_of, values_of, wires_of
 from gridloom.library.circuit.passive import Line, Transformer
+from gridloom.views.drawing.symbols import Symbol, series_symbol, source_symbol
 from gridloom.views.wiring.sheet import draws_power, supplies_power
 
 _Terminal = tuple[str, str]
 
 
+class Attached(NamedTuple):
+    """What hangs on a node: a "generator", "load", "shunt", "sensor", "ground", "equivalent" or other "device"."""
+
+    path: str
+    kind: str
+    symbol: Symbol | None = None
+
+
 @dataclass
 class Node:
-    """A "bus", a bare "junction", or a "device" of three terminals or more. `symbols` are (path, kind)."""
+    """A "bus", a bare "junction", or a "device" of three terminals or more."""
 
     kind: str = "junction"
     path: str | None = None
     label: str = ""
-    symbols: list[tuple[str, str]] = field(default_factory=list)
+    symbols: list[Attached] = field(default_factory=list)
 
 
 class Branch(NamedTuple):
-    """A "line", a "transformer" or another series "device" between two nodes, or else a "lead" to a device."""
+    """A "line", "transformer", "sensor" or other "device" between two nodes, or else a "lead" to a device."""
 
     kind: str
     path: str | None
     start: int
     end: int
+    symbol: Symbol | None = None
 
 
 def reduce_to_grid(sheet: Sheet, depth: float) -> tuple[list[Node], list[Branch]]:
     """The nodes and branches of a sheet. Blocks without terminals are left out."""
-    joined = nx.Graph()
+    joined, frame = nx.Graph(), sheet.frame.kind if isinstance(sheet, Diagram) else ""
     blocks = list(_flatten(sheet, "", depth, joined))
     node_of: dict[_Terminal, int] = {}
     nodes: list[Node] = []
@@ -53,11 +63,19 @@ def reduce_to_grid(sheet: Sheet, depth: float) -> tuple[list[Node], list[Branch]
         if role_of(block) == "bus" and len(ends) == 1:
             node = nodes[ends[0]]
             node.kind, node.path, node.label = "bus", node.path or path, ", ".join(filter(None, [node.label, path]))
+            node.symbols += [Attached(f"{path}.C", "shunt")] * bool(values_of(block).get("C"))
+        elif role_of(block) == "equivalent":
+            for k, end in enumerate(ends):
+                nodes[end].symbols.append(Attached(f"{path}.{k}" if k else path, "equivalent"))
         elif len(ends) == 1:
-            nodes[ends[0]].symbols.append((path, _symbol(block)))
+            is_steady = frame == "time" and not any(
+                kind == "signal" for *_, kind in sheet.graph.in_edges(path.partition(".")[0], "kind")
+            )
+            nodes[ends[0]].symbols.append(Attached(path, _kind(block), source_symbol(block, is_steady)))
         elif len(ends) == 2:
             kind = "transformer" if isinstance(block, Transformer) else "line" if isinstance(block, Line) else "device"
-            branches.append(Branch(kind, path, *ends))
+            kind = "sensor" if role_of(block) == "sensor" else kind
+            branches.append(Branch(kind, path, ends[0], ends[1], series_symbol(block, frame == "phasor")))
         elif ends:
             branches += [Branch("lead", None, len(nodes), end) for end in ends]
             nodes.append(Node("device", path, path))
@@ -93,7 +111,7 @@ def _is_area(subsystem: Subsystem) -> bool:
     return role_of(subsystem) == "block" and count_buses(subsystem) > 1
 
 
-def _symbol(block: Block) -> str:
+def _kind(block: Block) -> str:
     if role_of(block) in ("generator", "shunt", "sensor", "ground"):
         return role_of(block)
     return "load" if draws_power(block) else "generator" if supplies_power(block) else "device"

@@ -7,11 +7,11 @@ from itertools import pairwise
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
-from gridloom.blocks import Sheet, Subsystem
+from gridloom.blocks import Diagram, Sheet, Subsystem
 from gridloom.views.drawing.labels import details
 from .flow import Flow, Link
 from .routes import route
-from .sheet import Part, Pin, Wiring
+from .sheet import Part, Pin, Wiring, symbol_of
 from .sizes import heading_rows, measure
 
 Row = tuple[Hashable, int]
@@ -25,7 +25,7 @@ def lay_out(sheet: Sheet, depth: float, per_unit: bool, outside: Sequence[Pin] =
         return wiring
     flow = Flow(wiring)
     for part in wiring.parts:
-        fill(part, depth, per_unit)
+        fill(part, depth, per_unit, isinstance(sheet, Diagram) and not sheet.frame.is_complex)
     for slack in (0, 1, 2, 4, 8):
         _choose_rows(flow, slack)
         _choose_columns(wiring, flow, slack)
@@ -35,14 +35,14 @@ def lay_out(sheet: Sheet, depth: float, per_unit: bool, outside: Sequence[Pin] =
     return wiring
 
 
-def fill(part: Part, depth: float, per_unit: bool) -> None:
+def fill(part: Part, depth: float, per_unit: bool, is_time: bool = False) -> None:
     """Give a part its content and its size."""
     if part.shape == "subsystem":
         assert isinstance(part.block, Subsystem)
         part.inner = lay_out(part.block, depth - 1, per_unit, part.pins)
     elif part.block is not None:
         driven = {pin.port.declaration.name for pin in part.pins if pin.port and pin.driven}
-        part.lines = details(part.block, driven, per_unit)
+        part.lines, part.symbol = details(part.block, driven, per_unit), symbol_of(part, is_time)
     measure(part)
 
 

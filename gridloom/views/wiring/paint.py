@@ -1,12 +1,15 @@
 """Paints a block diagram."""
 
+import numpy as np
+
 from gridloom.blocks import Sheet, Subsystem
 from gridloom.blocks.access import ports_of
 from gridloom.views.drawing.canvas import Canvas
+from gridloom.views.drawing.symbols import LCL, Symbol
 from gridloom.views.style import BOXES, INK, NAME, PORT, SUBSYSTEM, TYPE, VALUE, WIRES
 from .layout import fill, lay_out
 from .sheet import CELL, OUTWARD, Cell, Net, Part, Wiring, port_label, supplies_power
-from .sizes import LINE_HEIGHT, TITLE_ROWS, caption, heading_rows, label_room
+from .sizes import LINE_HEIGHT, SYMBOL_HEIGHT, SYMBOL_SCALE, TITLE_ROWS, caption, heading_rows, label_room
 
 
 def block_diagram(sheet: Sheet, depth: float, per_unit: bool) -> str:
@@ -83,8 +86,17 @@ class _Painter:
 
     def _caption(self, part: Part, centre: complex) -> None:
         lines = caption(part)
+        if part.symbol:
+            self._symbol(part.symbol, centre - 0.5j * len(lines) * LINE_HEIGHT - 1j * (1 + 3 * (part.symbol is LCL)))
+            centre += 0.5j * SYMBOL_HEIGHT
         for index, (text, font) in enumerate(lines):
             self.canvas.text(text, centre + 1j * LINE_HEIGHT * (index - (len(lines) - 1) / 2), font)
+
+    def _symbol(self, symbol: Symbol, centre: complex) -> None:
+        first, last = symbol.path[0][0], symbol.path[-1][-1]
+        leads = [] if symbol.marks and symbol is not LCL else [np.array([first - 4, first]), np.array([last, last + 4])]
+        for stroke in (*symbol.path, *symbol.marks, *leads):
+            self.canvas.stroke(list(centre + SYMBOL_SCALE * stroke), "symbol", color=INK, penwidth="1", dir="none")
 
     def _port_names(self, part: Part, origin: complex) -> None:
         inset = 4 if isinstance(part.block, Subsystem) else 0

@@ -10,6 +10,7 @@ import networkx as nx
 from gridloom.blocks import Block, Output, Port, Sheet, Subsystem
 from gridloom.blocks.access import inner_ports, ports_of, role_of, values_of, wires_of
 from gridloom.library.signals.arithmetic import Sum
+from gridloom.views.drawing.symbols import LOAD, Symbol, series_symbol, source_symbol
 
 CELL = 8
 """The pitch of the grid, in points."""
@@ -47,6 +48,7 @@ class Part:
     block: Block | None = None
     pins: list[Pin] = field(default_factory=list)
     lines: list[str] = field(default_factory=list)
+    symbol: Symbol | None = None
     inner: Wiring | None = None
     outer: Pin | None = None
     x: int = 0
@@ -161,6 +163,15 @@ def supplies_power(block: Block) -> bool:
     return not draws_power(block) and role_of(block) not in ("bus", "ground", "sensor", "shunt")
 
 
+def symbol_of(part: Part, is_time: bool) -> Symbol | None:
+    """The circuit symbol to show in a block's box."""
+    if part.block is None or part.shape != "box" or part.role == "equivalent":
+        return None
+    if supplies_power(part.block):
+        return source_symbol(part.block, is_time and not any(pin.driven for pin in part.pins))
+    return LOAD if draws_power(part.block) else series_symbol(part.block, per_unit=False)
+
+
 def port_label(pin: Pin) -> str:
     """A pin's name, unless the picture is clear without it."""
     port = pin.port
@@ -179,7 +190,7 @@ def _family(port: Port) -> tuple[bool, bool, bool]:
 
 
 def _shape(block: Block, depth: float) -> str:
-    if isinstance(block, Subsystem) and depth > 0 and len(block.graph):
+    if isinstance(block, Subsystem) and depth > 0 and len(block.graph) and role_of(block) != "equivalent":
         return "subsystem"
     if isinstance(block, Sum) and len(block.signs) == 2 and not values_of(block):
         return "sum"

@@ -7,6 +7,7 @@ from .sheet import CELL, Part, port_label
 
 LINE_HEIGHT = 10.4
 TITLE_ROWS = 3
+SYMBOL_HEIGHT, SYMBOL_SCALE = 19, 1.35
 
 
 def caption(part: Part) -> list[tuple[str, Font]]:
@@ -49,8 +50,22 @@ def measure(part: Part) -> None:
         return
     if part.shape == "box":
         abreast = max(sum(PORT.width(port_label(pin)) + 14 for pin in part.side(side)) for side in "ns")
-        part.width = _cells(max(text_width + 14 + label_room(part, "w") + label_room(part, "e"), abreast))
-        text_height = len(caption(part)) * LINE_HEIGHT + 6 + label_room(part, "n") + label_room(part, "s")
+        part.width = _cells(
+            max(
+                max(text_width, SYMBOL_SCALE * part.symbol.length if part.symbol else 0)
+                + 14
+                + label_room(part, "w")
+                + label_room(part, "e"),
+                abreast,
+            )
+        )
+        text_height = (
+            len(caption(part)) * LINE_HEIGHT
+            + 6
+            + SYMBOL_HEIGHT * bool(part.symbol)
+            + label_room(part, "n")
+            + label_room(part, "s")
+        )
         part.height = max(_cells(text_height), *(2 * len(part.side(side)) + 2 for side in "we"))
     else:
         part.width = part.height = 4 if part.shape == "sum" else 2

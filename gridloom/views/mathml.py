@@ -1,10 +1,11 @@
-"""An expression as a tree of MathML, [tag, child, ...], from which the page builds elements without parsing markup."""
+"""An expression as a tree of MathML, [tag, child, ...], in which names are text and never markup."""
 
 from typing import Any
 
 import sympy
 
-_GREEK = {"omega": "ω", "delta": "δ", "theta": "θ", "sigma": "σ", "phi": "φ", "psi": "ψ", "gamma": "γ"}
+from gridloom.compiler import ordered_terms, typeset
+
 _CONSTANTS = {sympy.pi: "π", sympy.I: "j", sympy.E: "e", sympy.oo: "∞"}
 _RELATIONS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 Tree = list[Any]
@@ -16,7 +17,7 @@ def to_mathml(expression: Any) -> Tree:
     if expression.is_Symbol:
         return _symbol(expression.name)
     if expression.is_Add:
-        terms = [part for term in expression.as_ordered_terms() for part in _signed(term)]
+        terms = [part for term in ordered_terms(expression) for part in _signed(term)]
         return ["mrow", *terms[terms[0] == ["mo", "+"] :]]
     if (expression.is_Mul or expression.is_Number) and expression.could_extract_minus_sign():
         return ["mrow", *_signed(expression)]
@@ -32,16 +33,22 @@ def to_mathml(expression: Any) -> Tree:
     if expression.is_Piecewise:
         rows = (["mtr", ["mtd", to_mathml(value)], ["mtd", _condition(when)]] for value, when in expression.args)
         return ["mrow", ["mo", "{"], ["mtable", *rows]]
+    return _call(expression)
+
+
+def _call(expression: Any) -> Tree:
     arguments = [part for each in expression.args for part in (["mo", ","], to_mathml(each))][1:]
-    return ["mrow", ["mi", type(expression).__name__], _bracketed(*arguments)]
+    if isinstance(expression, sympy.Abs):
+        return ["mrow", ["mo", "|"], *arguments, ["mo", "|"]]
+    name = type(expression).__name__
+    return ["mrow", ["mi", name.lower() if name in ("Max", "Min") else name], _bracketed(*arguments)]
 
 
 def _symbol(name: str) -> Tree:
     """As in the LaTeX form, a symbol's block is its superscript."""
-    block, _, member = name.rpartition(".")
-    letter, _, index = member.partition("_")
-    base, below = ["mi", _GREEK.get(letter, letter)], ["mtext", index.replace("_", ",")]
-    return ["msubsup", base, below, ["mtext", block]] if block else ["msub", base, below]
+    parts = typeset(name)
+    base, below = ["mi", parts.letter], ["mtext", ",".join(parts.subscripts)]
+    return ["msubsup", base, below, ["mtext", parts.block]] if parts.block else ["msub", base, below]
 
 
 def _signed(term: Any) -> list[Tree]:

@@ -1,0 +1,66 @@
+"""What an estimator has found, and how far it is off, marked on a one-line diagram."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from gridloom.views.drawing.labels import quantity
+from gridloom.views.drawing.symbols import ring
+from gridloom.views.style import NAME, RUST, SMALL
+from .layout import Place
+from .paint import Map
+
+_FLAG = 5.5  # points of radius
+_DISC = "#1c243022"  # translucent, to show on any tint
+
+
+def flag_findings(painted: Map, findings: Any) -> list[str]:
+    """Put a number at each place that has a finding, and return a line of text for each number."""
+    told: dict[str, list[str]] = defaultdict(list)
+    is_spike = (findings["kind"] == "bad-data") & (findings["start"] == findings["end"])
+    for each in findings[~is_spike].itertuples():
+        until = "" if math.isnan(each.end) else f" to {each.end:.4g} s"
+        told[str(each.place)].append(f"{each.kind} from {each.start:.4g} s{until}")
+    for place, count in findings[is_spike]["place"].value_counts(sort=False).items():
+        told[str(place)].append(f"{count} bad sample{'s' * (count > 1)}")
+    numbers: dict[Place, list[str]] = defaultdict(list)
+    for number, name in enumerate(told, 1):
+        if (place := painted.layout.place_of(name)) is not None:
+            numbers[place].append(str(number))
+    font = NAME._replace(size=7, colour="white")
+    for place, own in numbers.items():
+        at, text = painted.layout.point(place), ",".join(own)
+        radius = max(_FLAG, font.width(text) / 2 + 1.5)
+        centre = painted.space.for_symbol(at, radius + 9, radius, 0.0)
+        painted.canvas.stroke([at, centre], "finding", color=RUST, penwidth="1.4", dir="none")
+        painted.canvas.shape(
+            None, centre, 2 * complex(radius, _FLAG), "finding", shape="ellipse", style="filled", color=RUST
+        )
+        painted.canvas.text(text, centre, font)
+    return [f"{k}  {name + ': ' if name else ''}{'; '.join(own)}" for k, (name, own) in enumerate(told.items(), 1)]
+
+
+def disc_errors(painted: Map, errors: Mapping[str, tuple[float, str]]) -> list[str]:
+    """A disc at each place, whose area is its worst error as a share of the largest in that unit. Return a caption."""
+    largest: dict[str, tuple[float, str]] = {}
+    for name, (error, unit) in errors.items():
+        largest[unit] = max(largest.get(unit, (0.0, name)), (error, name))
+    shares: dict[Place, float] = defaultdict(float)
+    for name, (error, unit) in errors.items():
+        if error and (place := painted.layout.place_of(name)) is not None:
+            shares[place] = max(shares[place], error / largest[unit][0])
+    for place, share in shares.items():
+        painted.canvas.area(
+            ring(4 + 0.2 * painted.layout.room * math.sqrt(share), painted.layout.point(place)), _DISC, RUST
+        )
+    painted.key["error"] = lambda start: painted.canvas.area(ring(6, start + 17), _DISC, RUST)
+    worst = "; ".join(f"{quantity(float(f'{error:.2g}'), unit)} in {name}" for unit, (error, name) in largest.items())
+    return [f"The widest discs stand for errors of {worst}."]
+
+
+def write_notes(painted: Map, notes: list[str], width: float) -> None:
+    first, last = painted.canvas.bounds
+    lines = [line for note in notes for line in SMALL.wrapped(note, width)]
+    for k, line in enumerate(lines):
+        painted.canvas.text(line, complex(first.real, last.imag + 10 + k * SMALL.pitch), SMALL, "left")
