@@ -45,6 +45,6 @@ def reduce(
     print(
         f"Wrote {out}: {len(reduced.blocks) - 1} blocks kept, and {equivalent.order} states for {equivalent.replaces}."
     )
-    print(f"The error for small changes is at most {100 * error.max():.2g} %, at {error.idxmax():.3g} Hz.")
+    print(f"The error for small changes is at most {100 * error.max():.3g} %, at {error.idxmax():.3g} Hz.")
     if equivalent.units:
         print(f"The equivalent holds these whole: {listing(equivalent.units, 12)}.")

@@ -24,6 +24,8 @@ def compiled(network: "Diagram | Model") -> Compiled:
     """What is behind a model. A diagram is flattened, traced and wired for it, but not yet reduced or checked."""
     if isinstance(network, Model):
         return network._inner  # noqa: SLF001
+    if not isinstance(network, Diagram) and isinstance(getattr(network, "model", None), Model):
+        raise GridloomError(f"Expected a Diagram or a Model, but got a {type(network).__name__}. Give its .model.")
     if not isinstance(network, Diagram):
         raise GridloomError(f"Expected a Diagram or a Model, but got {network!r}. Add your blocks to a gl.Diagram.")
     with collector_paused():

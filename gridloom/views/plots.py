@@ -161,8 +161,10 @@ def plot_equivalent(equivalent: Equivalent, path: PathLike | None) -> Figure:
     panel, error = axes[0, 0], 100 * equivalent.error
     panel.loglog(error.index, np.maximum(error, _LEAST_ERROR * max(error.max(), 1.0)), color=BLUE, linewidth=1.3)
     panel.yaxis.set_major_formatter("{x:g}")
+    low, high = np.log10(panel.get_ylim())
+    panel.set_ylim(10 ** min(np.floor(low), np.ceil(high) - 2), 10 ** np.ceil(high))
     panel.set(xlabel="frequency (Hz)", ylabel="error (% of the largest response)")
-    title = f"{equivalent.order} states for {equivalent.replaces}: error up to {error.max():.2g} %"
+    title = f"{equivalent.order} of {equivalent.replaces} states: error up to {error.max():.3g} %"
     return finish(figure, f"{equivalent.name}, {title}", path)
 
 

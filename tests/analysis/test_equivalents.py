@@ -283,3 +283,35 @@ def test_what_is_lost_is_told():
 def test_refusals(arguments, message):
     with pytest.raises(gl.GridloomError, match=message):
         gl.reduce(cases.microgrid8(), **arguments)
+
+
+@pytest.mark.parametrize("keep", [["near"], ["near", "line"]])
+def test_a_subsystem_on_the_boundary_counts_with_all_its_inner_currents(keep):
+    net = gl.Diagram(frame="dq", frequency=50)
+    net.connect(net.add(lib.Bus("near")), net.add(lib.Grid("grid", voltage=325, frequency=50, R=0.1, L=1e-3)))
+    solar = lib.GridFollowingInverter("solar", v_nominal=325, P_set=8000)
+    net.connect(net.add(lib.Bus("far")), net.add(lib.Load("load", R=40)), net.add(solar))
+    join(net, lib.Line("line", R=0.1, L=1e-3), "near", "far")
+    assert_same_rest(net, gl.reduce(net, keep=keep))
+
+
+def test_a_sampled_sensor_in_a_loop_of_the_rest_is_told():
+    net = ladder(3, lib.VoltageSensor("meter", period=0.1))
+    net.connect("meter.y", net.add(lib.Lag("control", T=1, k=0.1)))
+    net.connect("control", "source.voltage")
+    with pytest.warns(gl.GridloomWarning, match="reads meter as continuous"):
+        gl.reduce(net, keep="bus1")
+
+
+def test_an_equivalent_is_reduced_again_to_no_more_states(kundur):
+    again = gl.reduce(kundur[1], keep=["bus_1", "bus_5"], tolerance=1e-6)
+    assert again["equivalent"].order <= again["equivalent"].replaces
+    assert_same_rest(kundur[0], again)
+
+
+def test_a_part_is_refused_with_the_way_on():
+    part = gl.partition(cases.microgrid3(), parts=2)[0]
+    with pytest.raises(gl.GridloomError, match="got a Part. Give its .model"):
+        gl.residualize(part, faster_than=200)
+    with pytest.raises(gl.GridloomError, match="Reduce the whole network"):
+        gl.reduce(part.model, keep="bus1")

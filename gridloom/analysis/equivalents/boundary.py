@@ -9,7 +9,7 @@ import networkx as nx
 
 from gridloom.blocks import Block, Diagram, Port
 from gridloom.blocks.access import junctions_of, ports_of, role_of, wires_of
-from gridloom.compiler import as_list, fitting
+from gridloom.compiler import Compiled, as_list, fitting
 from gridloom.errors import GridloomError, suggest
 from gridloom.library.circuit.equivalent import INNER_NAME, Equivalent
 
@@ -19,6 +19,13 @@ class Junction(NamedTuple):
 
     kept: list[str]
     rest: list[str]
+
+
+def currents_into(model: Compiled, terminals: list[str]) -> list[str]:
+    """The currents that add up to that of some terminals at one junction. A subsystem's may be several blocks'."""
+    tops, first = {name.partition(".")[0] for name in terminals}, model.netlist.locate(terminals[0])
+    ends = next(ends for ends in model.netlist.junctions if first in ends)
+    return [f"{path}.{port}.i" for path, port in ends if path.partition(".")[0] in tops]
 
 
 class Crossing(NamedTuple):

@@ -44,12 +44,12 @@ def reduce(
     check_whole(0 if order is None else order, "The order", 0)
     tolerance = checked_number(TOLERANCE if tolerance is None else tolerance, "The tolerance", positive=True)
     model = compiled(network)
+    _check(model)
     diagram, keep = (
         model.public.diagram,
         keep if isinstance(keep, str | Block) or not isinstance(keep, Iterable) else list(keep),
     )
     Boundary(diagram, keep)  # refuses a wrong name before the long work
-    _check(model)
     point = usual_start(model, "numba")
     with one_thread(len(model.states)):
         modes, started = eigenvalues_at(point), point.model.public.diagram
@@ -69,6 +69,10 @@ def reduce(
 
 
 def _check(model: Compiled) -> None:
+    if model.is_part:
+        raise GridloomError(
+            f'"{model.name}" is a part, with no terminals. Reduce the whole network, or residualize it.'
+        )
     if model.is_disturbed or model.settled:
         raise GridloomError(f'"{model.name}" is a changed model that no diagram holds. Reduce its diagram.')
     if len(model.states) > _MOST_STATES:
@@ -113,6 +117,7 @@ def _unstable(search: Search, order: int | None, modes: np.ndarray) -> Result:
 
 def _tell_what_is_lost(network: Diagram, problem: Problem, point: Point) -> None:
     boundary, rest = problem.boundary, problem.rest
+    acting = boundary.rest | boundary.kept
     if lost := [subject(event) for event in network.events if subject(event) not in boundary.area]:
         warn(f"The events at {listing(dict.fromkeys(lost))} are left out with those blocks. Keep them to have them.")
     noisy = (rest.owner(slot) for slot in heard_noises(rest) if not rest.declaration(slot).per_sample)  # type: ignore[attr-defined]
@@ -120,8 +125,11 @@ def _tell_what_is_lost(network: Diagram, problem: Problem, point: Point) -> None
         warn(
             f"The equivalent holds {listing(dict.fromkeys(varying))} at the first value. Keep those to have them vary."
         )
-    if rest.sampled_blocks:
-        warn(f"The equivalent reads {listing(rest.sampled_blocks)} as continuous, with no sampling delay.")
+    read = {source[0] for source, target in point.model.netlist.signals if target[0].partition(".")[0] in acting}
+    if sampled := [path for path in rest.periods if path in read or path in rest.sampled_blocks]:
+        warn(f"The equivalent reads {listing(sampled)} as continuous, with no sampling delay.")
+    if (name := problem.assembly.name) != "equivalent":
+        warn(f'A kept block is named "equivalent", so the equivalent is "{name}".')
     if point is not point.model.steady:
         warn("The network never rests, as a store runs down. One inside the equivalent does so only by what changes.")
 
@@ -132,4 +140,4 @@ def _tell_what_differs(result: Result, modes: np.ndarray) -> None:
     if (growth := modes.real.max(initial=0.0)) > max(_TELLING, 2 * result.growth):
         warn(f"A mode of the whole grows at {growth:.2g} 1/s. The area hardly feels it, and the equivalent lacks it.")
     if result.moved:
-        warn(f"With the equivalent, {result.moved}. A higher order may bring it nearer.")
+        warn(f"With the equivalent, the steady state differs: {result.moved}.")

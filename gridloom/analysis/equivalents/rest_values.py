@@ -7,7 +7,7 @@ from gridloom.compiler import Point
 from gridloom.library.circuit.equivalent import WAVE_RESISTANCE
 from gridloom.numerics import ROUNDING
 from gridloom.simulation import OperatingPoint, Run, oscillating, simulate
-from .boundary import Boundary
+from .boundary import Boundary, currents_into
 
 _SAMPLES = 64  # in a cycle of the fastest source, so that no harmonic below the 63rd passes for it
 _MOST_SAMPLES = 20_000
@@ -26,7 +26,8 @@ class RestValues:
         self.frequencies = np.unique(np.sqrt(squared) / (2 * np.pi)).tolist()
         fit, self._resistance = _Fit(point, self.frequencies), WAVE_RESISTANCE[model.frame.kind]
         self._v = fit([f"{junction.rest[0]}.v" for junction in ties])
-        self._i = np.vstack([fit([]), *(sum(fit([f"{port}.i"]) for port in junction.rest) for junction in ties)])
+        drawn = (sum(fit([name]) for name in currents_into(model, junction.rest)) for junction in ties)
+        self._i = np.vstack([fit([]), *drawn])
         self.waves, self._width = len(self._v), 1 + model.frame.is_complex
         signals = [[each.source for each in side.values()] for side in (boundary.inputs, boundary.outputs)]
         self.inputs = np.vstack([self._v + self._resistance * self._i, fit(signals[0])])

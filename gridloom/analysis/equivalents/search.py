@@ -60,6 +60,7 @@ class Search:
         while order < most:
             yield from self._candidates(order)
             order += max(1, order // _FINER)
+        yield from self._candidates(most)
         yield Candidate(np.zeros(len(self._loop.s)), self._loop.rest)
 
     def within(self, tolerance: float, least: int = 0) -> Result | None:
@@ -149,5 +150,5 @@ def _moved(whole: Point, reduced: Point) -> str:
     miss = np.nan_to_num(abs(after - before) / [sizes[unit] for unit in units])
     if miss.max(initial=0.0) <= _SAME:
         return ""
-    k = int(miss.argmax())
-    return f"{model.names([own[k]])[0]} starts at {after[k]:.6g}, and not at {before[k]:.6g}"
+    worst = [k for k in np.argsort(-miss)[:3] if miss[k] > _SAME]
+    return "; ".join(f"{model.names([own[k]])[0]} is {after[k]:.6g} for {before[k]:.6g}" for k in worst)

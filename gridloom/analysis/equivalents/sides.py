@@ -13,7 +13,7 @@ from gridloom.library.circuit.supplies import CurrentSource
 from gridloom.library.estimation.local_observer import FrameSpeed
 from gridloom.library.signals.sources import Constant
 from gridloom.simulation import slots_at
-from .boundary import Boundary, Crossing, terminals_of
+from .boundary import Boundary, Crossing, currents_into, terminals_of
 
 _MARK = "⁂"  # begins the names of the blocks that are added here, as it does no user's
 
@@ -82,7 +82,7 @@ def _opened(
     diagram = excerpt(boundary.network, names, f"{_MARK}frame" if follows else boundary.network.frame.reference)
     inputs, outputs = [], []
     for k, ports in enumerate(ends):
-        v, i = point[f"{ports[0]}.v"], sum(point[f"{port}.i"] for port in ports)
+        v, i = point[f"{ports[0]}.v"], sum(point[name] for name in currents_into(point.model, ports))
         end = diagram.add(Termination(f"{_MARK}tie{k}", entering=v + WAVE_RESISTANCE[diagram.frame.kind] * i, i0=-i))
         diagram.connect(ports[0], end.terminal)
         inputs.append(f"{end.name}.entering")

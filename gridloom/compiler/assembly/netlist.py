@@ -39,9 +39,10 @@ class Netlist:
         if whole in self.exposed:
             path, port = self.exposed[whole]
             return path, port + part
-        if (terminal := name.rpartition(".")[0]) in self.exposed:
+        terminal, _, member = name.rpartition(".")
+        if terminal in self.exposed and member in ("v", "v_d", "v_q"):  # its current is that of several inner blocks
             path, port = self.exposed[terminal]
-            return path, port + name.removeprefix(terminal)
+            return path, f"{port}.{member}"
         pieces = name.split(".")
         for count in range(1, len(pieces)):
             if (path := ".".join(pieces[:count])) in self.blocks:

@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,12 @@ from sympy import Expr, S, Symbol
 from gridloom.blocks import TIME
 from gridloom.blocks.access import role_of
 from gridloom.compiler.assembly.system import System
+from gridloom.compiler.block_queries import latches
 from gridloom.compiler.reduction.rows import rows_of
 from gridloom.compiler.reduction.symbolic import T, as_number, named_parameters, rounded
 from gridloom.compiler.tracing.algebra import as_written, select
 from gridloom.compiler.tracing.trace import Kind, Trace, parameter_symbol, rate_symbol, value_symbol
+from gridloom.compiler.variables import Variables
 
 _UNSOLVED = 10.0  # dearer than any way to solve a line
 _LONG, _WORTH_A_LINE = 20, 3  # operations: about what a page's width holds, and more than a name saves
@@ -50,7 +53,11 @@ def sections(system: System, numeric: bool) -> list[Section]:
     for line, target in zip(lines, writer.targets(lines), strict=True):
         block = line.block if line.block >= 0 else int(layout.owner[line.node])
         if line.block >= 0 or role_of(layout.blocks[block]) == "bus":
-            key = block, layout.paths[block], type(layout.blocks[block]).__name__
+            key = (
+                block,
+                layout.paths[block],
+                type(layout.blocks[block]).__name__ + ", sampled" * (block in system.periods),
+            )
         else:
             key = len(layout.paths), layout.name(line.node).rpartition(".")[0], ""
         found[key].append(writer.sides(line, target))
@@ -67,10 +74,12 @@ def _shortened(block: str, lines: list[Sides]) -> list[Sides]:
         return lines
     repeated, rights = sympy.cse([right for _, right in lines], sympy.numbered_symbols(cls=sympy.Dummy), order="none")
     named, own = dict[Expr, Expr](), list[Sides]()
+    taken = set().union(*(side.free_symbols for line in lines for side in line))
+    free = (symbol for k in count(1) if (symbol := Symbol(f"{block}.aux{k}")) not in taken)
     for symbol, content in repeated:
         named[symbol] = content = content.xreplace(named)
         if sympy.count_ops(content) >= _WORTH_A_LINE:
-            named[symbol] = Symbol(f"{block}.aux{len(own) + 1}")
+            named[symbol] = next(free)
             own.append((named[symbol], content))
     return own + [(left, right.xreplace(named)) for (left, _), right in zip(lines, rights, strict=True)]
 
@@ -114,6 +123,8 @@ class _Writer:
                 group.trace, fixed, tuple(_holds(guard, values) for guard in _settings(group.trace))
             )
             for row in own - layout.first_row[block]:
+                if row in group.trace.latches and block in self.system.periods:
+                    continue  # a next value says it all
                 yield _Line(block, *(side.xreplace(names) for side in equations[row]))
 
     def _matrix_lines(self, block: int, rows: np.ndarray) -> Iterator[_Line]:
@@ -123,7 +134,6 @@ class _Writer:
         is_continuous = block not in self.system.periods
         for number, row in zip(rows - first, rows_of(self.system.matrix[rows]), strict=True):
             if number not in trace.sampled:
-                yield from [] if is_continuous else [_Line(block, S.Zero, self._sum(row))]
                 continue
             row.pop(slot := layout.slot(block, trace.sampled[number]))
             is_rate = is_continuous and slot in upcoming
@@ -166,6 +176,9 @@ class _Writer:
         held = [(line.left - line.right).free_symbols for line in lines]
         moving = [[each for each in symbols if each in self.rates] for symbols in held]
         states = {self.slot_of[self.rates[each].expr] for own in moving for each in own}
+        states |= set(latches(Variables(self.system))[0].tolist())
+        given = {own[0] for own in moving if len(own) == 1}
+        moving = [own if len(own) < 2 else [each for each in own if each not in given] or own for own in moving]
         costs, n = {}, self.layout.n_slots
         for row, (line, symbols) in enumerate(zip(lines, held, strict=True)):
             costs[row, n + row] = _UNSOLVED

@@ -39,11 +39,15 @@ class Equations(Sequence[sympy.Eq]):
 
     @cached_property
     def roles(self) -> dict[str, str]:
-        """Which variables are a "state", a "shared state", an "input" or a "forcing term"."""
+        """Which variables are a "state", a "shared state", an "input" or a "forcing term".
+
+        A "tied state" has a derivative too, but the circuit fixes it once the states are known.
+        """
         model, lines = self._model, (line for section in self.blocks for line in section.lines)
-        moving = sorted({str(each.expr) for line in lines for each in line.atoms(sympy.Derivative)}, key=model.slot)
-        roles = dict.fromkeys(moving, "state") | dict.fromkeys(model.inputs, "input")
-        shared = (name for name in moving if name in model.shared)
+        moving = {str(each.expr) for line in lines for each in line.atoms(sympy.Derivative)}
+        roles = dict.fromkeys(sorted(moving.union(model.states), key=model.slot), "tied state")
+        roles |= dict.fromkeys(model.states, "state") | dict.fromkeys(model.inputs, "input")
+        shared = [name for name in roles if name in model.shared]
         return roles | dict.fromkeys(shared, "shared state") | dict.fromkeys(model.forcing, "forcing term")
 
     @cached_property
@@ -58,12 +62,18 @@ class Equations(Sequence[sympy.Eq]):
 
     def __repr__(self) -> str:
         def side(expression: Expr) -> str:
-            return _Text().doprint(expression.replace(sympy.Derivative, lambda state, *_: Symbol(f"d/dt {state}")))
+            form = "d/dt {}" if expression.is_Derivative else "(d/dt {})"
+            return _Text().doprint(expression.replace(sympy.Derivative, lambda state, *_: Symbol(form.format(state))))
 
         text = list(_comment(self._listed("", ("forcing term", "shared state"))))
         for section in self.blocks:
             text += _comment(
-                [heading(section), *self._listed(f"{section.name}." if section.kind else None, ("state", "input"))]
+                [
+                    heading(section),
+                    *self._listed(
+                        f"{section.name}." if section.kind else None, ("state", "shared state", "tied state", "input")
+                    ),
+                ]
             )
             text += [f"{side(line.lhs)} = {side(line.rhs)}" for line in section.lines]
         return "\n".join(text)
@@ -83,9 +93,9 @@ class Equations(Sequence[sympy.Eq]):
         return f"$${self.latex()}$$"
 
     def _listed(self, prefix: str | None, roles: tuple[str, ...]) -> Iterator[str]:
-        """A sentence for each role, with the names that begin with the prefix. Shared states are states too."""
+        """A sentence for each role, with the names that begin with the prefix."""
         for role in roles if prefix is not None else ():
-            names = [name for name, own in self.roles.items() if own.endswith(role) and name.startswith(prefix or "")]
+            names = [name for name, own in self.roles.items() if own == role and name.startswith(prefix or "")]
             if names:
                 yield f"{role.capitalize()}s: {', '.join(name.removeprefix(prefix or '') for name in names)}"
 

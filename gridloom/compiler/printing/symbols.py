@@ -31,6 +31,9 @@ class Typeset(NamedTuple):
 
 def typeset(name: str) -> Typeset:
     """Rs, Xd1, kp and omega_set each have a subscript. A word such as "voltage" stays whole."""
+    if name.endswith(".next") and name.count(".") > 1:
+        state = typeset(name.removesuffix(".next"))
+        return state._replace(subscripts=[*state.subscripts, "next"])
     block, _, member = name.rpartition(".")
     head, *subscripts = member.split("_") if re.fullmatch(r"[A-Za-z]\w*", member, re.ASCII) else [member]
     if found := _LETTER.fullmatch(head):

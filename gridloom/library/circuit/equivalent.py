@@ -204,8 +204,8 @@ class Equivalent(Subsystem):
         return plot_equivalent(self, path)
 
     def __repr__(self) -> str:
-        worst = self._error[:, 1].max(initial=0.0)
-        return f"<Equivalent {self.name!r}: {self.order} states for {self.replaces}, error up to {100 * worst:.2g} %>"
+        worst = float(f"{100 * self._error[:, 1].max(initial=0.0):.2g}")
+        return f"<Equivalent {self.name!r}: {self.order} of {self.replaces} states, error up to {worst:g} %>"
 
     def _turned(self, port: Any) -> Any:
         """The port in the common frame that stands for an AC one of the core."""

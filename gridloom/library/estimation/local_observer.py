@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from gridloom.blocks import Block, Diagram, Input, Noise, Port
+from gridloom.blocks import Block, Diagram, Input, Noise, Port, excerpt
 from gridloom.blocks.access import block_in, declared, junctions_of, ports_of, role_of, values_of, wires_of
 from gridloom.compiler import Compiled, compiled
 from gridloom.errors import GridloomError, check_choice, listing
@@ -55,7 +55,7 @@ def local_observer(
     if isinstance(blocks, str | Block) or not blocks:
         raise GridloomError(f'Observer "{name}" has the blocks {blocks!r}. Give a list, such as ["inv", "lcl"].')
     kept = {block_in(network, block).name for block in blocks}
-    local = _excerpt(network, name, kept)
+    local = _local_model(network, name, kept)
     if not (cuts := _join(network, local, kept)):
         raise GridloomError(
             f"No branch joins {listing(sorted(kept))} to the rest. Use lib.Observer for a whole network."
@@ -99,21 +99,17 @@ def _wire(network: Diagram, observer: Observer, kept: set[str]) -> None:
             network.connect(f"{network.frame.reference}.omega", port)
 
 
-def _excerpt(network: Diagram, name: str, kept: set[str]) -> Diagram:
-    """A diagram of the kept blocks and of the signals between them."""
+def _local_model(network: Diagram, name: str, kept: set[str]) -> Diagram:
+    """A diagram of the kept blocks, with inputs in place of the signals that enter them."""
     frame = network.frame
     inside = frame.reference is None or frame.reference.partition(".")[0] in kept
-    reference = frame.reference if inside else "frame"
-    local = Diagram(name, frame=frame.kind, frequency=frame.frequency, reference=reference, scaling=frame.scaling)
-    for block in network.blocks.values():
-        if block.name in kept:
-            local.add(block.copy())
+    local = excerpt(network, kept, frame.reference if inside else "frame")
+    local.name = name
     if not inside:
         local.add(FrameSpeed("frame", omega=frame.nominal_speed))
     for source, target in wires_of(network, "signal"):
-        if source.block.name in kept and target.block.name in kept:
-            local.connect(str(source), str(target))
-        elif target.block.name in kept and target.declaration.name not in values_of(target.block):
+        enters = source.block.name not in kept and target.block.name in kept
+        if enters and target.declaration.name not in values_of(target.block):
             local[f"{target.block.name}.{target.declaration.name}"] = 0.0
     return local
 

@@ -50,8 +50,10 @@ INDUCTOR = Symbol("inductor", (np.concatenate(_ARCS),))
 CAPACITOR = Symbol(
     "capacitor", _strokes([-5, -1.5], [1.5, 5]), _strokes([-1.5 - 4.5j, -1.5 + 4.5j], [1.5 - 4.5j, 1.5 + 4.5j])
 )
-CLOSED = Symbol("breaker", _strokes([-8, -5, 6.2 - 1.8j], [5, 8]), (ring(1.1, -5), ring(1.1, 5)))
-OPEN = Symbol("open breaker", _strokes([-8, -5, 4 - 6j], [5, 8]), CLOSED.marks)
+CLOSED = Symbol(
+    "breaker", _strokes([-8, -5], [5, 8]), (ring(1.1, -5), ring(1.1, 5), *_strokes([-5 - 1.1j, 6.5 - 1.1j]))
+)
+OPEN = Symbol("open breaker", _strokes([-8, -5, 4 - 6j], [5, 8]), CLOSED.marks[:2])
 TRANSFORMER = Symbol("transformer", _strokes([-9, -7.2], [7.2, 9]), (ring(4.5, -2.7), ring(4.5, 2.7)))
 WIRE = Symbol("line", _strokes([-9, 9]))
 RL = _joined("R and L", RESISTOR, INDUCTOR)

@@ -63,7 +63,7 @@ class Forcing:
 
 
 def _by_entry(layout: Layout, group: int, sender: int, names: list[str]) -> dict[Entry, list[str]]:
-    """The names by the branch and direction in which they enter. A few from further off go over any that fits."""
+    """The names by the branch and direction in which they enter. A few from further off go too, if there is one way."""
     ties: dict[Entry, Place] = {}
     for k, branch in enumerate(layout.branches):
         from_start, from_end = layout.node_groups[[branch.end, branch.start]] == group
@@ -74,8 +74,8 @@ def _by_entry(layout: Layout, group: int, sender: int, names: list[str]) -> dict
         place = layout.place_of(name)
         entry = next((tie for tie, outer in ties.items() if place in (outer, Place(False, tie[0]))), None)
         (entries[entry] if entry else far).append(name)
-    fitting = [*entries, *(tie for tie, outer in ties.items() if layout.node_groups[outer.number] == sender)]
-    if fitting and layout.all_names and 0 < len(far) <= _MOST_FROM_AFAR:
+    fitting = [tie for tie, outer in ties.items() if layout.node_groups[outer.number] == sender]
+    if len(fitting) == 1 and layout.all_names and 0 < len(far) <= _MOST_FROM_AFAR:
         entries[fitting[0]] += far
     return entries
 

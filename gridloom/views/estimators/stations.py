@@ -140,7 +140,8 @@ def summary(names: Iterable[str]) -> str:
     for (stem, same, _), numbers in alike.items():
         own, what = list(same), ", ".join(same)
         if len(numbers) > 2 or (len(own) > 1 and numbers[0]):
-            where = f"{stem.rstrip('_')} {_ranges(numbers)}" if len(numbers) > 1 else stem + numbers[0]
+            is_word = len(numbers) > 1 and len(stem) > 1
+            where = f"{stem.rstrip('_')} {_ranges(numbers)}" if is_word else ", ".join(stem + each for each in numbers)
             phrases.append(f"{what} at {where}" if what else where)
         else:
             phrases.append(

@@ -10,12 +10,13 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from gridloom.views.drawing.space import dotted
-from gridloom.views.style import MUTED, TINTS
+from gridloom.views.style import TINTS
 from .layout import Layout, straight
 from .paint import Map
 
 _MARGIN, _GAP = 9.0, 1.5  # points: around what a region holds, and from the middle between two
 _MOST_CELLS = 450  # along the longer side of the field
+_OUTLINE = "#a3abb5"  # faint, so that a name across it stays legible
 
 
 def tints_of(layout: Layout, count: int) -> list[str]:
@@ -25,8 +26,11 @@ def tints_of(layout: Layout, count: int) -> list[str]:
     graph = nx.empty_graph(count)
     pairs = (layout.node_groups[[branch.start, branch.end]] for branch in layout.branches)
     graph.add_edges_from((a, b) for a, b in pairs if a != b and min(a, b) >= 0)
-    colours = nx.greedy_color(graph, "smallest_last")
-    return [TINTS[colours[k] % len(TINTS)] for k in range(count)]
+    chosen: dict[int, str] = {}
+    for k in nx.coloring.strategy_smallest_last(graph, None):
+        beside, used = [chosen.get(other) for other in graph[k]], list(chosen.values())
+        chosen[k] = min((beside.count(tint), used.count(tint), tint) for tint in TINTS)[2]
+    return [chosen[k] for k in range(count)]
 
 
 def paint_regions(painted: Map, tints: list[str]) -> dict[int, np.ndarray]:
@@ -57,7 +61,7 @@ def paint_regions(painted: Map, tints: list[str]) -> dict[int, np.ndarray]:
     outlines = defaultdict(list)
     for k, loop in sorted(loops, key=lambda each: -_area(each[1])):
         if _area(loop) > 0:  # the others are holes
-            painted.canvas.area(loop[::2], tints[k], MUTED)
+            painted.canvas.area(loop[::2], tints[k], _OUTLINE)
             outlines[k].append(loop)
     return {k: np.concatenate(own) for k, own in outlines.items()}
 

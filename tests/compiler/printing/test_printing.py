@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 import sympy
-from networks import chain, one_generator, psse_case
+from networks import chain, one_generator, psse_case, series
 
 import gridloom as gl
 from gridloom import cases
@@ -118,3 +118,24 @@ def test_as_a_sequence_they_are_solved_for_the_states():
 )
 def test_symbols(name, latex):
     assert latex_name(name) == latex
+
+
+def test_sampled_and_tied_states_are_what_they_are():
+    lines = str(gl.compile(chain(lib.Constant("c", value=1), lib.UnitDelay("z", period=0.1))).equations()).splitlines()
+    assert lines[-2:] == ["# z (UnitDelay, sampled). States: y", "z.y.next = c.y"]
+    net = series(lib.Inverter("inv", voltage=1), lib.Inductor("choke", L=1), lib.Load("load", R=1, L=1))
+    assert "# load (Load). Tied states: i" in str(gl.compile(net).equations())
+
+
+def test_a_second_derivative_is_solved_for():
+    class Spring(gl.Block):
+        x = gl.Output()
+        m = gl.Parameter(2.0)
+
+        def equations(self):
+            yield gl.Eq(self.m * gl.der(gl.der(self.x)), -gl.der(self.x) - self.x)
+
+    assert str(gl.compile(chain(Spring("s"))).equations()).splitlines()[1:] == [
+        "d/dt s.state1 = (-(d/dt s.x) - s.x)/s.m",
+        "d/dt s.x = s.state1",
+    ]
