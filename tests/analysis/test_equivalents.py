@@ -315,3 +315,24 @@ def test_a_part_is_refused_with_the_way_on():
         gl.residualize(part, faster_than=200)
     with pytest.raises(gl.GridloomError, match="Reduce the whole network"):
         gl.reduce(part.model, keep="bus1")
+
+
+def test_an_observer_of_both_sides_is_kept_only_by_name():
+    net, keep = cases.ship_dq(observers=True), ["bus1", "feeder1"]
+    with pytest.warns(gl.GridloomWarning, match="left out: global"):
+        assert {"local1", "local2", "global"} & set(gl.reduce(net, keep=keep)) == {"local1"}
+
+
+def test_whole_units_are_saved_and_a_damaged_file_is_refused(kundur, tmp_path):
+    reduced, path = (
+        gl.reduce(kundur[0], keep=["bus_1", "bus_2", "bus_5", "bus_6", "bus_7"], order=22),
+        tmp_path / "net.json",
+    )
+    gl.save(reduced, path)
+    again = gl.load(path)
+    assert again["equivalent"].units == reduced["equivalent"].units != ()
+    assert len(own_states(again)) == again["equivalent"].order <= 22
+    assert speed_error(kundur[0], again, [gl.Fault("bus_7", at=0.1, clear=0.2)], 5) < 0.1
+    path.write_text(path.read_text().replace('"turns": true', '"turns": false'))
+    with pytest.raises(gl.GridloomError, match="do not fit its ports"):
+        gl.load(path)

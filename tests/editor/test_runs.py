@@ -76,3 +76,10 @@ def test_a_draft_outlives_a_damaged_file(server):
     assert server.call("open", source="net.json")["draft"] == draft
     server.call("keep", source="net.json", draft=None)
     assert [each.name for each in server.folder.iterdir()] == ["net.json"]
+
+
+def test_an_equivalent_opens_with_its_terminals(server):
+    gl.save(gl.reduce(gl.cases.microgrid8(), keep=["bus1", "bus2", "bus3"], order=5), server.folder / "west.json")
+    document = server.call("open", source="west.json")["document"]
+    assert "bus2" in str(server.call("shapes", entries=document["blocks"][-1:])["shapes"])
+    assert server.call("check", document=document)["problems"] == []

@@ -49,11 +49,8 @@ class Assembly:
         if self.leaks(turns):
             D[:waves, :waves] *= 1 - _LEAK
         ties = dict(zip(boundary.ties, at_rest.tie_values(D[:waves, :waves], network.frame.kind), strict=True))
-        matrices = (
-            _with_angles(Matrices(A, B, C, D), at_rest, network.frame.kind == "phasor")
-            if turns
-            else at_rest.centred(Matrices(A, B, C, D))
-        )
+        model, is_phasor = Matrices(A, B, C, D), network.frame.kind == "phasor"
+        matrices = _with_angles(model, at_rest, is_phasor) if turns else at_rest.centred(model)
         equivalent = Equivalent(
             self.name,
             ties=ties,
@@ -122,10 +119,8 @@ def _with_angles(model: Matrices, at_rest: RestValues, has_sources: bool) -> Mat
     D[:waves, :waves] *= abs(D[:waves, :waves]) > _WHOLE
     A, B, C, D = np.vstack([C[-1], A]), np.vstack([D[-1], B]), C[:-1], D[:-1]
     # A signal that is an angle gains on the frame what the frame gains.
-    A, C = (
-        np.column_stack([-B @ at_rest.angles_in, A]),
-        np.column_stack([at_rest.angles_out - D @ at_rest.angles_in, C]),
-    )
+    A = np.column_stack([-B @ at_rest.angles_in, A])
+    C = np.column_stack([at_rest.angles_out - D @ at_rest.angles_in, C])
 
     sources = at_rest.outputs[:waves, -1] - reflected @ at_rest.inputs[:waves, -1]
     ties = np.kron(np.eye(waves // 2), [[1.0], [1.0]])

@@ -9,7 +9,7 @@ import networkx as nx
 
 from gridloom.blocks import Block, Diagram, Port
 from gridloom.blocks.access import junctions_of, ports_of, role_of, wires_of
-from gridloom.compiler import Compiled, as_list, fitting
+from gridloom.compiler import Compiled, fitting
 from gridloom.errors import GridloomError, suggest
 from gridloom.library.circuit.equivalent import INNER_NAME, Equivalent
 
@@ -43,7 +43,7 @@ class Boundary:
     The `units` that are to stay `whole` count as kept here, though they go into the equivalent and not into the `area`.
     """
 
-    def __init__(self, network: Diagram, keep: Iterable[Block | str] | str, whole: Iterable[str] = ()) -> None:
+    def __init__(self, network: Diagram, keep: Iterable[Block | str], whole: Iterable[str] = ()) -> None:
         self.network, junctions = network, junctions_of(network)
         self._signals = nx.DiGraph(
             (source.block.name, target.block.name) for source, target in wires_of(network, "signal")
@@ -129,9 +129,9 @@ class Boundary:
         return name
 
 
-def _named(network: Diagram, keep: Iterable[Block | str] | str) -> set[str]:
+def _named(network: Diagram, keep: Iterable[Block | str]) -> set[str]:
     found = set[str]()
-    for each in [keep] if isinstance(keep, Block) else as_list(keep):
+    for each in keep:
         pattern = each.name if isinstance(each, Block) else str(each)
         fits = [pattern] if pattern in network else fitting(pattern, network) if "*" in pattern else []
         if not fits:

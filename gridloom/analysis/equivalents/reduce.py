@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from gridloom.blocks import Block, Diagram
-from gridloom.compiler import Compiled, Model, Point, compiled
+from gridloom.blocks.access import role_of
+from gridloom.compiler import Compiled, Model, Point, as_list, compiled
 from gridloom.compiler.block_queries import heard_noises, scheduled_blocks
 from gridloom.errors import GridloomError, check_whole, checked_number, listing, warn
 from gridloom.numerics import LEAST_SIZE
@@ -20,7 +21,7 @@ TOLERANCE = 0.05
 _USELESS = 0.5  # an error of half the response
 _TELLING = 0.07  # 1/s: a mode that doubles within the ten seconds of a usual run
 _UNDAMPED = 1e-6  # a damping ratio that is rounding error
-_MOST_STATES = 8000  # the work grows with the cube, and is then some half an hour
+_SLOW, _MOST_STATES = 2500, 8000  # the work grows with the cube: some ten minutes; and half a GB for each matrix
 
 
 def reduce(
@@ -45,10 +46,7 @@ def reduce(
     tolerance = checked_number(TOLERANCE if tolerance is None else tolerance, "The tolerance", positive=True)
     model = compiled(network)
     _check(model)
-    diagram, keep = (
-        model.public.diagram,
-        keep if isinstance(keep, str | Block) or not isinstance(keep, Iterable) else list(keep),
-    )
+    diagram, keep = model.public.diagram, as_list(keep)
     Boundary(diagram, keep)  # refuses a wrong name before the long work
     point = usual_start(model, "numba")
     with one_thread(len(model.states)):
@@ -79,6 +77,8 @@ def _check(model: Compiled) -> None:
         raise GridloomError(
             f"{len(model.states)} states are too many for dense matrices. Reduce a part of the network."
         )
+    if len(model.states) > _SLOW:
+        warn(f"With {len(model.states)} states this may take hours, as the work grows with their cube.")
 
 
 def _with_whole_units(search: Search, search_with: Callable[[Iterable[str]], Search], order: int) -> Result | None:
@@ -128,6 +128,9 @@ def _tell_what_is_lost(network: Diagram, problem: Problem, point: Point) -> None
     read = {source[0] for source, target in point.model.netlist.signals if target[0].partition(".")[0] in acting}
     if sampled := [path for path in rest.periods if path in read or path in rest.sampled_blocks]:
         warn(f"The equivalent reads {listing(sampled)} as continuous, with no sampling delay.")
+    watching = (b for a, b in network.graph.edges() if a in boundary.area and role_of(network[b]) == "observer")
+    if lost := sorted(set(watching) - acting):
+        warn(f"Observers that read both sides are left out: {listing(lost)}. Keep them to have them.")
     if (name := problem.assembly.name) != "equivalent":
         warn(f'A kept block is named "equivalent", so the equivalent is "{name}".')
     if point is not point.model.steady:

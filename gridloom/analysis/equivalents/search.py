@@ -12,6 +12,7 @@ from gridloom.blocks import Diagram, Matrices
 from gridloom.compiler import Point, compiled
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.numerics import LEAST_SIZE
+from gridloom.numerics.linear.balancing import settle
 from gridloom.simulation import eigenvalues_at, usual_start
 from .problem import Problem
 
@@ -99,14 +100,10 @@ class Search:
     def _candidates(self, order: int) -> list[Candidate]:
         """Leaving states out is exact at high frequencies, and letting them settle at low ones."""
         A, B, C, D = self._loop.balanced
-        slow, fast = slice(order), slice(order, None)
-        models = [Matrices(A[slow, slow], B[slow], C[:, slow], D)]
+        models = [Matrices(A[:order, :order], B[:order], C[:, :order], D)]
         models += self._loop.static_models() if not order else []
         with suppress(np.linalg.LinAlgError):
-            settled = -np.linalg.solve(A[fast, fast], np.hstack([A[fast, slow], B[fast]]))
-            top = np.hstack([A[slow, slow], B[slow]]) + A[slow, fast] @ settled
-            bottom = np.hstack([C[:, slow], D]) + C[:, fast] @ settled
-            models += [Matrices(*np.hsplit(top, [order]), *np.hsplit(bottom, [order]))] * (order < len(A))
+            models += [Matrices(*settle(A, B, C, D, np.arange(len(A)) < order))] * (order < len(A))
         return sorted(map(self._judged, filter(self._is_defined, models)), key=lambda each: each.worst)
 
     def _is_defined(self, model: Matrices) -> bool:

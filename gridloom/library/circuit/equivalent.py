@@ -25,11 +25,12 @@ from gridloom.blocks import (
     MatrixBlock,
     Output,
     Parameter,
+    Port,
     Subsystem,
     Terminal,
     Variable,
 )
-from gridloom.errors import GridloomError
+from gridloom.errors import GridloomError, check_whole
 from gridloom.files import PathLike
 from gridloom.lazy_pandas import data_frame, pd
 from gridloom.library.signals.arithmetic import Rotate
@@ -143,6 +144,8 @@ class Equivalent(Subsystem):
         The `units` are blocks that it holds whole. `wires` join them to each other, and to ties by those ties' names.
         """
         super().__init__(name)
+        for key, count in (("order", order), ("replaces", replaces)):
+            check_whole(count, f'The {key} of the equivalent "{name}"', 0)
         self._error, self._replaces, self._order = np.array(error, float).reshape(-1, 2), replaces, order
         self._units = tuple(self.add(unit.copy()).name for unit in units)
         tied = [self.add(Tie(f"tie{k}", turns=turns, **values)) for k, values in enumerate(ties.values(), 1)]
@@ -157,11 +160,7 @@ class Equivalent(Subsystem):
         _check_shapes(name, matrices, len(reads), len(gives))
         core = self.add(Response("core", matrices=matrices, inputs=reads, outputs=gives, turns=turns))
         u, y = (iter([core[each] for each in _wholes(scalars)]) for scalars in (reads, gives))
-        terminals = {terminal: tie.terminal for terminal, tie in zip(ties, tied, strict=True)}
-        for ends in wires:
-            self.connect(*(terminals.pop(end, end) for end in ends))
-        for terminal, port in terminals.items():
-            self.expose(terminal, port)
+        self._join({terminal: tie.terminal for terminal, tie in zip(ties, tied, strict=True)}, wires)
         for tie in tied:
             self.connect(tie.entering, next(u))
             self.connect(next(y), tie.leaving)
@@ -207,7 +206,14 @@ class Equivalent(Subsystem):
         worst = float(f"{100 * self._error[:, 1].max(initial=0.0):.2g}")
         return f"<Equivalent {self.name!r}: {self.order} of {self.replaces} states, error up to {worst:g} %>"
 
-    def _turned(self, port: Any) -> Any:
+    def _join(self, terminals: dict[str, Port], wires: Sequence[Sequence[str]]) -> None:
+        """Wire the whole units, and offer the ties that are left to the outside."""
+        for ends in wires:
+            self.connect(*(terminals.pop(end, end) for end in ends))
+        for name, port in terminals.items():
+            self.expose(name, port)
+
+    def _turned(self, port: Port) -> Port:
         """The port in the common frame that stands for an AC one of the core."""
         rotate = self.add(Rotate(f"turn_{port.name}", inverse=port.is_input))
         self.connect("core.angle", rotate.angle)

@@ -1,4 +1,4 @@
-"""Balanced realisations, by the square-root method."""
+"""Balanced realisations, by the square-root method, and letting states settle."""
 
 from typing import NamedTuple
 
@@ -33,6 +33,14 @@ def balance(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> Balanced:
     Au, Bu, Cu = _minimal(lasting, _NO_GAIN * float(np.linalg.norm(B) * np.linalg.norm(C)), margin)
     (As, Bs, Cs), hankel = _balanced((T[:n, :n], B[:n] - coupling @ B[n:], C[:, :n]))
     return Balanced(linalg.block_diag(Au, As), np.vstack([Bu, Bs]), np.hstack([Cu, Cs]), len(Au), hankel)
+
+
+def settle(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, slow: np.ndarray) -> list[np.ndarray]:
+    """The system in which all but the `slow` states are at rest at once."""
+    settled = -np.linalg.solve(A[np.ix_(~slow, ~slow)], np.hstack([A[np.ix_(~slow, slow)], B[~slow]]))
+    top = np.hstack([A[np.ix_(slow, slow)], B[slow]]) + A[np.ix_(slow, ~slow)] @ settled
+    bottom = np.hstack([C[:, slow], D]) + C[:, ~slow] @ settled
+    return [*np.hsplit(top, [slow.sum()]), *np.hsplit(bottom, [slow.sum()])]
 
 
 def _minimal(system: System, least_gain: float, least_rate: float) -> System:

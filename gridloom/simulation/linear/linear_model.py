@@ -13,7 +13,7 @@ from scipy import linalg
 from gridloom.compiler import as_names
 from gridloom.errors import GridloomError, checked_number, listing, suggest
 from gridloom.lazy_pandas import pd
-from gridloom.numerics.linear.balancing import balance
+from gridloom.numerics.linear.balancing import balance, settle
 from .modes import Modes
 
 _SINGULAR = 1e15  # a condition number at which no digit is left
@@ -83,11 +83,7 @@ class LinearModel:
         if fast.size and np.linalg.cond(linalg.matrix_balance(fast)[0]) > _SINGULAR:
             loose = np.array(self.states)[~slow][abs(np.linalg.svd(fast)[2][-1]).argmax()]
             raise GridloomError(f"The states to drop do not settle by themselves. Keep {loose} too.")
-        settled = -np.linalg.solve(fast, np.hstack([A[np.ix_(~slow, slow)], B[~slow]]))
-        top = np.hstack([A[np.ix_(slow, slow)], B[slow]]) + A[np.ix_(slow, ~slow)] @ settled
-        bottom = np.hstack([C[:, slow], D]) + C[:, ~slow] @ settled
-        n, states = int(slow.sum()), tuple(name for name in self.states if name in keep)
-        (A, B), (C, D) = np.hsplit(top, [n]), np.hsplit(bottom, [n])
+        (A, B, C, D), states = settle(A, B, C, D, slow), tuple(name for name in self.states if name in keep)
         return replace(self, A=A, B=B, C=C, D=D, states=states, error_bound=None)
 
     def truncate(self, order: int) -> LinearModel:
