@@ -1,5 +1,7 @@
 from . import cases as cases
 from . import library as library
+from .analysis.diagnosis.diagnose import diagnose as diagnose
+from .analysis.diagnosis.result import Diagnosis as Diagnosis
 from .analysis.equivalents.reduce import reduce as reduce
 from .analysis.time_scales import residualize as residualize
 from .blocks.block import Block as Block

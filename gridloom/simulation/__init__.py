@@ -6,6 +6,7 @@ from .linear.modes import Modes, eigenvalues_at, state_matrix
 from .results import ON_A_TICK, SAME_TIME, OperatingPoint, Run, Signals, fresh_readings
 from .simulate import simulate
 from .start import Start, first_slots, slots_at
+from .steady.initialize import initialize_at
 from .steady.periodic import oscillating, periodic_change
 from .steady.steady_state import initialized, quasi_steady_state, usual_start, with_values
 from .time_domain.clocks import schedules

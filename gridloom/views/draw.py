@@ -32,7 +32,8 @@ def draw(
     findings: Any = None,
     errors: Any = None,
 ) -> Picture | None:
-    """Draw a `network`: a diagram, a subsystem, a compiled model, a partition, one of its parts, or an estimate.
+    """Draw a `network`: a diagram, a subsystem, a compiled model, a partition, one of its parts, an estimate
+    or a diagnosis.
 
     The extension of `path` gives the format: .svg, .png, .pdf or .dot. With no path, the result shows inline in
     Jupyter. `style` is "block", "one-line" or "auto", which takes one-line for phasor grids and large networks.

@@ -29,7 +29,7 @@ _MOST_MARKS, _LABEL_WIDTH = 200, 0.3  # the latter as a share of a panel
 _LEAST_ERROR = 1e-4  # of the largest; more decades would flatten what matters
 
 
-def panels(rows: int, columns: int = 1, *, on_screen: bool, height: float = 1.9) -> tuple[Figure, np.ndarray]:
+def panels(rows: int, columns: int = 1, *, on_screen: bool, height: float = 1.9, share_time: bool = True) -> tuple[Figure, np.ndarray]:
     """A figure of axes that share the time. Only one meant for the screen involves pyplot and its windows."""
     options: dict[str, Any] = {"figsize": (3.5 + 4 * columns, 0.9 + height * rows), "layout": "constrained"}
     if on_screen:
@@ -38,7 +38,7 @@ def panels(rows: int, columns: int = 1, *, on_screen: bool, height: float = 1.9)
         figure = pyplot.figure(**options)
     else:
         figure = Figure(**options)
-    axes = figure.subplots(rows, columns, sharex=True, squeeze=False)
+    axes = figure.subplots(rows, columns, sharex=share_time, squeeze=False)
     for each in axes.flat:
         each.grid(alpha=0.25)
         each.margins(x=0)
@@ -49,7 +49,7 @@ def panels(rows: int, columns: int = 1, *, on_screen: bool, height: float = 1.9)
 
 
 def finish(figure: Figure, title: str, path: PathLike | None) -> Figure:
-    figure.suptitle(_text(title), fontsize="medium")
+    figure.suptitle(plain(title), fontsize="medium")
     if path is not None:
         formats = figure.canvas.get_supported_filetypes()
         if suffix_of(path)[1:] not in formats:
@@ -70,10 +70,10 @@ def plot_run(run: Signals, names: Sequence[Names], path: PathLike | None) -> Fig
     for panel, (unit, members) in zip(axes.flat, by_unit.items(), strict=True):
         table = run.to_pandas(*members)
         lines = [panel.plot(*thinned(run.time, table[name].to_numpy()), linewidth=1.2)[0] for name in members]
-        panel.set_ylabel(_text(unit))
+        panel.set_ylabel(plain(unit))
         if len(members) <= _MOST_LABELS:
             panel.legend(
-                lines, map(_text, members), fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
+                lines, map(plain, members), fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
             )
     return finish(figure, run.model.name, path)
 
@@ -109,7 +109,7 @@ def plot_estimate(estimate: Estimate, names: Sequence[Names], truth: Any, path: 
             # The first, wide deviations would flatten all the rest.
             margin = np.nanmedian(band) if np.isfinite(band).any() else 0.0
             panel.set_ylim(limits[0] - margin, limits[1] + margin)
-        panel.set_ylabel(_text(f"{name} ({unit})" if unit else name), fontsize="small")
+        panel.set_ylabel(plain(f"{name} ({unit})" if unit else name), fontsize="small")
         handles |= _mark_findings(panel, estimate, is_labelled=panel in axes[0])
     for spare in axes.flat[len(chosen) :]:
         spare.set_visible(False)
@@ -128,7 +128,7 @@ def _mark_findings(panel: Axes, estimate: Estimate, is_labelled: bool) -> dict[s
         if end > start:
             panel.axvspan(start, end, color=BLUE, alpha=0.1, linewidth=0)
         near = next((time for time in labels if start - time < _LABEL_WIDTH * (last - first)), start)
-        labels.setdefault(near, []).append(_text(f"{each.kind} {each.place}"))
+        labels.setdefault(near, []).append(plain(f"{each.kind} {each.place}"))
     for start, texts in labels.items() if is_labelled else ():
         shown = texts if len(texts) <= 3 else [*texts[:2], f"and {len(texts) - 2} more"]
         side = "right" if last - start < _LABEL_WIDTH * (last - first) else "left"
@@ -175,6 +175,6 @@ def _chosen(signals: Signals, names: Sequence[Names], default: Sequence[str]) ->
     return list(dict.fromkeys(chosen or default))
 
 
-def _text(words: str) -> str:
+def plain(words: str) -> str:
     """Keep a dollar sign in a name from starting mathematics."""
     return words.replace("$", r"\$")

@@ -30,8 +30,8 @@ class Problem:
                 f"{listing(blocks)} are nonlinear, and have no one linear model while the sources alternate. "
                 "Keep them, or use a dq frame that turns with the sources."
             )
-        (A, B, C, D), gives = self._rest.system, len(at_rest.outputs)
-        inner, outer, turn = Matrices(A, B, C[:gives], D[:gives]), kept.system, None
+        (A, B, C, D), gives = self._rest.matrices, len(at_rest.outputs)
+        inner, outer, turn = Matrices(A, B, C[:gives], D[:gives]), kept.matrices, None
         if network.frame.is_complex and network.frame.reference is None and at_rest.waves and not dynamics.is_linear:
             turn = free_turn(inner, *at_rest.per_radian())
         if turn:
@@ -41,8 +41,8 @@ class Problem:
         signals = [not each.is_speed for each in boundary.inputs.values() for _ in range(1 + each.is_ac)]
         # No current moves a tie at an ideal source, though the source itself may.
         is_stiff = ~(
-            kept.system.C[: at_rest.waves].any(axis=1)
-            | (abs(kept.system.D[: at_rest.waves, gives:]) > ROUNDING).any(axis=1)
+            kept.matrices.C[: at_rest.waves].any(axis=1)
+            | (abs(kept.matrices.D[: at_rest.waves, gives:]) > ROUNDING).any(axis=1)
         )
         self.loop = Loop(outer, inner, probes(modes), groups, np.append(is_stiff, signals).astype(bool))
         held = sum(name.partition(".")[0] in boundary.whole for name in kept.model.states)
@@ -58,7 +58,7 @@ class Problem:
         """
         rest, top = self._rest, {name: unit for unit, names in self.boundary.units.items() for name in names}
         owners = np.array([name.partition(".")[0] for name in self.rest.states], object)
-        reached = abs(rest.system.D[len(rest.system.D) - len(rest.variables) :, : self.waves])
+        reached = abs(rest.matrices.D[len(rest.matrices.D) - len(rest.variables) :, : self.waves])
         found = {}
         for unit in sorted({top.get(path.partition(".")[0], "") for path in nonlinear_blocks(self.rest)} - {""}):
             if (own := np.isin(owners, list(self.boundary.units[unit]))).any():

@@ -36,7 +36,7 @@ class Termination(Block):
 
 class Side(NamedTuple):
     model: Compiled
-    system: Matrices
+    matrices: Matrices
     """Here B and D have no column for a constant."""
     variables: list[str]
     """The outputs that follow those to the other side."""

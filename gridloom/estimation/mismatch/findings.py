@@ -11,7 +11,7 @@ from .hypotheses.hypothesis import Hypothesis
 from .hypotheses.onsets import Episode
 from .thresholds import FALSE_ALARM, LONGEST_STREAK, MEMORY, largest_deviation
 
-_BACKUP_PROTECTION = 1.0  # s; it has cleared any fault by then, and no load is switched on for so short a time
+BACKUP_PROTECTION = 1.0  # s; it has cleared any fault by then, and no load is switched on for so short a time
 
 
 def described(hypothesis: Hypothesis, confidences: Sequence[float]) -> Iterator[Finding]:
@@ -77,7 +77,7 @@ def _runs(episodes: list[Episode]) -> list[list[Episode]]:
 def _finding(hypothesis: Hypothesis, episode: Episode) -> Finding:
     disturbance, size = episode.disturbance, episode.size_in(hypothesis)
     kind, value = disturbance.kind, float(size[0]) if len(size) else np.nan
-    if isinstance(disturbance, Shunt) and (episode.is_dip or episode.end - episode.start < _BACKUP_PROTECTION):
+    if isinstance(disturbance, Shunt) and (episode.is_dip or episode.end - episode.start < BACKUP_PROTECTION):
         is_passive = size[0] > -abs(size[-1]) and size[-1] * disturbance.is_complex <= abs(size[0])
         kind, value = ("fault", 1 / float(np.linalg.norm(size))) if is_passive else (kind, value)
     elif isinstance(disturbance, WrongScale):

@@ -27,7 +27,11 @@ class Finding(NamedTuple):
 
 
 def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
-    table = pd.DataFrame(sorted(findings, key=lambda each: each.start), columns=list(Finding._fields))
+    return in_order(sorted(findings, key=lambda each: each.start))
+
+
+def in_order(findings: list[Finding]) -> pd.DataFrame:
+    table = pd.DataFrame(findings, columns=list(Finding._fields))
     return table.astype(dict.fromkeys(("start", "end", "value", "confidence"), float))
 
 
@@ -39,7 +43,7 @@ def summary_of(findings: Iterable[Finding]) -> list[str]:
         when = f"from {each.start:.6g} s" + ("" if math.isnan(each.end) else f" to {each.end:.6g} s")
         value = "" if math.isnan(each.value) else f", value {each.value:.3g}"
         doubt = f", confidence {each.confidence:.2f}" if each.confidence < 0.995 else ""
-        lines.append(f"Found {each.kind} at {each.place} {when}{value}{doubt}.")
+        lines.append(f"Found {each.kind}{' at ' * bool(each.place)}{each.place} {when}{value}{doubt}.")
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"Found {len(lines) - _MOST_LINES + 1} more. Give --findings FILE for all."]
     if spikes:

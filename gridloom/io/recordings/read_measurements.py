@@ -1,10 +1,13 @@
 """The one reader of measurement files."""
 
+from __future__ import annotations
+
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,14 +19,20 @@ from gridloom.io.text.sheets import is_workbook
 from .comtrade.reader import is_comtrade, read_comtrade
 from .formulas import Quantity, in_si, resolve
 from .recording import Recording, TextColumnError
+from .several_files import files_in, joined
 from .tables.large_text import Text, large_text
 from .tables.layout import text_table, workbook_table
 from .tables.reader import table_recording
 
+if TYPE_CHECKING:
+    from gridloom.blocks import Diagram
+    from gridloom.compiler import Model
+
 
 def read_measurements(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     *,
+    network: Diagram | Model | None = None,
     columns: Mapping[str, str] | None = None,
     time: str | None = None,
     frequency: float | None = None,
@@ -35,7 +44,9 @@ def read_measurements(
     """Read a CSV or other text table, an Excel workbook (.xlsx) or a COMTRADE recording (.cfg, .dat, .cff).
 
     Args:
-        path: The file.
+        path: The file. Several files, or a folder of them, are joined by their times.
+        network: The network to whose variables the channels that TSAT and PSS/E name by bus number are matched.
+            `.attrs["matches"]` then lists each column, its variable, and how it was read.
         columns: The columns to return, as {wanted name: source}; by default, all that hold numbers. A source is a
             column of the file, with a unit if the file gives none ("VA ang [deg]"), or one of `polar(mag, ang)`,
             `rect(re, im)`, `phasor(wave)`, `positive(a, b, c)`, `dq(a, b, c)`, `magnitude(z)`, `angle(z)` and
@@ -53,8 +64,11 @@ def read_measurements(
         unit of each column that has one. `.attrs["start"]`, the `pandas.Timestamp` of time zero, and
         `.attrs["frequency"]` are there when they are known.
     """
-    _check_options(path, columns, time, frequency, decimal, dayfirst)
-    recording = _read(Path(path), time, sheet, encoding, decimal, dayfirst)
+    _check_options(columns, time, frequency, decimal, dayfirst)
+    each = {file: _read(file, time, sheet, encoding, decimal, dayfirst) for file in files_in(_paths(path))}
+    (first, recording), *others = each.items()
+    recording = joined(each) if others else recording
+    files = {channel.name: channel.file or first.stem for channel in recording.channels if "|" in channel.name}
     if frequency is not None:
         recording.frequency = float(frequency)
     quantities = _all_columns(recording) if columns is None else _chosen_columns(recording, columns)
@@ -65,14 +79,25 @@ def read_measurements(
         frame.attrs["start"] = recording.start
     if recording.frequency is not None:
         frame.attrs["frequency"] = recording.frequency
-    return frame
+    if files:
+        frame.attrs["files"] = files  # TSAT's columns do not say what they hold
+    if network is None:
+        return frame
+    from gridloom.compiler import compiled
+    from .simulator_names import matched
+
+    return matched(frame, compiled(network))
 
 
-def _check_options(
-    path: object, columns: object, time: object, frequency: object, decimal: object, dayfirst: object
-) -> None:
-    if not isinstance(path, str | os.PathLike):
-        raise GridloomError(f"read_measurements takes the path of a file, not a {type(path).__name__}.")
+def _paths(given: object) -> list[Path]:
+    paths = given if isinstance(given, list | tuple) and given else [given]
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise GridloomError(f"read_measurements takes the path of a file, not a {type(path).__name__}.")
+    return list(map(Path, paths))
+
+
+def _check_options(columns: object, time: object, frequency: object, decimal: object, dayfirst: object) -> None:
     if columns is not None and not (
         isinstance(columns, Mapping)
         and columns

@@ -22,6 +22,7 @@ class Channel:
     name: str
     unit: str  # as the file spells it
     read: Callable[[], np.ndarray]
+    file: str = ""  # the stem of its file's name, if the recording has several
 
 
 @dataclass

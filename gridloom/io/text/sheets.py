@@ -17,6 +17,7 @@ MAX_WORKBOOK_BYTES = 2**30  # unpacked
 MAX_WORKBOOK_CELLS = 25_000_000
 SPACES = " "  # as a separator: any run of spaces and tabs
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?(?: t="n")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_SINGLE_QUOTED = re.compile(r"(?<!\S)'([^'\"]*)'(?!\S)")  # as Fortran programs write a name that has spaces
 
 Row = list[object]
 
@@ -54,6 +55,7 @@ def text_rows(text: bytes, separator: str, source: object) -> Iterator[tuple[int
     """Each row of UTF-8 text, with the number of the line on which it starts."""
     lines = (line.decode(errors="replace") for line in io.BytesIO(text))
     if separator == SPACES:
+        lines = (_SINGLE_QUOTED.sub(r'"\1"', line) for line in lines)
         # A unit in brackets belongs to the name before it.
         lines = (re.sub(r" (?=[(\[])", "\0", " ".join(line.split())) for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)

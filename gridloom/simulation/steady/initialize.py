@@ -22,8 +22,15 @@ def needs_power_flow(model: Compiled) -> bool:
 def initialize(model: Compiled) -> tuple[Compiled, np.ndarray]:
     """The model with the values that its blocks ask for, and a value for each slot."""
     flow = _first_flow(model)
-    slots, values, targets = flow.slots(), dict[str, Mapping[str, Any]](), dict[int, str]()
-    for path, v, i in zip(flow.network.active, flow.v[flow.network.at].tolist(), flow.currents.tolist(), strict=True):
+    return initialize_at(model, flow.slots(), flow.network.active, flow.v[flow.network.at], flow.currents)
+
+
+def initialize_at(
+    model: Compiled, slots: np.ndarray, active: list[str], voltages: np.ndarray, currents: np.ndarray
+) -> tuple[Compiled, np.ndarray]:
+    """The same where the network has the `slots`, and the `active` blocks deliver the `currents` at the `voltages`."""
+    values, targets = dict[str, Mapping[str, Any]](), dict[int, str]()
+    for path, v, i in zip(active, voltages.tolist(), currents.tolist(), strict=True):
         block = model.netlist.blocks[path]
         for key, value in block.initialize(model.values(path), v, i).items():
             name, declaration, value = f"{path}.{key}", declaration_of(block, key), complex(value)
@@ -36,7 +43,7 @@ def initialize(model: Compiled) -> tuple[Compiled, np.ndarray]:
                 slots[model.slot(scalar)] = number
                 targets |= {model.slot(scalar): scalar} if wired else {}
     model = model.initialized(values)
-    return at_rest(model, flow.network.active, model.impose(slots), targets)
+    return at_rest(model, active, model.impose(slots), targets)
 
 
 def _first_flow(model: Compiled) -> Flow:

@@ -10,7 +10,7 @@ from gridloom.blocks import Sheet
 from gridloom.blocks.access import keeps_unit, role_of
 from gridloom.views.drawing.canvas import Canvas
 from gridloom.views.one_line.layout import Layout, Place
-from gridloom.views.one_line.marks import disc_errors, flag_findings, write_notes
+from gridloom.views.one_line.marks import arrow_flows, disc_errors, flag_findings, write_notes
 from gridloom.views.one_line.paint import Map
 from gridloom.views.one_line.regions import paint_regions, tints_of
 from gridloom.views.one_line.topology import reduce_to_grid
@@ -24,6 +24,8 @@ class Marks(NamedTuple):
     findings: Any = None
     errors: Mapping[str, tuple[float, str]] = {}
     """Each with its unit."""
+    flows: Mapping[str, tuple[str, float]] = {}
+    """By branch, where an oscillation's energy enters it, and at what rate."""
 
 
 def one_line_diagram(
@@ -50,6 +52,8 @@ def one_line_diagram(
     tints = [BOXES["electrical"]["fillcolor"]] if in_full else tints_of(layout, len(stations))
     outlines = paint_regions(painted, tints)
     notes += disc_errors(painted, marks.errors) if marks.errors else []
+    if marks.flows:
+        arrow_flows(painted, marks.flows)
     if stations:
         cards = paint_cards(canvas, sheet, stations, outlines, tints)
         for k, outline in outlines.items():

@@ -4,6 +4,7 @@ import math
 from numbers import Real
 from typing import Any, NamedTuple
 
+from gridloom.analysis.diagnosis.result import Diagnosis, grounds_of
 from gridloom.blocks import Diagram, Sheet
 from gridloom.compiler import Model, compiled
 from gridloom.errors import GridloomError
@@ -24,6 +25,8 @@ class Subject(NamedTuple):
 
 
 def subject_of(network: Any, findings: Any, errors: Any) -> Subject:
+    if isinstance(network, Diagnosis):
+        return _diagnosed(network, findings, errors)
     stations, part = None, network if isinstance(network, Part) else None
     if part:
         sheet, station = alone(part)
@@ -47,6 +50,13 @@ def subject_of(network: Any, findings: Any, errors: Any) -> Subject:
         Marks(findings, _with_units(errors, getattr(network, "model", None) if stations else network)),
         part,
     )
+
+
+def _diagnosed(diagnosis: Diagnosis, findings: Any, errors: Any) -> Subject:
+    own = diagnosis.findings.query("kind != 'bad-data' or start != end")  # bad samples would hide the rest
+    subject = subject_of(diagnosis.model, own if findings is None else findings, errors)
+    flows = next((each.flows for each in grounds_of(diagnosis).oscillations if each.flows), {})
+    return subject._replace(marks=subject.marks._replace(flows=flows))
 
 
 def _with_units(errors: Any, network: Any) -> dict[str, tuple[float, str]]:

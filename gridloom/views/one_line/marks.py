@@ -5,13 +5,16 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from gridloom.views.drawing.labels import quantity
 from gridloom.views.drawing.symbols import ring
-from gridloom.views.style import NAME, RUST, SMALL
-from .layout import Place
+from gridloom.views.style import BLUE, NAME, RUST, SMALL
+from .layout import Place, straight
 from .paint import Map
 
 _FLAG = 5.5  # points of radius
+_ARROW, _LEAST_FLOW = 13.0, 0.03  # points for the largest flow; the share of that below which an arrow is a speck
 _DISC = "#1c243022"  # translucent, to show on any tint
 
 
@@ -21,7 +24,8 @@ def flag_findings(painted: Map, findings: Any) -> list[str]:
     is_spike = (findings["kind"] == "bad-data") & (findings["start"] == findings["end"])
     for each in findings[~is_spike].itertuples():
         until = "" if math.isnan(each.end) else f" to {each.end:.4g} s"
-        told[str(each.place)].append(f"{each.kind} from {each.start:.4g} s{until}")
+        what = f"{each.kind} of {each.value:.3g} Hz" if each.kind == "oscillation" else each.kind
+        told[str(each.place)].append(f"{what} from {each.start:.4g} s{until}")
     for place, count in findings[is_spike]["place"].value_counts(sort=False).items():
         told[str(place)].append(f"{count} bad sample{'s' * (count > 1)}")
     numbers: dict[Place, list[str]] = defaultdict(list)
@@ -57,6 +61,25 @@ def disc_errors(painted: Map, errors: Mapping[str, tuple[float, str]]) -> list[s
     painted.key["error"] = lambda start: painted.canvas.area(ring(6, start + 17), _DISC, RUST)
     worst = "; ".join(f"{quantity(float(f'{error:.2g}'), unit)} in {name}" for unit, (error, name) in largest.items())
     return [f"The widest discs stand for errors of {worst}."]
+
+
+def arrow_flows(painted: Map, flows: Mapping[str, tuple[str, float]]) -> None:
+    """An arrow along each branch, from the place that it is given with. Its area goes with the rate."""
+    layout, largest = painted.layout, max(rate for _, rate in flows.values())
+    for branch, (origin, rate) in flows.items():
+        place, start = layout.place_of(branch), layout.place_of(origin)
+        if place is None or start is None or place.is_node or not rate > _LEAST_FLOW * largest:
+            continue
+        course = layout.courses[place.number]
+        ends = straight(course)[:: 1 if start.number == layout.branches[place.number].start else -1]
+        share = 0.5 if layout.branches[place.number].kind == "line" and not layout.all_names else 0.78  # past a symbol
+        _arrow(painted, ends[0] + share * (ends[1] - ends[0]), ends[1] - ends[0], math.sqrt(rate / largest))
+    painted.key["energy of the oscillation"] = lambda start: _arrow(painted, start + 14, 1, 0.7)
+
+
+def _arrow(painted: Map, middle: complex, along: complex, size: float) -> None:
+    corners = np.array([1, -0.8 + 0.75j, -0.4, -0.8 - 0.75j]) * _ARROW * size * np.exp(1j * np.angle(along))
+    painted.canvas.area(middle + corners, BLUE, BLUE)
 
 
 def write_notes(painted: Map, notes: list[str], width: float) -> None:

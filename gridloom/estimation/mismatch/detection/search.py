@@ -259,7 +259,9 @@ class Search:
     def _noisy(self, first: int) -> None:
         null = self._null
         try:
-            innovations = [each.innovation for each in null.updates(first)]
+            # Claims that the noise would replace have taken up the innovations that show it.
+            patches = [each for each in null.story if not first and isinstance(each, Onset | End | Unexplained)]
+            innovations = [each.innovation for each in (null.varied([], patches) if patches else null).updates(first)]
         except FAILURES:
             return
         if (streaking := null.monitor.streaks >= LONGEST_STREAK).any():

@@ -16,8 +16,7 @@ from gridloom.compiler import Compiled, state_space
 from gridloom.compiler.block_queries import follows_time
 from gridloom.errors import GridloomError
 from gridloom.estimation.filters.base import whitener_of_some
-from gridloom.estimation.mismatch.disturbances.blocks import Addition, VirtualCurrent
-from gridloom.estimation.mismatch.disturbances.kinds import Closing, Disturbance, Edit, Effect, Moment, Offset, Outage
+from gridloom.estimation.mismatch.disturbances.kinds import Closing, Disturbance, Effect, Moment, Offset, Outage
 from gridloom.estimation.mismatch.disturbances.variants import Variant, Variants
 from gridloom.estimation.mismatch.robust.filter import Update
 from gridloom.estimation.mismatch.thresholds import LONGEST_STREAK, MEMORY, most_spikes
@@ -106,12 +105,7 @@ class Probe:
 
     def _build(self, variant: Variant, junctions: list[int]) -> None:
         catalogue = self._variants.catalogue
-        edit = Edit({}, [Addition(f"probe:{each}", VirtualCurrent, each) for each in junctions])
-        for step in catalogue.steps:
-            step.edit(edit)
-        model, readings = self._variants.model(variant, edit)
-        names = model.scalars([f"probe:{k}.current" for k in junctions]) + [each.place for each in catalogue.steps]
-        names = [name for name in names if model.knows(name)]
+        model, readings, names = self._variants.probed(variant, junctions)
         self._model: Compiled = model
         self._dynamics = model.dynamics(wanted=[model.slot(name) for name in readings.values()])
         self._places = self._dynamics.place[np.array([model.slot(name) for name in names], int)]

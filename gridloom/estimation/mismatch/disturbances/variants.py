@@ -23,7 +23,7 @@ from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.unknowns import DRIFT
 from gridloom.estimation.tracking.model_change import slots_in
 from gridloom.simulation import SAME_TIME, oscillating, timeline
-from .blocks import Addition, with_additions
+from .blocks import Addition, VirtualCurrent, with_additions
 from .catalogue import Catalogue, Setting
 from .kinds import Disturbance, Edit
 
@@ -152,6 +152,15 @@ class Variants:
             return model, edit.readings
 
         return self._models.get((variant, extra and tuple(extra.additions)), build)
+
+    def probed(self, variant: Variant, junctions: list[int]) -> tuple[Compiled, dict[str, str], list[str]]:
+        """As `model`, with an input for a current at each of the `junctions` and then for each step, and with those."""
+        edit = Edit({}, [Addition(f"probe:{each}", VirtualCurrent, each) for each in junctions])
+        for step in self.catalogue.steps:
+            step.edit(edit)
+        model, readings = self.model(variant, edit)
+        names = model.scalars([f"probe:{k}.current" for k in junctions]) + [each.place for each in self.catalogue.steps]
+        return model, readings, [name for name in names if model.knows(name)]
 
     def _edited(self, model: Compiled, additions: tuple[Addition, ...], promoted: frozenset) -> Compiled:
         """Variants with the same blocks share one layout, and its reductions."""

@@ -33,6 +33,7 @@ FAILURES = (GridloomError, np.linalg.LinAlgError, FloatingPointError)
 """How a hypothesis can turn out to be impossible."""
 _MOST_STEPS = 2000  # between two rows; a model that needs more moves far faster than the rows could tell
 _SPACING = MEMORY // 8  # rows between the checkpoints that are kept for long
+_TIE = 1e-6  # of cost for each claim, so that the shorter story wins where rounding would decide
 
 
 def giving_up(intervals: float = 1.0) -> AbstractContextManager:
@@ -67,7 +68,7 @@ class Hypothesis(Course):
 
     @property
     def cost(self) -> float:
-        return self.filter.cost
+        return self.filter.cost + _TIE * len(self.story)
 
     @property
     def is_unexplained(self) -> bool:

@@ -149,8 +149,10 @@ def test_zeros_in_all_channels_are_a_dropout():
     assert_follows(estimate, truth)
 
 
-def test_a_sigma_that_is_too_small_is_put_right():
-    truth, data = trial(FAULT, until=4)
+@pytest.mark.parametrize(("seed", "rounding"), [(0, 0.0), (0, 1e-12), (1, 0.0)])
+def test_a_sigma_that_is_too_small_is_put_right(seed, rounding):
+    truth, data = trial(FAULT, until=4, seed=seed)
+    data += rounding
     estimate = gl.estimate(nine_bus(), data, sigma={name: each / 4 for name, each in SIGMA.items()})
     found = estimate.findings.query("kind == 'bad-data'").set_index("place").value
     assert [each for each in named(estimate) if each[0] != "bad-data"] == [("fault", "bus_7")]

@@ -1,0 +1,102 @@
+"""One recording from several files, which may hold other channels, other times, or both."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gridloom.errors import GridloomError, listing, warn
+from .recording import Channel, Recording
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".cfg", ".cff", ".dat")
+_NOTES = ("readme", "license", "licence")
+_SAME_ROW = 0.25  # of the shortest usual step: times this close are one time, rounded in two ways
+
+
+class _Piece(NamedTuple):
+    file: Path
+    rows: np.ndarray
+    channel: Channel
+
+
+def files_in(paths: Iterable[Path]) -> list[Path]:
+    """The paths, with the recordings in each folder in its place."""
+    found = []
+    for path in paths:
+        if not path.is_dir():
+            found.append(path)
+            continue
+        files = sorted(each for each in path.iterdir() if each.is_file() and not each.name.startswith((".", "~$")))
+        described = {each.stem.lower() for each in files if each.suffix.lower() == ".cfg"}
+        files = [each for each in files if each.suffix.lower() == ".cfg" or each.stem.lower() not in described]
+        files = [each for each in files if each.stem.lower() not in _NOTES]
+        if not (own := [each for each in files if each.suffix.lower() in _SUFFIXES]):
+            raise GridloomError(f"The folder {path} holds no recording. Give one with {listing(_SUFFIXES)} files.")
+        if others := [each.name for each in files if each not in own]:
+            warn(f"{path}: {listing(others)} left out, as no recording by the extension. Name a file to read it.")
+        found += own
+    return list(dict.fromkeys(found))
+
+
+def joined(recordings: dict[Path, Recording]) -> Recording:
+    """A channel that goes on from one file to the next is one column. Where two files give other values for one name
+    and time, each is called "<file>: <name>"."""
+    starts = [each.start for each in recordings.values() if each.start is not None]
+    if 0 < len(starts) < len(recordings) or len({each.tzinfo is None for each in starts}) > 1:
+        dated = listing(path.name for path, each in recordings.items() if each.start is not None)
+        raise GridloomError(
+            f"The files count time in different ways (dates are in {dated}), so their rows cannot be lined up. "
+            "Export all with the same kind of time stamp."
+        )
+    start = min(starts, default=None)
+    own = [each.time + ((each.start - start).total_seconds() if starts else 0.0) for each in recordings.values()]
+    time, rows = _common_times(own)
+    pieces = defaultdict(list)
+    for (path, recording), its_rows in zip(recordings.items(), rows, strict=True):
+        for channel in recording.channels:
+            pieces[channel.name].append(_Piece(path, its_rows, channel))
+    channels = [channel for name, each in pieces.items() for channel in _channels(name, each, len(time))]
+    frequencies = {each.frequency for each in recordings.values()} - {None}
+    place = listing(map(str, recordings), 4)
+    return Recording(place, time, channels, start, frequencies.pop() if len(frequencies) == 1 else None)
+
+
+def _common_times(times: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The first file that has a time says how it is rounded."""
+    near = _SAME_ROW * min((np.median(np.diff(each)) for each in times if len(each) > 1), default=0.0)
+    common, moved = times[0], [times[0]]
+    for each in times[1:]:
+        nearest = common[np.searchsorted((common[1:] + common[:-1]) / 2, each)]
+        is_same = abs(nearest - each) <= near
+        is_same[1:] &= ~(is_same[:-1] & (nearest[1:] == nearest[:-1]))  # two rows of one file stay two
+        moved.append(np.where(is_same & ~np.isin(nearest, each), nearest, each))
+        common = np.union1d(common, moved[-1])
+    return common, [np.searchsorted(common, each) for each in moved]
+
+
+def _channels(name: str, pieces: list[_Piece], length: int) -> list[Channel]:
+    if len({each.channel.unit for each in pieces}) == 1 and not _disagree(pieces, length):
+        return [Channel(name, pieces[0].channel.unit, partial(_spread, pieces, length), pieces[0].file.stem)]
+    stems = [each.file.stem for each in pieces]
+    labels = stems if len(set(stems)) == len(stems) else [str(each.file) for each in pieces]
+    return [
+        Channel(f"{label}: {name}", each.channel.unit, partial(_spread, [each], length), each.file.stem)
+        for label, each in zip(labels, pieces, strict=True)
+    ]
+
+
+def _disagree(pieces: list[_Piece], length: int) -> bool:
+    if np.bincount(np.concatenate([each.rows for each in pieces])).max() == 1:
+        return False
+    columns = np.array([_spread([each], length) for each in pieces])
+    return bool((np.fmax.reduce(columns) > np.fmin.reduce(columns)).any())
+
+
+def _spread(pieces: list[_Piece], length: int) -> np.ndarray:
+    values = np.full(length, np.nan)
+    for _, rows, channel in pieces:
+        values[rows] = np.where(np.isnan(values[rows]), channel.read(), values[rows])
+    return values
