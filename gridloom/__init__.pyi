@@ -1,5 +1,7 @@
 from . import cases as cases
 from . import library as library
+from .analysis.calibration.calibrate import calibrate as calibrate
+from .analysis.calibration.result import Calibration as Calibration
 from .analysis.diagnosis.diagnose import diagnose as diagnose
 from .analysis.diagnosis.result import Diagnosis as Diagnosis
 from .analysis.equivalents.reduce import reduce as reduce

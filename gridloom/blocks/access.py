@@ -44,6 +44,11 @@ def checked(declaration: Declaration, value: Any, where: str) -> Any:
     return declaration._checked(value, where)
 
 
+def note_arguments(block: Block, options: Mapping[str, Any]) -> None:
+    """The block has become what its constructor would give for these keywords."""
+    block._arguments = block._arguments[0], {**block._arguments[1], **options}
+
+
 def in_frame(block: Block, frame: Frame, symbols: dict[str, Any] | None = None) -> Block:
     """A stand-in that knows its frame and, with `symbols`, has those for its members."""
     stand_in = copy.copy(block)

@@ -8,7 +8,7 @@ from .cutting.cutter import Claim, Cutter, Piece
 from .cutting.network_graph import Sites
 from .evaluation.condense import Condensed, condense
 from .evaluation.dynamics import Dynamics
-from .evaluation.jacobians import affine, impulsive_outputs, state_space, stores, tangent
+from .evaluation.jacobians import Tangents, affine, impulsive_outputs, state_space, stores, tangent
 from .evaluation.limits import parameter_bounds, state_limits
 from .evaluation.readout import Samples
 from .garbage_collection import collector_paused

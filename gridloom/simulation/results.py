@@ -135,6 +135,11 @@ class Run(Signals):
 point_behind: Callable[[OperatingPoint], Point] = attrgetter("_point")
 
 
+def slots_of_run(run: Signals, slots: list[int]) -> np.ndarray:
+    """A row for each slot."""
+    return run._read(slots)  # noqa: SLF001
+
+
 def fresh_readings(run: Signals, name: str) -> np.ndarray:
     """A variable of a run. A sampled sensor holds its reading, which counts only in the first row that shows it."""
     values, model = run[name], compiled(run.model)

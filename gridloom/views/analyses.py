@@ -9,19 +9,22 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gridloom.analysis.calibration.result import traces_of
 from gridloom.analysis.diagnosis.result import grounds_of
 from gridloom.analysis.diagnosis.spectrum import Window
 from gridloom.compiler import compiled
 from gridloom.files import PathLike
+from gridloom.numerics.filters.kalman import within_half_a_turn
 from .plots import finish, panels, plain
 from .style import BLUE, INK, MUTED, RUST
-from .thinning import thinned
+from .thinning import MOST_POINTS, thinned
 
 if TYPE_CHECKING:
+    from gridloom.analysis.calibration.result import Calibration
     from gridloom.analysis.diagnosis.oscillations import Oscillation
     from gridloom.analysis.diagnosis.result import Diagnosis
 
-_MOST_OSCILLATIONS = 3
+_MOST_OSCILLATIONS, _MOST_TRACES = 3, 6
 
 
 def plot_diagnosis(diagnosis: Diagnosis, path: PathLike | None) -> Figure:
@@ -65,3 +68,21 @@ def _caption(each: Oscillation) -> str:
         return f"{each.frequency:.3g} Hz: a mode with a damping of {100 * each.damping:.2g} %"
     places = list(each.sources[0]) if each.sources else ["an unknown source"]
     return plain(f"{each.frequency:.3g} Hz: forced by {' or '.join(places[:3])}")
+
+
+def plot_calibration(calibration: Calibration, path: PathLike | None) -> Figure:
+    traces = traces_of(calibration)[:_MOST_TRACES]
+    figure, axes = panels(len(traces), 2, on_screen=path is None, height=1.9, share_time=False)
+    for (left, right), trace in zip(axes, traces, strict=True):
+        every = slice(None, None, len(trace.times) // MOST_POINTS + 1)
+        left.plot(trace.times[every], trace.recorded[every], ".", color=MUTED, markersize=3, label="recorded")
+        for label, curve, colour, dashes in (("before", trace.before, BLUE, "--"), ("after", trace.after, RUST, "-")):
+            miss = trace.recorded - curve
+            miss = within_half_a_turn(miss) if trace.unit == "rad" else miss
+            shown = np.where(np.isnan(miss), curve, trace.recorded - miss)
+            left.plot(*thinned(trace.times, shown), dashes, color=colour, linewidth=1.0, label=label)
+            right.plot(*thinned(trace.times, miss), dashes, color=colour, linewidth=0.8)
+        left.set_ylabel(plain(f"{trace.name} ({trace.unit})" if trace.unit else trace.name), fontsize="small")
+    axes[0, 1].set_title("recorded less the model's", fontsize="small")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    return finish(figure, calibration.network.name, path)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from .dynamics import Dynamics
 
@@ -50,6 +51,46 @@ def tangent(dynamics: Dynamics, t: float, v: np.ndarray) -> tuple[np.ndarray, np
     rates[:, acting] = solved[: dynamics.n_states]
     results[:, acting] += outputs[:, algebraic] @ solved[algebraic]
     return rates, results
+
+
+class Tangents:
+    """`tangent` at many times at once, by the states and then by the known slots at the `places`."""
+
+    def __init__(self, dynamics: Dynamics, places: np.ndarray) -> None:
+        self._dynamics, terms, n = dynamics, dynamics.terms, dynamics.n
+        self._rows, columns = sparse.vstack([dynamics.rhs, dynamics.outputs], "csc"), np.append(np.arange(n), places)
+        self._linear = self._rows[:, columns].toarray()
+        # Each slope of a term adds to the entries in the term's rows and in its argument's columns.
+        left = sparse.coo_array(self._rows[:, terms.slope_output].T)
+        right = sparse.coo_array(dynamics.arguments[:, columns][terms.slope_argument[left.row]])
+        entries = left.col[right.row] * len(columns) + right.col, terms.slope_source[left.row[right.row]]
+        self._spread = sparse.csr_array((left.data[right.row] * right.data, entries), (self._linear.size, terms.n_slopes))
+
+    def at(self, times: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """v has a column for each time. Algebraic unknowns that enter linearly need not be right in it."""
+        n, states = self._dynamics.n, self._dynamics.n_states
+        mass = np.broadcast_to(self._dynamics.mass[:, :states].toarray(), (len(times), n, states))
+        for is_last in (False, True):
+            slopes = (self._spread @ self._evaluate(times, v)).T.reshape(len(times), *self._linear.shape) + self._linear
+            square = np.concatenate([mass, -slopes[:, :n, states:n]], axis=2)
+            if not is_last:
+                v[states:n] += np.linalg.solve(square, (self._rows @ v)[:n].T[..., None])[:, states:, 0].T
+        given = np.delete(slopes, slice(states, n), axis=2)
+        solved = np.linalg.solve(square, given[:, :n])
+        return solved[:, :states], given[:, n:] + slopes[:, n:, states:n] @ solved[:, states:]
+
+    def _evaluate(self, times: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """Renew the terms, and return their slopes."""
+        terms, arguments = self._dynamics.terms, self._dynamics.arguments @ v
+        slopes = np.zeros((terms.n_slopes, len(times)))
+        for kernel, count, *offsets in terms.table:
+            buffers = arguments, terms.parameters[:, None], v, slopes
+            parts = (each[first:] for each, first in zip(buffers, offsets, strict=True))
+            arg, par, values, own = (each[: len(each) // count * count].reshape(-1, count, each.shape[1]) for each in parts)
+            with np.errstate(all="ignore"):
+                kernel.terms(times, arg, par, values, slice(None))
+                kernel.slopes(times, arg, par, own, slice(None))
+        return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
 
 
 def state_space(dynamics: Dynamics, t: float, v: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -50,10 +50,10 @@ def read_dyr(
 
 
 def role_in_unit(record: DynamicRecord) -> str:
-    return _dyr_of(record.kind).role
+    return dyr_of(record.kind).role
 
 
-def _dyr_of(kind: type) -> Dyr:
+def dyr_of(kind: type) -> Dyr:
     return kind.dyr  # type: ignore[attr-defined]
 
 
@@ -91,7 +91,7 @@ def _model_name(fields: list[str], line: int) -> str:
 
 
 def _dynamic_record(kind: type[Block], fields: list[str], line: int) -> DynamicRecord:
-    tokens, model = _dyr_of(kind).fields.split(), kind.__name__
+    tokens, model = dyr_of(kind).fields.split(), kind.__name__
     names = [token.lstrip("?@") if token != "-" else f"field {k}" for k, token in enumerate(tokens, 1)]
     if len(fields) != 3 + len(names):
         raise LineError(

@@ -25,6 +25,12 @@ def split_fields(text: str, line: int) -> tuple[list[str], bool]:
     return fields, False
 
 
+def field_spans(text: str) -> tuple[list[tuple[int, int]], bool]:
+    """Where the fields of a sound line are, and whether a slash ended them."""
+    found = list(_FIELD.finditer(text.rstrip()))
+    return [each.span(1 if each[1] else 2) for each in found if each[1] or each[2]], any(each[3] for each in found)
+
+
 def unquoted(field: str) -> str:
     return field[1:-1].strip() if field.startswith(("'", '"')) else field
 
