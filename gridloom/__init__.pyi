@@ -5,6 +5,7 @@ from .analysis.calibration.result import Calibration as Calibration
 from .analysis.diagnosis.diagnose import diagnose as diagnose
 from .analysis.diagnosis.result import Diagnosis as Diagnosis
 from .analysis.equivalents.reduce import reduce as reduce
+from .analysis.placement.place import place_sensors as place_sensors
 from .analysis.time_scales import residualize as residualize
 from .blocks.block import Block as Block
 from .blocks.declarations import Input as Input

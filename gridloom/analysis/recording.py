@@ -17,6 +17,7 @@ from gridloom.lazy_pandas import pd
 from gridloom.simulation import Signals
 
 SPIKE_WINDOW = 2 * LONGEST_STREAK + 1  # rows, whose median a streak of bad samples does not reach
+JUMP_WINDOW = 2 * SPIKE_WINDOW + 1  # rows; a PMU's filter spreads a jump over as many as SPIKE_WINDOW
 _MOSTLY = 1 - 10 * SPIKE_RATE  # a share of the rows that is good in any channel worth reading
 _NORMAL_MAD = float(special.ndtri(0.75))
 
@@ -61,7 +62,10 @@ def only(table: Table, channels: Sequence[str], rows: slice = slice(None)) -> Ta
 def bridged(times: np.ndarray, values: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
     """The columns at their `times` or `at` others, with straight lines across what is missing."""
     at, known = times if at is None else at, ~np.isnan(values)
-    lines = (np.interp(at, times[own], each[own]) if own.any() else 0 * at for each, own in zip(values.T, known.T, strict=True))
+    lines = (
+        np.interp(at, times[own], each[own]) if own.any() else 0 * at
+        for each, own in zip(values.T, known.T, strict=True)
+    )
     return np.array(list(lines), values.dtype).reshape(-1, len(at)).T
 
 

@@ -9,7 +9,21 @@ from typing import Annotated, Any
 import typer
 
 from gridloom import __version__
-from gridloom.cli import analyse, convert, demo, edit, estimate, export, inspect, partition, reduce, simulate
+from gridloom.cli import (
+    analyse,
+    calibrate,
+    convert,
+    demo,
+    diagnose,
+    edit,
+    estimate,
+    export,
+    inspect,
+    partition,
+    place,
+    reduce,
+    simulate,
+)
 from gridloom.errors import GridloomError, GridloomWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -19,6 +33,9 @@ for _command in (
     inspect.check,
     simulate.simulate,
     estimate.estimate,
+    diagnose.diagnose,
+    calibrate.calibrate,
+    place.place,
     analyse.powerflow,
     analyse.modes,
     partition.partition,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -129,3 +130,12 @@ def show(table: pd.DataFrame, title: str, digits: str = ".6g", most: int = 200) 
     for row in table.head(most).itertuples(index=False):
         shown.add_row(*map(cell, row))
     Console().print(shown)
+
+
+def refuse_to_overwrite(files: Mapping[str, Path | None]) -> None:
+    given = [(role, path) for role, path in files.items() if path is not None]
+    for (first, path), (second, other) in itertools.combinations(given, 2):
+        if path.resolve() == other.resolve():
+            raise GridloomError(
+                f"{first} and {second} are both {path}, so one would be lost. Give {second} another name."
+            )

@@ -1,12 +1,11 @@
 """The estimate command."""
 
-import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from gridloom.errors import GridloomError, listing, warn
+from gridloom.errors import listing, warn
 from .common import (
     Backend,
     Blocks,
@@ -19,32 +18,25 @@ from .common import (
     Seed,
     levels,
     open_network,
-    pairs,
     part_count,
     put,
+    refuse_to_overwrite,
 )
+from .data import Dayfirst, Decimal, Encoding, Frequency, Map, Reading, Sheet, Sigma, Time, Used
 
 
 def estimate(
     network: Network,
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="A CSV, Excel or COMTRADE file of measurements.")],
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA", help="A CSV, Excel or COMTRADE file of measurements, or a folder of them.")
+    ],
     method: Annotated[
         str, typer.Option(help="kf, ekf, ukf, enkf, pf, integral, or another method. auto is kf or ekf.")
     ] = "auto",
-    sigma: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="S", help="The columns' noise: one deviation for all, or NAME=S for each. By default, the sensors'."
-        ),
-    ] = None,
+    sigma: Sigma = None,
     out: Out = None,
-    map_: Annotated[
-        list[str] | None,
-        typer.Option("--map", metavar="NAME=COLUMN", help="Read a variable from this column or formula. Repeatable."),
-    ] = None,
-    measured: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Use only these columns. Repeatable.")
-    ] = None,
+    map_: Map = None,
+    measured: Used = None,
     process_sigma: Annotated[
         list[str] | None,
         typer.Option(metavar="S", help="The process noise in a second: one deviation, or STATE=S for each."),
@@ -78,12 +70,12 @@ def estimate(
     window: Annotated[float | None, typer.Option(help="For integral, in seconds. By default, 50 samples.")] = None,
     seed: Seed = None,
     plot: Plot = None,
-    time: Annotated[str | None, typer.Option(metavar="COLUMN", help="DATA's time column, if it is not found.")] = None,
-    frequency: Annotated[float | None, typer.Option(help="The nominal frequency of DATA's waveforms.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="DATA's sheet, if it has several.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="DATA's encoding, if it is not detected.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="DATA's decimal mark, if its numbers do not show it.")] = None,
-    dayfirst: Annotated[bool | None, typer.Option("--dayfirst/--monthfirst", help="The order of DATA's dates.")] = None,
+    time: Time = None,
+    frequency: Frequency = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    dayfirst: Dayfirst = None,
     backend: Backend = "numba",
     dyr: Dyr = None,
     blocks: Blocks = None,
@@ -95,21 +87,13 @@ def estimate(
     from gridloom.estimation.tracking.result import trail_of
     from gridloom.io.networks.event_text import parse_event
 
-    _refuse_to_overwrite({"DATA": data, "--out": out, "--findings": findings, "--plot": plot})
+    refuse_to_overwrite({"DATA": data, "--out": out, "--findings": findings, "--plot": plot})
     diagram = open_network(network, dyr, blocks, dialect)
-    reading: dict[str, Any] = {
-        "time": time,
-        "sheet": sheet,
-        "encoding": encoding,
-        "decimal": decimal,
-        "dayfirst": dayfirst,
-    }
-    columns = pairs(map_, "--map", "bus1.v=VA") or None
-    table = gl.read_measurements(data, columns=columns, frequency=frequency, **reading)
+    table = Reading(map_, time, frequency, sheet, encoding, decimal, dayfirst).table([data], diagram)
     options: dict[str, Any] = {
         "sigma": levels(sigma, "--sigma"),
         "process_sigma": levels(process_sigma, "--process-sigma"),
-        "measured": measured or (list(table) if columns else None),
+        "measured": measured or (list(table) if map_ else None),
         "unknown": unknown,
         "adapt": adapt,
         "unmodelled": unmodelled,
@@ -139,12 +123,3 @@ def estimate(
     last = estimates.iloc[-1].to_numpy().reshape(2, -1).T
     summary = type(estimates)(last, list(result.states), ["estimate", "std"]).rename_axis("state")
     put(estimates, out, f"At {result.time[-1]:g} s", summary)
-
-
-def _refuse_to_overwrite(files: dict[str, Path | None]) -> None:
-    given = [(role, path) for role, path in files.items() if path is not None]
-    for (first, path), (second, other) in itertools.combinations(given, 2):
-        if path.resolve() == other.resolve():
-            raise GridloomError(
-                f"{first} and {second} are both {path}, so one would be lost. Give {second} another name."
-            )

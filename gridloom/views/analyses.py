@@ -40,7 +40,9 @@ def plot_diagnosis(diagnosis: Diagnosis, path: PathLike | None) -> Figure:
     _spectrum(axes[0, 0], window, sizes, shown)
     frequencies = [round(each.frequency / window.bin) for each in shown]
     best = [int(window.ratios[min(k, len(window.ratios) - 1)].argmax()) for k in frequencies]
-    for panel, channel, each in zip(axes[1:, 0], best or [int(window.ratios[1:].max(axis=0).argmax())], [*shown, None], strict=False):
+    for panel, channel, each in zip(
+        axes[1:, 0], best or [int(window.ratios[1:].max(axis=0).argmax())], [*shown, None], strict=False
+    ):
         name = recording.channels[channel]
         panel.plot(*thinned(recording.times, recording.values[:, channel]), color=INK, linewidth=0.7)
         unit = compiled(diagnosis.model).unit(name)

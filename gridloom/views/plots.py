@@ -29,7 +29,9 @@ _MOST_MARKS, _LABEL_WIDTH = 200, 0.3  # the latter as a share of a panel
 _LEAST_ERROR = 1e-4  # of the largest; more decades would flatten what matters
 
 
-def panels(rows: int, columns: int = 1, *, on_screen: bool, height: float = 1.9, share_time: bool = True) -> tuple[Figure, np.ndarray]:
+def panels(
+    rows: int, columns: int = 1, *, on_screen: bool, height: float = 1.9, share_time: bool = True
+) -> tuple[Figure, np.ndarray]:
     """A figure of axes that share the time. Only one meant for the screen involves pyplot and its windows."""
     options: dict[str, Any] = {"figsize": (3.5 + 4 * columns, 0.9 + height * rows), "layout": "constrained"}
     if on_screen:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.analysis.recording import is_path, read
+from gridloom.analysis.recording import read
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, Names, as_list, compiled
 from gridloom.errors import GridloomError, listing, warn
@@ -35,7 +35,7 @@ def calibrate(
     `parameters` are names or patterns, or a mapping from those to (least, most). A subsystem's own arguments, such as
     an exciter's KA, count too. Without it, those likeliest to be wrong are ranked, and the clear ones fitted.
     `sigma` is the channels' noise; by default a sensor's own, or else from the data. `measured` chooses among the
-    columns. `events` are those that are known, by default the diagram's: one list for all, or a list for each recording.
+    columns. `events` are the known ones, by default the diagram's: one list for all, or a list for each recording.
 
     With `playback`, recorded voltages are played back to the plants behind them, so that the rest of the grid and its
     events need not be known. By default they are wherever they can be, unless the whole network with its known events
@@ -48,10 +48,13 @@ def calibrate(
     fitted = None if parameters is None else chosen(model, diagram, parameters)
     recordings = data if isinstance(data, list | tuple) and data else [data]
     known = _events(model, diagram.events if events is None else events, len(recordings))
-    setups = [Setup(model, diagram, read(model, each, measured).table, sigma, own) for each, own in zip(recordings, known, strict=True)]
+    setups = [
+        Setup(model, diagram, read(model, each, measured).table, sigma, own)
+        for each, own in zip(recordings, known, strict=True)
+    ]
     if still := [k for k, each in enumerate(setups, 1) if each.is_still]:
         which = "The recording has" if len(setups) == 1 else f"Recording {listing(still)} has"
-        warn(f"{which} no excitation, and so tells nothing: no channel moves by more than its noise. Record a disturbance.")
+        warn(f"{which} no excitation: no channel moves by more than its noise. Record a disturbance.")
     setups = [each for k, each in enumerate(setups, 1) if k not in still]
     if not setups:
         return Calibration(diagram, [], [Outcome(each, each.start, np.inf) for each in fitted or ()], is_still=True)
@@ -108,11 +111,16 @@ class _Search:
         if not playback:
             return [each.whole(fitted) for each in self._setups]
         pairs = ((each, plant) for each, plants in zip(self._setups, self._plants, strict=True) for plant in plants)
-        return [each.played_back(plant, fitted) for each, plant in pairs if any(it.top in plant.blocks for it in fitted)]
+        return [
+            each.played_back(plant, fitted) for each, plant in pairs if any(it.top in plant.blocks for it in fitted)
+        ]
 
     def _all_at_once(self, playback: bool) -> tuple[list[Fit], list[Outcome]]:
         fitted = self._fitted or []
-        fits = [Fit(own, [it for it in fitted if any(it in each.fitted for each in own)]) for own in _groups(self._experiments(playback, fitted))]
+        fits = [
+            Fit(own, [it for it in fitted if any(it in each.fitted for each in own)])
+            for own in _groups(self._experiments(playback, fitted))
+        ]
         found = {each.fitted: each for fit in fits for each in _outcomes(fit)}
         return fits, [found[each] for each in fitted]
 
@@ -124,7 +132,10 @@ class _Search:
             raise GridloomError(f'"{self._model.name}" has no parameter that the recording could tell. Name some.')
         fits, outcomes = [], []
         for experiments in _groups(self._experiments(playback, suspects)):
-            fit, others = Fit(experiments, []), [it for it in suspects if any(it in each.fitted for each in experiments)]
+            fit, others = (
+                Fit(experiments, []),
+                [it for it in suspects if any(it in each.fitted for each in experiments)],
+            )
             evidence = {}
             while others:
                 gains, deviations = fit.gains(others)

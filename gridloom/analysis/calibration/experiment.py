@@ -1,6 +1,7 @@
 """One recording against one model: its residuals, and their slopes by the parameters."""
 
 import math
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
@@ -8,8 +9,8 @@ import numpy as np
 
 from gridloom.analysis.recording import SPIKE_WINDOW
 from gridloom.blocks import Diagram
-from gridloom.compiler import Compiled, Point, tangent
-from gridloom.errors import collected_warnings
+from gridloom.compiler import Compiled, Point
+from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.mismatch.thresholds import FALSE_ALARM, largest_sum
 from gridloom.estimation.problem.data import Table
 from gridloom.estimation.problem.problem import START_SHARE
@@ -18,12 +19,14 @@ from gridloom.numerics.filters.kalman import within_half_a_turn
 from gridloom.simulation import SAME_TIME, Event, OperatingPoint, Run, simulate, slots_of_run, timeline, usual_start
 from .input_errors import InputErrors
 from .parameters import Fitted, inner_values
-from .playback import Course, source_name
+from .playback import Course, behind, modes_at, source_name, steadying
 from .sensitivities import Steps, Variations
 
 _NUDGE = 1e-5  # of a value, for the slopes of the start: between its curvature and a power flow's tolerance
-_SUBSTEPS, _TURN = (2, 16), 0.5  # the fewest and the most in a row; rad, that a mode may turn in one
+_SUBSTEPS, _TURN = (3, 16), 0.5  # the fewest and the most in a row; rad, that a mode may turn in one
 _SETTLED, _MOST_PASSES = 1.0, 4  # a fall of the squares by less than one deviation's leaves the linearisation as it is
+_NEAR = 0.01  # of a value: within this, slopes change by about as much, which a deviation does not show
+_PATIENCE, _INSTANT_RUN = 30, 0.1  # a run that takes so many times the quickest, of at least so many s, is lost
 _INSTANT = 1e-5  # of a row: the step in which an event changes the equations
 
 
@@ -47,24 +50,23 @@ class Experiment:
     ) -> None:
         self._diagram, self.model, self.table, self.noise, self._events = diagram, model, table, noise, events
         self.fitted, self.anchors, self._course, self.origin = fitted, anchors, course, origin
-        self._outputs = list(map(model.slot, table.channels))
-        self._is_angle = np.array([model.unit(name) == "rad" for name in table.channels])
+        self._sources = [source_name(k) for k in range(course.values.shape[1] // 2 if course else 0)]
+        outputs = [*table.channels, *(f"{name}.{key}" for name in self._sources for key in ("size", "angle"))]
+        self._outputs = list(map(model.slot, outputs))
+        self._is_angle = np.array([model.unit(name) == "rad" for name in outputs])
         inner = dict.fromkeys(name for each in fitted for name in each.inner)
         promoted = model.promoted([model.settable(name) for name in inner if name in model.parameters])
-        count = course.values.shape[1] // 2 if course else 0
-        self._sources = [model.netlist.blocks[source_name(k)] for k in range(count)]
-        played = [f"{source_name(k)}.{key}" for k in range(count) for key in ("vm", "va")]
-        self._variations = Variations(model, promoted, table.channels, list(promoted.inputs), played)
-        first = self.start({})
-        stages = self._stages(first)
+        played = [f"{name}.{key}" for name in self._sources for key in ("vm", "va")]
+        self._variations = Variations(model, promoted, outputs, list(promoted.inputs), played)
+        self._resistance = steadying(self._rest({}), self._sources, float(np.ptp(table.times)))
+        stages = self._stages(first := self.start({}))
         self._states = self._variations.states([each for _, each in stages])
         self._lay_out_knots(first, stages)
-        self.forget()
-
-    def forget(self) -> None:
-        """What it has found of the voltages' errors and of the start's."""
-        self._departures = np.zeros((len(self._knots), 2 * len(self._sources))), np.zeros(len(self._states))
+        self._departures = np.zeros((len(self._knots), len(played))), np.zeros(len(self._states))
         self._last: tuple[dict[Fitted, float], Point, Run] | None = None
+        self._quickest, self._left = math.inf, np.zeros(0)
+        self._linearised: dict[Fitted, float] | None = None
+        self._nudges: tuple[dict[Fitted, float], dict[Fitted, np.ndarray]] = {}, {}
 
     @property
     def is_played_back(self) -> bool:
@@ -72,36 +74,46 @@ class Experiment:
 
     @property
     def freedom(self) -> int:
-        return int(np.count_nonzero(self._weights))
+        return int(np.count_nonzero(self._weights[:, : len(self.noise)]))
 
     def start(self, values: Mapping[Fitted, float]) -> Point:
+        return behind(self._rest(values), self._sources, self._resistance)
+
+    def _rest(self, values: Mapping[Fitted, float]) -> Point:
         with collected_warnings():  # of values that are only being tried
             return usual_start(self.model.changed(inner_values(self._diagram, values)), "numba")
 
     def readings(self, values: Mapping[Fitted, float]) -> np.ndarray:
         """The model's, at the recording's rows, with the voltages as they were recorded."""
-        none = tuple(0 * each for each in self._departures)
-        return slots_of_run(self._run(self.start(values), *none), self._outputs).T[:: self._substeps][self._rows]
+        voltages, states = self._departures
+        run = self._run(self.start(values), voltages * bool(self._resistance), 0 * states)
+        return slots_of_run(run, self._outputs[: len(self.noise)]).T[:: self._substeps][self._rows]
 
     def residuals(self, values: dict[Fitted, float]) -> np.ndarray:
         if self._last is not None and self._last[0] == values:
             return self._left
         start, departures = self.start(values), self._departures
+        is_stale = self._linearised is None or _has_moved(self._linearised, values)
         for _ in range(_MOST_PASSES):
             run = self._run(start, *departures)
             miss = self._measured - slots_of_run(run, self._outputs).T[:: self._substeps]
             left = (np.where(self._is_angle, within_half_a_turn(miss), miss) * self._weights).ravel()
             if self._course is None:
                 break
-            sizes = self._start_deviations
-            self._steps = Steps(*map(np.concatenate, zip(*self._along(start, run), strict=True)))
-            self._errors = InputErrors(self._steps, self._weights, self._course.deviations, sizes)
-            whole = np.concatenate([left, -(departures[0] / self._course.deviations).ravel(), -departures[1] / sizes])
+            if is_stale:
+                self._steps, self._linearised = (
+                    Steps(*map(np.concatenate, zip(*self._along(start, run), strict=True))),
+                    values,
+                )
+                self._errors = InputErrors(self._steps, self._weights, self._course.noise, self._start_deviations)
+            whole = np.append(left, -departures[1] / self._start_deviations)
             left, unknowns = self._errors.solve(whole)
             changes = self._errors.split(unknowns)
             departures = departures[0] + changes[0], departures[1] + changes[1]
-            if whole @ whole - left @ left < _SETTLED * max(1.0, left @ left / self.freedom):
+            fall = (whole @ whole - left @ left) / max(1.0, left @ left / self.freedom)
+            if fall < _SETTLED:
                 break
+            is_stale = fall > self.freedom  # it has moved by more than the noise
         self._last, self._found, self._left = (values, start, run), departures, left
         return left
 
@@ -110,8 +122,7 @@ class Experiment:
         self.residuals(values)
         assert self._last is not None
         (_, start, run), self._departures = self._last, self._found
-        first = self._variations.first(start.model, start.slots(), self._states)
-        x, given = np.split(np.transpose([self._nudged(values, each, first) for each in by]), [len(self._states)])
+        x, given = np.split(self._start_slopes(values, start, by), [len(self._states)])
         found = []
         for Phi, G, C, D in [self._steps] if self._course else self._along(start, run):
             moved, forcing = np.empty((len(Phi), *x.shape)), G[:, :, : len(given)] @ given
@@ -127,15 +138,17 @@ class Experiment:
         """Of the latest residuals: the rows that stand out from those around them. Return how many there were."""
         count, width = self._weights.shape
         squares = np.square(self._left[: count * width]).reshape(count, -1).sum(axis=1)
-        if self._course:
-            squares += np.square(self._left[count * width : -len(self._states) or None]).reshape(count, -1).sum(axis=1)
-        around = np.lib.stride_tricks.sliding_window_view(np.pad(squares, SPIKE_WINDOW, "reflect"), 2 * SPIKE_WINDOW + 1)
+        around = np.lib.stride_tricks.sliding_window_view(
+            np.pad(squares, SPIKE_WINDOW, "reflect"), 2 * SPIKE_WINDOW + 1
+        )
         level = np.maximum(np.median(around, axis=1) / width, 1.0)
         bad = (squares > level * largest_sum(width, FALSE_ALARM)) & (squares == around.max(axis=1))
-        bad &= self._weights.any(axis=1)
-        self._weights[bad], self._last = 0.0, None
-        if self._course:
-            self._course.deviations[bad] = np.maximum(self._course.deviations[bad], self._course.loose)
+        if (bad := bad & self._weights[:, : len(self.noise)].any(axis=1)).any():
+            self._weights[bad], self._last = (
+                np.append(0 * self.noise, 1 / self._course.loose if self._course else []),
+                None,
+            )
+            self._linearised = None
         return int(bad.sum())
 
     def _lay_out_knots(self, start: Point, stages: list[tuple[float, Compiled]]) -> None:
@@ -145,19 +158,28 @@ class Experiment:
             self._knots = self._course.times - self.origin
         else:
             equations = [self._variations.dynamics(each) for _, each in stages]
-            changes = [time for k, (time, _) in enumerate(stages) if k and equations[k] is not equations[k - 1]]
+            changes = [at for k, (at, _) in enumerate(stages) if k and equations[k] is not equations[k - 1]]
             before = np.linspace(0, times[0], min(math.ceil(times[0] / step), len(times)) + 1)
             further = np.concatenate([before, changes, np.subtract(changes, _INSTANT * step)])
-            is_new = abs(further[:, None] - times[np.searchsorted(times, further).clip(1, len(times) - 1)[:, None] - [0, 1]])
-            self._knots = np.union1d(times, further[(is_new.min(axis=1) > _INSTANT * step / 2) & (further >= 0) & (further < times[-1])])
+            is_new = abs(
+                further[:, None] - times[np.searchsorted(times, further).clip(1, len(times) - 1)[:, None] - [0, 1]]
+            )
+            self._knots = np.union1d(
+                times, further[(is_new.min(axis=1) > _INSTANT * step / 2) & (further >= 0) & (further < times[-1])]
+            )
         self._rows = np.searchsorted(self._knots, times)
         self._measured, self._weights = np.zeros((2, len(self._knots), len(self._outputs)))
-        self._measured[self._rows] = np.nan_to_num(self.table.values)
-        self._weights[self._rows] = ~np.isnan(self.table.values) / self.noise
-        dynamics = start.model.dynamics()
-        rates = tangent(dynamics, 0.0, dynamics.vector(start.slots()))[0][:, : dynamics.n_states]
-        self._substeps = int(np.clip(np.ceil(step * np.linalg.eigvals(rates).imag.max(initial=0) / _TURN), *_SUBSTEPS))
-        self._fine = np.interp(np.arange((len(self._knots) - 1) * self._substeps + 1) / self._substeps, range(len(self._knots)), self._knots)
+        count = len(self.noise)
+        self._measured[self._rows, :count] = np.nan_to_num(self.table.values)
+        self._weights[self._rows, :count] = ~np.isnan(self.table.values) / self.noise
+        if self._course:
+            self._measured[:, count:], self._weights[:, count:] = self._course.values, 1 / self._course.deviations
+        self._substeps = int(np.clip(np.ceil(step * modes_at(start).imag.max(initial=0) / _TURN), *_SUBSTEPS))
+        self._fine = np.interp(
+            np.arange((len(self._knots) - 1) * self._substeps + 1) / self._substeps,
+            range(len(self._knots)),
+            self._knots,
+        )
 
     @cached_property
     def _start_deviations(self) -> np.ndarray:
@@ -177,20 +199,40 @@ class Experiment:
         slots = start.slots()
         if self._course:
             played = self._course.at(np.clip(self._fine + self.origin, *self._course.times[[0, -1]]), voltages)
-            for k, source in enumerate(self._sources):
-                source.course[:] = self._fine, played[:, 2 * k : 2 * k + 2]
+            for k, name in enumerate(self._sources):
+                self.model.netlist.blocks[name].course[:] = self._fine, played[:, 2 * k : 2 * k + 2]
             own, dynamics = self._variations.plain_slots(self._states), start.model.dynamics()
             slots[own[own >= 0]] += states[own >= 0]
             if len(tied := dynamics.constrained):
                 slots[tied] = dynamics.slots(0.0, dynamics.vector(slots))[tied]
         point = OperatingPoint(Point(start.model, None, slots))
-        with collected_warnings():
-            return simulate(start.model.public, times=self._fine, events=self._events, start=point, noise=False, progress=False)
+        began = time.process_time()
 
-    def _nudged(self, values: dict[Fitted, float], each: Fitted, first: np.ndarray) -> np.ndarray:
-        """The slopes of the first states and of the given slots. A block's `initialize` is plain Python, and has no
-        slopes but these."""
-        value = values.get(each, each.start)
-        step = _NUDGE if value + _NUDGE * each.size < each.high else -_NUDGE
-        start = self.start({**values, each: value + step * each.size})
-        return (self._variations.first(start.model, start.slots(), self._states) - first) / step
+        def give_up(_: float) -> None:
+            if time.process_time() - began > _PATIENCE * self._quickest:
+                raise GridloomError("With these values the model runs away.")
+
+        with collected_warnings():
+            run = simulate(
+                start.model.public, times=self._fine, events=self._events, start=point, noise=False, progress=give_up
+            )
+        self._quickest = min(self._quickest, time.process_time() - began + _INSTANT_RUN)
+        return run
+
+    def _start_slopes(self, values: dict[Fitted, float], start: Point, by: Sequence[Fitted]) -> np.ndarray:
+        """Those of the first states and of the given slots. A block's `initialize` is plain Python, so they are taken
+        from differences. They hold while no value has moved far."""
+        there, known = self._nudges
+        if _has_moved(there, values):
+            there, known = self._nudges = values, {}
+        first = self._variations.first(start.model, start.slots(), self._states)
+        for each in (each for each in by if each not in known):
+            value = values.get(each, each.start)
+            step = _NUDGE if value + _NUDGE * each.size < each.high else -_NUDGE
+            nudged = self.start({**values, each: value + step * each.size})
+            known[each] = (self._variations.first(nudged.model, nudged.slots(), self._states) - first) / step
+        return np.transpose([known[each] for each in by])
+
+
+def _has_moved(old: Mapping[Fitted, float], new: Mapping[Fitted, float]) -> bool:
+    return any(abs(value - old.get(each, each.start)) > _NEAR * each.size for each, value in new.items())

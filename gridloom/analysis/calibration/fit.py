@@ -1,5 +1,6 @@
 """Least squares over several experiments, and what its slopes say of each parameter."""
 
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
@@ -16,7 +17,11 @@ ACCURACY = 0.05
 """Of its size: a value counts as told if two of its deviations are within this."""
 _CORRELATED = 0.9  # with this, knowing one of two values would more than halve the other's deviation
 _MOST_RUNS, _REFITS = 60, 3
-_SETTLED = 0.01  # of the sum of squares' own unit, which is a tenth of a deviation
+_SETTLED, _STILL = 0.01, 1e-6  # a fall of the squares that is a tenth of a deviation; a step within a run's tolerance
+
+
+class _Settled(Exception):
+    """SciPy has no test of how many deviations are left to go."""
 
 
 def guarded(residuals: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
@@ -39,7 +44,9 @@ class Fit:
     """The unknowns are the parameters' changes over their sizes, and then each experiment's anchors'. Before the data,
     a parameter may be off by as much as its size. That keeps one which the data cannot tell near its start."""
 
-    def __init__(self, experiments: Sequence[Experiment], fitted: list[Fitted], guess: Mapping[Fitted, float] = {}) -> None:
+    def __init__(
+        self, experiments: Sequence[Experiment], fitted: list[Fitted], guess: Mapping[Fitted, float] = {}
+    ) -> None:
         self.experiments, self.fitted, self.spikes, self.has_settled = experiments, fitted, 0, True
         self._all = [*fitted, *(anchor for each in experiments for anchor in each.anchors)]
         self._priors = np.array([1.0] * len(fitted) + [it for each in experiments for it in each.anchors.values()])
@@ -73,7 +80,7 @@ class Fit:
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        """Of the parameters, over their sizes. Residuals that are larger than the noise widen it as more noise would."""
+        """Of the parameters, over their sizes. Residuals beyond the noise widen it as more noise would."""
         data, prior = np.split(self._slopes, [-len(self.x) or len(self._slopes)])
         whole = np.linalg.inv(data.T @ data / max(self.misfit, 1.0) + prior.T @ prior)
         return whole[: len(self.fitted), : len(self.fitted)]
@@ -87,7 +94,9 @@ class Fit:
         spread = np.sqrt(self.covariance.diagonal())
         precision = np.linalg.inv(self.covariance)
         # Partial correlations also tie three that act only together, of which no two need go closely with each other.
-        ties = [abs(each) / np.sqrt(np.outer(each.diagonal(), each.diagonal())) for each in (self.covariance, precision)]
+        ties = [
+            abs(each) / np.sqrt(np.outer(each.diagonal(), each.diagonal())) for each in (self.covariance, precision)
+        ]
         sizes = np.maximum(abs(self._starts + self.x * self._sizes), self._sizes * (self._starts == 0)) / self._sizes
         loose = np.flatnonzero(2 * spread > ACCURACY * sizes[: len(spread)])
         is_tied = np.maximum(ties[0], np.minimum(ties[1] / _CORRELATED, 2 * ties[0]) * _CORRELATED) > _CORRELATED
@@ -122,19 +131,25 @@ class Fit:
         if not len(self.x):
             self._slopes = np.zeros((len(self.residuals), 0))
             return
-        bounds = [(np.array([getattr(it, key) for it in self._all]) - self._starts) / self._sizes for key in ("low", "high")]
-        # SciPy's first step is as long as x, so x is taken from a point that is one size away.
-        found = optimize.least_squares(
-            guarded(lambda x: self._residuals(x - 1)),
-            self.x + 1,
-            lambda x: self._jacobian(x - 1),
-            (bounds[0] + 1, bounds[1] + 1),
-            ftol=_SETTLED / self._freedom,
-            xtol=ACCURACY * _SETTLED**2 * 10,
-            max_nfev=_MOST_RUNS,
-        )
-        self.x, self._slopes, self.has_settled = found.x - 1, found.jac, found.status > 0
-        self.residuals = self._residuals(self.x)
+        bounds = [
+            (np.array([getattr(it, key) for it in self._all]) - self._starts) / self._sizes for key in ("low", "high")
+        ]
+
+        def jacobian(shifted: np.ndarray) -> np.ndarray:
+            self.x, self._slopes = shifted - 1, self._jacobian(shifted - 1)
+            self.residuals = self._residuals(self.x)
+            fall = np.square(self._slopes @ np.linalg.lstsq(self._slopes, self.residuals)[0]).sum()
+            if fall < _SETTLED * max(self.misfit, 1.0):
+                raise _Settled
+            return self._slopes
+
+        # SciPy's first step is as long as its x, so that is counted from a point one size away.
+        residuals, limits = guarded(lambda shifted: self._residuals(shifted - 1)), (bounds[0] + 1, bounds[1] + 1)
+        with contextlib.suppress(_Settled):
+            found = optimize.least_squares(
+                residuals, self.x + 1, jacobian, limits, ftol=_SETTLED / self._freedom, xtol=_STILL, max_nfev=_MOST_RUNS
+            )
+            self.has_settled, self.residuals = found.status > 0, self._residuals(self.x)
 
     def _residuals(self, x: np.ndarray) -> np.ndarray:
         own = [each.residuals(self.values_in(each, x)) for each in self.experiments]

@@ -14,17 +14,16 @@ from .sensitivities import Steps
 class InputErrors:
     """Linear least squares in the states and the voltages at every knot, with the steps as constraints.
 
-    Its residuals are the readings', the voltages' and the first states', each in its deviations.
+    Its residuals are the readings', among which are the voltages, and the first states', each in its deviations.
     """
 
     def __init__(self, steps: Steps, weights: np.ndarray, voltages: np.ndarray, start: np.ndarray) -> None:
         """`weights` are the readings', by knot. The others are deviations, and the units of the unknowns."""
-        (count, m), n = voltages.shape, len(start)
-        self._units = units = np.hstack([np.tile(start, (count, 1)), voltages])
+        count, m, n = len(weights), len(voltages), len(start)
+        self._units = units = np.tile(np.append(start, voltages), (count, 1))
         readings = np.concatenate([steps.C, steps.D[:, :, -m:]], axis=2) * weights[..., None] * units[:, None]
         own = sparse.eye_array(count * (n + m), format="csr")
-        places = np.arange(count * (n + m)).reshape(count, -1)
-        self._A = sparse.vstack([_diagonal(readings), own[places[:, n:].ravel()], own[:n]], format="csr")
+        self._A = sparse.vstack([_diagonal(readings), own[:n]], format="csr")
         before = np.concatenate([steps.Phi, steps.G[:, :, -2 * m : -m]], axis=2)[1:] * units[:-1, None]
         after = np.concatenate([-np.broadcast_to(np.eye(n), steps.Phi.shape), steps.G[:, :, -m:]], axis=2)[1:]
         moves = _diagonal(before / start[:, None]) @ own[: -(n + m)]

@@ -40,7 +40,7 @@ class Fitted(NamedTuple):
 def chosen(model: Compiled, diagram: Diagram, parameters: Any) -> list[Fitted]:
     """From names or patterns, or a mapping from those to bounds."""
     bounds = parameters if isinstance(parameters, Mapping) else dict.fromkeys(as_list(parameters))
-    known, found = [*model.parameters, *model.inputs, *_arguments(diagram)], {}
+    known, found = [*model.parameters, *model.inputs, *_arguments(diagram)], dict[str, Fitted]()
     for pattern, own in bounds.items():
         names = fitting(str(pattern), known) if "*" in str(pattern) else [str(pattern)]
         if not names:

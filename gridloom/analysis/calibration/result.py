@@ -90,7 +90,7 @@ class Calibration:
     def _traces(self) -> list[Trace]:
         """Those that the fit has changed most come first."""
         found = []
-        for fit, each in ((fit, each) for fit in self._fits for each in fit.experiments):
+        for fit, each in ((it, each) for it in self._fits for each in it.experiments):
             values = fit.values_in(each)
             curves = each.table.values, each.readings({it: values[it] for it in each.anchors}), each.readings(values)
             for k, name in enumerate(each.table.channels):

@@ -24,7 +24,9 @@ class Steps(NamedTuple):
 class Variations:
     """The linear equations along a run of the `plain` model. `promoted` has the fitted parameters as inputs."""
 
-    def __init__(self, plain: Compiled, promoted: Compiled, outputs: list[str], given: list[str], played: list[str]) -> None:
+    def __init__(
+        self, plain: Compiled, promoted: Compiled, outputs: list[str], given: list[str], played: list[str]
+    ) -> None:
         self._promoted, self._source = promoted, promoted.slots_in(plain)
         self._wanted, self._moved = ([promoted.slot(name) for name in each] for each in (outputs, given + played))
         self._n_played, self._tangents = len(played), dict[Dynamics, Tangents]()
@@ -65,7 +67,9 @@ class Variations:
             Phi, before, after = _pade(rates, np.diff(times[rows]), len(states))
             for k in (k for k in range(len(Phi)) if own[k] is not own[k + 1]):
                 Phi[k] = _untied(own[k], states) @ Phi[k]
-            yield Steps(*self._joined(Phi, before, after, substeps), *np.split(readings[substeps::substeps], [len(states)], 2))
+            yield Steps(
+                *self._joined(Phi, before, after, substeps), *np.split(readings[substeps::substeps], [len(states)], 2)
+            )
 
     def _slopes(
         self, dynamics: list[Dynamics], times: np.ndarray, values: np.ndarray, slots: np.ndarray, states: np.ndarray
@@ -85,7 +89,9 @@ class Variations:
             rates[np.ix_(rows, own, columns)], readings[np.ix_(rows, outputs, columns)] = found
         return rates, readings
 
-    def _joined(self, Phi: np.ndarray, before: np.ndarray, after: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def _joined(
+        self, Phi: np.ndarray, before: np.ndarray, after: np.ndarray, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The substeps of each interval as one. A voltage's departure runs straight from one knot to the next."""
         given, whole, G = len(self._moved) - self._n_played, np.eye(Phi.shape[1]), np.zeros((Phi.shape[1], 1))
         for k in range(count):

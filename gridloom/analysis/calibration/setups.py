@@ -106,7 +106,9 @@ class Setup:
 def _noise(model: Compiled, table: Table, sigma: Any) -> dict[str, float]:
     """As given, or else a sensor's own, or else from the data."""
     names, noise = table.channels, dict(zip(table.channels, noise_of(table.values).tolist(), strict=True))
-    noise |= {it: model.values(model.owner(model.slot(it)))["sigma"] or noise[it] for it in names if it in model.sensors}
+    noise |= {
+        it: model.values(model.owner(model.slot(it)))["sigma"] or noise[it] for it in names if it in model.sensors
+    }
     if isinstance(sigma, Mapping):  # it may be for several recordings, each with channels of its own
         names = list(dict.fromkeys([*names, *model.matching(sigma)])) if sigma else names
     given = by_scalar(model, sigma, names, "sigma")
@@ -148,11 +150,13 @@ def _anchor(name: str, start: float) -> Fitted:
 
 def _dispatch(model: Compiled, table: Table, noise: np.ndarray, taken: set[str]) -> dict[Fitted, float]:
     """The units' places in the power flow that suit the first rows, each with its deviation before the fit."""
-    deviations = {}
+    deviations: dict[str, float] = {}
     for path, own in ((path, model.values(path)) for path in model.netlist.blocks):
         if "regulates" in own:
             size = max(math.hypot(own["P_set"], own["Q_set"]), own.get("rating", 1.0))
-            deviations |= {f"{path}.P_set": size} | ({f"{path}.v_set": PEER_SHARE} if own["regulates"] else {f"{path}.Q_set": size})
+            deviations |= {f"{path}.P_set": size} | (
+                {f"{path}.v_set": PEER_SHARE} if own["regulates"] else {f"{path}.Q_set": size}
+            )
     if not (names := [name for name in deviations if name not in taken]):
         return {}
     given, sizes = np.array([model.parameters[name] for name in names]), np.array([deviations[name] for name in names])
@@ -165,5 +169,8 @@ def _dispatch(model: Compiled, table: Table, noise: np.ndarray, taken: set[str])
         miss = first - start.slots()[list(map(model.slot, table.channels))]
         return np.append(np.where(is_angle, within_half_a_turn(miss), miss) / noise, x / UNKNOWN_SHARE)
 
-    found = given + sizes * optimize.least_squares(guarded(misses), 0 * given, xtol=_ROUGH, diff_step=_ROUGH**2).x
+    found = (
+        given
+        + sizes * optimize.least_squares(guarded(misses), 0 * given, xtol=_ROUGH, ftol=_ROUGH, diff_step=_ROUGH**2).x
+    )
     return {_anchor(name, value): size for name, value, size in zip(names, found, sizes, strict=True)}

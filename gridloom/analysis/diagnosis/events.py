@@ -91,11 +91,13 @@ class _Edge:
         return None
 
     def lasts(self, k: int, fault: Jump) -> bool:
-        """Whether it is a trip whose mark is there for good: nearer to all than to none, once the swings average out."""
+        """Whether it is a trip whose mark stays: nearer to all than to none, once the swings average out."""
         recording, span = self._recording, round(_SETTLING / self._recording.step)
         before = recording.level(slice(max(fault.before - span, 0), fault.before + 1))
         change = (recording.level(slice(self.jump.after, self.jump.after + span)) - before) / recording.sizes(before)
-        inputs = self._suspects.inputs_of([k]) @ self._evidence.sizes([k, *self._given])[: self._suspects.is_free[k].sum()]
+        inputs = (
+            self._suspects.inputs_of([k]) @ self._evidence.sizes([k, *self._given])[: self._suspects.is_free[k].sum()]
+        )
         mark = self._evidence.response.to(inputs)[: len(change)].real / recording.sizes(before) * ~recording.is_angle
         return self._suspects.members[k].kind == "trip" and bool(mark @ change > mark @ mark / 2)
 
@@ -103,7 +105,9 @@ class _Edge:
         members, chances = self._suspects.members, self._suspects.chances(self._gains)[0]
         # Parallel circuits are one place to a user.
         ends = members[k].effects[0].currents.keys()
-        confidence = float(chances @ [each.effects[0].currents.keys() == ends for each in members] if ends else chances[k])
+        confidence = float(
+            chances @ [each.effects[0].currents.keys() == ends for each in members] if ends else chances[k]
+        )
         # If another suspect still explains much, then the model is wrong around there, and so may the place be.
         confidence /= 1 + (self._evidence.gains([k, *self._given]).max() > self._suspects.surprise)
         value = np.nan if members[k].kind == "trip" else float(self._evidence.sizes([k])[0].real)

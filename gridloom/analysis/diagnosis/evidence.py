@@ -11,7 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from gridloom.numerics import ROUNDING, TINY
+from gridloom.estimation.mismatch.thresholds import FAR_WORSE
+from gridloom.numerics import ROUNDING, TINY, TINY_ROOT
 from .probed import Response
 from .suspects import Suspects
 
@@ -55,6 +56,9 @@ class Evidence:
             seen = [*((z.conj() @ K @ z).real for K in self._kernels), *(self._of_channels @ abs(z) ** 2)]
             expected = [*(np.vdot(Q, K).real for K in self._kernels), *(self._of_channels @ Q.diagonal().real)]
             self._shares *= np.maximum(seen, 0.0) / (np.maximum(expected, 0.0) + TINY)
+            # The loads' flicker is the background, and cannot be far above that.
+            flicker = self._kernels[2].diagonal().real + TINY_ROOT
+            self._shares[2] = min(self._shares[2], FAR_WORSE * np.median(self._of_channels[1] / flicker))
             self._shares[3:] = np.maximum(self._shares[3:], [_LEAST_ERROR**2, _LEAST_ERROR])
         self._whiten(given)
 

@@ -1,22 +1,21 @@
 """Tell a stretch's peaks apart into forced oscillations, with their sources, and modes, with their damping."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
-from gridloom.estimation.mismatch.thresholds import FALSE_ALARM, FAR_WORSE
-from .probed import Point, Response
+from gridloom.estimation.mismatch.thresholds import FAR_WORSE
+from .probed import Point
 from .screening import LEAST_CYCLES, Screened
 from .sources import Case
-from .spectrum import AROUND, LOBE, Envelope, Peak, peaks
+from .spectrum import LOBE, Envelope, Peak, peaks
 from .suspects import Suspects
 
 POOR_DAMPING = 0.05  # the usual least damping ratio of planning criteria
 _MOST_PEAKS, _MOST_HARMONICS = 8, 2  # that are examined in a stretch, and for a peak; they bound the time
+_STEADY = 0.02  # frequencies that differ by a smaller share are one, measured twice
 _SURE = 3.0  # deviations by which a mode that noise drives must be under POOR_DAMPING
 
 
@@ -44,6 +43,7 @@ class Oscillation:
 
     def joined(self, other: "Oscillation") -> "Oscillation":
         drift = tuple(sorted({self.frequency, other.frequency, *self.drift, *other.drift}))
+        drift = drift if drift[-1] > (1 + _STEADY) * drift[0] else ()
         first = max(self, other, key=lambda each: each.strength)
         return replace(first, start=min(self.start, other.start), end=max(self.end, other.end), drift=drift)
 

@@ -6,18 +6,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from gridloom.analysis.recording import SPIKE_WINDOW, bridged, is_moving, noise_of, runs, standing_out, unwrapped
+from gridloom.analysis.recording import (
+    JUMP_WINDOW,
+    SPIKE_WINDOW,
+    bridged,
+    is_moving,
+    noise_of,
+    runs,
+    standing_out,
+    unwrapped,
+)
 from gridloom.compiler import Compiled
-from gridloom.estimation.mismatch.thresholds import FAR_WORSE, FALSE_ALARM, LONGEST_STREAK, most_spikes
+from gridloom.estimation.mismatch.thresholds import FALSE_ALARM, FAR_WORSE, LONGEST_STREAK, most_spikes
 from gridloom.estimation.problem.data import Table
 from gridloom.estimation.problem.problem import PEER_SHARE
 from gridloom.estimation.tracking.findings import Finding
-from gridloom.numerics import TINY
 from .evidence import MODEL_ERROR
 
 LEAST_CYCLES = 8
 """That make an oscillation a sustained one. A mode with 5 % of damping falls to a twelfth in as many."""
-_JUMP_WINDOW = 2 * SPIKE_WINDOW + 1  # rows; a PMU's filter spreads a jump over as many as SPIKE_WINDOW
 _MOST_MISSING = 0.05  # of a stretch, in long gaps; more would take as much from an oscillation's size
 
 
@@ -129,10 +136,13 @@ class Screened:
     def _drop_spikes(self) -> np.ndarray:
         """Single ones first, and then bursts, which the longer window shows. Return what is bridged."""
         bad = np.zeros(self.values.shape, bool)
-        for window in (SPIKE_WINDOW, _JUMP_WINDOW):
+        # What overshoots as the whole grid jumps is no bad sample.
+        jumps = standing_out(np.diff(self.values, axis=0), np.sqrt(2) * self.noise, JUMP_WINDOW) > 1
+        is_event = np.append(False, self._is_widespread(jumps))
+        for window in (SPIKE_WINDOW, JUMP_WINDOW):
             off = standing_out(bridged(self.times, np.where(bad, np.nan, self.values)), self.noise, window) > 1
             off[:, self.pairs] = off[:, self.pairs].any(axis=2, keepdims=True)
-            off[ndimage.binary_dilation(self._is_widespread(off), iterations=window // 2)] = False
+            off[ndimage.binary_dilation(self._is_widespread(off) | is_event, iterations=window // 2)] = False
             bad |= off
         return self._leave_out(bad)
 
@@ -152,7 +162,7 @@ class Screened:
 
     def _jumps(self, is_bridged: np.ndarray) -> Iterator[Jump]:
         changes = np.diff(self.values, axis=0)
-        scores = standing_out(changes, np.sqrt(2) * self.noise, _JUMP_WINDOW)
+        scores = standing_out(changes, np.sqrt(2) * self.noise, JUMP_WINDOW)
         scores[ndimage.binary_dilation(is_bridged, np.ones((SPIKE_WINDOW, 1)))[1:]] = 0.0
         # A grid's own noise has heavier tails than Gauss's, so a jump must stand out by far somewhere.
         clear, is_wide = scores**2 > FAR_WORSE, self._is_widespread(scores > 1)

@@ -124,4 +124,6 @@ class Case:
         window, centre = self.peak.window, round(self.peak.frequency / self.peak.window.bin)
         bins = range(max(centre - AROUND, LOBE), min(centre + AROUND + 1, len(window.spectra)))
         beside = [k for k in bins if abs(k - centre) > LOBE]
-        return {k: Response(self._point, 2j * np.pi * k * window.bin) for k in beside[:: max(1, len(beside) // _FLANKS)]}
+        return {
+            k: Response(self._point, 2j * np.pi * k * window.bin) for k in beside[:: max(1, len(beside) // _FLANKS)]
+        }

@@ -1,5 +1,6 @@
 """The peaks in a stretch of a recording, and how each one's amplitude moves."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -72,7 +73,11 @@ class Peak(NamedTuple):
 
     def is_harmonic_of(self, other: "Peak") -> bool:
         order = round(self.frequency / other.frequency)
-        return order > 1 and not other.is_brief and abs(self.frequency - order * other.frequency) <= max(self.window.bin, other.window.bin)
+        return (
+            order > 1
+            and not other.is_brief
+            and abs(self.frequency - order * other.frequency) <= max(self.window.bin, other.window.bin)
+        )
 
     def overlaps(self, other: "Peak") -> bool:
         a, b = self.window, other.window
@@ -90,9 +95,16 @@ def peaks(values: np.ndarray, step: float, noise: np.ndarray, most: int) -> list
         lowest = 2 * LOBE if rows.stop - rows.start == len(values) else LEAST_CYCLES
         tops = [k for k in signal.find_peaks(heights, least, distance=LOBE + 1)[0] if k >= lowest]
         found += map(window.peak_at, sorted(tops, key=lambda k: -heights[k])[:most])
+
+    def blends(peak: Peak) -> bool:
+        """Whether it is two that a longer window tells apart."""
+        longer = [each for each in found if each.window.bin < peak.window.bin and not each.is_brief]
+        counts = Counter(each.window for each in longer if each.overlaps(peak))
+        return max(counts.values(), default=0) > 1
+
     kept: list[Peak] = []
-    for peak in sorted(found, key=lambda each: (each.is_brief, -each.height)):
-        kept += [] if any(map(peak.overlaps, kept)) else [peak]
+    for peak in sorted(found, key=lambda each: (each.is_brief, blends(each), -each.height)):
+        kept += [] if not blends(peak) and any(map(peak.overlaps, kept)) else [peak]
     return kept
 
 
@@ -124,13 +136,16 @@ class Envelope:
         reaches an end of the series if it comes within its own blur of that."""
         sizes, reach = abs(self.values), int(2 * self.blur) + 1
         level = np.average(sizes[within], weights=sizes[within] * np.hanning(within.stop - within.start + 2)[1:-1])
-        strong = ndimage.binary_closing(np.pad(sizes > level / 2, 2 * reach), np.ones(2 * reach))[2 * reach : -2 * reach]
+        strong = ndimage.binary_closing(np.pad(sizes > level / 2, 2 * reach), np.ones(2 * reach))[
+            2 * reach : -2 * reach
+        ]
         labels = ndimage.label(strong)[0]
         own = np.flatnonzero(labels == np.argmax(np.bincount(labels[within], (sizes * strong)[within])))
         # A slow rise began where its tangent meets zero. That of a sudden one, blurred, does so this much too early.
         slope, early = np.gradient(sizes)[own[0]], np.sqrt(np.pi / 2) * self.blur
         first = own[0] - int(np.clip(level / 2 / max(slope, TINY_ROOT) - early, 0, 4 * self.blur))
-        return slice(0 if first < reach else first, len(sizes) if own[-1] >= len(sizes) - reach else own[-1] + 1)
+        last = len(sizes) if own[-1] >= len(sizes) - self.blur else own[-1] + 1
+        return slice(0 if first < self.blur else first, last)
 
     def ringing(self, floor: float) -> tuple[slice, float] | None:
         """The rows and the damping ratio, if above the `floor` it dies out or grows as a free mode does."""

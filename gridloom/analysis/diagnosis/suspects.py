@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse, special
 
 from gridloom.blocks.access import role_of
-from gridloom.estimation.mismatch.disturbances.kinds import Disturbance, Effect, Moment, Step
+from gridloom.estimation.mismatch.disturbances.kinds import Effect, Moment
 from gridloom.estimation.mismatch.thresholds import surprise
 from gridloom.numerics import ROUNDING
 from .probed import Probed
@@ -92,7 +92,9 @@ def of_jumps(probed: Probed, moment: Moment) -> Suspects:
     steps = [each._replace(junction=None) for each in _steps(probed) if probed.base.frame.kind != "phasor"]
     outages = [Suspect(it.place, it.kind, it.effects(moment), None) for it in probed.catalogue.outages]
     shunts = [
-        each._replace(effects=_currents(each.junction or 0, probed.width, moment.voltages[each.junction]), rarity=0.0)
+        each._replace(
+            effects=_currents(each.junction or 0, probed.width, moment.voltages[each.junction].item()), rarity=0.0
+        )
         for each in _junctions(probed)
     ]
     return Suspects(probed, [*outages, *steps, *shunts])
@@ -123,4 +125,6 @@ def _steps(probed: Probed) -> Iterator[Suspect]:
         served = {each.partition(".")[0] for each in (path, *(nx.descendants(graph, path) if path in graph else ()))}
         junctions = {junction_of[each] for each in served if each in junction_of}
         place = top if is_controller else exposed.get(step.place, step.place)
-        yield Suspect(place, "step", [Effect(inputs={step.place: 1.0})], junctions.pop() if len(junctions) == 1 else None)
+        yield Suspect(
+            place, "step", [Effect(inputs={step.place: 1.0})], junctions.pop() if len(junctions) == 1 else None
+        )

@@ -64,7 +64,9 @@ class Tangents:
         left = sparse.coo_array(self._rows[:, terms.slope_output].T)
         right = sparse.coo_array(dynamics.arguments[:, columns][terms.slope_argument[left.row]])
         entries = left.col[right.row] * len(columns) + right.col, terms.slope_source[left.row[right.row]]
-        self._spread = sparse.csr_array((left.data[right.row] * right.data, entries), (self._linear.size, terms.n_slopes))
+        self._spread = sparse.csr_array(
+            (left.data[right.row] * right.data, entries), (self._linear.size, terms.n_slopes)
+        )
 
     def at(self, times: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """v has a column for each time. Algebraic unknowns that enter linearly need not be right in it."""
@@ -86,7 +88,9 @@ class Tangents:
         for kernel, count, *offsets in terms.table:
             buffers = arguments, terms.parameters[:, None], v, slopes
             parts = (each[first:] for each, first in zip(buffers, offsets, strict=True))
-            arg, par, values, own = (each[: len(each) // count * count].reshape(-1, count, each.shape[1]) for each in parts)
+            arg, par, values, own = (
+                each[: len(each) // count * count].reshape(-1, count, each.shape[1]) for each in parts
+            )
             with np.errstate(all="ignore"):
                 kernel.terms(times, arg, par, values, slice(None))
                 kernel.slopes(times, arg, par, own, slice(None))

@@ -8,7 +8,7 @@ from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.tracking.tracker import Tracker
 from .adaptive import AdaptiveTracker
 
-_WANDER = 1 / 3
+WANDER = 1 / 3
 """Of the default process noise, which has to stand for all that a model lacks. Here it stands only for what no test
 can find: a speed then wanders as under a load that flickers by 0.3 % of a machine's rating."""
 _ADAPTIVE = ("kf", "ekf", "ukf")
@@ -33,5 +33,5 @@ def adapts(problem: Problem) -> bool:
 def tracker_for(problem: Problem, width: int, period: float | None = None) -> Tracker | AdaptiveTracker:
     problem.options = dataclasses.replace(problem.options, adapt=adapts(problem))
     if problem.options.adapt and problem.guessed_noise:
-        problem.Q = problem.Q * _WANDER**2
+        problem.Q = problem.Q * WANDER**2
     return (AdaptiveTracker if problem.options.adapt else Tracker)(problem, width, period)

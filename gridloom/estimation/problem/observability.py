@@ -53,13 +53,16 @@ def observability(network: Diagram | Model, *, measured: Sequence[str] | None = 
 
 
 def examine(
-    problem: Problem, exempt: np.ndarray | bool = False, granted: Sequence[int] | np.ndarray = ()
+    problem: Problem,
+    exempt: np.ndarray | bool = False,
+    granted: Sequence[int] | np.ndarray = (),
+    C: np.ndarray | None = None,
 ) -> Observability:
-    """The `exempt` states count as constants, and the `granted` ones as measured."""
+    """The `exempt` states count as constants, and the `granted` ones as measured. `C` is for other readings."""
     # A state that never moves is known from the start.
     moving = ~(problem.is_fixed | exempt)
     A, names = problem.A[np.ix_(moving, moving)], np.array(problem.states, dtype=object)[moving]
-    C = np.vstack([problem.C, np.equal.outer(granted, np.arange(problem.n_states))])[:, moving]
+    C = np.vstack([problem.C if C is None else C, np.equal.outer(granted, np.arange(problem.n_states))])[:, moving]
     reached = _reached(A, C)
     hidden, lasting = ~reached, np.zeros(len(A), bool)
     if 0 < reached.sum() <= _MOST_STATES:

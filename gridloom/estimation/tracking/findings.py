@@ -45,7 +45,7 @@ def summary_of(findings: Iterable[Finding]) -> list[str]:
         doubt = f", confidence {each.confidence:.2f}" if each.confidence < 0.995 else ""
         lines.append(f"Found {each.kind}{' at ' * bool(each.place)}{each.place} {when}{value}{doubt}.")
     if len(lines) > _MOST_LINES:
-        lines[_MOST_LINES - 1 :] = [f"Found {len(lines) - _MOST_LINES + 1} more. Give --findings FILE for all."]
+        lines[_MOST_LINES - 1 :] = [f"Found {len(lines) - _MOST_LINES + 1} more. The table of findings has all."]
     if spikes:
         places = dict.fromkeys(each.place for each in spikes)
         lines.append(f"Left out {len(spikes)} bad sample{'s' * (len(spikes) > 1)}, of {listing(places, 3)}.")

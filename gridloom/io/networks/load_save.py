@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gridloom.blocks import DIALECTS, Block, Diagram
 from gridloom.compiler import Model, collector_paused
-from gridloom.errors import GridloomError, check_choice
+from gridloom.errors import GridloomError, check_choice, listing
 from gridloom.files import PathLike, suffix_of
 from gridloom.io.networks.json import read_json, write_json
 from .json.writer import diagram_of
@@ -25,12 +25,15 @@ def load(
     dialect: str = "psse",
 ) -> Diagram:
     """Read the network at `path`: `.json`, tables (`.csv`, `.xlsx` or a folder), MATPOWER `.m`, PSS/E `.raw` or
-    `.rawx`.
+    `.rawx`. A folder with one such case stands for it, with its `.dyr`.
 
     `blocks` lists the block classes of your own that a `.json` or `.dyr` file uses. For MATPOWER and PSS/E, `dyr` is a
     PSS/E file of dynamic data, and `frequency`, in Hz, replaces the file's, or 60 where it has none. `dialect="andes"`
     reads those files as ANDES does. `encoding` is that of text with no byte-order mark, if it is not to be detected.
     """
+    if not _suffix(path) or os.path.isdir(path):
+        path, own = case_files(Path(path))
+        dyr = dyr or own
     suffix = _suffix(path)
     check_choice(dialect, "dialect", DIALECTS)
     if suffix in GRIDS:
@@ -50,6 +53,18 @@ def load(
     from .tables.reader import read_tables
 
     return read_tables(Path(path), encoding)
+
+
+def case_files(path: Path) -> tuple[Path, Path | None]:
+    """The power flow case and the dynamic data in a folder that has no tables. Anything else stays as it is."""
+    files = sorted(each for each in path.iterdir() if not each.name.startswith(".")) if path.is_dir() else []
+    grids, dynamics, tables = ([it for it in files if it.suffix.lower() in own] for own in (GRIDS, [".dyr"], [".csv"]))
+    if not grids or tables:
+        return path, None
+    if len(grids) > 1 or len(dynamics) > 1:
+        names = listing(each.name for each in grids + dynamics)
+        raise GridloomError(f"The folder {path} holds several cases: {names}. Name the file, and its dyr.")
+    return grids[0], next(iter(dynamics), None)
 
 
 def save(network: Diagram | Model, path: PathLike) -> None:

@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -89,7 +89,7 @@ def read_measurements(
     return matched(frame, compiled(network))
 
 
-def _paths(given: object) -> list[Path]:
+def _paths(given: Any) -> list[Path]:
     paths = given if isinstance(given, list | tuple) and given else [given]
     for path in paths:
         if not isinstance(path, str | os.PathLike):

@@ -11,7 +11,7 @@ import numpy as np
 from gridloom.errors import GridloomError, listing, warn
 from .recording import Channel, Recording
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".cfg", ".cff", ".dat")
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".cfg", ".cff", ".dat")
 _NOTES = ("readme", "license", "licence")
 _SAME_ROW = 0.25  # of the shortest usual step: times this close are one time, rounded in two ways
 
@@ -33,8 +33,8 @@ def files_in(paths: Iterable[Path]) -> list[Path]:
         described = {each.stem.lower() for each in files if each.suffix.lower() == ".cfg"}
         files = [each for each in files if each.suffix.lower() == ".cfg" or each.stem.lower() not in described]
         files = [each for each in files if each.stem.lower() not in _NOTES]
-        if not (own := [each for each in files if each.suffix.lower() in _SUFFIXES]):
-            raise GridloomError(f"The folder {path} holds no recording. Give one with {listing(_SUFFIXES)} files.")
+        if not (own := [each for each in files if each.suffix.lower() in SUFFIXES]):
+            raise GridloomError(f"The folder {path} holds no recording. Give one with {listing(SUFFIXES)} files.")
         if others := [each.name for each in files if each not in own]:
             warn(f"{path}: {listing(others)} left out, as no recording by the extension. Name a file to read it.")
         found += own
@@ -52,7 +52,7 @@ def joined(recordings: dict[Path, Recording]) -> Recording:
             "Export all with the same kind of time stamp."
         )
     start = min(starts, default=None)
-    own = [each.time + ((each.start - start).total_seconds() if starts else 0.0) for each in recordings.values()]
+    own = [it.time + ((it.start - start).total_seconds() if it.start and start else 0.0) for it in recordings.values()]
     time, rows = _common_times(own)
     pieces = defaultdict(list)
     for (path, recording), its_rows in zip(recordings.items(), rows, strict=True):

@@ -28,7 +28,9 @@ def copy_dyr(
         raise GridloomError(f"The copy would replace {source} itself. Give it another name.")
     own = [kind for kind in kinds.values() if not kind.__module__.startswith("gridloom.")]
     records = {_block_of(each): each for each in read_dyr(source, blocks=own).records}
-    if lacking := [f"{name}.{key}" for name, key in values if name not in records or key not in records[name].parameters]:
+    if lacking := [
+        f"{name}.{key}" for name, key in values if name not in records or key not in records[name].parameters
+    ]:
         raise GridloomError(f"{source} has no field for {listing(lacking)}. Save the network as JSON to keep that.")
     data = read_bytes(Path(source))
     encoding = _ENCODINGS.get(data[:2], "latin-1")  # which gives every byte back as it was
@@ -36,7 +38,9 @@ def copy_dyr(
     for (name, key), new in values.items():
         record = records[name]
         if record.kind is not kinds[name]:
-            raise GridloomError(f"{source} has {record.kind.__name__} for {name}, unlike the network. Give its own file.")
+            raise GridloomError(
+                f"{source} has {record.kind.__name__} for {name}, unlike the network. Give its own file."
+            )
         _replace(lines, record, key, f"{new:.{_DIGITS}g}")
     with replacing(path) as scratch:
         scratch.write_bytes("".join(lines).encode(encoding))

@@ -1,0 +1,1 @@
+"""Choose where to measure. `place.py` has the steps."""
