@@ -23,6 +23,8 @@ PINNED = Path(__file__).with_name("interface.txt")
 public_members = runpy.run_path(Path(__file__).parents[1] / "docs" / "generate.py")["public_members"]
 # Users receive these, and never build them.
 RESULTS = {
+    "Calibration",
+    "Diagnosis",
     "Equivalent",
     "Estimate",
     "LinearModel",

@@ -1,12 +1,15 @@
 import json
 import re
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
-from field import FAULT, trial
+from field import FAULT, recorded, trial
+from forcing import recording, wave
+from networks import packaged
 
 import gridloom as gl
 from gridloom.cli import main
@@ -152,3 +155,34 @@ def test_estimate_says_what_it_found(run):
     assert "one would be lost" in run(f"{command} --out ./found.csv", status=1)
     assert "DATA and --findings" in run(command.replace("found.csv", "pmu.csv"), status=1)
     assert len(pd.read_csv("pmu.csv")) == len(data)
+
+
+def test_diagnose_takes_a_case_and_a_recording_as_folders(run, tmp_path):
+    for folder in ("case", "data"):
+        (tmp_path / folder).mkdir()
+    for name in ("kundur.raw", "kundur_full.dyr"):
+        shutil.copy(packaged("andes", f"cases/kundur/{name}"), tmp_path / "case")
+    data = recording({"gen_3_1.Pm": wave(0.9, 0.01, start=0)}, until=20)
+    data.iloc[:, :8].to_csv("data/west.csv")
+    data.iloc[:, 8:].to_csv("data/east.csv")
+    assert "Its source is governor_3_1" in run("diagnose case data --out found.csv --plot a.png --draw b.svg")
+    found = pd.read_csv("found.csv")
+    assert (list(found), found.place[0]) == (["start", "end", "kind", "place", "value", "confidence"], "governor_3_1")
+    assert "would be lost" in run("diagnose case data/east.csv data/west.csv --out data/west.csv", status=1)
+
+
+def test_calibrate(run):
+    sigma = {"bus_2.vm": 0.001, "bus_2.va": 0.001, "gen_2_1.P": 0.001, "gen_2_1.Q": 0.001}
+    recorded(trial(FAULT, changes={"gen_2_1.H": 5.0})[0], sigma).to_csv("data.csv")
+    run("calibrate nine-bus data.csv --parameter gen_2_1.H=1:20 gen_2_1.Xd1 --sigma 0.001 --out v.csv --save net.json")
+    found = pd.read_csv("v.csv")
+    assert (list(found), found.name.tolist()) == (["name", "start", "value", "std"], ["gen_2_1.H", "gen_2_1.Xd1"])
+    assert gl.load("net.json")["gen_2_1.H"] == pytest.approx(found.value[0]) == pytest.approx(5, rel=0.02)
+    assert "Give that with --dyr" in run("calibrate nine-bus data.csv --write-dyr new.dyr", status=1)
+
+
+def test_place(run):
+    run("place nine-bus --count 3 --out places.csv")
+    found = pd.read_csv("places.csv")
+    assert found.place.str.fullmatch(r"bus_\d").tolist() == [True] * 3
+    assert found.error.is_monotonic_decreasing

@@ -122,7 +122,8 @@ class Experiment:
         self.residuals(values)
         assert self._last is not None
         (_, start, run), self._departures = self._last, self._found
-        x, given = np.split(self._start_slopes(values, start, by), [len(self._states)])
+        # The start's slopes and the run's may nearly cancel, so both must be for the same values.
+        x, given = np.split(self._start_slopes(self._linearised or values, by), [len(self._states)])
         found = []
         for Phi, G, C, D in [self._steps] if self._course else self._along(start, run):
             moved, forcing = np.empty((len(Phi), *x.shape)), G[:, :, : len(given)] @ given
@@ -219,18 +220,22 @@ class Experiment:
         self._quickest = min(self._quickest, time.process_time() - began + _INSTANT_RUN)
         return run
 
-    def _start_slopes(self, values: dict[Fitted, float], start: Point, by: Sequence[Fitted]) -> np.ndarray:
+    def _start_slopes(self, values: dict[Fitted, float], by: Sequence[Fitted]) -> np.ndarray:
         """Those of the first states and of the given slots. A block's `initialize` is plain Python, so they are taken
-        from differences. They hold while no value has moved far."""
-        there, known = self._nudges
-        if _has_moved(there, values):
-            there, known = self._nudges = values, {}
-        first = self._variations.first(start.model, start.slots(), self._states)
+        from differences."""
+
+        def first(values: dict[Fitted, float]) -> np.ndarray:
+            start = self.start(values)
+            return self._variations.first(start.model, start.slots(), self._states)
+
+        if self._nudges[0] != values:
+            self._nudges = values, {}
+        known = self._nudges[1]
+        here = first(values) if set(by) - known.keys() else None
         for each in (each for each in by if each not in known):
             value = values.get(each, each.start)
             step = _NUDGE if value + _NUDGE * each.size < each.high else -_NUDGE
-            nudged = self.start({**values, each: value + step * each.size})
-            known[each] = (self._variations.first(nudged.model, nudged.slots(), self._states) - first) / step
+            known[each] = (first({**values, each: value + step * each.size}) - here) / step
         return np.transpose([known[each] for each in by])
 
 

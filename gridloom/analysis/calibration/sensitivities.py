@@ -106,9 +106,9 @@ def _pade(rates: np.ndarray, steps: np.ndarray, n: int) -> list[np.ndarray]:
     """For each step the transition, and the shares of the forcing at its two ends. Padé's (1, 2) form is of third
     order, and lets a stiff state follow the forcing at once."""
     h, eye = steps[:, None, None], np.eye(n)
-    Z, before, after = h * (rates[1:, :, :n] + rates[:-1, :, :n]) / 2, h * rates[:-1, :, n:], h * rates[1:, :, n:]
-    right = np.concatenate([eye + Z / 3, before / 2, after / 2 - Z @ after / 6], axis=2)
-    return np.split(np.linalg.solve(eye - 2 * Z / 3 + Z @ Z / 6, right), [n, n + before.shape[2]], axis=2)
+    (Z0, before), (Z1, after) = (np.split(h * each, [n], axis=2) for each in (rates[:-1], rates[1:]))
+    right = np.concatenate([eye + Z0 / 3, before / 2, after / 2 - Z1 @ after / 6], axis=2)
+    return np.split(np.linalg.solve(eye - Z0 / 6 - Z1 / 2 + Z1 @ Z1 / 6, right), [n, n + before.shape[2]], axis=2)
 
 
 def _untied(dynamics: Dynamics, states: np.ndarray) -> np.ndarray:

@@ -75,7 +75,11 @@ class _Fit:
         # The slight weight on the other unknowns settles those that nothing else does, such as a common angle.
         prior = sparse.diags_array(np.where(self._is_load, 1.0, _SETTLED))
         blocks = [[prior, H.T, (rows @ J).T], [H, -variances, None], [rows @ J, None, None]]
-        right = [(start.v - v)[self._free] / self._scale * self._is_load, miss, -rows @ (self._equations @ v)]
+        right = [
+            (start.v[self._free] - v[self._free]) / self._scale * self._is_load,
+            miss,
+            -rows @ (self._equations @ v),
+        ]
         step = linalg.splu(sparse.block_array(blocks, format="csc")).solve(np.concatenate(right))[: len(self._free)]
         moves, voltages = self.phasors(slopes @ step)[0], self.phasors(outputs)[0]
         length = float(np.max(abs(moves) / np.maximum(abs(voltages), TINY), initial=0.0))

@@ -86,10 +86,14 @@ class Case:
         other = self._best(evidence.gains([second]))
         evidence.fit([other, second := self._best(evidence.gains([other]))])
         both = {other: evidence.gains([second]), second: evidence.gains([other])}
-        if len(both) == 2 and min(each.max() for each in both.values()) > self._second:
-            # A unit that only differs from its model shows beside the peak too. It feeds what the other one forces.
+        weaker = min(each.max() for each in both.values())
+        if len(both) == 2 and weaker > self._suspects.surprise:
+            # A unit that only differs from its model shows beside the peak too. That it feeds what the other one forces
+            # is no surprise.
             is_wrong = self._beside() > self._suspects.surprise
-            return [both[each] for each in sorted(both, key=lambda each: (is_wrong[each], -both[each].max()))]
+            order = sorted(both, key=lambda each: (is_wrong[each], -both[each].max()))
+            if weaker > self._second or is_wrong[order].tolist() == [False, True]:
+                return [both[each] for each in order]
         evidence.fit([first])
         return [alone]
 

@@ -60,7 +60,7 @@ def place_sensors(
         raise GridloomError(f'count is {count}, but "{model.name}" has only {len(places)} places left. Ask for fewer.')
     with one_thread(problem.n_states):
         choice = _Choice(problem, places, existing, sigma, _period(model, period), _counted(problem, states))
-        ranked = choice.ranked(list(places) if count else choice.fewest(), count)
+        ranked = choice.best(count) if count else choice.ranked(choice.fewest())
     rows = [(place, error, tuple(places[place])) for place, error in ranked.items()]
     return pd.DataFrame(rows, columns=["place", "error", "channels"])
 
@@ -133,18 +133,34 @@ class _Choice:
         self._channels, self._existing = channels, list(range(len(existing)))
         self._rows = {place: [row[name] for name in own] for place, own in places.items()}
 
-    def ranked(self, places: list[str], count: int | None) -> dict[str, float]:
+    def best(self, count: int) -> dict[str, float]:
+        """An early choice may be a poor one beside the later ones, so each then gives way to any that is better."""
+        ranked = self.ranked(list(self._rows), count)
+        if self._errors.C.shape[1] >= _LARGE:
+            return ranked
+        chosen, error = list(ranked), min(ranked.values())
+        for old in ranked:
+            others = [each for each in chosen if each != old]
+            new, _, less = self._next(others, self._errors.covariance(self._H[self._with(others)]), list(self._rows))
+            chosen, error = ([*others, new], less) if less < error else (chosen, error)
+        return self.ranked(chosen)
+
+    def ranked(self, places: list[str], count: int | None = None) -> dict[str, float]:
         """One at a time, each the best beside those before it."""
-        errors, chosen, left = self._errors, dict[str, float](), list(places)
-        P = errors.covariance(self._H[self._existing])
-        while left and len(chosen) != count:
-            rough = errors.foreseen(self._H[self._with(chosen)], P, [self._H[self._rows[each]] for each in left])
-            shortlist = [left[k] for k in np.argsort(rough, kind="stable")[: _SHORTLIST if len(P) < _LARGE else 1]]
-            tried = {each: errors.covariance(self._H[self._with([*chosen, each])]) for each in shortlist}
-            best = min(tried, key=lambda each: errors.error(tried[each].diagonal()))
-            chosen[best] = errors.error((P := tried[best]).diagonal())
-            left.remove(best)
+        chosen, P = dict[str, float](), self._errors.covariance(self._H[self._existing])
+        for _ in range(count or len(places)):
+            place, P, error = self._next(list(chosen), P, places)
+            chosen[place] = error
         return chosen
+
+    def _next(self, chosen: list[str], P: np.ndarray, places: list[str]) -> tuple[str, np.ndarray, float]:
+        """The best of the `places` beside the `chosen` ones, which leave P. Then its covariance and its error."""
+        errors, left = self._errors, [each for each in places if each not in chosen]
+        rough = errors.foreseen(self._H[self._with(chosen)], P, [self._H[self._rows[each]] for each in left])
+        shortlist = [left[k] for k in np.argsort(rough, kind="stable")[: _SHORTLIST if len(P) < _LARGE else 1]]
+        tried = {each: errors.covariance(self._H[self._with([*chosen, each])]) for each in shortlist}
+        best = min(tried, key=lambda each: errors.error(tried[each].diagonal()))
+        return best, tried[best], errors.error(tried[best].diagonal())
 
     def fewest(self) -> list[str]:
         """Those that leave least hidden are added, the best first. Then smaller sets are tried."""

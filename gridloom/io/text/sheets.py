@@ -36,6 +36,7 @@ def find_separator(text: bytes) -> str:
     if declared := re.match(rb'"?sep=([,;|\t])', text, re.IGNORECASE):
         return declared[1].decode()
     head = [line[:4000].decode(errors="ignore").strip("\r\n") for line in islice(io.BytesIO(text), 300)]
+    head = [line if _SINGLE_QUOTED.sub("", line).strip() else "" for line in head]  # names apart by spaces
     lines = [line for line in head if re.search(r"\d", line)][-20:] or head
     scores = {}
     for separator in "\t;|,":
