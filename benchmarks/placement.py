@@ -1,6 +1,8 @@
 """Twenty chosen PMUs on NPCC against random sets of twenty: the error of an estimate through a simulated fault.
 
-python -m benchmarks.placement [SETS]
+python -m benchmarks.placement [SETS] [SPREAD]
+
+SPREAD, such as 0.05, is the share by which the grid's inertias scatter about the model's.
 """
 
 import sys
@@ -44,7 +46,14 @@ if __name__ == "__main__":
     model, random = gl.compile(net), np.random.default_rng(0)
     # The grid's dispatch and loads are scattered by 1 % about the case's.
     powers = {name: x for name, x in model.parameters.items() if name.endswith(".P_set") or name.endswith("_1.P")}
-    grid = model.replace({name: x * (1 + 0.01 * random.normal()) for name, x in powers.items()})
+    changes = {name: x * (1 + 0.01 * random.normal()) for name, x in powers.items()}
+    spread = float(sys.argv[2]) if sys.argv[2:] else 0.0
+    inertias = {
+        name: x * (1 + spread * random.normal())
+        for name, x in model.parameters.items()
+        if spread and name.endswith(".H")
+    }
+    grid = model.replace(changes | inertias)
     truth, began = gl.simulate(grid, until=3, dt=1 / 30, events=FAULT), time.perf_counter()
     chosen = gl.place_sensors(model, count=COUNT)
     print(

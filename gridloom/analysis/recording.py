@@ -9,10 +9,17 @@ from scipy import ndimage, special
 
 from gridloom.compiler import Compiled, Names, as_list
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.estimation.mismatch.thresholds import LONGEST_STREAK, SPIKE_RATE, largest_deviation, largest_sum
+from gridloom.estimation.mismatch.thresholds import (
+    FALSE_ALARM,
+    LONGEST_STREAK,
+    SPIKE_RATE,
+    largest_deviation,
+    largest_sum,
+)
 from gridloom.estimation.problem.data import Table, as_columns, choose_channels, noise_from_data, stacked
+from gridloom.estimation.tracking.findings import Finding
 from gridloom.io.recordings.read_measurements import read_measurements
-from gridloom.io.recordings.simulator_names import matched
+from gridloom.io.recordings.simulator_names import PER_UNIT, matched
 from gridloom.lazy_pandas import pd
 from gridloom.simulation import Signals
 
@@ -52,7 +59,27 @@ def read(model: Compiled, data: Any, measured: Names | None = None) -> Recording
         if len(empty) == len(table.channels):
             raise GridloomError(f"The data has no value in {listing(empty)}. Give a recording that has some.")
         warn(f"There is no value in {listing(empty)}, so those columns are not used.")
-    return Recording(only(table, [name for name in table.channels if name not in empty]), matches)
+    table = only(table, [name for name in table.channels if name not in empty])
+    _check_units(model, table)
+    return Recording(table, matches)
+
+
+def _check_units(model: Compiled, table: Table) -> None:
+    """Angles that count on do so together, so that the buses' stay within a turn of each other."""
+    first = dict(zip(table.channels, bridged(table.times, table.values, table.times[:1])[0].tolist(), strict=True))
+    angles = {name: each for name, each in first.items() if name.endswith(".va") and model.unit(name) == "rad"}
+    if (
+        len(angles) > 1
+        and np.ptp(list(angles.values())) > 2 * np.pi
+        and np.median(np.abs([*angles.values()])) > 2 * np.pi
+    ):
+        raise GridloomError(
+            f"{listing(angles, 3)} start more than a turn apart, and so seem to be in degrees. Give radians, or put "
+            "the unit in the file's header, as in bus_1.va [deg]."
+        )
+    sizes = [name for name, each in table.columns.items() if name.endswith(".vm") and np.nanmedian(each) > PER_UNIT]
+    if sizes and model.frame.kind == "phasor":
+        raise GridloomError(f"{listing(sizes, 3)} is above {PER_UNIT:g}, and so not in per unit. Divide by its base.")
 
 
 def only(table: Table, channels: Sequence[str], rows: slice = slice(None)) -> Table:
@@ -106,3 +133,20 @@ def is_moving(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
     means = values[: len(values) // count * count].reshape(-1, count, values.shape[1]).mean(axis=1)
     # Twice the limit, as the noise is itself an estimate.
     return count * np.square((means - means.mean(axis=0)) / noise).sum(axis=0) > 2 * largest_sum(len(means))
+
+
+def drop_frozen(table: Table) -> list[Finding]:
+    """Take out each value that repeats for longer than the channel's other repeats make likely, while most channels
+    move. If those stand still too, it is a grid at rest that was simulated with no noise."""
+    (times, _, values), found = table, []
+    repeats, noise = np.diff(values, axis=0) == 0, noise_of(values)
+    for k, same in enumerate(repeats.T if values.shape[1] > 1 else ()):
+        for span in (each for each in runs(same) if each.stop - each.start > SPIKE_WINDOW):
+            length, rows = span.stop - span.start, values[span.start : span.stop + 1]
+            is_lively = np.delete(np.fmax.reduce(rows) - np.fmin.reduce(rows) > noise, k)
+            chance = (same.sum() - length + 1) / (len(same) - length + 2)
+            if is_lively.mean() > 0.5 and chance**length * len(same) < FALSE_ALARM:
+                end = times[span.stop + 1] if span.stop < len(same) else np.nan
+                found.append(Finding(times[span.start + 1], end, "bad-data", table.channels[k], rows[0, k], 1.0))
+                values[span.start + 1 : span.stop + 1, k] = np.nan
+    return found

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from gridloom.analysis.diagnosis.result import Diagnosis
 
 _MOST_OSCILLATIONS, _MOST_TRACES = 3, 6
+_PLAYED = ",\nwhich has the noise of the played voltage too"
 
 
 def plot_diagnosis(diagnosis: Diagnosis, path: PathLike | None) -> Figure:
@@ -85,6 +86,8 @@ def plot_calibration(calibration: Calibration, path: PathLike | None) -> Figure:
             left.plot(*thinned(trace.times, shown), dashes, color=colour, linewidth=1.0, label=label)
             right.plot(*thinned(trace.times, miss), dashes, color=colour, linewidth=0.8)
         left.set_ylabel(plain(f"{trace.name} ({trace.unit})" if trace.unit else trace.name), fontsize="small")
-    axes[0, 1].set_title("recorded less the model's", fontsize="small")
+    axes[0, 1].set_title(
+        "recorded less the model's" + _PLAYED * any(each.is_played for each in traces), fontsize="small"
+    )
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     return finish(figure, calibration.network.name, path)

@@ -100,6 +100,15 @@ def test_the_plant_alone_is_fitted_from_beyond_its_transformer(wrong):
     assert_found(gl.calibrate(plant, noisy(run(), sigma), parameters=list(TRUE), sigma=sigma), TRUE)
 
 
+def test_an_unrecorded_plant_and_a_frozen_channel_do_not_spoil_the_rest(wrong):
+    data = noisy(run(), PLANT)
+    data.loc[4:, "gen_1_1.Q"] = 1.2
+    with pytest.warns(gl.GridloomWarning) as caught:
+        fit = gl.calibrate(wrong, data, parameters=[*TRUE, "gen_3_1.H"], sigma=PLANT)
+    assert [str(each.message)[:23] for each in caught] == ["Left out, as frozen: ge", "gen_3_1.H is not fitted"]
+    assert_found(fit, TRUE)
+
+
 def test_the_wrong_parameters_are_ranked_first(wrong):
     ranked = gl.calibrate(wrong, noisy(run(), PLANT), sigma=PLANT)
     assert ranked.parameters.index[:2].tolist() == ["gen_1_1.H", "gen_1_1.Xd1"]

@@ -61,6 +61,29 @@ def test_two_sources_are_both_named(other):
     assert sorted(found.oscillations.source) == [("exciter_4_1",), ("governor_1_1",)]
 
 
+def test_a_wrong_inertia_is_not_taken_for_the_source_at_a_resonance():
+    data = recording({"gen_2_1.Efd": wave(0.62, 0.3)}, changes={"gen_1_1.H": 7.2, "gen_3_1.H": 5.5}, ambient=0)
+    assert gl.diagnose(kundur(), data).oscillations.source.tolist() == [("exciter_2_1",)]
+
+
+def test_a_reversed_channel_is_reported_and_is_no_source(forced):
+    found = gl.diagnose(kundur(), forced.assign(**{"gen_2_1.P": -forced["gen_2_1.P"]}))
+    assert found.oscillations.source.tolist() == [("governor_3_1",)]
+    assert "gen_2_1.P" in found.findings.place.tolist()
+
+
+def test_a_gap_in_all_channels_is_told_and_hides_nothing(forced):
+    found = gl.diagnose(kundur(), forced.drop(forced.index[500:590])).findings
+    assert found.place[0] == "governor_3_1"
+    assert found.query("place == ''")[["start", "end"]].values.tolist() == [pytest.approx([500 / 30, 589 / 30])]
+
+
+@pytest.mark.parametrize(("part", "factor", "message"), [(".va", 180 / np.pi, "in degrees"), (".vm", 20, "per unit")])
+def test_other_units_are_refused(forced, part, factor, message):
+    with pytest.raises(gl.GridloomError, match=message):
+        gl.diagnose(kundur(), forced * [factor if name.endswith(part) else 1 for name in forced])
+
+
 def test_twin_units_are_listed_together():
     net = cases.nine_bus()
     half = {"rating": net["gen_3_1.rating"] / 2, "P_set": net["gen_3_1.P_set"] / 2}
@@ -90,8 +113,7 @@ def test_a_ringing_mode_has_its_damping_and_no_source():
     ]
 
 
-def test_noise_from_two_loads_is_no_source(monkeypatch):
-    monkeypatch.setattr("gridloom.analysis.diagnosis.diagnose.LARGE", 0)
+def test_noise_from_two_loads_is_no_source():
     assert gl.diagnose(kundur(), recording({}, ambient=0.05)).oscillations.source.map(len).sum() == 0
 
 
@@ -102,6 +124,14 @@ def test_events_during_an_oscillation_are_found_by_their_jumps():
     assert (fault.place, trip.place[:8], found.findings.place[0]) == ("bus_9", "line_7_8", "governor_3_1")
     assert [fault.start, fault.end, trip.start] == pytest.approx([16.01, 16.11, 32.01], abs=1 / 30)
     assert fault.value == pytest.approx(0.1, rel=0.2)
+
+
+def test_a_deep_fault_at_a_pmu_is_one_event():
+    events = [gl.Fault("bus_7", at=20.01, clear=20.08, x=0.002)]
+    found = gl.diagnose(kundur(), recording({"gen_3_1.Pm": wave(0.9, 0.01, start=1)}, LINES, events=events, until=25))
+    assert found.findings.query("kind in ('fault', 'trip', 'step')")[["kind", "place"]].values.tolist() == [
+        ["fault", "bus_7"]
+    ]
 
 
 def test_bad_channels_are_reported_and_do_not_mislead(forced):

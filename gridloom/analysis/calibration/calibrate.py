@@ -60,6 +60,10 @@ def calibrate(
         return Calibration(diagram, [], [Outcome(each, each.start, np.inf) for each in fitted or ()], is_still=True)
     fits, outcomes = _Search(model, diagram, setups, fitted).best(playback)
     _warn_of(fits)
+    if unseen := [each.fitted.name for each in outcomes if each.std == np.inf]:
+        warn(
+            f"{listing(unseen)} is not fitted, as its plant's voltage is not recorded. Record that, or give the events."
+        )
     return Calibration(diagram, fits, outcomes)
 
 
@@ -102,10 +106,10 @@ class _Search:
                 f"Nothing can be played back to {listing(lacking or self._tops)}. That needs the magnitude and the "
                 "angle of a voltage at its edge, and a reading behind it, such as its power."
             )
-        if playback is not None or lacking:
+        if playback is not None or len(lacking) == len(self._tops):
             return [bool(playback)]
         is_told = all(each.knows_events_outside(own) for each, own in zip(self._setups, self._plants, strict=True))
-        return [False, True] if is_told else [True]
+        return [False, True] if is_told or lacking else [True]
 
     def _experiments(self, playback: bool, fitted: list[Fitted]) -> list[Experiment]:
         if not playback:
@@ -122,7 +126,7 @@ class _Search:
             for own in _groups(self._experiments(playback, fitted))
         ]
         found = {each.fitted: each for fit in fits for each in _outcomes(fit)}
-        return fits, [found[each] for each in fitted]
+        return fits, [found.get(each, Outcome(each, each.start, np.inf)) for each in fitted]
 
     def _ranked(self, playback: bool) -> tuple[list[Fit], list[Outcome]]:
         """In each plant the likeliest is freed and fitted, for as long as the data asks for one more."""

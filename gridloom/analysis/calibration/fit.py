@@ -47,7 +47,7 @@ class Fit:
     def __init__(
         self, experiments: Sequence[Experiment], fitted: list[Fitted], guess: Mapping[Fitted, float] = {}
     ) -> None:
-        self.experiments, self.fitted, self.spikes, self.has_settled = experiments, fitted, 0, True
+        self.experiments, self.fitted, self.has_settled = experiments, fitted, True
         self._all = [*fitted, *(anchor for each in experiments for anchor in each.anchors)]
         self._priors = np.array([1.0] * len(fitted) + [it for each in experiments for it in each.anchors.values()])
         self._starts, self._sizes = (np.array([getattr(each, key) for each in self._all]) for key in ("start", "size"))
@@ -58,11 +58,11 @@ class Fit:
         ]
         self.x = np.zeros(len(self._all))
         self.x[: len(fitted)] = [(guess.get(each, each.start) - each.start) / each.size for each in fitted]
+        self._solve()
         for _ in range(_REFITS):
-            self._solve()
-            if not (count := sum(each.leave_out_spikes() for each in experiments)):
+            if not sum(each.leave_out_spikes() for each in experiments):
                 break
-            self.spikes += count
+            self._solve()
 
     @property
     def values(self) -> dict[Fitted, float]:
@@ -100,8 +100,8 @@ class Fit:
         sizes = np.maximum(abs(self._starts + self.x * self._sizes), self._sizes * (self._starts == 0)) / self._sizes
         loose = np.flatnonzero(2 * spread > ACCURACY * sizes[: len(spread)])
         is_tied = np.maximum(ties[0], np.minimum(ties[1] / _CORRELATED, 2 * ties[0]) * _CORRELATED) > _CORRELATED
-        labels = csgraph.connected_components(is_tied[np.ix_(loose, loose)])[1] if len(loose) else loose
-        return [[self.fitted[k] for k in loose[labels == label]] for label in dict.fromkeys(labels.tolist())]
+        labels = csgraph.connected_components(is_tied)[1] if len(loose) else loose
+        return [[self.fitted[k] for k in np.flatnonzero(labels == it)] for it in dict.fromkeys(labels[loose].tolist())]
 
     def values_in(self, experiment: Experiment, x: np.ndarray | None = None) -> dict[Fitted, float]:
         values = self._starts + (self.x if x is None else x) * self._sizes

@@ -40,6 +40,7 @@ class Trace(NamedTuple):
     recorded: np.ndarray
     before: np.ndarray
     after: np.ndarray
+    is_played: bool
 
 
 traces_of: Callable[[Calibration], list[Trace]] = attrgetter("_traces")
@@ -50,7 +51,9 @@ class Calibration:
 
     def __init__(self, diagram: Diagram, fits: list[Fit], outcomes: list[Outcome], is_still: bool = False) -> None:
         self._diagram, self._fits, self._is_still = diagram, fits, is_still
-        sets = [[each.fitted] for each in outcomes] if is_still else [it for fit in fits for it in fit.undetermined()]
+        sets = [it for fit in fits for it in fit.undetermined()] + [
+            [it.fitted] for it in outcomes if it.std == math.inf
+        ]
         # Noise would move a value that has no effect anywhere within its deviation.
         idle = {own[0] for own in sets if len(own) == 1}
         self._outcomes = [
@@ -94,7 +97,10 @@ class Calibration:
             values = fit.values_in(each)
             curves = each.table.values, each.readings({it: values[it] for it in each.anchors}), each.readings(values)
             for k, name in enumerate(each.table.channels):
-                trace = Trace(name, each.model.unit(name), each.table.times, *(it[:, k] for it in curves))
+                recorded, before, after = (it[:, k] for it in curves)
+                trace = Trace(
+                    name, each.model.unit(name), each.table.times, recorded, before, after, each.is_played_back
+                )
                 found.append((np.std(trace.after - trace.before) / each.noise[k], trace))
         return [trace for _, trace in sorted(found, key=lambda each: -each[0])]
 

@@ -9,11 +9,20 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from gridloom.analysis.recording import SPIKE_WINDOW, bridged, is_moving, noise_of, only, standing_out, unwrapped
+from gridloom.analysis.recording import (
+    SPIKE_WINDOW,
+    bridged,
+    drop_frozen,
+    is_moving,
+    noise_of,
+    only,
+    standing_out,
+    unwrapped,
+)
 from gridloom.blocks import Diagram
 from gridloom.blocks.access import role_of
 from gridloom.compiler import Compiled, compiled
-from gridloom.errors import GridloomError, checked_number, collected_warnings, listing
+from gridloom.errors import GridloomError, checked_number, collected_warnings, listing, warn
 from gridloom.estimation.mismatch.thresholds import LONGEST_STREAK
 from gridloom.estimation.problem.data import Table
 from gridloom.estimation.problem.problem import PEER_SHARE, UNKNOWN_SHARE, by_scalar
@@ -43,8 +52,10 @@ class Setup:
         self._table = table = unwrapped(model, only(table, [it for it in table.channels if not model.is_given(it)]))
         if not table.channels:
             raise GridloomError(f'The data has only inputs of "{model.name}". Give what was measured too.')
+        if frozen := drop_frozen(table):
+            warn(f"Left out, as frozen: {listing(f'{each.place} from {each.start:.6g} s' for each in frozen)}.")
         self._noise = _noise(model, table, sigma)
-        self.spikes = _drop_spikes(table, np.array(list(self._noise.values())))
+        _drop_spikes(table, np.array(list(self._noise.values())))
 
     @property
     def is_still(self) -> bool:
@@ -116,13 +127,12 @@ def _noise(model: Compiled, table: Table, sigma: Any) -> dict[str, float]:
     return noise
 
 
-def _drop_spikes(table: Table, noise: np.ndarray) -> int:
+def _drop_spikes(table: Table, noise: np.ndarray) -> None:
     """Those of one channel and one row. Anything more may be the very disturbance that the fit needs."""
     off = standing_out(bridged(table.times, table.values), noise, SPIKE_WINDOW) > 1
     beside = np.pad(off, ((1, 1), (0, 0)))
     off &= ~beside[2:] & ~beside[:-2] & (off.sum(axis=1, keepdims=True) <= max(1, off.shape[1] // 4))
     table.values[off] = np.nan
-    return int(off.sum())
 
 
 def _recorded_steps(table: Table, name: str) -> Iterator[Event]:

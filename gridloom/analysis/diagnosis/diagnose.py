@@ -100,6 +100,7 @@ class _Inquiry:
             if not (stretch := Stretch(self.recording, rows)).peaks:
                 continue
             suspects = suspects or of_oscillations(self._probed)
+            stretch.usable &= self._misses(rows) == 0
             near = LOBE / (self.recording.step * (rows.stop - rows.start))
             for new in stretch.oscillations(self._point(rows), suspects):
                 if (k := next((k for k, old in enumerate(found) if old.goes_with(new, near)), None)) is None:
@@ -114,8 +115,12 @@ class _Inquiry:
         """With the bad channels."""
         recording = self.recording
         found, until = self._estimated(oscillations) or (list(self._misfits()), -math.inf)
-        found += [each for each in recording.findings if each.start > until]
-        if jumps := [each for each in recording.jumps if recording.times[each.after] > until]:
+        found += [each for each in recording.findings if each.start > until or not each.place]
+        # The estimator's last event may have ended since.
+        until = max(
+            [until, *(each.end + recording.step for each in found if each.kind == "fault" and each.end > until)]
+        )
+        if jumps := [each for each in recording.jumps if recording.times[each.before] >= until]:
             longest = max(self._stretches, key=lambda each: (each.start <= jumps[-1].before, each.stop - each.start))
             found += located(recording, jumps, self._point(longest))
         return found
@@ -132,7 +137,7 @@ class _Inquiry:
                 count = int(np.searchsorted(times, before, "right"))
         if count < LEAST_ROWS or self._probed.problem.n_states > LARGE:
             return None
-        if (found := estimated(self._model, only(self._table, self._table.channels, slice(count)))) is None:
+        if (told := estimated(self._model, only(self._table, self._table.channels, slice(count)))) is None:
             return None
 
         def is_ringing(finding: Finding) -> bool:
@@ -141,16 +146,20 @@ class _Inquiry:
             is_during = any(each.start < finding.start and not each.end < finding.start for each in oscillations)
             return is_during and not is_at_a_jump and finding.kind != "bad-data"
 
-        return [each for each in found if not is_ringing(each)], times[count - 1]
+        return [each for each in told[0] if not is_ringing(each)], told[1]
 
     def _misfits(self) -> Iterator[Finding]:
-        """The channels that no steady state fits. A wrong model of their place would look the same."""
-        recording, rows = self.recording, max(self._stretches, key=lambda each: each.stop - each.start)
-        if self._model.frame.kind != "phasor" or self._point(rows) is self._probed.start:
-            return
+        """A wrong model of a channel's place would look the same, so the confidence is a half."""
+        misses = self._misses(max(self._stretches, key=lambda each: each.stop - each.start))
+        for k in np.flatnonzero(misses):
+            yield Finding(self.recording.times[0], np.nan, "offset", self.recording.channels[k], misses[k], 0.5)
+
+    def _misses(self, rows: slice) -> np.ndarray:
+        """Of the channels that no steady state fits, such as a reversed one. The others' are zero."""
+        recording = self.recording
         sizes = recording.sizes(level := recording.level(rows))
+        if self._model.frame.kind != "phasor" or self._point(rows) is self._probed.start:
+            return 0 * level
         miss = level - self._point(rows).outputs[: len(level)]
         miss = np.where(recording.is_angle, within_half_a_turn(miss), miss) * recording.usable(rows)
-        least = largest_deviation(len(miss), FALSE_ALARM) * PMU_ERROR + MODEL_ERROR
-        for k in np.flatnonzero(abs(miss) > least * sizes):
-            yield Finding(recording.times[0], np.nan, "offset", recording.channels[k], miss[k], 0.5)
+        return miss * (abs(miss) > (largest_deviation(len(miss), FALSE_ALARM) * PMU_ERROR + MODEL_ERROR) * sizes)

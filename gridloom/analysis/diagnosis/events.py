@@ -4,14 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gridloom.analysis.recording import noise_of, only
 from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, collected_warnings, warn
-from gridloom.estimation.estimate import estimate
+from gridloom.estimation.estimator import Estimator
 from gridloom.estimation.mismatch.disturbances.kinds import Moment
 from gridloom.estimation.mismatch.findings import BACKUP_PROTECTION
+from gridloom.estimation.mismatch.thresholds import MEMORY
 from gridloom.estimation.problem.data import Table
 from gridloom.estimation.tracking.findings import Finding
-from gridloom.estimation.tracking.result import trail_of
 from .evidence import Evidence
 from .probed import Point, Response
 from .screening import Jump, Screened
@@ -21,16 +22,32 @@ _SETTLING = 5.0  # s; several periods of the slowest swing
 _PLATEAU = 0.9  # of the largest departure: the rows in which a PMU's filter has caught up
 
 
-def estimated(model: Compiled, table: Table) -> list[Finding] | None:
-    """The estimator's findings, or None if it cannot follow these rows. The recording's events are not told to it."""
+def estimated(model: Compiled, table: Table) -> tuple[list[Finding], float] | None:
+    """The estimator's findings, and the time up to which they hold. It is not told of events, and is stopped once it
+    has lost the grid: from there on it would be slow, and only patch its model up."""
+    noise = dict(zip(table.channels, noise_of(table.values).tolist(), strict=True))
+    sigma = {name: each for name, each in noise.items() if not model.is_given(name) and name not in model.sensors}
     try:
         with collected_warnings():
-            data = {"time": table.times, **table.columns}
-            found = estimate(model.public, data, measured=table.channels, adapt=True, check=False, events=())
+            estimator = Estimator(
+                model.public, measured=table.channels, sigma=sigma, adapt=True, check=False, events=()
+            )
+            for first in range(0, len(table.times), MEMORY):
+                rows = only(table, table.channels, slice(first, first + MEMORY))
+                estimator.run({"time": rows.times, **rows.columns})
+                found = [Finding(*each) for each in estimator.findings.itertuples(index=False)]
+                if (lost := _lost_at(found, rows.times[0])) is not None:
+                    return [each for each in found if each.start <= lost], lost
     except GridloomError as error:
         warn(f"Only events that make many channels jump are found, as the estimator stopped: {error}")
         return None
-    return list(trail_of(found).findings)
+    return found, float(table.times[-1])
+
+
+def _lost_at(found: list[Finding], settled: float) -> float | None:
+    """Later rows may still revise what has begun since the time `settled`."""
+    lasting = (each.start for each in found if each.kind == "unexplained" and np.isnan(each.end))
+    return min((start for start in lasting if start < settled), default=None)
 
 
 def located(recording: Screened, jumps: list[Jump], point: Point) -> Iterator[Finding]:
@@ -39,7 +56,7 @@ def located(recording: Screened, jumps: list[Jump], point: Point) -> Iterator[Fi
     while edges:
         edge = _Edge(recording, edges.pop(0), point, suspects)
         if edges and edge.is_undone_by(edges[0]) and (fault := edge.best(shunts_only=True)) is not None:
-            back = _Edge(recording, edges.pop(0), point, suspects)
+            back = _Edge(recording, edges.pop(0), point, suspects, edge.jump.before)
             yield edge.as_fault(fault, back.time)
             if (trip := back.best([fault])) is not None and back.lasts(trip, edge.jump):
                 yield back.as_finding(trip)
@@ -60,18 +77,26 @@ def _edges(recording: Screened, jump: Jump) -> list[Jump]:
 class _Edge:
     """One jump, as the response at a real s, for which the states have as little time to move."""
 
-    def __init__(self, recording: Screened, jump: Jump, point: Point, suspects: Suspects) -> None:
+    def __init__(
+        self, recording: Screened, jump: Jump, point: Point, suspects: Suspects, around: int | None = None
+    ) -> None:
+        """`around` is a row in which the grid is as the model has it, if that before the jump is not."""
+        around = jump.before if around is None else around
         self._recording, self.jump, self._suspects = recording, jump, suspects
-        self.time, self._change = recording.times[jump.before] + recording.step / 2, recording.change(*jump)
+        self.time, self._change = (
+            recording.times[jump.before] + recording.step / 2,
+            recording.change(around, jump.after) - recording.change(around, jump.before),
+        )
         response = Response(point, 2 / ((jump.after - jump.before) * recording.step))
         usable = recording.usable(slice(jump.before, jump.after + 1))
         self._evidence = Evidence(response, suspects, self._change + 0j, 2 * recording.noise**2, usable)
 
     def is_undone_by(self, other: Jump) -> bool:
         sizes = self._recording.sizes(self._recording.values[self.jump.before])
-        own, theirs = self._change / sizes, self._recording.change(*other) / sizes
+        first, last = (self._recording.change(self.jump.before, row) / sizes for row in other)
+        own = self._change / sizes
         is_soon = (other.after - self.jump.before) * self._recording.step < BACKUP_PROTECTION
-        return bool(is_soon and np.linalg.norm(own + theirs) < np.linalg.norm(own))
+        return bool(is_soon and np.linalg.norm(own + last - first) < np.linalg.norm(own))
 
     def best(self, given: Sequence[int] = (), shunts_only: bool = False) -> int | None:
         """The suspect that explains it, if one does. Beside a `given` one, that takes twice the surprise."""

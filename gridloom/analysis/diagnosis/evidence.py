@@ -87,6 +87,19 @@ class Evidence:
         W = self._whiten(())
         return linalg.lstsq(W @ self._columns(given), W @ self._y)[0] if len(given) else np.zeros(0)
 
+    def parts(self, given: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """For each of several sources: the share of the oscillation that is its doing, and its current over that with
+        which the units at its junction swing."""
+        sizes, members = self.sizes(given), self.suspects.members
+        owner = np.nonzero(self.suspects.is_free[list(given)])[0]
+        along = (self._y.conj() @ self._columns(given) * sizes).real / np.linalg.norm(self._y) ** 2
+        currents = np.sqrt(np.bincount(owner, abs(sizes) ** 2))
+        currents *= [self._slack[k] / MODEL_ERROR or 1.0 for k in given]
+        swings = dict[int | None, float](
+            zip(self._probed.junctions, self._variances[0, :: self._probed.width], strict=False)
+        )
+        return np.bincount(owner, along), currents / np.sqrt([swings.get(members[k].junction, 0) + TINY for k in given])
+
     def inputs(self, given: Sequence[int]) -> np.ndarray:
         """The probed model's likeliest inputs: these sources, and the errors."""
         sizes, W = self.sizes(given), self._whiten(given)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import signal
 
 from gridloom.estimation.mismatch.thresholds import FAR_WORSE
 from .probed import Point
@@ -54,7 +55,10 @@ class Stretch:
     def __init__(self, recording: Screened, rows: slice) -> None:
         self._step, self._times, self._noise = recording.step, recording.times[rows], recording.noise
         self.usable, self.level = recording.usable(rows), recording.level(rows)
-        self._values, self.sizes = recording.departures(rows) * self.usable, recording.sizes(self.level)
+        self._values, self.sizes = (
+            signal.detrend(recording.departures(rows), axis=0) * self.usable,
+            recording.sizes(self.level),
+        )
         self.peaks = peaks(self._values, self._step, self._noise, _MOST_PEAKS * _MOST_HARMONICS)
 
     def oscillations(self, point: Point, suspects: Suspects) -> list[Oscillation]:
@@ -120,5 +124,8 @@ class Stretch:
     def _forced(self, case: Case) -> Iterator[Oscillation]:
         peak = case.peak
         rows = self._envelope(peak, case.matched_filter()).lasting(peak.window.rows)
-        if (rows.stop - rows.start) * self._step * peak.frequency >= LEAST_CYCLES:
+        # What lasts for a small part of its window would have stood out more in a shorter one.
+        if (rows.stop - rows.start) * self._step * min(
+            peak.frequency, LEAST_CYCLES**2 * peak.window.bin
+        ) >= LEAST_CYCLES:
             yield replace(self._found(peak, rows), sources=case.places(), flows=case.energy_flows())

@@ -10,6 +10,7 @@ from gridloom.analysis.recording import (
     JUMP_WINDOW,
     SPIKE_WINDOW,
     bridged,
+    drop_frozen,
     is_moving,
     noise_of,
     runs,
@@ -17,7 +18,7 @@ from gridloom.analysis.recording import (
     unwrapped,
 )
 from gridloom.compiler import Compiled
-from gridloom.estimation.mismatch.thresholds import FALSE_ALARM, FAR_WORSE, LONGEST_STREAK, most_spikes
+from gridloom.estimation.mismatch.thresholds import FAR_WORSE, LONGEST_STREAK, most_spikes
 from gridloom.estimation.problem.data import Table
 from gridloom.estimation.problem.problem import PEER_SHARE
 from gridloom.estimation.tracking.findings import Finding
@@ -52,8 +53,12 @@ class Screened:
         self.times = np.linspace(table.times[0], table.times[-1], min(count, FAR_WORSE * len(table.times)))
         self.step = float(self.times[1] - self.times[0])
         values = unwrapped(model, table).values
-        self._drop_frozen(table.times, values)
+        self.findings += drop_frozen(table._replace(values=values))
         self._is_missing = self._in_long_gaps(table.times, values)
+        for span in runs(np.asarray(self._is_missing.all(axis=1))):
+            self.findings.append(
+                Finding(self.times[span.start], self.times[span.stop - 1], "bad-data", "", np.nan, 1.0)
+            )
         self.turn, self.values = self._without_turn(table.times, values)
         self.noise = noise_of(np.where(self._is_missing, np.nan, self.values))
         self.jumps = list(self._jumps(self._drop_spikes() | self._is_missing))
@@ -97,29 +102,16 @@ class Screened:
         return bool((abs(rows - rows[0]) > MODEL_ERROR * self.sizes(rows[0])).any())
 
     def usable(self, rows: slice) -> np.ndarray:
-        return self._is_missing[rows].mean(axis=0) <= _MOST_MISSING
-
-    def _drop_frozen(self, times: np.ndarray, values: np.ndarray) -> None:
-        """A value that repeats more often than the channel's repeats elsewhere make likely."""
-        repeats = np.diff(values, axis=0) == 0
-        for name, column, same in zip(self.channels, values.T, repeats.T, strict=True):
-            spans = sorted(runs(same), key=lambda each: each.start - each.stop)
-            for span in spans[:FAR_WORSE]:
-                length, others = span.stop - span.start, np.delete(repeats[span], self.channels.index(name), axis=1)
-                chance = (same.sum() - length + 1) / (len(same) - length + 2)
-                chance = chance if length < len(same) else others.mean() if others.size else 1.0
-                # If most channels stand still too, that is a grid at rest, simulated with no noise.
-                is_alone = others.size and others.mean() < 0.5
-                if is_alone and length > SPIKE_WINDOW and chance**length * len(same) < FALSE_ALARM:
-                    end = times[span.stop + 1] if span.stop < len(same) else np.nan
-                    self.findings.append(Finding(times[span.start + 1], end, "bad-data", name, column[span.stop], 1.0))
-                    column[span.start + 1 : span.stop + 1] = np.nan
+        """A gap in all channels takes as much from each, and so does no harm."""
+        missing = self._is_missing[rows]
+        return (missing & ~missing.all(axis=1, keepdims=True)).mean(axis=0) <= _MOST_MISSING
 
     def _in_long_gaps(self, times: np.ndarray, values: np.ndarray) -> np.ndarray:
         missing = np.ones((len(self.times), values.shape[1]), bool)
         for own, column in zip(missing.T, values.T, strict=True):
             known = np.concatenate([[times[0] - self.step], times[~np.isnan(column)], [times[-1] + self.step]])
-            own[:] = np.diff(known)[np.searchsorted(known, self.times) - 1] > (LONGEST_STREAK + 1.5) * self.step
+            gaps = np.diff(known)[np.searchsorted(known, self.times + np.array([[-0.5], [0.5]]) * self.step) - 1]
+            own[:] = gaps.min(axis=0) > (LONGEST_STREAK + 1.5) * self.step
         return missing
 
     def _without_turn(self, times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -137,7 +129,7 @@ class Screened:
         """Single ones first, and then bursts, which the longer window shows. Return what is bridged."""
         bad = np.zeros(self.values.shape, bool)
         # What overshoots as the whole grid jumps is no bad sample.
-        jumps = standing_out(np.diff(self.values, axis=0), np.sqrt(2) * self.noise, JUMP_WINDOW) > 1
+        jumps = standing_out(np.diff(self.values, axis=0), np.sqrt(2) * self.noise, JUMP_WINDOW) ** 2 > FAR_WORSE
         is_event = np.append(False, self._is_widespread(jumps))
         for window in (SPIKE_WINDOW, JUMP_WINDOW):
             off = standing_out(bridged(self.times, np.where(bad, np.nan, self.values)), self.noise, window) > 1

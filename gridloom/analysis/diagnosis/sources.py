@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gridloom.estimation.mismatch.thresholds import FALSE_ALARM
+from gridloom.estimation.problem.problem import UNKNOWN_SHARE
 from .evidence import Evidence
 from .probed import Point, Response
 from .spectrum import AROUND, LOBE, Peak
@@ -14,6 +15,7 @@ from .suspects import Suspects
 
 LEAST_CHANCE = 0.01
 """Of a suspect that is listed, and the most that there is no source where one is named."""
+_MOST_SUSPECTS = 4  # at one peak: two sources, and two units that differ from their models
 _FLANKS = 16  # frequencies beside a peak, at which an input's own background is taken
 
 
@@ -22,7 +24,7 @@ class Case:
 
     def __init__(self, point: Point, suspects: Suspects, peak: Peak, usable: np.ndarray) -> None:
         self.peak, self._point, self._suspects, self._usable = peak, point, suspects, usable
-        self._harmonics = np.zeros(len(suspects.members))
+        self._harmonics, self._others = np.zeros(len(suspects.members)), list[int]()
         # A second source takes two surprises: that there is one, and that it keeps time with the first.
         self._second = 2 * suspects.surprise
 
@@ -30,7 +32,7 @@ class Case:
     def is_forced(self) -> bool:
         """Whether a source's own input has a peak. Noise from one place rings a mode too, but its input is flat."""
         least = np.log(self.peak.window.ratios.size / FALSE_ALARM)
-        return any(self._input_height(each, self._sources) > least for each in self._sources)
+        return any(self._input_height(each, [*self._sources[:1], *self._others]) > least for each in self._sources)
 
     def takes_in(self, harmonic: Peak) -> bool:
         """Count a harmonic's evidence too, unless it has a source of its own."""
@@ -55,10 +57,10 @@ class Case:
 
     def matched_filter(self) -> np.ndarray | None:
         """The weights of the channels that give the first source's input."""
-        return self._evidence.matched_filter(self._sources[0], self._sources[1:]) if self._sources else None
+        return self._evidence.matched_filter(self._sources[0], self._others) if self._sources else None
 
     def energy_flows(self) -> dict[str, tuple[str, float]]:
-        return self._evidence.response.energy_flows(self._evidence.inputs(self._sources))
+        return self._evidence.response.energy_flows(self._evidence.inputs([*self._sources[:1], *self._others]))
 
     @cached_property
     def _evidence(self) -> Evidence:
@@ -81,21 +83,34 @@ class Case:
         first = self._best(alone := self._alone(evidence))
         if not self._is_convincing(alone) and not self.peak.is_sharp:
             return [alone]
-        # Each of two sources may hide the other, so they are sought in turn.
-        evidence.fit([first, second := self._best(evidence.gains([first]))])
-        other = self._best(evidence.gains([second]))
-        evidence.fit([other, second := self._best(evidence.gains([other]))])
-        both = {other: evidence.gains([second]), second: evidence.gains([other])}
-        weaker = min(each.max() for each in both.values())
-        if len(both) == 2 and weaker > self._suspects.surprise:
-            # A unit that only differs from its model shows beside the peak too. That it feeds what the other one forces
-            # is no surprise.
-            is_wrong = self._beside() > self._suspects.surprise
-            order = sorted(both, key=lambda each: (is_wrong[each], -both[each].max()))
-            if weaker > self._second or is_wrong[order].tolist() == [False, True]:
-                return [both[each] for each in order]
-        evidence.fit([first])
-        return [alone]
+        found = self._all_that_show(first)
+        if len(found) == 1:
+            evidence.fit([first])
+            return [alone]
+        # A unit that differs from its model shows as a source does. But it shows beside the peak too, or it needs no
+        # more than a part of its own swing and does little for the oscillation, as a wrong inertia does.
+        gains = [evidence.gains([*found[:k], *found[k + 1 :]]) for k in range(len(found))]
+        (shares, sizes), is_wrong = evidence.parts(found), self._beside()[found] > self._suspects.surprise
+        is_idle = (shares < UNKNOWN_SHARE) & (sizes < UNKNOWN_SHARE)
+        main, *others = np.lexsort((-shares, is_wrong, is_idle)).tolist()
+        self._others = [found[k] for k in others]
+        seconds = [k for k in others if not is_idle[k] and (is_wrong[k] or gains[k].max() > self._second)]
+        return [gains[k] for k in (main, *seconds[:1])]
+
+    def _all_that_show(self, first: int) -> list[int]:
+        """The suspects that are each decisive beside the others. One may hide another, so each is sought anew."""
+        evidence, found = self._evidence, [first]
+        while len(found) < _MOST_SUSPECTS:
+            trial = [*found, self._best(evidence.gains(found))]
+            for _ in range(len(trial)):
+                evidence.fit(trial)
+                trial = [*trial[1:], self._best(evidence.gains(trial[1:]))]
+            least = min(evidence.gains([*trial[:k], *trial[k + 1 :]])[each] for k, each in enumerate(trial))
+            if least <= self._suspects.surprise or len(set(trial)) < len(trial):
+                break
+            found = trial
+        evidence.fit(found)
+        return found
 
     def _beside(self) -> np.ndarray:
         """Each suspect's usual gain in the background near the peak."""

@@ -44,8 +44,9 @@ def place_sensors(
 
     `among` are the places to choose from, by default the buses. A bus gets a PMU, which reads its voltage and the
     currents of its branches and units. A variable gets one sensor. `sigma` is the channels' noise, by default a
-    thousandth of the largest value in each unit. `states` are those whose error counts, and `period` is the time
-    between samples: by default the sensors', or else 1/30 s for phasors and 1 ms otherwise.
+    thousandth of the network's largest voltage, current or power, or else of the channel's value. `states` are those
+    whose error counts, and `period` is the time between samples: by default the sensors', or else 1/30 s for phasors
+    and 1 ms otherwise.
 
     Returns a table with a row for each `place` in the order chosen, the `error` that remains, as a share of the states'
     sizes, and the `channels` that it adds.
@@ -110,7 +111,8 @@ def _counted(problem: Problem, states: Names | None) -> list[str]:
     moving = [name for name, is_fixed in zip(problem.states, problem.is_fixed, strict=True) if not is_fixed]
     chosen = moving if states is None else [it for it in problem.model.matching(as_names(states)) if it in moving]
     if not chosen:
-        raise GridloomError(f'There is no state of "{problem.model.name}" to estimate. Its states: {listing(moving)}.')
+        cause = "states names no state of" if moving else "There is no state to estimate in"
+        raise GridloomError(f'{cause} "{problem.model.name}". Its states: {listing(moving)}.')
     return chosen
 
 
@@ -197,12 +199,12 @@ class _Choice:
 
 def _noise(problem: Problem, channels: list[str], sigma: float | Mapping[str, float] | None) -> np.ndarray:
     model = problem.model
-    slots = list(map(model.slot, channels))
-    values, units = abs(problem.slots[slots]), model.slots.units[slots]
-    pairs = model.phasor_pairs(slots)
-    values[pairs] = np.hypot(*values[pairs.T])[:, None]
-    sizes = {unit: 1.0 if unit == "rad" else values[units == unit].max() or 1.0 for unit in set(units)}
-    noise = {name: _NOISE * sizes[unit] for name, unit in zip(channels, units, strict=True)}
+    values, units = abs(problem.slots), model.slots.units
+    sizes = {unit: values[units == unit].max() or 1.0 for unit in ("V", "A", "W", "var") if (units == unit).any()}
+    slots = dict(zip(channels, map(model.slot, channels), strict=True))
+    noise = {
+        it: _NOISE * sizes.get(units[slot], values[slot] * (units[slot] != "rad") or 1.0) for it, slot in slots.items()
+    }
     own = {
         it: each for it in model.sensors if it in noise and (each := model.values(model.owner(model.slot(it)))["sigma"])
     }

@@ -12,7 +12,7 @@ from gridloom.errors import listing, warn
 from gridloom.io.networks.grid.names import block_name
 
 _BASE_MVA = 100.0  # PSS/E writes a branch's flows in MW and Mvar, and nearly every case has this base
-_PER_UNIT = 2.0  # no voltage magnitude in per unit stays above this
+PER_UNIT = 2.0  # no voltage magnitude in per unit stays above this
 
 _TSAT = re.compile(r"(?:(?P<file>.*): )?(?P<bus>\d+) *\|[^|]*(?:\| *(?P<to>\d+) *\|[^|]*\|(?P<id>[^|#]*)(?:#\d+)?)?")
 _PSSE = re.compile(
@@ -115,7 +115,7 @@ def _why_not(
         return "the file's name does not say what it holds, as BusVolMag, BusVolAng, LinCurMag and LinCurAng do"
     if not model.knows(match.variable):
         return f'"{model.name}" has no such bus, branch or machine'
-    if match.variable.endswith(".vm") and np.mean(values > _PER_UNIT) > 0.5:
+    if match.variable.endswith(".vm") and np.mean(values > PER_UNIT) > 0.5:
         return "it is a voltage that is not in per unit"
     is_repeat = earlier is None or np.array_equal(earlier, values, equal_nan=True)
     return "" if is_repeat and match.variable not in table else "an earlier column has other values for its variable"
