@@ -10,12 +10,14 @@ from scipy.sparse import csgraph
 
 from gridloom.errors import GridloomError
 from gridloom.estimation.mismatch.thresholds import largest_sum
+from gridloom.estimation.problem.problem import UNKNOWN_SHARE
 from .experiment import Experiment
 from .parameters import Fitted
 
 ACCURACY = 0.05
 """Of its size: a value counts as told if two of its deviations are within this."""
 _CORRELATED = 0.9  # with this, knowing one of two values would more than halve the other's deviation
+_NOISE_DOUBT = 1.1  # the noise is seldom known to better than this factor
 _MOST_RUNS, _REFITS = 60, 3
 _SETTLED, _STILL = 0.01, 1e-6  # a fall of the squares that is a tenth of a deviation; a step within a run's tolerance
 
@@ -75,8 +77,7 @@ class Fit:
 
     @property
     def is_good(self) -> bool:
-        """Twice the limit of chance, as the noise is itself seldom known better."""
-        return self.misfit * self._freedom < 2 * largest_sum(self._freedom)
+        return self.misfit * self._freedom < _NOISE_DOUBT**2 * largest_sum(self._freedom)
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -131,23 +132,29 @@ class Fit:
         if not len(self.x):
             self._slopes = np.zeros((len(self.residuals), 0))
             return
-        bounds = [
-            (np.array([getattr(it, key) for it in self._all]) - self._starts) / self._sizes for key in ("low", "high")
-        ]
+        bounds = (np.transpose([(each.low, each.high) for each in self._all]) - self._starts) / self._sizes
 
-        def jacobian(shifted: np.ndarray) -> np.ndarray:
-            self.x, self._slopes = shifted - 1, self._jacobian(shifted - 1)
+        # SciPy's first step is as long as its x, which is therefore counted from a point that far away.
+        origin = self.x - UNKNOWN_SHARE / np.sqrt(len(self.x))
+
+        def jacobian(moved: np.ndarray) -> np.ndarray:
+            self.x, self._slopes = origin + moved, self._jacobian(origin + moved)
             self.residuals = self._residuals(self.x)
             fall = np.square(self._slopes @ np.linalg.lstsq(self._slopes, self.residuals)[0]).sum()
             if fall < _SETTLED * max(self.misfit, 1.0):
                 raise _Settled
             return self._slopes
 
-        # SciPy's first step is as long as its x, so that is counted from a point one size away.
-        residuals, limits = guarded(lambda shifted: self._residuals(shifted - 1)), (bounds[0] + 1, bounds[1] + 1)
+        residuals, limits = guarded(lambda moved: self._residuals(origin + moved)), tuple(bounds - origin)
         with contextlib.suppress(_Settled):
             found = optimize.least_squares(
-                residuals, self.x + 1, jacobian, limits, ftol=_SETTLED / self._freedom, xtol=_STILL, max_nfev=_MOST_RUNS
+                residuals,
+                self.x - origin,
+                jacobian,
+                limits,
+                ftol=_SETTLED / self._freedom,
+                xtol=_STILL,
+                max_nfev=_MOST_RUNS,
             )
             self.has_settled, self.residuals = found.status > 0, self._residuals(self.x)
 

@@ -44,6 +44,8 @@ def one_line_diagram(
     layout = Layout(sheet, depth, groups if any(groups) else [], in_full)
     painted = Map(canvas, layout, _sensors(layout, stations))
     forcing = Forcing(painted, stations, in_full)
+    if marks.flows:
+        arrow_flows(painted, marks.flows)
     painted.attach()
     notes = [] if marks.findings is None else flag_findings(painted, marks.findings)
     # Few arrows have room to spare beside them, and many must give way to the buses' names.
@@ -52,8 +54,6 @@ def one_line_diagram(
     tints = [BOXES["electrical"]["fillcolor"]] if in_full else tints_of(layout, len(stations))
     outlines = paint_regions(painted, tints)
     notes += disc_errors(painted, marks.errors) if marks.errors else []
-    if marks.flows:
-        arrow_flows(painted, marks.flows)
     if stations:
         cards = paint_cards(canvas, sheet, stations, outlines, tints)
         for k, outline in outlines.items():

@@ -14,7 +14,7 @@ from .layout import Place, straight
 from .paint import Map
 
 _FLAG = 5.5  # points of radius
-_ARROW, _LEAST_FLOW = 13.0, 0.03  # points for the largest flow; the share of that below which an arrow is a speck
+_ARROW, _LEAST_FLOW = 11.0, 0.03  # points for the largest flow; the share of that below which an arrow is a speck
 _DISC = "#1c243022"  # translucent, to show on any tint
 
 
@@ -72,8 +72,10 @@ def arrow_flows(painted: Map, flows: Mapping[str, tuple[str, float]]) -> None:
             continue
         course = layout.courses[place.number]
         ends = straight(course)[:: 1 if start.number == layout.branches[place.number].start else -1]
-        share = 0.5 if layout.branches[place.number].kind == "line" and not layout.all_names else 0.78  # past a symbol
-        _arrow(painted, ends[0] + share * (ends[1] - ends[0]), ends[1] - ends[0], math.sqrt(rate / largest))
+        share = 0.5 if layout.branches[place.number].kind == "line" else 0.78  # past its symbol
+        middle, size = ends[0] + share * (ends[1] - ends[0]), math.sqrt(rate / largest)
+        _arrow(painted, middle, ends[1] - ends[0], size)
+        painted.space.take(middle, 0.8 * _ARROW * size * (1 + 1j))
     painted.key["energy of the oscillation"] = lambda start: _arrow(painted, start + 14, 1, 0.7)
 
 
