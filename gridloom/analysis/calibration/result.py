@@ -47,7 +47,11 @@ traces_of: Callable[[Calibration], list[Trace]] = attrgetter("_traces")
 
 
 class Calibration:
-    """What `calibrate` has found. Printed, it says so in words."""
+    """What `calibrate` has found. Printed, it says so in words.
+
+    `network` is the corrected diagram. `undetermined` has the sets of parameters that the data cannot tell, or cannot
+    tell apart. `misfit` is the size of the residuals over that of the noise.
+    """
 
     def __init__(self, diagram: Diagram, fits: list[Fit], outcomes: list[Outcome], is_still: bool = False) -> None:
         self._diagram, self._fits, self._is_still = diagram, fits, is_still

@@ -32,7 +32,7 @@ grounds_of: Callable[[Diagnosis], Grounds] = attrgetter("_grounds")
 
 class Diagnosis:
     """What `diagnose` has found. Printed, it says so in words. `gl.draw` shows it on the map, with the flow of the
-    strongest oscillation's energy."""
+    strongest oscillation's energy. `matches` lists the columns that were matched by bus number."""
 
     def __init__(
         self,
