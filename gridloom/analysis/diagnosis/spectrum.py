@@ -29,7 +29,7 @@ class Window:
         self._tapered = signal.detrend(values[rows], axis=0) * (2 * taper / taper.sum())[:, None]
         self.spectra, self.bin = fft.rfft(self._tapered, axis=0), 1 / (len(taper) * step)
         power = abs(self.spectra) ** 2
-        usual = np.transpose([ndimage.median_filter(each, 2 * AROUND + 1, mode="mirror") for each in power.T])
+        usual = ndimage.median_filter(power, (2 * AROUND + 1, 1), mode="mirror")  # SciPy 1.15.0's 1-D form crashes
         for k in range(LEAST_CYCLES, min(AROUND, len(power))):  # with as many bins on each side, a slope is no peak
             usual[k] = np.median(power[1 : 2 * k], axis=0)
         white = noise**2 * 4 * np.square(taper).sum() / taper.sum() ** 2
