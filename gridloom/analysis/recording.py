@@ -60,6 +60,8 @@ def read(model: Compiled, data: Any, measured: Names | None = None) -> Recording
             raise GridloomError(f"The data has no value in {listing(empty)}. Give a recording that has some.")
         warn(f"There is no value in {listing(empty)}, so those columns are not used.")
     table = only(table, [name for name in table.channels if name not in empty])
+    if all(map(model.is_given, table.channels)):
+        raise GridloomError(f'The data has only inputs of "{model.name}". Give what was measured too.')
     _check_units(model, table)
     return Recording(table, matches)
 

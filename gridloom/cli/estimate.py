@@ -89,7 +89,8 @@ def estimate(
 
     refuse_to_overwrite({"DATA": data, "--out": out, "--findings": findings, "--plot": plot})
     diagram = open_network(network, dyr, blocks, dialect)
-    table = Reading(map_, time, frequency, sheet, encoding, decimal, dayfirst).table([data], diagram)
+    model = gl.compile(diagram)
+    table = Reading(map_, time, frequency, sheet, encoding, decimal, dayfirst).table([data], model)
     options: dict[str, Any] = {
         "sigma": levels(sigma, "--sigma"),
         "process_sigma": levels(process_sigma, "--process-sigma"),
@@ -106,7 +107,7 @@ def estimate(
     }
     options = {key: value for key, value in options.items() if value is not None}
     events = diagram.events + [parse_event(text) for text in event or ()]
-    result = gl.estimate(diagram, table, method=method, events=events, smooth=smooth, backend=backend, **options)
+    result = gl.estimate(model, table, method=method, events=events, smooth=smooth, backend=backend, **options)
     print(f"{result.method}: {len(result.states)} states from {listing(result.measured, 6)}")
     if gate and len(bad := result.rejected):
         where = (f"{row.channel} at {row.time:g} s" for row in bad.itertuples())

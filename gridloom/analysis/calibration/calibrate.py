@@ -57,7 +57,7 @@ def calibrate(
         warn(f"{which} no excitation: no channel moves by more than its noise. Record a disturbance.")
     setups = [each for k, each in enumerate(setups, 1) if k not in still]
     if not setups:
-        return Calibration(diagram, [], [Outcome(each, each.start, np.inf) for each in fitted or ()], is_still=True)
+        return Calibration(diagram, [], [Outcome(each, each.start, np.inf) for each in fitted or ()])
     fits, outcomes = _Search(model, diagram, setups, fitted).best(playback)
     _warn_of(fits)
     if unseen := [each.fitted.name for each in outcomes if each.std == np.inf]:
@@ -82,6 +82,7 @@ class _Search:
         self._model, self._diagram, self._setups, self._fitted = model, diagram, setups, fitted
         self._tops = list(diagram.blocks if fitted is None else dict.fromkeys(each.top for each in fitted))
         self._plants = [each.plants(self._tops) for each in setups]
+        self._reached = {name for plants in self._plants for each in plants for name in each.blocks}
 
     def best(self, playback: bool | None) -> tuple[list[Fit], list[Outcome]]:
         """The first way that fits, or else the one that misses least."""
@@ -99,8 +100,7 @@ class _Search:
         return min(tried, key=lambda each: max(fit.misfit for fit in each[0]))
 
     def _ways(self, playback: bool | None) -> list[bool]:
-        reached = {name for plants in self._plants for each in plants for name in each.blocks}
-        lacking = [top for top in self._tops if top not in reached] if self._fitted or not reached else []
+        lacking = [top for top in self._tops if top not in self._reached] if self._fitted or not self._reached else []
         if playback and (lacking or not all(self._plants)):
             raise GridloomError(
                 f"Nothing can be played back to {listing(lacking or self._tops)}. That needs the magnitude and the "
@@ -130,8 +130,9 @@ class _Search:
 
     def _ranked(self, playback: bool) -> tuple[list[Fit], list[Outcome]]:
         """In each plant the likeliest is freed and fitted, for as long as the data asks for one more."""
-        reached = {name for plants in self._plants for each in plants for name in each.blocks}
-        suspects = candidates(self._model, self._diagram, [it for it in self._tops if it in reached or not playback])
+        suspects = candidates(
+            self._model, self._diagram, [it for it in self._tops if it in self._reached or not playback]
+        )
         if not suspects:
             raise GridloomError(f'"{self._model.name}" has no parameter that the recording could tell. Name some.')
         fits, outcomes = [], []

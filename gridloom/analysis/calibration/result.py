@@ -53,8 +53,8 @@ class Calibration:
     tell apart. `misfit` is the size of the residuals over that of the noise.
     """
 
-    def __init__(self, diagram: Diagram, fits: list[Fit], outcomes: list[Outcome], is_still: bool = False) -> None:
-        self._diagram, self._fits, self._is_still = diagram, fits, is_still
+    def __init__(self, diagram: Diagram, fits: list[Fit], outcomes: list[Outcome]) -> None:
+        self._diagram, self._fits = diagram, fits
         sets = [it for fit in fits for it in fit.undetermined()] + [
             [it.fitted] for it in outcomes if it.std == math.inf
         ]
@@ -109,7 +109,7 @@ class Calibration:
         return [trace for _, trace in sorted(found, key=lambda each: -each[0])]
 
     def __repr__(self) -> str:
-        if self._is_still:
+        if not self._fits:
             return "The recording has no excitation, so nothing was fitted."
         fitted = {each for fit in self._fits for each in fit.fitted}
         lines = [

@@ -50,8 +50,6 @@ class Setup:
         inputs = [name for name in table.channels if name in model.inputs]
         self._events = [*events, *(each for name in inputs for each in _recorded_steps(table, name))]
         self._table = table = unwrapped(model, only(table, [it for it in table.channels if not model.is_given(it)]))
-        if not table.channels:
-            raise GridloomError(f'The data has only inputs of "{model.name}". Give what was measured too.')
         if frozen := drop_frozen(table):
             warn(f"Left out, as frozen: {listing(f'{each.place} from {each.start:.6g} s' for each in frozen)}.")
         self._noise = _noise(model, table, sigma)

@@ -50,8 +50,6 @@ def diagnose(network: Diagram | Model, data: Any, *, measured: Names | None = No
 
 
 def _check(model: Compiled, table: Table) -> None:
-    if all(map(model.is_given, table.channels)):
-        raise GridloomError(f'The data has only inputs of "{model.name}". Give what was measured too.')
     length = table.times[-1] - table.times[0]
     if len(table.times) < LEAST_ROWS:
         raise GridloomError(

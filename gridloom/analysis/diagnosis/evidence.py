@@ -43,7 +43,6 @@ class Evidence:
         size = np.linalg.norm(self._y) ** 2 / (np.linalg.norm(self._H) ** 2 + TINY)
         self._shares = MODEL_ERROR**2 * np.array([1.0, 1.0, size / (self._loads.mean() + TINY), 1.0, 1.0])
         self._set_swings(np.full(len(probed.junctions), size / MODEL_ERROR**2), np.zeros(len(probed.branches)))
-        self._whiten(())
         self._set_swings(*response.point.swings(response.to(self.inputs(()))))
         self.fit(())
 
@@ -60,7 +59,6 @@ class Evidence:
             flicker = self._kernels[2].diagonal().real + TINY_ROOT
             self._shares[2] = min(self._shares[2], FAR_WORSE * np.median(self._of_channels[1] / flicker))
             self._shares[3:] = np.maximum(self._shares[3:], [_LEAST_ERROR**2, _LEAST_ERROR])
-        self._whiten(given)
 
     def gains(self, given: Sequence[int] = ()) -> np.ndarray:
         """For each suspect, the logarithm of the odds by which it makes the readings likelier."""

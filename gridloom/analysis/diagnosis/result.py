@@ -13,11 +13,12 @@ from gridloom.errors import listing
 from gridloom.estimation.tracking.findings import Finding, in_order, summary_of
 from gridloom.files import PathLike
 from gridloom.lazy_pandas import pd
-from .oscillations import Oscillation
 from .screening import LEAST_CYCLES, Screened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .oscillations import Oscillation
 
 
 class Grounds(NamedTuple):
