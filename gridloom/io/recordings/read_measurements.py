@@ -14,6 +14,7 @@ import pandas as pd
 
 from gridloom.errors import GridloomError, warn
 from gridloom.files import PathLike
+from gridloom.io.streams.saved import is_stream, read_stream
 from gridloom.io.text.decoding import read_bytes, to_utf8
 from gridloom.io.text.sheets import is_workbook
 from .comtrade.reader import is_comtrade, read_comtrade
@@ -41,7 +42,7 @@ def read_measurements(
     decimal: str | None = None,
     dayfirst: bool | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV or other text table, an Excel workbook (.xlsx) or a COMTRADE recording (.cfg, .dat, .cff).
+    """Read a text table, an Excel workbook (.xlsx), a COMTRADE recording (.cfg, .cff) or a saved C37.118 stream.
 
     Args:
         path: The file. Several files, or a folder of them, are joined by their times.
@@ -123,6 +124,10 @@ def _read(
     text = large_text(path, encoding)
     if text is None:
         data = read_bytes(path)
+        if is_stream(data):
+            options = {"time": time, "sheet": sheet, "encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
+            _refuse_unused(path, "a C37.118 stream", **options)
+            return read_stream(data, str(path))
         if is_workbook(data, path):
             return table_recording(workbook_table(data, str(path), sheet, decimal), time, dayfirst)
         text = Text.whole(to_utf8(data, path, encoding))

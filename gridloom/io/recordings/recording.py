@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from gridloom.errors import GridloomError
 from gridloom.io.text.units import lookup
+
+MAGNITUDE, ANGLE = ".magnitude", ".angle"  # the two channels of a phasor that the file itself calls one
 
 
 class TextColumnError(GridloomError):
@@ -34,6 +36,8 @@ class Recording:
     channels: list[Channel]
     start: pd.Timestamp | None = None
     frequency: float | None = None
+    phasors: dict[str, bool] = field(default_factory=dict)
+    """Those that the file calls phasors, and whether it sends each in polar form."""
 
 
 def name_apart(channels: list[Channel]) -> list[str]:

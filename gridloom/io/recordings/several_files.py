@@ -11,7 +11,7 @@ import numpy as np
 from gridloom.errors import GridloomError, listing, warn
 from .recording import Channel, Recording
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".cfg", ".cff", ".dat")
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".cfg", ".cff", ".dat", ".bin")
 _NOTES = ("readme", "license", "licence")
 _SAME_ROW = 0.25  # of the shortest usual step: times this close are one time, rounded in two ways
 
@@ -61,7 +61,8 @@ def joined(recordings: dict[Path, Recording]) -> Recording:
     channels = [channel for name, each in pieces.items() for channel in _channels(name, each, len(time))]
     frequencies = {each.frequency for each in recordings.values()} - {None}
     place = listing(map(str, recordings), 4)
-    return Recording(place, time, channels, start, frequencies.pop() if len(frequencies) == 1 else None)
+    phasors = {name: is_polar for each in recordings.values() for name, is_polar in each.phasors.items()}
+    return Recording(place, time, channels, start, frequencies.pop() if len(frequencies) == 1 else None, phasors)
 
 
 def _common_times(times: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
