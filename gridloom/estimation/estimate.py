@@ -20,6 +20,7 @@ from gridloom.simulation import Signals
 from .distributed.coordinator import Coordinator
 from .distributed.messages import Sharing
 from .distributed.partition import Partition
+from .distributed.result import DistributedEstimate
 from .estimator import check_smoothing, checked_problem, track
 from .mismatch.choice import adapts, tracker_for
 from .problem.data import Table, as_columns, choose_channels, noise_from_data, stacked
@@ -69,28 +70,34 @@ def estimate(
     sharing = Sharing.taken_from(options, parts)
     model = compiled(parts.model if isinstance(parts, Partition) else network)
     settings = distrusting_stand_ins(model, Options.of(with_own_events(model, options)))
-    model, table = _read(model, measurements, measured, settings, snr)
-    settings = _with_noise(model, table, settings, snr)
+    model, table = read_columns(model, measurements, measured, settings, snr)
+    settings = with_noise(model, table, settings, snr)
     if parts is not None:
         check_smoothing(smooth, None)
         coordinator = Coordinator(model, parts, table.channels, settings, sharing, table.columns)
         in_parts = coordinator.run(table, keep_covariance)
-        for name, part in in_parts.parts.items() if settings.check else ():
-            _warn_of_a_misfit(part, _PART_MISFIT, f"In part {name} the")
+        if settings.check:
+            warn_of_a_misfit([in_parts])
         return in_parts
-    problem = checked_problem(model, table.channels, settings)
-    if problem.guessed_noise and problem.is_linear and not adapts(problem):
-        Q = _likeliest_level(model, table, settings) * problem.Q
-        problem = pose(model, table.channels, replace(settings, process_covariance=Q))
+    problem = fitted_problem(model, table, settings)
     tracker = tracker_for(problem, len(table.channels))
     check_smoothing(smooth, problem.options.method)
     found = track(problem, tracker, table, keep_covariance, smooth)
     if settings.check:
-        _warn_of_a_misfit(found, _MISFIT, "The")
+        warn_of_a_misfit([found])
     return found
 
 
-def _read(model: Compiled, data: Any, measured: Names | None, options: Options, snr: Any) -> tuple[Compiled, Table]:
+def fitted_problem(model: Compiled, table: Table, options: Options) -> Problem:
+    """A linear model that has no process noise, and does not adapt, gets that which suits the data best."""
+    problem = checked_problem(model, table.channels, options)
+    if not (problem.guessed_noise and problem.is_linear) or adapts(problem):
+        return problem
+    Q = _likeliest_level(model, table, options) * problem.Q
+    return pose(model, table.channels, replace(options, process_covariance=Q))
+
+
+def read_columns(model: Compiled, data: Any, measured: Names | None, options: Options, snr: Any) -> tuple[Compiled, Table]:
     """The columns to use. Unless the user has chosen them, the model also loses the observers that only watch it."""
     if snr is not None and (options.covariance is not None or not isinstance(options.sigma, Mapping | None)):
         raise GridloomError("snr and sigma or covariance say the same thing. Give only one.")
@@ -107,18 +114,23 @@ def _read(model: Compiled, data: Any, measured: Names | None, options: Options, 
     return model, stacked(times, columns, channels)
 
 
-def _warn_of_a_misfit(result: Estimate, most: float, opening: str) -> None:
-    """Warn if most rows miss their predictions by far more than the filter expects."""
-    nis = result.nis[:: 1 + len(result.nis) // _MOST_ROWS]
-    nis = nis[nis > 0]
-    if len(nis) >= _FEWEST_ROWS and (excess := np.median(nis) / len(result.measured)) > most:
-        warn(
-            f"{opening} data misses the predictions by about {np.sqrt(excess):.2g} times the expected deviation, so "
-            "the estimate and its std are not to be trusted. Check the units, the events, sigma and process_sigma."
-        )
+def warn_of_a_misfit(results: Sequence[Estimate]) -> None:
+    """Warn if most rows of these results of one estimator miss their predictions by far more than it expects."""
+    in_parts = [each.parts for each in results if isinstance(each, DistributedEstimate)]
+    groups = {f"In part {name} the": [each[name] for each in in_parts] for name in next(iter(in_parts), ())}
+    for opening, own in (groups or {"The": results}).items():
+        nis = np.concatenate([each.nis for each in own])
+        nis = nis[:: 1 + len(nis) // _MOST_ROWS]
+        nis, most = nis[nis > 0], _PART_MISFIT if groups else _MISFIT
+        if len(nis) >= _FEWEST_ROWS and (excess := np.median(nis) / len(own[0].measured)) > most:
+            warn(
+                f"{opening} data misses the predictions by about {np.sqrt(excess):.2g} times the expected deviation, "
+                "so the estimate and its std are not to be trusted. Check the units, the events, sigma and "
+                "process_sigma."
+            )
 
 
-def _with_noise(model: Compiled, table: Table, options: Options, snr: Any) -> Options:
+def with_noise(model: Compiled, table: Table, options: Options, snr: Any) -> Options:
     """With a deviation for each channel that is no sensor: from `snr`, from `sigma`, or else from its column."""
     if options.covariance is not None or not isinstance(options.sigma, Mapping | None):
         return options
@@ -129,9 +141,16 @@ def _with_noise(model: Compiled, table: Table, options: Options, snr: Any) -> Op
         raise GridloomError(f"snr is {snr!r}. Give a number in dB, or one for each name.")
     noise = {name: np.sqrt(np.nanmean(columns[name] ** 2)) * 10 ** (-ratio / 20) for name, ratio in ratios.items()}
     noise |= by_scalar(model, options.sigma, list(columns), "sigma")
-    sensors = {model.slot(name) for name in model.sensors}
-    unknown = [name for name in measured if name not in noise and model.slot(name) not in sensors]
+    unknown = lacking_noise(model, list(columns), replace(options, sigma=noise))
     return replace(options, sigma=noise | {name: noise_from_data(columns[name]) for name in unknown})
+
+
+def lacking_noise(model: Compiled, channels: Sequence[str], options: Options) -> list[str]:
+    """The measurements whose noise neither the options nor a sensor state."""
+    if options.covariance is not None:
+        return []
+    stated, sensors = by_scalar(model, options.sigma, channels, "sigma"), set(map(model.slot, model.sensors))
+    return [name for name in channels if not (model.is_given(name) or name in stated or model.slot(name) in sensors)]
 
 
 def _likeliest_level(model: Compiled, table: Table, options: Options) -> float:

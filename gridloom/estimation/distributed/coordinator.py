@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -17,6 +18,7 @@ from gridloom.estimation.problem.pose import pose
 from gridloom.estimation.problem.problem import by_scalar
 from gridloom.estimation.problem.unmodelled import without_blocks
 from gridloom.estimation.tracking.findings import Finding
+from gridloom.estimation.tracking.marks import GoBack, mark
 from gridloom.simulation import OperatingPoint, initialized
 from .messages import Links, Sharing
 from .partition import Partition, partition
@@ -57,7 +59,7 @@ class Coordinator:
     def method(self) -> str:
         return str(self._all("method")[0])
 
-    def run(self, table: Table, keep_covariance: bool) -> DistributedEstimate:
+    def run(self, table: Table, keep_covariance: bool, has_findings: bool = True) -> DistributedEstimate:
         for t, row in zip(table.times.tolist(), table.values, strict=True):
             self._take(t, row, keep_covariance)
         results = self._all("results")
@@ -66,7 +68,8 @@ class Coordinator:
         data = table.columns
         pairs = (pair for plan in self._plans for pair in zip(plan.channels, plan.columns, strict=False))
         data |= {name: data[column] for name, column in pairs}
-        found = [[each for each in own if not each.end < table.times[0]] for own in self._all("findings")]
+        findings = self._all("findings") if has_findings else [[] for _ in self._plans]
+        found = [[each for each in own if not each.end < table.times[0]] for own in findings]
         return DistributedEstimate(
             self.parts, [records for records, _ in results], data, self._links.counts, found, self._plans
         )
@@ -80,6 +83,14 @@ class Coordinator:
 
     def findings(self) -> list[Finding]:
         return merged_findings(self.parts, self._all("findings"))
+
+    def forget(self, before: float) -> None:
+        self._all("forget", before)
+
+    def mark(self) -> GoBack:
+        """The parts keep their own marks, as they may be on other machines."""
+        self._all("mark", self._frame)
+        return mark([self._links], [self], [partial(self._all, "go_back", self._frame)])
 
     def change(self, values: Mapping[str, float], t: float) -> None:
         """Go on from t with these parameters in place of the model's."""

@@ -9,9 +9,11 @@ from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.mismatch.choice import tracker_for
+from gridloom.estimation.mismatch.thresholds import MEMORY
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.pose import pose
 from gridloom.estimation.tracking.findings import Finding
+from gridloom.estimation.tracking.marks import Marks, mark
 from gridloom.estimation.tracking.model_change import moved_slots
 from .fusion import Belief
 
@@ -72,6 +74,7 @@ class Node:
         self._lent = {part: positions(plan.channels, names) for part, names in plan.lent.items()}
         self._records: list[Record] = []
         self._warnings: list[str] = []
+        self._marks = Marks(2 * MEMORY)
 
     def method(self) -> str:
         return self._problem.options.method
@@ -95,6 +98,15 @@ class Node:
 
     def findings(self) -> list[Finding]:
         return self._tracker.findings()
+
+    def forget(self, before: float) -> None:
+        self._tracker.forget(before)
+
+    def mark(self, frame: int) -> None:
+        self._marks.keep(frame, mark([self], also=[self._tracker.mark()]))
+
+    def go_back(self, frame: int) -> None:
+        self._marks.go_back(frame)
 
     def results(self) -> tuple[list[Record], list[str]]:
         """Hand over a record for each stretch between events, and the warnings that came up."""

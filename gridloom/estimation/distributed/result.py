@@ -97,6 +97,10 @@ def plans_of(estimate: DistributedEstimate) -> Sequence[Plan]:
     return estimate._plans  # noqa: SLF001
 
 
+def holder_of(estimate: DistributedEstimate, name: str) -> Estimate:
+    return estimate._holders(name)[0]  # noqa: SLF001
+
+
 def merged_point(partition: Partition, values: Sequence[np.ndarray]) -> OperatingPoint:
     """The variables at one frame, each from the part that owns it. `values` has each part's slots."""
     whole = compiled(partition.model)

@@ -16,6 +16,7 @@ from gridloom.errors import GridloomError, collected_warnings
 from gridloom.estimation.filters.record import Record
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.tracking.findings import Finding
+from gridloom.estimation.tracking.marks import GoBack, mark
 from gridloom.estimation.tracking.tracker import Tracker
 from gridloom.numerics.threads import one_thread
 from .detection.monitor import Alarm, Monitor
@@ -91,6 +92,22 @@ class AdaptiveTracker:
         found += [each for each in leader.spells if not each.is_spike or each.start > self._settled_until]
         found += [Finding(start, end, "bad-data", names[k], value, 1.0) for k, start, end, value in self._frozen.spells]
         return found
+
+    def forget(self, before: float) -> None:
+        """The settled spikes before this time have been taken over."""
+        while self._spikes and self._spikes[0].start < before:
+            self._spikes.popleft()
+
+    def mark(self) -> GoBack:
+        bank = (part for each in (self._leader, *self._rivals) for part in (each, each.tracker, each.filter))
+        marked = mark([self._rows, self._frozen], [self, *bank])
+
+        def go_back() -> None:
+            settled_until = self._settled_until  # the spikes up to there have left the checkpoints too
+            marked()
+            self._settled_until = settled_until
+
+        return go_back
 
     def _take_many(self, covariance: bool) -> Record | None:
         """Rows that all fit, in compiled code."""

@@ -18,6 +18,7 @@ from gridloom.estimation.problem.start import late_start
 from gridloom.numerics.threads import one_thread
 from gridloom.simulation import SAME_TIME, schedules, timeline
 from .findings import Finding
+from .marks import GoBack, mark
 from .model_change import Transfer, slots_in
 from .time_grid import stops_for
 
@@ -90,6 +91,12 @@ class Tracker:
 
     def findings(self) -> list[Finding]:
         return []
+
+    def forget(self, before: float) -> None:
+        """It keeps no findings."""
+
+    def mark(self) -> GoBack:
+        return mark([self, self.filter])
 
     def inputs(self, times: np.ndarray, table: np.ndarray) -> np.ndarray:
         """The inputs at each time. Where the data has none, the last value holds."""

@@ -6,7 +6,9 @@ The text is split at brackets and commas and looked up in a fixed list. It is ne
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from gridloom.io.recordings import phasors
 from gridloom.io.text.decoding import quoted
 from gridloom.io.text.numerals import to_number
 from gridloom.io.text.units import lookup, split_unit, to_si
-from .recording import Channel, Recording, TextColumnError
+from .recording import ANGLE, MAGNITUDE, Channel, Recording, TextColumnError
 
 MAX_LENGTH = 2000
 
@@ -30,6 +32,7 @@ USAGE = {
     "scale": "scale(anything, number)",
 }
 _TAKE_PHASORS = ("positive", "magnitude", "angle")
+_GIVE_PHASORS = ("polar", "rect", "phasor", "positive", "dq")
 
 
 @dataclass
@@ -41,20 +44,39 @@ class Quantity:
     name: str
 
 
-def in_si(recording: Recording, channel: Channel, unit: str = "") -> Quantity:
-    """A channel's values, converted from its own unit or from the one given."""
+class Formula(NamedTuple):
+    """A quantity that is worked out, from what its channels hold then, each time that it is read."""
+
+    read: Callable[[], np.ndarray]
+    unit: str
+    name: str
+    is_phasor: bool = False
+
+
+def in_si(recording: Recording, channel: Channel) -> Quantity:
     values = channel.read()
-    factor, unit = to_si(unit or channel.unit, recording.header_place, channel.name)
+    factor, unit = to_si(channel.unit, recording.header_place, channel.name)
     return Quantity(values * factor, unit, channel.name)
 
 
 def resolve(formula: str, recording: Recording) -> Quantity:
     """The quantity that a formula stands for."""
+    try:
+        found = parsed(formula, recording)
+        return Quantity(found.read(), found.unit, found.name)
+    except TextColumnError as error:
+        raise GridloomError(f"{error} Choose another in columns=.") from None
+
+
+def parsed(formula: str, recording: Recording) -> Formula:
     if len(formula) > MAX_LENGTH or formula.count("(") > 100:
         raise GridloomError(f"columns: {quoted(formula)} is over {MAX_LENGTH} characters or 100 brackets. Shorten it.")
     formula = formula.strip()
     if column := _column(formula, recording):
         return column
+    magnitude, angle = (_column(formula.strip('"') + part, recording) for part in (MAGNITUDE, ANGLE))
+    if magnitude and angle:
+        return _combined("polar", [magnitude, angle], formula, recording)
     call = re.fullmatch(r"(\w+)\s*\((.*)", formula, re.DOTALL)
     if call and call[1].lower() in USAGE:
         return _call(call[1].lower(), _arguments(call[2], formula), recording)
@@ -69,7 +91,7 @@ def _loosely(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _column(text: str, recording: Recording) -> Quantity | None:
+def _column(text: str, recording: Recording) -> Formula | None:
     """The column called `text`, which may be in quotation marks and may have a unit in brackets after it."""
     name, unit = split_unit(text)
     readings = [(text, ""), (name, unit), (name.strip('"'), unit), split_unit(text.strip('"'))]
@@ -85,11 +107,13 @@ def _column(text: str, recording: Recording) -> Quantity | None:
                 continue
             if unit and not lookup(unit) and unit != found[0].unit:
                 raise GridloomError(f'columns: "{unit}" in {quoted(text)} is no known unit. Give one like kV or deg.')
-            try:
-                return in_si(recording, found[0], unit)
-            except TextColumnError as error:
-                raise GridloomError(f"{error} Choose another in columns=.") from None
+            factor, unit = to_si(unit or found[0].unit, recording.header_place, found[0].name)
+            return Formula(_times(found[0].read, factor), unit, found[0].name)
     return None
+
+
+def _times(read: Callable[[], np.ndarray], factor: float) -> Callable[[], np.ndarray]:
+    return lambda: read() * factor
 
 
 def _arguments(text: str, formula: str) -> list[str]:
@@ -109,7 +133,7 @@ def _arguments(text: str, formula: str) -> list[str]:
     return arguments
 
 
-def _call(function: str, arguments: list[str], recording: Recording) -> Quantity:
+def _call(function: str, arguments: list[str], recording: Recording) -> Formula:
     usage = USAGE[function]
     text = f"{function}({','.join(arguments)})"
     if len(arguments) != usage.count(",") + 1:
@@ -121,17 +145,21 @@ def _call(function: str, arguments: list[str], recording: Recording) -> Quantity
         factor = to_number(arguments[1])
         if factor is None or not math.isfinite(factor):
             raise GridloomError(f"columns: {quoted(arguments[1])} in {quoted(text)} is not a number. Write {usage}.")
-        scaled = resolve(arguments[0], recording)
+        scaled = parsed(arguments[0], recording)
         # The factor may be a change of base, so the unit is no longer known.
-        return Quantity(scaled.values * factor, "", text)
-    parts = [resolve(argument, recording) for argument in arguments]
+        return Formula(_times(scaled.read, factor), "", text, scaled.is_phasor)
+    return _combined(function, [parsed(argument, recording) for argument in arguments], text, recording)
+
+
+def _combined(function: str, parts: list[Formula], text: str, recording: Recording) -> Formula:
+    def read() -> np.ndarray:
+        result = _apply(function, [part.read() for part in parts], text, recording)
+        if function in _GIVE_PHASORS:
+            result[np.isnan(result)] = complex(np.nan, np.nan)  # half a phasor is no phasor
+        return result
+
     _check(function, parts, text, recording)
-    if function == "angle":
-        return Quantity(np.angle(parts[0].values), "rad", text)
-    result = _apply(function, [part.values for part in parts], text, recording)
-    if np.iscomplexobj(result):
-        result[np.isnan(result)] = complex(np.nan, np.nan)  # half a phasor is no phasor
-    return Quantity(result, parts[0].unit, text)
+    return Formula(read, "rad" if function == "angle" else parts[0].unit, text, function in _GIVE_PHASORS)
 
 
 def _apply(function: str, values: list[np.ndarray], text: str, recording: Recording) -> np.ndarray:
@@ -147,18 +175,18 @@ def _apply(function: str, values: list[np.ndarray], text: str, recording: Record
         case "dq":
             angle = 2 * np.pi * _frequency(text, recording) * recording.time
             return phasors.park(values[0], values[1], values[2], angle)
-    return np.abs(values[0])
+    return np.angle(values[0]) if function == "angle" else np.abs(values[0])
 
 
-def _check(function: str, parts: list[Quantity], text: str, recording: Recording) -> None:
+def _check(function: str, parts: list[Formula], text: str, recording: Recording) -> None:
     for part in parts:
-        if np.iscomplexobj(part.values) != (function in _TAKE_PHASORS):
+        if part.is_phasor != (function in _TAKE_PHASORS):
             fix = "Make one with polar(), rect() or phasor()." if function in _TAKE_PHASORS else "Give a column."
             kind = "not a phasor" if function in _TAKE_PHASORS else "a phasor"
             raise GridloomError(f"columns: {quoted(part.name)} is {kind}, which does not fit {USAGE[function]}. {fix}")
     if function == "polar" and parts[1].unit != "rad":
-        angle = parts[1]
-        known = angle.values[~np.isnan(angle.values)]
+        angle, values = parts[1], parts[1].read()
+        known = values[~np.isnan(values)]
         example = f" ({known[0]:g}, ...)" if known.size else ""
         cause = f"is in {angle.unit}" if angle.unit else "has no unit"
         raise GridloomError(

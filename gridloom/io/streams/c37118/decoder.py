@@ -22,9 +22,12 @@ class Data(NamedTuple):
 
     @property
     def nanoseconds(self) -> int:
-        """Since 1970."""
-        base = self.layout.configuration.time_base
-        return self.frame.second * 10**9 + (self.frame.fraction * 10**9 + base // 2) // base
+        """Since 1970. Frames are due at whole multiples of their period, which a time base can only round."""
+        base, rate, _ = self.layout.configuration
+        count, parts = self.frame.fraction, base
+        if rate > 0 and abs((nearest := round(count * rate / base)) * base - count * rate) < rate:
+            count, parts = nearest, rate
+        return self.frame.second * 10**9 + (count * 10**9 + parts // 2) // parts
 
     def decoded(self) -> tuple[np.ndarray, np.ndarray]:
         """The layout's columns, and which of its stations are flagged."""

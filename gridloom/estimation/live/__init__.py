@@ -1,0 +1,1 @@
+"""Estimation on rows that keep coming, some of them late."""

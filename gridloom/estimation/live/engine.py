@@ -1,0 +1,109 @@
+"""Sets an estimator up as `estimate` does, but from the first rows of a stream."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridloom.blocks import Diagram
+from gridloom.compiler import Compiled, Model, compiled
+from gridloom.errors import GridloomError, listing, warn
+from gridloom.estimation.distributed.coordinator import Coordinator
+from gridloom.estimation.distributed.messages import Sharing
+from gridloom.estimation.distributed.partition import Partition
+from gridloom.estimation.estimate import fitted_problem, lacking_noise, read_columns, with_noise
+from gridloom.estimation.mismatch.choice import tracker_for
+from gridloom.estimation.problem.data import Table
+from gridloom.estimation.problem.options import Options, with_own_events
+from gridloom.estimation.problem.unmodelled import distrusting_stand_ins
+from gridloom.estimation.tracking.result import Estimate, Trail
+
+_LEAST_SHARE = 1 / 4  # of the rows, that a channel needs samples in for its noise to be taken from them
+
+
+class Engine:
+    """An estimator, whole or in parts, of the `channels` of the table that it was set up with."""
+
+    awaits_channels = False
+    """Whether some were left out, for lack of samples."""
+
+    def __init__(self, setup: "Setup", model: Compiled, table: Table, options: Options, period: float | None) -> None:
+        self.channels, self._keeps_covariance = table.channels, setup.keeps_covariance
+        if setup.parts is None:
+            self._problem = problem = fitted_problem(model, table, options)
+            self._inner: Any = tracker_for(problem, len(table.channels), period)
+        else:
+            self._inner = Coordinator(model, setup.parts, table.channels, options, setup.sharing, table.columns)
+        self.mark, self.findings, self.forget = self._inner.mark, self._inner.findings, self._inner.forget
+
+    def step(self, time: float, values: np.ndarray) -> Estimate:
+        table = Table(np.array([time]), self.channels, values[None])
+        if isinstance(self._inner, Coordinator):
+            return self._inner.run(table, self._keeps_covariance, has_findings=False)
+        records = self._inner.run(table.times, table.values, self._keeps_covariance)
+        return Estimate(self._problem.model, Trail(records, table.columns, []), self._problem)
+
+    @property
+    def states(self) -> tuple[str, ...] | None:
+        """Without those that it adds for what it finds. In parts, only an estimate tells."""
+        return None if isinstance(self._inner, Coordinator) else tuple(self._problem.states)
+
+
+class Setup:
+    """What the user has asked for. The `options` are those of `estimate`."""
+
+    def __init__(self, network: Diagram | Model, options: dict[str, Any]) -> None:
+        for name in {"smooth", "snr"} & options.keys():
+            raise GridloomError(f"{name} needs the whole recording, which a stream never has. Leave it out.")
+        self.parts, self.keeps_covariance = options.pop("parts", None), options.pop("keep_covariance", False)
+        self.sharing, measured = Sharing.taken_from(options, self.parts), options.pop("measured", None)
+        self.model = model = compiled(self.parts.model if isinstance(self.parts, Partition) else network)
+        self.options = distrusting_stand_ins(model, Options.of(with_own_events(model, options)))
+        self.measured = None if measured is None else model.matching(measured)
+
+    def state(self, sigma: Mapping[str, float], measured: Sequence[str]) -> None:
+        """What a channel map says gives way to the options."""
+        own, model = self.options.sigma, self.model
+        if sigma and isinstance(own, Mapping | None) and self.options.covariance is None:
+            taken = set(model.matching(list(own or {})))
+            kept = {name: value for key, value in sigma.items() for name in model.scalars(key) if name not in taken}
+            self.options = replace(self.options, sigma=kept | dict(own or {}))
+        self.measured = self.measured or list(measured)
+
+    def needs_rows(self, table: Table) -> bool:
+        """Whether a noise may have to be taken from the data."""
+        model, table, options = self._chosen(table)
+        fits_a_level = options.adapt is False or options.method not in ("auto", "ekf", "ukf")
+        fits_a_level &= options.process_sigma is None and options.process_covariance is None
+        return fits_a_level or bool(lacking_noise(model, table.channels, options))
+
+    def usable(self, table: Table) -> list[str]:
+        """The channels that an engine would take now."""
+        model, table, options = self._chosen(table)
+        columns, lacking = table.columns, lacking_noise(model, table.channels, options)
+        scarce = {name for name in lacking if np.isfinite(columns[name]).mean() < _LEAST_SHARE}
+        return [name for name in table.channels if name not in scarce]
+
+    def engine(self, table: Table, period: float | None) -> Engine:
+        (model, whole, options), usable = self._chosen(table), self.usable(table)
+        if absent := [name for name in self.measured or () if name not in table.channels]:
+            warn(f"No stream has {listing(absent)} so far.")
+        if scarce := [name for name in whole.channels if name not in usable]:
+            warn(f"Too few samples have come to tell the noise of {listing(scarce)}. To use them at once, give sigma.")
+        table = Table(whole.times, usable, whole.values[:, np.isin(whole.channels, usable)])
+        engine = Engine(self, model, table, with_noise(model, table, options, None), period)
+        engine.awaits_channels = bool(scarce)
+        return engine
+
+    def _chosen(self, table: Table) -> tuple[Compiled, Table, Options]:
+        """A sigma may name what another stream has yet to bring."""
+        model, options, there = self.model, self.options, set(table.channels)
+        measured = self.measured and [name for name in self.measured if name in there]
+        if self.measured and not measured:
+            raise GridloomError(f"No stream has {listing(self.measured)}. They have {listing(table.channels)}.")
+        if isinstance(sigma := options.sigma, Mapping):
+            slots = set(map(model.slot, measured or there))
+            kept = {key: sigma[key] for key in sigma if slots.intersection(map(model.slot, model.matching(key)))}
+            options = replace(options, sigma=kept)
+        return *read_columns(model, {"time": table.times, **table.columns}, measured, options, None), options
