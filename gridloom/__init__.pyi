@@ -30,12 +30,17 @@ from .estimation.distributed.partition import Partition as Partition
 from .estimation.distributed.partition import partition as partition
 from .estimation.estimate import estimate as estimate
 from .estimation.estimator import Estimator as Estimator
+from .estimation.live.snapshot import Snapshot as Snapshot
 from .estimation.problem.observability import observability as observability
 from .estimation.tracking.result import Estimate as Estimate
 from .io.export.model import export as export
 from .io.networks.load_save import load as load
 from .io.networks.load_save import save as save
 from .io.recordings.read_measurements import read_measurements as read_measurements
+from .io.streams.replay import Replay as Replay
+from .io.streams.replay import replay as replay
+from .io.streams.stream import Stream as Stream
+from .io.streams.stream import stream as stream
 from .library.circuit.equivalent import Equivalent as Equivalent
 from .library.estimation.local_observer import local_observer as local_observer
 from .simulation.events import Fault as Fault

@@ -22,7 +22,9 @@ from gridloom.cli import (
     partition,
     place,
     reduce,
+    replay,
     simulate,
+    watch,
 )
 from gridloom.errors import GridloomError, GridloomWarning
 
@@ -33,6 +35,9 @@ for _command in (
     inspect.check,
     simulate.simulate,
     estimate.estimate,
+    watch.watch,
+    watch.channels,
+    replay.replay,
     diagnose.diagnose,
     calibrate.calibrate,
     place.place,

@@ -45,7 +45,7 @@ class Reading(NamedTuple):
     decimal: str | None
     dayfirst: bool | None
 
-    def table(self, paths: list[Path], network: Diagram | Model) -> pd.DataFrame:
+    def table(self, paths: list[Path], network: Diagram | Model | None) -> pd.DataFrame:
         from gridloom.io.recordings.read_measurements import read_measurements
 
         options: dict[str, Any] = self._asdict() | {"columns": pairs(self.columns, "--map", "bus1.v=VA") or None}

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,15 @@ from gridloom.errors import GridloomError
 from .common import Blocks, Dialect, Dyr, built_in, open_network
 
 _EXTRA = ("bottle", "cheroot", "plotly")
+
+
+def require_the_server(what: str) -> None:
+    try:
+        import_module("gridloom.editor.server")
+    except ModuleNotFoundError as error:
+        if error.name not in _EXTRA:
+            raise
+        raise GridloomError(f"{what} needs more packages. Run: pip install {' '.join(_EXTRA)}") from None
 
 
 def edit(
@@ -28,12 +38,8 @@ def edit(
     """Open the drag-and-drop editor. It reads and writes files under the current folder only."""
     import webbrowser
 
-    try:
-        from gridloom.editor.server import serving
-    except ModuleNotFoundError as error:
-        if error.name not in _EXTRA:
-            raise
-        raise GridloomError(f"The editor needs more packages. Run: pip install {' '.join(_EXTRA)}") from None
+    require_the_server("The editor")
+    from gridloom.editor.server import serving
     from gridloom.editor.workspace import Workspace
     from gridloom.io.networks.own_blocks import blocks_in
 

@@ -1,7 +1,7 @@
 """The estimate command."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -16,13 +16,12 @@ from .common import (
     Out,
     Plot,
     Seed,
-    levels,
     open_network,
-    part_count,
     put,
     refuse_to_overwrite,
 )
 from .data import Dayfirst, Decimal, Encoding, Frequency, Map, Reading, Sheet, Sigma, Time, Used
+from .tuning import Adapt, Forcing, Gate, Method, Particles, Parts, ProcessSigma, Tuning, Unknown, Unmodelled, Window
 
 
 def estimate(
@@ -30,44 +29,25 @@ def estimate(
     data: Annotated[
         Path, typer.Argument(metavar="DATA", help="A CSV, Excel or COMTRADE file of measurements, or a folder of them.")
     ],
-    method: Annotated[
-        str, typer.Option(help="kf, ekf, ukf, enkf, pf, integral, or another method. auto is kf or ekf.")
-    ] = "auto",
+    method: Method = "auto",
     sigma: Sigma = None,
     out: Out = None,
     map_: Map = None,
     measured: Used = None,
-    process_sigma: Annotated[
-        list[str] | None,
-        typer.Option(metavar="S", help="The process noise in a second: one deviation, or STATE=S for each."),
-    ] = None,
-    unknown: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A parameter or input to estimate. Repeatable.")
-    ] = None,
-    adapt: Annotated[
-        bool | None,
-        typer.Option(
-            "--adapt/--no-adapt",
-            help="Learn the operating point, and find events and bad data. It is on unless process noise is given.",
-        ),
-    ] = None,
-    unmodelled: Annotated[
-        list[str] | None, typer.Option(metavar="BLOCK", help="A block whose current is unknown. Repeatable.")
-    ] = None,
+    process_sigma: ProcessSigma = None,
+    unknown: Unknown = None,
+    adapt: Adapt = None,
+    unmodelled: Unmodelled = None,
     findings: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A .csv or .xlsx file for the events and bad data found.")
     ] = None,
-    parts: Annotated[str | None, typer.Option(metavar="K", help="Run a filter in each of K parts, or auto.")] = None,
-    forcing: Annotated[
-        str | None, typer.Option(help="With --parts: borrowed (the default), measured or learned.")
-    ] = None,
+    parts: Parts = None,
+    forcing: Forcing = None,
     event: Events = None,
-    gate: Annotated[
-        float | None, typer.Option(help="Leave out samples this many deviations from the prediction.")
-    ] = None,
+    gate: Gate = None,
     smooth: Annotated[bool, typer.Option("--smooth", help="Use later rows too.")] = False,
-    particles: Annotated[int | None, typer.Option(help="For enkf and pf. By default, 500.")] = None,
-    window: Annotated[float | None, typer.Option(help="For integral, in seconds. By default, 50 samples.")] = None,
+    particles: Particles = None,
+    window: Window = None,
     seed: Seed = None,
     plot: Plot = None,
     time: Time = None,
@@ -91,21 +71,8 @@ def estimate(
     diagram = open_network(network, dyr, blocks, dialect)
     model = gl.compile(diagram)
     table = Reading(map_, time, frequency, sheet, encoding, decimal, dayfirst).table([data], model)
-    options: dict[str, Any] = {
-        "sigma": levels(sigma, "--sigma"),
-        "process_sigma": levels(process_sigma, "--process-sigma"),
-        "measured": measured or (list(table) if map_ else None),
-        "unknown": unknown,
-        "adapt": adapt,
-        "unmodelled": unmodelled,
-        "gate": gate,
-        "particles": particles,
-        "window": window,
-        "seed": seed,
-        "forcing": forcing,
-        "parts": parts and part_count(parts),
-    }
-    options = {key: value for key, value in options.items() if value is not None}
+    tuning = Tuning(sigma, process_sigma, parts, unknown, adapt, unmodelled, gate, particles, window, seed, forcing)
+    options = tuning.options(measured or (list(table) if map_ else None))
     events = diagram.events + [parse_event(text) for text in event or ()]
     result = gl.estimate(model, table, method=method, events=events, smooth=smooth, backend=backend, **options)
     print(f"{result.method}: {len(result.states)} states from {listing(result.measured, 6)}")

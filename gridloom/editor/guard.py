@@ -40,9 +40,9 @@ class Guard:
     def _refusal(self, environ: WSGIEnvironment, token: str) -> str | None:
         host, port = environ.get("HTTP_HOST"), environ["SERVER_PORT"]
         if host not in (f"127.0.0.1:{port}", f"localhost:{port}"):
-            return "Wrong Host. Open the address that gridloom edit printed."
+            return "Wrong Host. Open the address that gridloom printed."
         if environ.get("HTTP_ORIGIN", f"http://{host}") != f"http://{host}":
             return "Wrong Origin. Only the editor's own page may call this server."
         if not secrets.compare_digest(token.encode(errors="replace"), self.token.encode()):
-            return "Wrong token. Each launch has its own: open the address that gridloom edit printed."
+            return "Wrong token. Each launch has its own: open the address that gridloom printed."
         return None

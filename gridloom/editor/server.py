@@ -32,14 +32,23 @@ _MEDIA = {".js": "text/javascript", ".css": "text/css", ".html": "text/html", ".
 @contextmanager
 def serving(workspace: Workspace, port: int | None = None) -> Iterator[str]:
     """Serve the editor on loopback, and yield its address. With no `port`, it is the usual one or any free one."""
-    guard = Guard(application(calls(workspace)))
-    server = _listen(guard, [USUAL_PORT, 0] if port is None else [port])
+    with served(application(calls(workspace)), [USUAL_PORT, 0] if port is None else [port]) as address:
+        try:
+            yield address
+        finally:
+            workspace.runs.stop()
+
+
+@contextmanager
+def served(routes: bottle.Bottle, ports: list[int]) -> Iterator[str]:
+    """Behind the guard, on the first of these ports that is free."""
+    guard = Guard(routes)
+    server = _listen(guard, ports)
     thread = threading.Thread(target=server.serve, daemon=True)
     thread.start()
     try:
         yield f"http://127.0.0.1:{server.bind_addr[1]}/{guard.token}/"
     finally:
-        workspace.runs.stop()
         server.stop()
         thread.join()
 
@@ -57,7 +66,7 @@ def _listen(guard: Guard, ports: list[int]) -> wsgi.Server:
     raise GridloomError(f"Cannot listen on port {ports[0]}: it is in use or reserved. Give another --port.")
 
 
-def application(functions: Mapping[str, Callable[..., dict[str, Any]]]) -> bottle.Bottle:
+def application(functions: Mapping[str, Callable[..., dict[str, Any]]], home: str = "index.html") -> bottle.Bottle:
     routes = bottle.Bottle()
 
     @routes.post("/api/<name>")
@@ -68,7 +77,7 @@ def application(functions: Mapping[str, Callable[..., dict[str, Any]]]) -> bottl
 
     @routes.get("/")
     @routes.get("/<name:path>")
-    def page(name: str = "index.html") -> bottle.HTTPResponse:
+    def page(name: str = home) -> bottle.HTTPResponse:
         root = _PLOTLY if name == "plotly.min.js" else _STATIC
         media = _MEDIA.get(Path(name).suffix, "text/plain")
         return bottle.static_file(name, root, mimetype=media, headers={"Cache-Control": "no-cache"})

@@ -97,7 +97,9 @@ def fitted_problem(model: Compiled, table: Table, options: Options) -> Problem:
     return pose(model, table.channels, replace(options, process_covariance=Q))
 
 
-def read_columns(model: Compiled, data: Any, measured: Names | None, options: Options, snr: Any) -> tuple[Compiled, Table]:
+def read_columns(
+    model: Compiled, data: Any, measured: Names | None, options: Options, snr: Any
+) -> tuple[Compiled, Table]:
     """The columns to use. Unless the user has chosen them, the model also loses the observers that only watch it."""
     if snr is not None and (options.covariance is not None or not isinstance(options.sigma, Mapping | None)):
         raise GridloomError("snr and sigma or covariance say the same thing. Give only one.")
@@ -118,7 +120,7 @@ def warn_of_a_misfit(results: Sequence[Estimate]) -> None:
     """Warn if most rows of these results of one estimator miss their predictions by far more than it expects."""
     in_parts = [each.parts for each in results if isinstance(each, DistributedEstimate)]
     groups = {f"In part {name} the": [each[name] for each in in_parts] for name in next(iter(in_parts), ())}
-    for opening, own in (groups or {"The": results}).items():
+    for opening, own in (groups or {"The": list(results)}).items():
         nis = np.concatenate([each.nis for each in own])
         nis = nis[:: 1 + len(nis) // _MOST_ROWS]
         nis, most = nis[nis > 0], _PART_MISFIT if groups else _MISFIT

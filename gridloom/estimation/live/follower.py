@@ -21,6 +21,8 @@ from .snapshot import Row
 
 LONGEST_GAP = 60.0  # s; the grid's swings have died away by then, so that a new start knows as much as a prediction
 _FOR_THE_FIT = 16  # rows whose misfit is judged at a time
+Found = Callable[[list[Finding], list[Finding]], None]
+"""Takes the findings that are news, and those that the follower forgets now."""
 
 
 class Follower:
@@ -28,13 +30,14 @@ class Follower:
     seconds or MEMORY rows old, and nothing can be added to it then."""
 
     def __init__(
-        self, setup: Setup, names: list[str], late: float, settled: Callable[[Row], None], found: Callable[[list], None]
+        self, setup: Setup, names: list[str], late: float, settled: Callable[[Row], None], found: Found
     ) -> None:
         self._setup, self._names, self._late, self._settled, self._found = setup, names, late, settled, found
         self.engine: Engine | None = None
         self.readout: Readout | None = None
         self._rows, self._past = list[Row](), deque[tuple[float, np.ndarray]](maxlen=2 * MEMORY)
-        self._stale, self._reached, self._count, self._numbers = inf, -inf, 0, None
+        self._stale, self._reached, self._count = inf, -inf, 0
+        self._numbers: np.ndarray | None = None
         self._ledger, self._judged, self._misfits, self._has_worked = Ledger(), list[Estimate](), False, False
         self._places, self._needs, self._known = np.zeros(0, int), (0, False), 0
 
@@ -56,8 +59,10 @@ class Follower:
             return
         yield from self.advance()
 
-    def advance(self) -> Iterator[Row]:
-        """Estimate the rows that wait, however few they are."""
+    def advance(self, can_wait: bool = False) -> Iterator[Row]:
+        """Estimate the rows that wait. If it `can_wait`, it does so rather than take a noise from a handful."""
+        if can_wait and self.engine is None and len(self._past) + len(self._rows) < _FOR_THE_FIT:
+            return
         for row in [each for each in self._rows if each.time > self._reached]:
             if self._step(row):
                 yield row
@@ -84,6 +89,7 @@ class Follower:
     def restart(self, cause: str) -> None:
         self.flush()
         if self.engine:
+            self._found([], self.findings())
             warn(f"{cause}, so the estimator starts anew after {self._reached:g} s.")
         self.engine, self._ledger, self._judged = None, Ledger(), []
 
@@ -175,5 +181,6 @@ class Follower:
 
     def _tell(self, until: float) -> None:
         if self.engine:
-            self._found(self._ledger.news(self.engine.findings(), until))
+            news = self._ledger.news(self.engine.findings(), until)
+            self._found(news, [each for each in news if each.is_spike])
             self.engine.forget(until)

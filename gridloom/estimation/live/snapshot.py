@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,9 @@ class Snapshot:
 
     def _deviation(self, name: str) -> Any:
         return float(self._numbers[1, self._places[name]] if name in self._places else self._estimate.std[name][0])
+
+
+numbers_of: Callable[[Snapshot], np.ndarray] = attrgetter("_numbers")
 
 
 def columns_for(states: tuple[str, ...]) -> list[str]:

@@ -39,7 +39,7 @@ def as_columns(
         return data.time, {
             name: fresh_readings(data, name) for name in wanted or [*model.sensors, *planned] if name in data
         }
-    names, times, columns = _column_names(data), _rising(seconds(stamps_of(data), origin)), {}
+    names, times, columns = _column_names(data), rising(seconds(stamps_of(data), origin)), {}
     for key, name in zip(data, names, strict=True):
         if name == "time" or (wanted is not None and name not in wanted and f"{name}_d" not in wanted):
             continue
@@ -70,7 +70,7 @@ def _column_names(data: Any) -> list[str]:
     return names
 
 
-def _rising(times: np.ndarray) -> np.ndarray:
+def rising(times: np.ndarray) -> np.ndarray:
     if times.ndim != 1 or not len(times):
         raise GridloomError("The measurements have no rows.")
     if not (good := np.isfinite(times) & np.append(True, times[1:] > times[:-1])).all():

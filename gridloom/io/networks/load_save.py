@@ -9,6 +9,7 @@ from gridloom.compiler import Model, collector_paused
 from gridloom.errors import GridloomError, check_choice, listing
 from gridloom.files import PathLike, suffix_of
 from gridloom.io.networks.json import read_json, write_json
+from .grid.records import GridData
 from .json.writer import diagram_of
 
 GRIDS = (".m", ".raw", ".rawx")
@@ -98,16 +99,27 @@ def _suffix(path: PathLike) -> str:
 
 
 @collector_paused()
+def grid_data(path: PathLike) -> GridData | None:
+    """A power flow case as its file has it, with the names and base voltages that a diagram does not keep."""
+    path, _ = case_files(Path(path))
+    return _read_grid(path, None) if _suffix(path) in GRIDS else None
+
+
+def _read_grid(path: PathLike, encoding: str | None) -> GridData:
+    from .matpower.case import read_matpower
+    from .psse.raw import read_raw
+
+    return (read_matpower if _suffix(path) == ".m" else read_raw)(path, encoding=encoding)
+
+
 def _import_grid(
     path: PathLike, dyr: PathLike | None, blocks: Iterable[type[Block]], frequency: float | None, encoding: str | None,
     dialect: str,
 ) -> Diagram:  # fmt: skip
     from .grid import build
-    from .matpower.case import read_matpower
     from .psse.dyr import read_dyr
-    from .psse.raw import read_raw
 
-    grid = (read_matpower if _suffix(path) == ".m" else read_raw)(path, encoding=encoding)
+    grid = _read_grid(path, encoding)
     if dyr is not None:
         grid.dynamics, unsupported = read_dyr(dyr, grid, blocks=blocks, encoding=encoding)
         grid.has_dynamics = True

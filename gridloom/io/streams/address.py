@@ -21,7 +21,7 @@ class Address(NamedTuple):
 
 def address_of(text: object) -> Address:
     found = _FORM.fullmatch(text.strip()) if isinstance(text, str) else None
-    protocol = (found and found[1] or "tcp").lower()
+    protocol = ((found and found[1]) or "tcp").lower()
     if not found or not 0 < int(found[4]) < 2**16 or int(found[5] or 0) >= 2**16:
         raise GridloomError(
             f"{quoted(text)} is no address of a PMU. Give HOST:PORT, udp://HOST:PORT or listen://:PORT, and then "

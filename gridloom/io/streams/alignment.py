@@ -139,7 +139,10 @@ class Aligner:
             while track.strays and now - track.strays[0][1] > ANSWER_TIME + track.period:
                 data, when = track.strays.popleft()
                 assert self._newest is not None
-                off, source.lost = (data.nanoseconds - self._newest[0]) / _SECOND + self._newest[1] - when, source.lost + 1
+                off, source.lost = (
+                    (data.nanoseconds - self._newest[0]) / _SECOND + self._newest[1] - when,
+                    source.lost + 1,
+                )
                 self._tell(
                     f"out of step {source.name}",
                     f"{source.name} has frames {abs(off):.3g} s {'ahead of' if off > 0 else 'behind'} the others, "
@@ -149,7 +152,9 @@ class Aligner:
     def _follow(self, moved: dict[Source, _Track]) -> None:
         offsets = sorted(it.strays[-1][0].nanoseconds - it.strays[-1][1] * _SECOND for it in moved.values())
         middle = offsets[len(offsets) // 2]
-        leader = min(moved.values(), key=lambda it: abs(it.strays[-1][0].nanoseconds - it.strays[-1][1] * _SECOND - middle))
+        leader = min(
+            moved.values(), key=lambda it: abs(it.strays[-1][0].nanoseconds - it.strays[-1][1] * _SECOND - middle)
+        )
         first, when = leader.strays[0]
         if self._newest and first.nanoseconds < self._newest[0]:
             self._era, self._out = self._era + 1, deque(maxlen=_REMEMBERED)

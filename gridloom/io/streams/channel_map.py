@@ -98,15 +98,15 @@ def _flat(table: Mapping[str, Any], prefix: str) -> Iterable[tuple[str, Any]]:
 
 
 def _entry(given: Any) -> Entry:
-    fields = {"source": given} if isinstance(given, str) else given
+    fields: Any = {"source": given} if isinstance(given, str) else given
     for key in fields if isinstance(fields, Mapping) else ():
         if key not in _KEYS:
             raise GridloomError(f"there is no key {quoted(key)}. {suggest(key, _KEYS)}")
     if not isinstance(fields, Mapping) or not isinstance(source := fields.get("source"), str) or not source.strip():
         raise GridloomError('it needs a source, as in { source = "STATION.V1.magnitude", kV = 230 }.')
     for key, value in fields.items():
-        is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-        if key in _NUMBERS and not (is_number and (value > 0 or (key == "base" and value < 0))):
+        number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+        if key in _NUMBERS and not 0 < (abs(number) if key == "base" else number) < math.inf:
             raise GridloomError(f"{key} is {value!r}. Give a number above 0.")
     if "base" in fields and fields.keys() & {"kV", "MVA"}:
         raise GridloomError("base says the same as kV and MVA. Give only one of the two ways.")

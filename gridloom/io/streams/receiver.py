@@ -171,8 +171,7 @@ class _Client:
         connection, old, new = self._connection, source.layout, data.layout.configuration
         source.layout, connection.was_tried = data.layout, True
         if old is None or connection.state != "connected":
-            stations = f"{len(new.stations)} station{'s' * (len(new.stations) > 1)}"
-            self._notes.news(f"{source.name} sends {stations}, {1 / new.period:g} times a second.", self._name)
+            self._notes.news(f"{source.name} sends {new.summary}.", self._name)
             connection.reconnections += old is not None
             connection.state = "connected"
         if old is not None and old is not data.layout and old.configuration != new:

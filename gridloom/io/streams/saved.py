@@ -33,7 +33,7 @@ def read_stream(data: bytes, place: str) -> Recording:
     near = min(SAME_ROW, *(own[0].layout.configuration.period / 4 for own in streams.values()))
     stamps = stamps[np.append(True, np.diff(stamps) > near * 1e9)]
     taken = Counter(name for own in streams.values() for name in {*(n for it in _layouts(own) for n in it.stations)})
-    channels = []
+    channels: list[Channel] = []
     for number, own in streams.items():
         is_apart = all(taken[name] == 1 for layout in _layouts(own) for name in layout.stations)
         channels += _channels(own, stamps, "" if is_apart else f"{number}: ", place)
@@ -49,7 +49,7 @@ def _layouts(stream: list[Data]) -> list[Layout]:
 
 def _data_by_stream(data: bytes, place: str) -> dict[int, list[Data]]:
     notes, splitter = list[str](), Splitter()
-    decoders, streams = defaultdict[int, Decoder](partial(Decoder, notes.append)), defaultdict(list)
+    decoders, streams = defaultdict[int, Decoder](partial(Decoder, notes.append)), defaultdict[int, list[Data]](list)
     kinds = set()
     for first in range(0, len(data), _AT_ONCE):
         for frame in splitter.feed(data[first : first + _AT_ONCE]):

@@ -45,7 +45,9 @@ class Binding:
 
     def __init__(self, source: Source, layout: Layout, chart: ChannelMap | None, model: Compiled) -> None:
         self.layout, self._values, self.misses = layout, np.zeros((len(layout.columns), 1)), dict[str, str]()
-        channels = [Channel(it.name, it.unit, partial(self._values.__getitem__, k)) for k, it in enumerate(layout.columns)]
+        channels = [
+            Channel(it.name, it.unit, partial(self._values.__getitem__, k)) for k, it in enumerate(layout.columns)
+        ]
         self._formulas: dict[str, Formula] = {}
         self.names, self._model, bases = list[str](), model, list[float]()
         recording = Recording(source.name, np.zeros(1), channels)

@@ -66,6 +66,10 @@ class Configuration(NamedTuple):
         return 1 / self.rate if self.rate > 0 else float(max(-self.rate, 1))
 
     @property
+    def summary(self) -> str:
+        return f"{len(self.stations)} station{'s' * (len(self.stations) > 1)}, {1 / self.period:g} times a second"
+
+    @property
     def outline(self) -> tuple:
         """What frames 2 and 3 of one configuration agree on."""
         own = ((it.number, it.format, len(it.phasors), len(it.analogs), it.changes) for it in self.stations)
@@ -119,8 +123,8 @@ def _station(fields: _Fields, is_long: bool) -> Station:
         phasors = tuple(_long_phasor(each, *fields.take("2xBxff")) for each in of_phasors)
         analogs = tuple(Analog(each, *_scaling(*fields.take("ff"))) for each in of_analogs)
     else:
-        phasors = tuple(_short_phasor(each, *fields.take("I"), format) for each in of_phasors)
-        analogs = tuple(_short_analog(each, *fields.take("x3s"), format) for each in of_analogs)
+        phasors = tuple(_short_phasor(each, fields.take("I")[0], format) for each in of_phasors)
+        analogs = tuple(_short_analog(each, fields.take("x3s")[0], format) for each in of_analogs)
     in_use = [fields.take("2xH")[0] for _ in range(words)]
     bits = tuple((each or f"bit {k}") * (in_use[k // BITS] >> k % BITS & 1) for k, each in enumerate(labels))
     nominal, changes = fields.take("21xHH" if is_long else "HH")  # frame 3 has the site and the filter's class

@@ -77,7 +77,7 @@ class Decoder:
             return False
         if new is None:
             return False
-        old, self._is_fresh = self.layout and self.layout.configuration, True
+        old, self._is_fresh = self.layout.configuration if self.layout else None, True
         says_less = old is not None and frame.kind < self._kind and new.outline == old.outline
         if not says_less:
             self.layout, self._kind = self.layout if new == old else Layout(new), frame.kind

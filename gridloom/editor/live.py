@@ -1,0 +1,144 @@
+"""The live page's side of the server: what it shows, and the calls by which it asks for that."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections import deque
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gridloom.blocks import Diagram
+from gridloom.compiler import Model, compiled
+from gridloom.errors import GridloomError, collected_warnings
+from gridloom.estimation.live.snapshot import Snapshot, numbers_of
+from gridloom.views.draw import draw
+from gridloom.views.drawing.render import inline_svg
+from .server import application, served
+
+if TYPE_CHECKING:
+    from gridloom.io.streams.stream import Stream
+
+WINDOW = 60.0  # s that the plots go back
+_POINTS = 1800  # in that time, which is about a screen's width
+_MOST_LINES, _FIRST_PLOTS = 100, 3
+_SLOW_EVERY = 0.2  # s between the values of a variable that is no state, each of which takes a solution of the grid
+
+
+def serving(board: Board, stream: Stream, port: int) -> AbstractContextManager[str]:
+    calls = {
+        "about": board.about,
+        "state": lambda names, after: board.state(stream, names, after),
+        "map": lambda: board.map(stream),
+    }
+    return served(application(calls, "live.html"), [port])  # type: ignore[arg-type]
+
+
+class Board:
+    """The estimator's thread adds to it, and the server's threads read it."""
+
+    def __init__(self, diagram: Diagram, model: Model, shown: list[str]) -> None:
+        self._diagram, self._model, self._lock, self._drawing = (
+            diagram,
+            compiled(model),
+            threading.Lock(),
+            threading.Lock(),
+        )
+        self._shown = self._model.matching(shown) or _telling(model.states)
+        self.needs_covariance = not set(self._shown) <= set(model.states)
+        self._names, self._others = dict[str, int](), list[str]()
+        self._rows, self._latest = deque[tuple[float, np.ndarray]](maxlen=_POINTS), dict[str, Any]()
+        self._messages, self._solved_at = deque[tuple[str, str]](maxlen=_MOST_LINES), -math.inf
+        self._map: tuple[object, str] = None, ""
+
+    def add(self, snapshot: Snapshot) -> None:
+        self._latest = {
+            "time": snapshot.time,
+            "utc": f"{snapshot.stamp:%Y-%m-%d %H:%M:%S}",
+            "latency": snapshot.latency,
+        }
+        self._latest["at"] = time.monotonic()
+        if self._rows and round((snapshot.time - self._rows[-1][0]) * _POINTS / WINDOW, 2) < 1:
+            return
+        if not self._names:
+            self._others = [name for name in self._shown if name not in snapshot.states]
+            self._names = {name: k for k, name in enumerate([*snapshot.states, *self._others])}
+        others = np.full((2, len(self._others)), np.nan)
+        if self._others and time.monotonic() > self._solved_at + _SLOW_EVERY:
+            others[:] = [snapshot[name] for name in self._others], [snapshot.std[name] for name in self._others]
+            self._solved_at = time.monotonic()
+        with self._lock:
+            self._rows.append((snapshot.time, np.hstack([numbers_of(snapshot), others])))
+
+    def add_message(self, text: str) -> None:
+        with self._lock:
+            self._messages.appendleft((time.strftime("%H:%M:%S"), text))
+
+    def about(self) -> dict[str, Any]:
+        names = dict.fromkeys([*self._shown, *self._model.public.states])
+        units = {name: self._model.unit(name) for name in names}
+        return {"name": self._model.name, "shown": self._shown, "units": units, "window": WINDOW}
+
+    def state(self, stream: Stream, names: object, after: object) -> dict[str, Any]:
+        """With the rows of the variables `names` that are later than `after`."""
+        is_list = isinstance(names, list) and all(isinstance(each, str) for each in names)
+        if not is_list or not isinstance(names, list) or not isinstance(after, int | float | None):
+            raise GridloomError("The request needs a list of names and a time.")
+        with self._lock:
+            rows, messages = [each for each in self._rows if after is None or each[0] > after], list(self._messages)
+        places = {name: self._names[name] for name in names if name in self._names}
+        series = {
+            name: [[t, *row[:, k].tolist()] for t, row in rows if np.isfinite(row[:, k]).all()]
+            for name, k in places.items()
+        }
+        latest, findings = dict(self._latest), stream.findings
+        if latest:
+            latest["age"] = time.monotonic() - latest.pop("at")
+        events = _events(findings)
+        spikes = findings.drop(events.index)
+        return {
+            "latest": latest or None,
+            "after": rows[-1][0] if rows else after,
+            "series": series,
+            "health": _records(stream.health),
+            "findings": _records(events.tail(_MOST_LINES)[::-1]),
+            "spikes": {"count": len(spikes), "places": list(dict.fromkeys(spikes["place"][::-1]))[:3]},
+            "marks": str(_marks(events)),
+            "messages": messages,
+        }
+
+    def map(self, stream: Stream) -> dict[str, Any]:
+        with self._drawing, collected_warnings():
+            events = _events(stream.findings)
+            if (marks := _marks(events)) != self._map[0]:
+                self._map = marks, _picture(self._diagram, events.tail(len(marks)))
+            return {"svg": self._map[1]}
+
+
+def _telling(states: tuple[str, ...]) -> list[str]:
+    """A few states, of different kinds if there are such, and speeds first."""
+    by_kind = {name.rpartition(".")[2]: name for name in reversed(states)}
+    first = sorted(by_kind.values(), key=lambda name: (not name.endswith((".omega", ".delta")), states.index(name)))
+    return list(dict.fromkeys([*first, *states]))[:_FIRST_PLOTS]
+
+
+def _events(findings: pd.DataFrame) -> pd.DataFrame:
+    return findings[(findings["kind"] != "bad-data") | (findings["start"] != findings["end"])]
+
+
+def _marks(events: pd.DataFrame) -> list[tuple]:
+    return list(events.tail(_MOST_LINES // 10)[["start", "kind", "place"]].itertuples(index=False, name=None))
+
+
+def _picture(diagram: Diagram, events: pd.DataFrame) -> str:
+    picture = draw(diagram, findings=events, style="one-line")
+    assert picture is not None
+    return inline_svg(picture.source)
+
+
+def _records(table: pd.DataFrame) -> list[dict]:
+    return table.astype(object).where(table.notna() & ~table.isin([math.inf, -math.inf]), None).to_dict("records")
