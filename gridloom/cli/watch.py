@@ -83,7 +83,8 @@ def watch(
     diagram = open_network(network, dyr, blocks, dialect)
     model = gl.compile(diagram)
     tuning = Tuning(sigma, process_sigma, parts, unknown, adapt, unmodelled, gate, particles, window, seed, forcing)
-    options = tuning.options(measured) | {"method": method, "backend": backend, "out": out, "findings": findings}
+    options = tuning.options(measured)
+    options |= {"method": method, "backend": backend, "out": out, "findings": findings}
     options |= {"wait": wait, "late": late, "backlog": backlog, "until": until, "timeout": timeout}
     options |= {"events": diagram.events + [parse_event(text) for text in event or ()], "channels": _channels(map_)}
     board, last, count = None, None, 0

@@ -99,7 +99,11 @@ class AdaptiveTracker:
             self._spikes.popleft()
 
     def mark(self) -> GoBack:
-        bank = (part for each in (self._leader, *self._rivals) for part in (each, each.tracker, each.filter))
+        bank = (
+            part
+            for each in (self._leader, *self._rivals)
+            for part in (each, each.tracker, each.filter, each.filter.plant)
+        )
         marked = mark([self._rows, self._frozen], [self, *bank])
 
         def go_back() -> None:

@@ -12,14 +12,14 @@ GoBack = Callable[[], object]
 
 
 def mark(things: Iterable[object], steady: Iterable[object] = (), also: Iterable[GoBack] = ()) -> GoBack:
-    """Of the attributes of these `things`, and of `steady` ones, which change none of theirs in place."""
+    """Of the attributes of these `things`, and of `steady` ones, which change nothing in place but scratch."""
     saved = [(each, {name: _copied(value) for name, value in vars(each).items()}) for each in things]
     saved += [(each, dict(vars(each))) for each in steady]
     others = list(also)
 
     def go_back() -> None:
         for each, attributes in saved:
-            each.__dict__ = attributes
+            vars(each).update(attributes)
         for each in others:
             each()
 

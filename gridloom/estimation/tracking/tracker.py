@@ -96,7 +96,7 @@ class Tracker:
         """It keeps no findings."""
 
     def mark(self) -> GoBack:
-        return mark([self, self.filter])
+        return mark([self, self.filter], [self.filter.plant])
 
     def inputs(self, times: np.ndarray, table: np.ndarray) -> np.ndarray:
         """The inputs at each time. Where the data has none, the last value holds."""

@@ -95,6 +95,9 @@ class Aligner:
         if self._newest is None:
             return True
         (newest, when), slack = self._newest, (max(self._late, self._wait) + 2 * track.period) * _SECOND
+        was_set_back = track.strays and track.strays[0][0].nanoseconds < (track.latest or 0)
+        if was_set_back and abs(stamp - track.strays[-1][0].nanoseconds) < slack / 2:
+            return False  # it has only come round to times that it has sent before
         if stamp <= newest:
             first = self._waiting[0].nanoseconds if self._waiting and self._waiting[0].era == self._era else newest
             return stamp >= (self._out[-1] if self._out else first) - slack
@@ -119,10 +122,12 @@ class Aligner:
 
     def _due(self, bundle: Bundle, now: float) -> float:
         """Nobody waits for a stream that has fallen silent, or whose rate has no frame at this time."""
+        if not self._out:  # time counts from the first row, so that must be the first
+            return bundle.arrived + max(self._wait, self._late)
         living = {source: it for source, it in self._tracks.items() if now - it.heard < ANSWER_TIME + it.period}
         lacks = any(source not in bundle.frames and _has_a_frame(it, bundle) for source, it in living.items())
         period = min(each.layout.configuration.period for each in bundle.frames.values())
-        follows = bool(self._out) and bundle.nanoseconds - self._out[-1] < 1.5 * period * _SECOND
+        follows = bundle.nanoseconds - self._out[-1] < 1.5 * period * _SECOND
         return bundle.arrived + self._wait * (lacks or not follows)
 
     def _judge_strays(self, now: float) -> None:

@@ -197,8 +197,8 @@ def _current(grid: GridData | None, phasor: _Phasor, here: list[Bus]) -> _Line:
                 entry = Entry(phasor.source, kV=bus.base_kv or None, MVA=grid.base_mva if bus.base_kv else None)
                 by_far_end[buses[far]].append(_Line(f"{block_name('line', *branch[:3])}.{end}.i", entry))
     label = _POSITIVE.sub(" ", phasor.label.upper())
-    far = _named_in(label, list(by_far_end)) or [each for each in by_far_end if f" {each.number} " in _words(label)]
-    lines = [line for each in far for line in by_far_end[each]]
+    named = _named_in(label, list(by_far_end)) or [each for each in by_far_end if f" {each.number} " in _words(label)]
+    lines = [line for each in named for line in by_far_end[each]]
     if len(lines) == 1:
         return lines[0]._replace(doubt="" if lines[0].entry.kV else f"{reads}; give its base")
     if lines := lines or [line for each in by_far_end.values() for line in each]:

@@ -153,7 +153,7 @@ def _columns(data: Any, measured: Sequence[str] | None) -> tuple[np.ndarray, dic
         raise GridloomError(
             f'The data is a {type(data).__name__}. Give a table, a file, a run, or a dictionary with a "time".'
         )
-    attrs, stamps, columns = dict(getattr(data, "attrs", {})), stamps_of(data), {}
+    attrs, stamps, columns = dict(getattr(data, "attrs", {})), stamps_of(data), dict[str, np.ndarray]()
     times, keys = rising(seconds(stamps, None)), {str(key): key for key in data if key != "time"}
     if stamps.dtype.kind == "M":
         attrs["start"] = pd.Timestamp(stamps[0])

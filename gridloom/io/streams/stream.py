@@ -167,7 +167,7 @@ class Stream:
                     end = min(end, time.monotonic() + feed.late * may_lag)
             elif follower.is_stale:
                 follower.revise()
-            elif feed.silence > max(self._timeout, feed.wait):
+            elif feed.silence > max(self._timeout, feed.wait, feed.late * bool(feed.sources)):
                 break
             elif feed.silence > feed.wait + feed.late + 2 * feed.period:
                 yield from self._hand_out(follower.advance(can_wait=True))
