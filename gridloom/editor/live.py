@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 WINDOW = 60.0  # s that the plots go back
 _POINTS = 1800  # in that time, which is about a screen's width
 _MOST_LINES, _FIRST_PLOTS = 100, 3
-_SLOW_EVERY = 0.2  # s between the values of a variable that is no state, each of which takes a solution of the grid
+_REST = 4  # a variable that is no state takes a solution of the grid, which may have a fifth of the time
 
 
 def serving(board: Board, stream: Stream, port: int) -> AbstractContextManager[str]:
@@ -52,7 +52,7 @@ class Board:
         self.needs_covariance = not set(self._shown) <= set(model.states)
         self._names, self._others = dict[str, int](), list[str]()
         self._rows, self._latest = deque[tuple[float, np.ndarray]](maxlen=_POINTS), dict[str, Any]()
-        self._messages, self._solved_at = deque[tuple[str, str]](maxlen=_MOST_LINES), -math.inf
+        self._messages, self._rests_until = deque[tuple[str, str]](maxlen=_MOST_LINES), -math.inf
         self._map: tuple[object, str] = None, ""
 
     def add(self, snapshot: Snapshot) -> None:
@@ -68,9 +68,9 @@ class Board:
             self._others = [name for name in self._shown if name not in snapshot.states]
             self._names = {name: k for k, name in enumerate([*snapshot.states, *self._others])}
         others = np.full((2, len(self._others)), np.nan)
-        if self._others and time.monotonic() > self._solved_at + _SLOW_EVERY:
+        if self._others and (began := time.monotonic()) > self._rests_until:
             others[:] = [snapshot[name] for name in self._others], [snapshot.std[name] for name in self._others]
-            self._solved_at = time.monotonic()
+            self._rests_until = began + (1 + _REST) * (time.monotonic() - began)
         with self._lock:
             self._rows.append((snapshot.time, np.hstack([numbers_of(snapshot), others])))
 

@@ -118,7 +118,7 @@ def _positive(phasors: list[_Phasor]) -> list[_Phasor]:
             three = [by_label.get(label[:k] + letter + label[k + 1 :]) for letter in phases]
             if len(own := [each for each in three if each]) == 3:
                 value = complex(positive_sequence(*(np.array([each.value]) for each in own))[0])
-                if not abs(value - own[0].value) > abs(own[0].value) / 2:
+                if abs(value - own[0].value) < abs(own[0].value) / 2 or phases.isalpha():
                     sources = ", ".join(
                         f'"{it.source}"' if re.search(r"[][(),]", it.source) else it.source for it in own
                     )
@@ -179,7 +179,7 @@ def _per_unit(phasor: _Phasor, bus: Bus) -> float:
 def _voltage(model: Compiled, phasor: _Phasor, bus: Bus | None, doubt: str) -> Iterator[_Line]:
     blocks = [block_name("bus", bus.number), f"bus{bus.number}"] if bus else []
     block, kV = next((it for it in blocks if model.knows(f"{it}.v")), f"bus_{_UNKNOWN}"), (bus and bus.base_kv) or None
-    if bus and not model.knows(f"{block}.vm"):
+    if not model.knows(f"{block}.vm"):
         yield _Line(f"{block}.v", Entry(phasor.source, kV=kV), doubt)
         return
     yield _Line(f"{block}.vm", Entry(f"magnitude({phasor.source})", kV=kV), doubt)

@@ -201,9 +201,11 @@ def test_a_file_goes_on_after_a_cut_line_and_one_with_other_columns_is_left_alon
     assert "cut off" in said
     assert pd.read_csv(out)[["time", "one.y"]].round(3).to_numpy().tolist() == [[0, 1], [0.02, 2], [1, 51], [1.02, 52]]
     out.write_text("a,b\n1,2")
-    with Device(configuration(ONE, version=1), *samples([0])) as device:
-        with pytest.raises(gl.GridloomError, match="has other columns"):
-            watched(device.address, 0, out=out)
+    with (
+        Device(configuration(ONE, version=1), *samples([0])) as device,
+        pytest.raises(gl.GridloomError, match="has other columns"),
+    ):
+        watched(device.address, 0, out=out)
     assert out.read_text() == "a,b\n1,2"
 
 
