@@ -34,7 +34,10 @@ RESULTS = {
     "Part",
     "Partition",
     "PowerFlow",
+    "Replay",
     "Run",
+    "Snapshot",
+    "Stream",
 }
 OPTIONS = [*(field for field in fields(Options) if field.name not in INTERNAL), *fields(Sharing)]
 

@@ -17,12 +17,15 @@ class Extended(Filter):
     def predict(self, start: Sample, end: Sample) -> None:
         transition, noise = self.plant.transition(self.x, start, end)
         n, first = self.plant.problem.n_states, self.plant.problem.first_learned
-        self.x, self.cross = self.plant.advance(self.x[:, None], start, end)[:, 0], np.zeros(self.P.shape)
+        self.x, P = self.plant.advance(self.x[:, None], start, end)[:, 0], self.P
         # Only the states move: the inputs' errors are new each time, and the learned departures stay.
-        self.cross[:, :n], self.cross[:, first:] = self.P @ transition[:n].T, self.P[:, first:]
+        self.cross = cross = np.empty(P.shape)
+        cross[:, :n], cross[:, n:first], cross[:, first:] = P @ transition[:n].T, 0.0, P[:, first:]
         self.P, self.transition = noise.copy(), transition
-        self.P[:n] += transition[:n] @ self.cross
-        self.P[first:] += self.cross[first:]
+        moved = transition[:n] @ cross[:, :n]
+        self.P[:n, :n] += (moved + moved.T) / 2
+        self.P[:n, first:] += cross[first:, :n].T
+        self.P[first:] += cross[first:]
 
     def update(self, z: np.ndarray, now: Sample) -> Innovation:
         problem, x, first = self.plant.problem, self.x, None

@@ -77,8 +77,8 @@ def with_input_noise(problem: Problem, noise: np.ndarray, transition: np.ndarray
     if problem.drifts.any():
         # A walk's step comes at any time in the interval, and the states feel what is left of that.
         variances = problem.drifts**2 * h
-        felt = transition[:n, first:] * variances
-        whole[:n, :n] += felt @ transition[:n, first:].T / 3
+        felt, spread = transition[:n, first:] * variances, transition[:n, first:] * np.sqrt(variances / 3)
+        whole[:n, :n] += spread @ spread.T
         whole[:n, first:], whole[first:, :n], whole[first:, first:] = felt / 2, felt.T / 2, np.diag(variances)
     return whole
 

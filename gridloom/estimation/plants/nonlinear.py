@@ -16,7 +16,7 @@ from gridloom.simulation import Solver, Stepping
 from .base import Plant, Sample, keep_learned, warn_if_euler_is_unstable, with_input_noise
 from .evaluators import ExplicitEvaluator, NewtonEvaluator
 from .linear import LinearPlant
-from .tangent_steps import LARGE, tangent_step
+from .tangent_steps import COSTLY, tangent_step
 
 _REACH = 0.5  # the longest Runge-Kutta step, times the fastest mode
 _NEARLY = 0.02  # no parameter of a real machine is known better
@@ -37,6 +37,7 @@ class NonlinearPlant:
         self._measured: tuple[np.ndarray, Sample, np.ndarray] | None = None
         self._sensed: tuple[np.ndarray, float, np.ndarray, np.ndarray] | None = None
         self._kept: tuple[np.ndarray, float, np.ndarray, np.ndarray] | None = None
+        self._rates: tuple[Sample | None, np.ndarray] = None, np.zeros(0)
         self._pace, self._holds, self._ramps = 0.0, 0, problem.is_ramped.any()
         self._is_smooth = (
             problem.options.integration != "implicit" and (problem.dynamics.terms.guard_kinds >= WATCHED).all()
@@ -84,7 +85,7 @@ class NonlinearPlant:
     def transition(self, x: np.ndarray, start: Sample, end: Sample) -> tuple[np.ndarray, np.ndarray]:
         problem, h = self.problem, end.t - start.t
         n, size = problem.n_states, problem.size
-        slopes = self._differentiate(x, self._during(start, end))[1][:n]
+        slopes = self._slopes_for_a_step(x, self._during(start, end))
         intensity = problem.Q + slopes[:, size:] @ slopes[:, size:].T if problem.white else problem.Q
         A, transition = slopes[:, :size], np.zeros((size, size))
         if problem.is_euler:
@@ -110,6 +111,8 @@ class NonlinearPlant:
 
     def sense(self, x: np.ndarray, now: Sample) -> tuple[np.ndarray, np.ndarray]:
         (values, slopes), n, m = self._differentiate(x, now), self.problem.n_states, len(self.problem.measured)
+        if n > COSTLY and self.problem.options.adapt:
+            self._rates = now, slopes[:n].copy()
         if (limits := self.problem.limits) and ((excess := limits.excess(self._point())) > 0).any():
             # Beyond its limit a state shows in no reading, and so none could bring it back.
             slopes = self._differentiate(limits.moved_in(x, excess), now)[1]
@@ -172,6 +175,12 @@ class NonlinearPlant:
     def _newton(self) -> NewtonEvaluator:
         return NewtonEvaluator(self.problem)
 
+    def _slopes_for_a_step(self, x: np.ndarray, now: Sample) -> np.ndarray:
+        """Those that came with the last readings serve a large filter that takes its model as only nearly right."""
+        (then, slopes), self._rates = self._rates, (None, np.zeros(0))
+        is_recent = then is not None and then.t == now.t and np.array_equal(then.u, now.u)
+        return slopes if is_recent else self._differentiate(x, now)[1][: self.problem.n_states]
+
     def _discretised(self, A: np.ndarray, h: float, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A filter that takes its model as only nearly right can use one result for as long as that is nearly right."""
         if not self.problem.options.adapt or self.problem.white:
@@ -180,7 +189,7 @@ class NonlinearPlant:
             before, interval, transition, noise = self._kept
             moved = np.mean(~(abs(A - before).sum(axis=1) <= _NEARLY * abs(A).sum(axis=1)))
             # Of a large grid's many limiters, a few switch in every row.
-            if abs(h - interval) <= _NEARLY * h and moved <= _NEARLY * (len(A) > LARGE):
+            if abs(h - interval) <= _NEARLY * h and moved <= _NEARLY * (len(A) > COSTLY):
                 return transition, noise.copy()
         self._kept = A.copy(), h, *tangent_step(self.problem.model.frame, A, h, intensity)
         return self._kept[2], self._kept[3].copy()

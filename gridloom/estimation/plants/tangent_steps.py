@@ -9,6 +9,7 @@ from gridloom.blocks import Frame
 from gridloom.numerics.linear.discretisation import discretise
 
 LARGE = 500  # states; from here on, products of matrices are nearly all of a filter's time
+COSTLY = 250  # states; from here on, an exact step takes longer than a frame of a PMU
 _LONGEST = 0.04  # s; a rotor's swing of 2 Hz is then off by 0.2 % a step
 _POLE = 0.435866521508459  # the root for which Nørsett's form of third order takes a stiff mode to zero
 _SERIES = 1 / _POLE, (1 / 2 - _POLE) / _POLE**2, (1 / 6 - _POLE + _POLE**2) / _POLE**3
@@ -16,7 +17,7 @@ _SERIES = 1 / _POLE, (1 / 2 - _POLE) / _POLE**2, (1 / 6 - _POLE + _POLE**2) / _P
 
 def tangent_step(frame: Frame, A: np.ndarray, h: float, Q: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """As a rough `discretise`."""
-    is_large = frame.kind == "phasor" and len(A) > LARGE and h > 0 and np.isfinite(A).all()
+    is_large = frame.kind == "phasor" and len(A) > COSTLY and h > 0 and np.isfinite(A).all()
     return rational_step(A, h, Q) if is_large else discretise(A, h, Q, rough=True)
 
 

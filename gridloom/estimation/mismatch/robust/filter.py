@@ -22,6 +22,7 @@ from .noise_inflation import Widening
 _ROUNDS = 8  # of jumps and new linearisations in one row
 _SETTLED = 0.1  # of the noise: an iteration that moves the readings by less is the last
 _SOLVED_TO = 1e-5  # of a reading's size: ten times the integrator's tolerance, below which no reading is foreseen
+_CANCELS = 1e3  # a variance that falls by less than this keeps all but three of its digits
 _MEAN_LOG_SQUARE = float(special.digamma(0.5) + np.log(2))  # of a standard normal value
 
 
@@ -35,8 +36,13 @@ class Update(NamedTuple):
     transition: np.ndarray | None
     H: np.ndarray
     S: np.ndarray
-    gain: np.ndarray
+    white_gain: np.ndarray
+    """The gain for the whitened innovation."""
     innovation: Innovation
+
+    @property
+    def gain(self) -> np.ndarray:
+        return self.white_gain @ self.innovation.whiten
 
 
 class Orders(NamedTuple):
@@ -131,19 +137,24 @@ class Vigilant(Unscented, Extended):
         iterations = max(problem.options.iterations, _ROUNDS * self.orders.iterates)
         for _ in range(iterations):
             expected, H = sensed or self.plant.sense(around, now)
-            cross, sensed = self.P @ H.T, None
-            S = H @ cross + problem.R
+            # No reading depends on most of the controllers' states.
+            seen, sensed = np.flatnonzero(H.any(axis=0)), None
+            cross = (H[:, seen] @ self.P[seen]).T
+            S = H[:, seen] @ cross[seen] + problem.R
             innovation = self._compare(z, expected + H @ (self.x - around), S)
-            gain = innovation.gain(cross)
-            around, before = self.x + gain @ innovation.known, around
+            half = cross @ innovation.whiten.T
+            around, before = self.x + half @ (innovation.whiten @ innovation.known), around
             if iterations > 1 and (abs(H @ (around - before)) <= _SETTLED * np.sqrt(problem.R.diagonal())).all():
                 break
         R = problem.R + np.diag(self._further_noise(z))
-        self.latest = Update(self.plant, now, before, expected, self.moved, H, S - problem.R + R, gain, innovation)
-        # Joseph's form, in an order whose cost grows with the channels and not with the cube of the states.
-        P = self.P - gain @ cross.T
-        P -= (P @ H.T - gain @ R) @ gain.T
-        self.x, self.P = around, (P + P.T) / 2
+        self.latest = Update(self.plant, now, before, expected, self.moved, H, S - problem.R + R, half, innovation)
+        P = self.P - half @ half.T
+        if (S.diagonal() > _CANCELS * R.diagonal()).any():
+            # Joseph's form, in an order whose cost grows with the channels and not with the cube of the states.
+            gain = self.latest.gain
+            P -= (P @ H.T - gain @ R) @ gain.T
+            P = (P + P.T) / 2
+        self.x, self.P = around, P
         return self._accept(innovation)
 
     def innovation(self, z: np.ndarray, expected: np.ndarray, S: np.ndarray) -> Innovation:
