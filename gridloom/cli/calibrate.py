@@ -61,7 +61,7 @@ def calibrate(
     import gridloom as gl
     from gridloom.io.networks.event_text import parse_event
     from gridloom.io.networks.load_save import case_files
-    from gridloom.io.recordings.several_files import SUFFIXES
+    from gridloom.io.recordings.sources import SUFFIXES
 
     dyr = dyr or case_files(Path(network))[1]
     if write_dyr is not None and dyr is None:

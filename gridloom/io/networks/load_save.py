@@ -9,6 +9,7 @@ from gridloom.compiler import Model, collector_paused
 from gridloom.errors import GridloomError, check_choice, listing
 from gridloom.files import PathLike, suffix_of
 from gridloom.io.networks.json import read_json, write_json
+from gridloom.io.text.packing import plain_name
 from .json.writer import diagram_of
 
 GRIDS = (".m", ".raw", ".rawx")
@@ -34,7 +35,7 @@ def load(
     if not _suffix(path) or os.path.isdir(path):
         path, own = case_files(Path(path))
         dyr = dyr or own
-    suffix = _suffix(path)
+    suffix = _inner_suffix(path)
     check_choice(dialect, "dialect", DIALECTS)
     if suffix in GRIDS:
         return _import_grid(path, dyr, blocks, frequency, encoding, dialect)
@@ -58,7 +59,8 @@ def load(
 def case_files(path: Path) -> tuple[Path, Path | None]:
     """The power flow case and the dynamic data in a folder that has no tables. Anything else stays as it is."""
     files = sorted(each for each in path.iterdir() if not each.name.startswith(".")) if path.is_dir() else []
-    grids, dynamics, tables = ([it for it in files if it.suffix.lower() in own] for own in (GRIDS, [".dyr"], [".csv"]))
+    files = [each for each in files if each == plain_name(each) or plain_name(each) not in files]
+    grids, dynamics, tables = ([it for it in files if _inner_suffix(it) in own] for own in (GRIDS, [".dyr"], [".csv"]))
     if not grids or tables:
         return path, None
     if len(grids) > 1 or len(dynamics) > 1:
@@ -97,6 +99,11 @@ def _suffix(path: PathLike) -> str:
     return "" if os.path.isdir(path) and suffix not in (".json", *_TABLES, *GRIDS) else suffix
 
 
+def _inner_suffix(path: PathLike) -> str:
+    """That of the file inside, for a name such as "grid.raw.gz"."""
+    return _suffix(path) and (plain_name(Path(path)).suffix.lower() or _suffix(path))
+
+
 @collector_paused()
 def _import_grid(
     path: PathLike, dyr: PathLike | None, blocks: Iterable[type[Block]], frequency: float | None, encoding: str | None,
@@ -107,7 +114,7 @@ def _import_grid(
     from .psse.dyr import read_dyr
     from .psse.raw import read_raw
 
-    grid = (read_matpower if _suffix(path) == ".m" else read_raw)(path, encoding=encoding)
+    grid = (read_matpower if _inner_suffix(path) == ".m" else read_raw)(path, encoding=encoding)
     if dyr is not None:
         grid.dynamics, unsupported = read_dyr(dyr, grid, blocks=blocks, encoding=encoding)
         grid.has_dynamics = True

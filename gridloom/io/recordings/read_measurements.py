@@ -15,12 +15,16 @@ import pandas as pd
 from gridloom.errors import GridloomError, warn
 from gridloom.files import PathLike
 from gridloom.io.streams.saved import is_stream, read_stream
-from gridloom.io.text.decoding import read_bytes, to_utf8
+from gridloom.io.text.decoding import to_utf8
 from gridloom.io.text.sheets import is_workbook
 from .comtrade.reader import is_comtrade, read_comtrade
 from .formulas import Quantity, in_si, resolve
-from .recording import Recording, TextColumnError
-from .several_files import files_in, joined
+from .matlab.reader import is_matlab, read_matlab
+from .parquet import is_parquet, parquet_table
+from .recording import Recording, TextColumnError, with_aliases
+from .several_files import joined
+from .sources import Source, excused, sources_in
+from .tables.channel_list import with_listed_names
 from .tables.large_text import Text, large_text
 from .tables.layout import text_table, workbook_table
 from .tables.reader import table_recording
@@ -42,10 +46,10 @@ def read_measurements(
     decimal: str | None = None,
     dayfirst: bool | None = None,
 ) -> pd.DataFrame:
-    """Read a text table, an Excel workbook (.xlsx), a COMTRADE recording (.cfg, .cff) or a saved C37.118 stream.
+    """Read a text table, a workbook (.xlsx), COMTRADE (.cfg, .cff), .mat, Parquet or a saved C37.118 stream.
 
     Args:
-        path: The file. Several files, or a folder of them, are joined by their times.
+        path: The file, which may be compressed. Several files, a folder or an archive are joined by their times.
         network: The network to whose variables the channels that TSAT and PSS/E name by bus number are matched.
             `.attrs["matches"]` then lists each column, its variable, and how it was read.
         columns: The columns to return, as {wanted name: source}; by default, all that hold numbers. A source is a
@@ -53,6 +57,8 @@ def read_measurements(
             `rect(re, im)`, `phasor(wave)`, `positive(a, b, c)`, `dq(a, b, c)`, `magnitude(z)`, `angle(z)` and
             `scale(x, number)`, which nest. A phasor becomes two columns, `<name>_d` and `<name>_q`.
         time: A table's time column, with a unit if the file gives none ("t [ms]"). By default it is found.
+            A unit may be a step, as in "sample [1/30 s]", and "[0.02 s]" alone counts the rows. Two columns are
+            added, as in "SOC + FRACSEC [us]".
         frequency: The nominal frequency in Hz, for `phasor` and `dq`. By default it is the one that COMTRADE states.
         sheet: The name of the sheet, if a workbook has several tables.
         encoding: The encoding of text that has no byte-order mark, such as "cp1250". By default it is detected.
@@ -66,13 +72,16 @@ def read_measurements(
         `.attrs["frequency"]` are there when they are known.
     """
     _check_options(columns, time, frequency, decimal, dayfirst)
-    each = {file: _read(file, time, sheet, encoding, decimal, dayfirst) for file in files_in(_paths(path))}
+    each = {}
+    for source in sources_in(_paths(path)):
+        with excused(source):
+            each[source.path] = _read(source, time, sheet, encoding, decimal, dayfirst)
     (first, recording), *others = each.items()
     recording = joined(each) if others else recording
-    files = {channel.name: channel.file or first.stem for channel in recording.channels if "|" in channel.name}
+    files = {channel.name: channel.file or Source(first).stem for channel in recording.channels if "|" in channel.name}
     if frequency is not None:
         recording.frequency = float(frequency)
-    quantities = _all_columns(recording) if columns is None else _chosen_columns(recording, columns)
+    quantities = _all_columns(recording) if columns is None else _chosen_columns(with_aliases(recording), columns)
     index = pd.Index(recording.time, dtype=float, name="time")
     frame = pd.DataFrame({quantity.name: quantity.values for quantity in quantities}, index=index, copy=False)
     frame.attrs["units"] = {quantity.name: quantity.unit for quantity in quantities if quantity.unit}
@@ -116,14 +125,26 @@ def _check_options(columns: object, time: object, frequency: object, decimal: ob
 
 
 def _read(
-    path: Path, time: str | None, sheet: str | None, encoding: str | None, decimal: str | None, dayfirst: bool | None
+    source: Source,
+    time: str | None,
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    dayfirst: bool | None,
 ) -> Recording:
-    if is_comtrade(path):
+    path = source.path
+    if is_comtrade(source):
         _refuse_unused(path, "a COMTRADE recording", time=time, sheet=sheet, decimal=decimal)
-        return read_comtrade(path, encoding, dayfirst)
-    text = large_text(path, encoding)
+        return read_comtrade(source, encoding, dayfirst)
+    text = None if source.unpacked else large_text(path, encoding)
     if text is None:
-        data = read_bytes(path)
+        data = source.read()
+        if is_matlab(data, source.suffix):
+            _refuse_unused(path, "a MATLAB file", sheet=sheet)
+            return read_matlab(data, str(path), time, dayfirst)
+        if is_parquet(data):
+            _refuse_unused(path, "a Parquet file", sheet=sheet)
+            return table_recording(parquet_table(data, str(path), decimal), time, dayfirst)
         if is_stream(data):
             options = {"time": time, "sheet": sheet, "encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
             _refuse_unused(path, "a C37.118 stream", **options)
@@ -132,7 +153,7 @@ def _read(
             return table_recording(workbook_table(data, str(path), sheet, decimal), time, dayfirst)
         text = Text.whole(to_utf8(data, path, encoding))
     _refuse_unused(path, "a text file", sheet=sheet)
-    return table_recording(text_table(text, str(path), decimal), time, dayfirst)
+    return table_recording(with_listed_names(text_table(text, str(path), decimal), source, encoding), time, dayfirst)
 
 
 def _refuse_unused(path: Path, kind: str, **options: object) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,8 @@ class Channel:
     unit: str  # as the file spells it
     read: Callable[[], np.ndarray]
     file: str = ""  # the stem of its file's name, if the recording has several
+    aliases: tuple[str, ...] = ()  # other names that the file has for it
+    point: str = ""  # its name in a long table
 
 
 @dataclass
@@ -38,6 +40,19 @@ class Recording:
     frequency: float | None = None
     phasors: dict[str, bool] = field(default_factory=dict)
     """Those that the file calls phasors, and whether it sends each in polar form."""
+
+
+def with_aliases(recording: Recording) -> Recording:
+    """The recording with one more channel for each alias that can mean only one."""
+    names = {channel.name.casefold() for channel in recording.channels}
+    uses = Counter(alias for channel in recording.channels for alias in {it.casefold() for it in channel.aliases})
+    more = [
+        replace(channel, name=alias)
+        for channel in recording.channels
+        for folded, alias in {it.casefold(): it for it in channel.aliases}.items()
+        if uses[folded] == 1 and folded not in names
+    ]
+    return replace(recording, channels=recording.channels + more)
 
 
 def name_apart(channels: list[Channel]) -> list[str]:

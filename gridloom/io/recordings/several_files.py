@@ -1,18 +1,18 @@
 """One recording from several files, which may hold other channels, other times, or both."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from gridloom.errors import GridloomError, listing, warn
+from gridloom.errors import GridloomError, listing
+from gridloom.io.text.packing import plain_name
 from .recording import Channel, Recording
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".cfg", ".cff", ".dat", ".bin")
-_NOTES = ("readme", "license", "licence")
 _SAME_ROW = 0.25  # of the shortest usual step: times this close are one time, rounded in two ways
 
 
@@ -21,48 +21,51 @@ class _Piece(NamedTuple):
     rows: np.ndarray
     channel: Channel
 
-
-def files_in(paths: Iterable[Path]) -> list[Path]:
-    """The paths, with the recordings in each folder in its place."""
-    found = []
-    for path in paths:
-        if not path.is_dir():
-            found.append(path)
-            continue
-        files = sorted(each for each in path.iterdir() if each.is_file() and not each.name.startswith((".", "~$")))
-        described = {each.stem.lower() for each in files if each.suffix.lower() == ".cfg"}
-        files = [each for each in files if each.suffix.lower() == ".cfg" or each.stem.lower() not in described]
-        files = [each for each in files if each.stem.lower() not in _NOTES]
-        if not (own := [each for each in files if each.suffix.lower() in SUFFIXES]):
-            raise GridloomError(f"The folder {path} holds no recording. Give one with {listing(SUFFIXES)} files.")
-        if others := [each.name for each in files if each not in own]:
-            warn(f"{path}: {listing(others)} left out, as no recording by the extension. Name a file to read it.")
-        found += own
-    return list(dict.fromkeys(found))
+    @property
+    def stem(self) -> str:
+        return plain_name(self.file).stem
 
 
 def joined(recordings: dict[Path, Recording]) -> Recording:
     """A channel that goes on from one file to the next is one column. Where two files give other values for one name
     and time, each is called "<file>: <name>"."""
-    starts = [each.start for each in recordings.values() if each.start is not None]
-    if 0 < len(starts) < len(recordings) or len({each.tzinfo is None for each in starts}) > 1:
-        dated = listing(path.name for path, each in recordings.items() if each.start is not None)
-        raise GridloomError(
-            f"The files count time in different ways (dates are in {dated}), so their rows cannot be lined up. "
-            "Export all with the same kind of time stamp."
-        )
-    start = min(starts, default=None)
-    own = [it.time + ((it.start - start).total_seconds() if it.start and start else 0.0) for it in recordings.values()]
-    time, rows = _common_times(own)
+    dated = listing(path.name for path, each in recordings.items() if each.start is not None)
+    start, time, rows = _lined_up(
+        list(recordings.values()), f"The files count time in different ways (dates are in {dated})"
+    )
+    has_points = len({channel.point for each in recordings.values() for channel in each.channels} - {""}) > 1
     pieces = defaultdict(list)
     for (path, recording), its_rows in zip(recordings.items(), rows, strict=True):
         for channel in recording.channels:
-            pieces[channel.name].append(_Piece(path, its_rows, channel))
+            pieces[(has_points and channel.point) or channel.name].append(_Piece(path, its_rows, channel))
     channels = [channel for name, each in pieces.items() for channel in _channels(name, each, len(time))]
     frequencies = {each.frequency for each in recordings.values()} - {None}
     place = listing(map(str, recordings), 4)
     phasors = {name: is_polar for each in recordings.values() for name, is_polar in each.phasors.items()}
     return Recording(place, time, channels, start, frequencies.pop() if len(frequencies) == 1 else None, phasors)
+
+
+def side_by_side(parts: list[Recording]) -> Recording:
+    """The parts of one file that have times of their own."""
+    place = parts[0].header_place
+    start, time, rows = _lined_up(parts, f"{place}: the columns count time in different ways")
+    channels = [
+        replace(channel, read=partial(_spread, [_Piece(Path(), its_rows, channel)], len(time)))
+        for part, its_rows in zip(parts, rows, strict=True)
+        for channel in part.channels
+    ]
+    return Recording(place, time, channels, start)
+
+
+def _lined_up(parts: list[Recording], fault: str) -> tuple[pd.Timestamp | None, np.ndarray, list[np.ndarray]]:
+    """The common start and times, and each part's rows in them."""
+    starts = [each.start for each in parts if each.start is not None]
+    if 0 < len(starts) < len(parts) or len({each.tzinfo is None for each in starts}) > 1:
+        raise GridloomError(f"{fault}, so their rows cannot be lined up. Export all with the same kind of time stamp.")
+    start = min(starts, default=None)
+    return start, *_common_times(
+        [it.time + ((it.start - start).total_seconds() if it.start and start else 0.0) for it in parts]
+    )
 
 
 def _common_times(times: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -80,11 +83,11 @@ def _common_times(times: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]
 
 def _channels(name: str, pieces: list[_Piece], length: int) -> list[Channel]:
     if len({each.channel.unit for each in pieces}) == 1 and not _disagree(pieces, length):
-        return [Channel(name, pieces[0].channel.unit, partial(_spread, pieces, length), pieces[0].file.stem)]
-    stems = [each.file.stem for each in pieces]
+        return [replace(pieces[0].channel, name=name, read=partial(_spread, pieces, length), file=pieces[0].stem)]
+    stems = [each.stem for each in pieces]
     labels = stems if len(set(stems)) == len(stems) else [str(each.file) for each in pieces]
     return [
-        Channel(f"{label}: {name}", each.channel.unit, partial(_spread, [each], length), each.file.stem)
+        Channel(f"{label}: {name}", each.channel.unit, partial(_spread, [each], length), each.stem)
         for label, each in zip(labels, pieces, strict=True)
     ]
 

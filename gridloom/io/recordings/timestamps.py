@@ -2,33 +2,45 @@
 
 import re
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 
-from gridloom.errors import GridloomError
+from gridloom.errors import GridloomError, warn
 from gridloom.io.text.decoding import quoted
 from gridloom.io.text.units import lookup
 
 Place = Callable[[int], str]  # from a cell's position to where a message says it is
 Times = tuple[np.ndarray, pd.Timestamp | None]
 
+DAY = 86400
+UNIT_ADVICE = "where UNIT is what one count of it stands for: s, ms, us, or a step such as 0.02 s or 1/30 s."
+
 _EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
-_EXCEL_DAYS = (32874, 73051)  # 1990 to 2100
-_EXCEL_EPOCH = 25569
+# Counts in a second, and the seconds from the count's zero to 1970. Ticks come first, since as nanoseconds they would
+# be a time in 1990, when nothing recorded those.
+_NAMED_EPOCHS = {"ticks": (10**7, 62135596800), "filetime": (10**7, 11644473600), "labview": (1, 2082844800)}
+_EPOCHS = [_NAMED_EPOCHS["ticks"], _NAMED_EPOCHS["filetime"], *((10**power, 0) for power in (0, 3, 6, 9, 7))]
+_LABVIEW_FROM = 3e9  # seconds: 1999 in LabVIEW, and 2065 in Unix
+_DAY_NUMBERS = {"excel": (25569, "an Excel day number"), "datenum": (719529, "a MATLAB datenum")}  # that of 1970
+_DAYS = (7305, 47482)  # 1990 to 2100
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[-/. ]+[a-z]{3,9}[-/., ]+\d{2,4}|[a-z]{3,9}\.? \d{1,2},? \d{4}"
 _STAMP = re.compile(
-    rf"(?P<date>{_DATE})?(?:(?(date)[t_, ]+)(?P<hour>\d{{1,2}}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](\d+))?)?"
+    rf"(?P<date>{_DATE})?(?:(?(date)[t_, ]+)(?P<hour>\d{{1,2}}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:(?:[.,]|:(?=\d{3}))(\d+))?)?"
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?",
     re.ASCII | re.IGNORECASE,
 )
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)((?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?)", re.ASCII)
+_DURATION = re.compile(r"-?\d+ days?,? \+?\d\d?:\d\d:\d\d(?:\.\d+)?", re.ASCII)  # as pandas writes one
 _SHORT_STEP = 1e-3  # as days, a minute and a half: a recording in days has shorter steps
 
 
 def is_stamp(cell: object) -> bool:
     """Whether the cell has the shape of a date, a time of day or both."""
-    return isinstance(cell, str) and bool(cell) and bool(_STAMP.fullmatch(" ".join(cell.split())))
+    text = " ".join(cell.split()) if isinstance(cell, str) else ""
+    return bool(text) and any(shape.fullmatch(text) for shape in (_STAMP, _COMPACT, _DURATION))
 
 
 def is_clock(cell: object) -> bool:
@@ -36,57 +48,105 @@ def is_clock(cell: object) -> bool:
     return is_stamp(cell) and ":" in str(cell)[:3]
 
 
-def epoch_scale(count: float) -> int | None:
-    """Counts per second, if this is an epoch time in s, ms, µs or ns."""
-    low, high = _EPOCH_SECONDS
-    return next((scale for scale in (1, 10**3, 10**6, 10**9) if low <= count / scale < high), None)
+def has_date_digits(count: float) -> bool:
+    """Whether the number reads as YYYYMMDDHHMM, with or without seconds and milliseconds."""
+    day = r"(?:19[7-9]|20\d)\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
+    return abs(count) < 1e19 and bool(re.fullmatch(rf"{day}[0-2]\d[0-5]\d(?:[0-5]\d(?:\d{{3}})?)?", str(int(count))))
+
+
+def is_absolute(count: float) -> bool:
+    """Whether the number can only be a date and time."""
+    return _epoch(count, _EPOCHS) is not None or has_date_digits(count)
+
+
+def seconds_in(unit: str) -> Fraction | None:
+    """The length of a unit of time such as "ms", "20 ms" or "1/30 s"."""
+    found = re.fullmatch(r"(?:(\d*\.?\d+(?:e[-+]?\d\d?)?)(?: ?/ ?(\d*\.?\d+(?:e\d\d?)?))?)? ?(\D+)", unit.lower())
+    factor, base = (found and lookup(found[3])) or (1.0, "")
+    if not found or base != "s" or not (top := Fraction(found[1] or 1)) or not (bottom := Fraction(found[2] or 1)):
+        return None
+    return Fraction(repr(factor)) * top / bottom
 
 
 def from_numbers(counts: np.ndarray, name: str, unit: str, place: Place) -> Times:
-    """Plain times keep their origin. Epoch counts and Excel day numbers count from the earliest."""
-    first = counts.min().item()
-    if unit.lower() == "excel":
-        if not _EXCEL_DAYS[0] <= first <= counts.max() < _EXCEL_DAYS[1]:
-            raise GridloomError(f"{place(0)}: the times are not all Excel day numbers. Give their real unit in time=.")
-        start = pd.Timestamp(round((first - _EXCEL_EPOCH) * 86400e3), unit="ms")
-        return np.round((counts - first) * 86400.0, 3), start
-    if unit.lower() not in ("", "-", "utc"):
-        factor, base = lookup(unit.lower()) or (1.0, "")
-        if base != "s":
-            raise GridloomError(f'{place(0)}: "{unit}" is no unit of time. Give one, as in time="{name} [s]".')
-        scale = round(1 / factor) if factor <= 1 else 0
-        if scale != epoch_scale(first):
-            return (counts / scale if scale else counts * factor), None
-    elif found := epoch_scale(first):
-        scale = found
-    else:
+    """Plain times keep their origin. Epoch counts and day numbers count from the earliest."""
+    first, unit = counts.min().item(), unit if unit.lower() not in ("-", "utc") else ""
+    if unit.lower() in _DAY_NUMBERS:
+        return _from_days(counts, *_DAY_NUMBERS[unit.lower()], place)
+    size = seconds_in(unit)
+    if size is not None:
+        epoch = _epoch(first, [(scale, 0) for scale, _ in _EPOCHS if scale == 1 / size])
+        if epoch is None:
+            return counts * float(size.numerator) / float(size.denominator), None
+    elif unit:
+        epoch = _epoch(first, [each for word, each in _NAMED_EPOCHS.items() if word == unit.lower()])
+        if epoch is None:
+            raise GridloomError(f'{place(0)}: "{unit}" is no unit of time. Give time="{name} [UNIT]", {UNIT_ADVICE}')
+    elif (epoch := _epoch(first, _EPOCHS)) is None:
         _refuse_unless_seconds(counts, name, place)
         return counts.astype(float), None
+    elif epoch == (1, 0) and first >= _LABVIEW_FROM:
+        epoch = _NAMED_EPOCHS["labview"]
+        warn(
+            f"{place(0)}: the time {first} is read as seconds since 1904, as LabVIEW counts. Give "
+            f'time="{name} [labview]" to confirm that, or time="{name} [s]" for seconds since 1970.'
+        )
+    scale, zero = epoch
     whole = int(first)
     seconds = (counts - first) / scale
-    nanoseconds = whole * (10**9 // scale) + round((first - whole) * 10**9 / scale)
+    nanoseconds = whole * (10**9 // scale) + round((first - whole) * 10**9 / scale) - zero * 10**9
     if counts.dtype.kind == "f":  # a float holds an epoch time to about 0.2 µs
         seconds, nanoseconds = np.round(seconds, 6), round(nanoseconds, -3)
-    return seconds, pd.Timestamp(nanoseconds, tz="UTC")
+    return seconds, pd.Timestamp(nanoseconds, tz=None if epoch == _NAMED_EPOCHS["ticks"] else "UTC")
+
+
+def _epoch(count: float, epochs: list[tuple[int, int]]) -> tuple[int, int] | None:
+    low, high = _EPOCH_SECONDS
+    return next(((scale, zero) for scale, zero in epochs if low <= count / scale - zero < high), None)
+
+
+def _from_days(counts: np.ndarray, zero: int, kind: str, place: Place) -> Times:
+    first = counts.min().item()
+    if not _DAYS[0] <= first - zero <= counts.max() - zero < _DAYS[1]:
+        raise GridloomError(f"{place(0)}: not every time is {kind}. Give their real unit in time=.")
+    return np.round((counts - first) * float(DAY), 3), pd.Timestamp(round((first - zero) * DAY * 1e3), unit="ms")
 
 
 def _refuse_unless_seconds(counts: np.ndarray, name: str, place: Place) -> None:
     first = counts[0].item()
     if abs(first) >= _EPOCH_SECONDS[1]:
         raise GridloomError(
-            f'{place(0)}: the time {first} is neither seconds nor an epoch time. Give its unit: time="{name} [ms]".'
+            f"{place(0)}: the time {first} is neither seconds nor an epoch time. "
+            f'Give time="{name} [UNIT]", {UNIT_ADVICE}'
         )
-    if _EXCEL_DAYS[0] <= first < _EXCEL_DAYS[1]:
-        tiny_steps = len(counts) > 1 and abs(counts[1] - first) < _SHORT_STEP
-        if tiny_steps or re.search("dat|stamp", name, re.IGNORECASE):
+    tiny_steps = len(counts) > 1 and abs(counts[1] - first) < _SHORT_STEP
+    for unit, (zero, kind) in _DAY_NUMBERS.items():
+        if _DAYS[0] <= first - zero < _DAYS[1] and (tiny_steps or re.search("dat|stamp", name, re.IGNORECASE)):
             raise GridloomError(
-                f"{place(0)}: the time {first} could be seconds or an Excel day number. "
-                f'Give time="{name} [s]" or time="{name} [excel]".'
+                f"{place(0)}: the time {first} could be seconds or {kind}. "
+                f'Give time="{name} [s]" or time="{name} [{unit}]".'
             )
+
+
+def from_datetimes(stamps: pd.DatetimeIndex) -> Times:
+    start = stamps.min()
+    seconds = (stamps - start).to_numpy() / np.timedelta64(1, "s")
+    return seconds, start if start.tzinfo is None else start.tz_convert("UTC")
+
+
+def seconds_of_day(clocks: Sequence[str], place: Place) -> np.ndarray:
+    seconds, start = from_stamps([f"2000-01-01 {clock}" for clock in clocks], True, place)
+    return seconds + ((start - start.normalize()).total_seconds() if start else 0.0)
 
 
 def from_stamps(cells: Sequence[str], dayfirst: bool | None, place: Place) -> Times:
     """Seconds from the earliest stamp, and that stamp: in UTC if the file gives offsets, or else as written."""
+    if _DURATION.fullmatch(cells[0]):
+        if odd := [at for at, cell in enumerate(cells) if not _DURATION.fullmatch(cell) or len(cell.split()[0]) > 5]:
+            raise _not_a_stamp(cells, odd[0], place)
+        return pd.to_timedelta(list(cells)).to_numpy() / np.timedelta64(1, "s"), None
+    if _COMPACT.fullmatch(cells[0]):
+        cells = [_COMPACT.sub(r"\1-\2-\3T\4:\5:\6\7", cell) for cell in cells]
     first = _STAMP.fullmatch(" ".join(cells[0].split()))
     stamps, lengths = None, set(map(len, cells))
     if first and re.match(r"\d{4}-", cells[0]) and not first["half"] and min(lengths) >= 10:
@@ -100,7 +160,7 @@ def from_stamps(cells: Sequence[str], dayfirst: bool | None, place: Place) -> Ti
         _refuse_mixed_zones(cells, place)
     nanoseconds = stamps.as_unit("ns").tz_localize(None).to_numpy().view(np.int64)
     if first and not first["date"]:
-        day = 86400 * 10**9
+        day = DAY * 10**9
         midnights = np.cumsum(np.diff(nanoseconds, prepend=nanoseconds[0]) < -day // 2)
         nanoseconds = nanoseconds + day * midnights
         return (nanoseconds - nanoseconds.min()) / 1e9, None

@@ -1,1 +1,1 @@
-"""What all formats share: encodings, numbers, units, and the cells of CSV files and workbooks."""
+"""What all formats share: packing, encodings, numbers, units, and the cells of CSV files and workbooks."""

@@ -4,7 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from gridloom.errors import GridloomError, suggest, warn
+from gridloom.errors import GridloomError, listing, suggest, warn
+from .packing import unpacked
 
 MAX_BYTES = 2 * 2**30
 
@@ -21,8 +22,18 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _ENOUGH_TEXT, _CLEAR_LEAD = 40, 0.1  # foreign bytes, and the lead in chaos, with which a guess needs no warning
 
 
-def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
-    """The content of a file of at most `limit` bytes."""
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    """The content of a file of at most `limit` bytes, unpacked if it is compressed or alone in an archive."""
+    files = read_files(path, limit)
+    if len(files) != 1:
+        names = listing(each.name for each in files)
+        raise GridloomError(f"{path} holds {len(files)} files ({names}), where one is wanted. Unpack it first.")
+    return files.popitem()[1]
+
+
+def read_files(path: Path, limit: int | None = None) -> dict[Path, bytes]:
+    """The file, or those that are packed in it."""
+    limit = limit or MAX_BYTES
     try:
         data = b""
         size = path.stat().st_size
@@ -39,7 +50,7 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
         raise GridloomError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Give a readable file.") from None
     if max(size, len(data)) > limit:
         raise GridloomError(f"{path} is larger than the limit of {limit // 2**20:,} MiB. Split it into shorter files.")
-    return data
+    return unpacked(data, path, limit)
 
 
 def to_utf8(data: bytes, source: object, encoding: str | None = None) -> bytes:
@@ -112,6 +123,13 @@ def _decode_legacy(data: bytes, source: object) -> str:
     return data.decode(encoding, "replace")
 
 
+def _unless_latin(found: re.Match[str]) -> str:
+    word = found[0]
+    plain = sum(map(str.isascii, word))
+    is_latin = plain >= max(2, len(word) / 2) and (word.islower() or word.istitle() or word.isupper())
+    return "" if is_latin and not re.search(r"[^\0-\x7f]{4}", word) else word
+
+
 def _code_page(sample: bytes) -> tuple[str, bool]:
     """The likeliest code page, and whether the others can be ruled out."""
     from charset_normalizer import from_bytes
@@ -119,8 +137,10 @@ def _code_page(sample: bytes) -> tuple[str, bool]:
     # Detectors take a lone accent or degree sign for Japanese, so Latin text is recognised first.
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
     western = sample.decode("cp1252", "replace")
-    accents_only = all(char.isascii() or char.isalpha() or char in "°²³·–’\xa0" for char in western)
-    if accents_only and max(runs, default=0) <= 2 and runs.count(2) <= runs.count(1):
+    accents_only = all(char.isascii() or char.isalpha() or char in "°²³·–—‘’“”„«»±×§©®€\xa0" for char in western)
+    # Accents in a row, as in "ção", are inside a Latin word. Two bytes of another script are not.
+    doubtful = [len(run) for run in re.findall(r"[^\0-\x7f]+", re.sub(r"[^\W\d_]+", _unless_latin, western))]
+    if accents_only and max(doubtful, default=0) <= 2 and doubtful.count(2) <= runs.count(1):
         return "cp1252", western == sample.decode("cp1250", "replace")
     words = [run.decode("cp1251", "replace") for run in re.findall(rb"[\x80-\xff]+", sample)]
     if all(re.fullmatch("[А-ЯЁ]?[а-яё]*|[А-ЯЁ]+|к[А-Я][а-я]*", word) for word in words):

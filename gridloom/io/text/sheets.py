@@ -10,14 +10,17 @@ from collections.abc import Iterator
 from itertools import islice
 
 from gridloom.errors import GridloomError
-from .numerals import is_number
+from .numerals import is_missing, is_number
+from .packing import ZIP, zip_entry
 
 MAX_COLUMNS = 100_000
 MAX_WORKBOOK_BYTES = 2**30  # unpacked
 MAX_WORKBOOK_CELLS = 25_000_000
 SPACES = " "  # as a separator: any run of spaces and tabs
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?(?: t="n")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
-_SINGLE_QUOTED = re.compile(r"(?<!\S)'([^'\"]*)'(?!\S)")  # as Fortran programs write a name that has spaces
+_SINGLE_QUOTED = re.compile(
+    r"(?<!\S)'((?:[^'\"]|'(?=[^\s,;']))*)'(?!\S)"
+)  # as Fortran programs write a name that has spaces
 
 Row = list[object]
 
@@ -26,9 +29,7 @@ def is_workbook(data: bytes, source: object) -> bool:
     """Tell an Excel file from text by its content, since exports often have the wrong extension."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise GridloomError(f"{source} is an old (.xls) or password-protected workbook. Save it as plain .xlsx or CSV.")
-    if data.startswith(b"\x1f\x8b"):
-        raise GridloomError(f"{source} is compressed. Unpack it first.")
-    return data.startswith(b"PK\x03\x04")
+    return data.startswith(ZIP)
 
 
 def find_separator(text: bytes) -> str:
@@ -36,20 +37,31 @@ def find_separator(text: bytes) -> str:
     if declared := re.match(rb'"?sep=([,;|\t])', text, re.IGNORECASE):
         return declared[1].decode()
     head = [line[:4000].decode(errors="ignore").strip("\r\n") for line in islice(io.BytesIO(text), 300)]
-    head = [line if _SINGLE_QUOTED.sub("", line).strip() else "" for line in head]  # names apart by spaces
+    head = [_SINGLE_QUOTED.sub("name", line) for line in head]
     lines = [line for line in head if re.search(r"\d", line)][-20:] or head
-    scores = {}
+    wordy = [line for line in head if re.search(r"[^\W\deE]", line)]
+    is_spaced = all(len(cells := line.split()) > 1 and all(map(_is_lone_number, cells)) for line in lines[-2:])
+    headed, headless = {}, {}
     for separator in "\t;|,":
-        rows = [row for line in lines if len(row := next(csv.reader([line], delimiter=separator), [])) > 1]
-        # Splitting at decimal commas gives numbers too, but leaves the header whole.
-        in_header = any(separator in line and re.search(r"[^\W\deE]", line) for line in head)
-        if rows and in_header:
+        if rows := [row for line in lines if len(row := next(csv.reader([line], delimiter=separator), [])) > 1]:
             cells = [cell for row in rows for cell in row if cell.strip()]
             unsplit = sum(bool(re.search(r"[\t;|]", cell.strip())) for cell in cells)
             numeric = (sum(map(is_number, cells)) - unsplit) / max(len(cells), 1)
-            scores[separator] = (3 * len(rows) >= len(lines), numeric, len(rows))
-    best = max(scores, key=scores.__getitem__, default=SPACES)
-    return best if best in scores and (scores[best][0] or scores[best][1] > 0.5) else SPACES
+            score = (3 * len(rows) >= len(lines), numeric, len(rows))
+            # Splitting at decimal commas gives numbers too, but leaves the header whole.
+            if any(separator in line for line in wordy):
+                headed[separator] = score
+            if not is_spaced or (separator == "\t" and not wordy):
+                headless[separator] = score
+    for scores in (headed, headless):
+        best = max(scores, key=scores.__getitem__, default=SPACES)
+        if best in scores and (scores[best][0] or scores[best][1] > 0.5) and not (is_spaced and scores[best][1] < 0.5):
+            return best
+    return SPACES
+
+
+def _is_lone_number(cell: str) -> bool:
+    return (is_number(cell) or is_missing(cell)) and not cell.endswith(",")
 
 
 def text_rows(text: bytes, separator: str, source: object) -> Iterator[tuple[int, Row]]:
@@ -57,8 +69,7 @@ def text_rows(text: bytes, separator: str, source: object) -> Iterator[tuple[int
     lines = (line.decode(errors="replace") for line in io.BytesIO(text))
     if separator == SPACES:
         lines = (_SINGLE_QUOTED.sub(r'"\1"', line) for line in lines)
-        # A unit in brackets belongs to the name before it.
-        lines = (re.sub(r" (?=[(\[])", "\0", " ".join(line.split())) for line in lines)
+        lines = (_with_units_tied(" ".join(line.split())) for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
@@ -71,6 +82,11 @@ def text_rows(text: bytes, separator: str, source: object) -> Iterator[tuple[int
         raise GridloomError(f"{source}, line {line}: a cell does not end. Close its quotation mark.") from None
 
 
+def _with_units_tied(line: str) -> str:
+    """A unit in brackets belongs to the name before it, unless the row has nothing but units."""
+    return line if re.fullmatch(r"[#% ]*(?:(?:[(\[]\S*[)\]]|-) ?)+", line) else re.sub(r" (?=[(\[])", "\0", line)
+
+
 def workbook_rows(data: bytes, source: object) -> dict[str, list[Row]]:
     """The rows of each sheet of an .xlsx file, from row 1. Dates come as ISO 8601 text and empty cells as ""."""
     import openpyxl
@@ -81,8 +97,9 @@ def workbook_rows(data: bytes, source: object) -> dict[str, list[Row]]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_WORKBOOK_BYTES:
                 raise GridloomError(too_large)
-            for name in archive.namelist():
-                if name.startswith("xl/worksheets/") and (cell := _UNCALCULATED.search(archive.read(name))):
+            for entry in archive.infolist():
+                content = zip_entry(archive, entry)  # which also refuses one that is larger than it states
+                if entry.filename.startswith("xl/worksheets/") and (cell := _UNCALCULATED.search(content)):
                     raise GridloomError(
                         f"{source} has a formula with no value, in cell {cell[1].decode()}. "
                         "Open it in a spreadsheet program and save it, so that it is calculated."

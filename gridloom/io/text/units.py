@@ -87,6 +87,6 @@ def split_unit(header: str) -> tuple[str, str]:
         return header, ""
     name, unit = header[: match.start()], match[match.lastindex or 0].strip()
     set_apart = bool(match[2]) and name.endswith(" ") and not unit.isdigit()
-    if lookup(unit) or set_apart or unit.lower() in ("utc", "us", "ns", "excel"):
+    if lookup(unit) or set_apart or unit.lower() in ("utc", "us", "ns", "excel", "ticks", "hhmmss"):
         return name.rstrip(), unit
     return header, ""

@@ -15,6 +15,7 @@ from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.io.networks.json.schema import MAX_BLOCKS, MAX_BYTES
 from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted, read_bytes, to_utf8, unescape_formula
+from gridloom.io.text.packing import plain_name
 from gridloom.io.text.sheets import SPACES, Row, is_workbook, text_rows, workbook_rows
 from .columns import split_header
 from .mistakes import Faults, Place
@@ -77,9 +78,12 @@ def read_sections(path: Path, encoding: str | None, faults: Faults) -> dict[str,
         else:
             finder.add_text(path, "", to_utf8(data, path, encoding))
     else:
-        for file in sorted(path.glob("[!.]*.[cC][sS][vV]")):
-            if title_of(file.stem):
-                finder.add_text(file, file.stem, to_utf8(read_bytes(file, MAX_BYTES), file, encoding))
+        for file in sorted(path.glob("[!.]*")):
+            inner = plain_name(file)
+            if inner.suffix.lower() != ".csv" or (inner != file and inner.exists()):
+                continue
+            if title_of(inner.stem):
+                finder.add_text(file, inner.stem, to_utf8(read_bytes(file, MAX_BYTES), file, encoding))
             else:
                 finder.skipped.append(str(file))
     if not finder.sections:

@@ -28,7 +28,7 @@ class Analog:
 class Config:
     """What is needed to read the samples."""
 
-    is_1991: bool
+    missing_mark: int | None  # of ASCII samples
     analog: list[Analog]
     status: list[str]
     frequency: float | None
@@ -108,7 +108,8 @@ def parse_config(text: str, source: str, dayfirst: bool | None, skipped: int = 0
         multiplier = lines.value(_single(lines, "the time multiplier"), "the time multiplier", 1.0, least=0) or 1.0
     in_nanoseconds = len(stamp[1].partition(".")[2]) > 6
     stamps_per_second = (1e9 if in_nanoseconds else 1e6) / multiplier
-    return Config(is_1991, analog, status, frequency or None, rates, start, encoding, stamps_per_second)
+    missing_mark = 999999 if is_1991 else None if re.fullmatch(r"20[1-9]\d", station[-1]) else 99999
+    return Config(missing_mark, analog, status, frequency or None, rates, start, encoding, stamps_per_second)
 
 
 def _single(lines: _Lines, what: str) -> str:

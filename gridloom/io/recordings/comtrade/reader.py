@@ -15,14 +15,16 @@ import pandas as pd
 
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.io.recordings.recording import Channel, Recording, name_apart
-from gridloom.io.text.decoding import quoted, read_bytes, to_utf8
+from gridloom.io.recordings.sources import Source
+from gridloom.io.text.decoding import quoted, to_utf8
 from gridloom.io.text.numerals import to_number
 from .config import SAMPLE_TYPES, Analog, Config, parse_config
 
 MAX_CONFIG_BYTES = 2**24
 
 _SECTION = re.compile(
-    rb"--- *file type: *(CFG|INF|HDR|DAT)\b[^\r\n]{0,40}?(?:: *(\d{1,12}))? *---[ \t]*(?:\r\n?|\n)", re.I
+    rb"-{1,9}[ \t]*file[ _]*type[ \t:=]*(CFG|INF|HDR|DAT)\b[^\r\n]{0,40}?(?:[: ] *(\d{1,12}))? *-*[ \t]*(?:\r\n?|\n)",
+    re.IGNORECASE,
 )
 
 # Sample numbers, time stamps, a column for each analog channel, a column for each status channel.
@@ -30,24 +32,24 @@ Samples = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 _USUAL, _GAP = 0.1, 0.5  # of a step: stamps that agree with the rates, and one that is nearer to another sample
 
 
-def is_comtrade(path: Path) -> bool:
+def is_comtrade(source: Source) -> bool:
     """A .dat file is COMTRADE only beside a .cfg, since plain tables use that extension too."""
-    suffix = path.suffix.lower()
-    return suffix in (".cfg", ".cff") or (suffix == ".dat" and _sibling(path, ".cfg") is not None)
+    return source.suffix in (".cfg", ".cff") or (source.suffix == ".dat" and source.sibling(".cfg") is not None)
 
 
-def read_comtrade(path: Path, encoding: str | None, dayfirst: bool | None) -> Recording:
+def read_comtrade(source: Source, encoding: str | None, dayfirst: bool | None) -> Recording:
     """Read primary values, on a time axis that starts at the first sample."""
-    if path.suffix.lower() == ".cff":
-        config_path = data_path = path
-        text, config_skipped, data, skipped = _sections(read_bytes(path), path)
+    if source.suffix == ".cff":
+        config_path = data_path = source.path
+        text, config_skipped, data, skipped = _sections(source.read(), source.path)
     else:
-        config_path = _sibling(path, ".cfg") or path
-        text, config_skipped, skipped = read_bytes(config_path, MAX_CONFIG_BYTES), 0, 0
-        data_path = _sibling(path, ".dat") or path
-        if data_path == config_path:
-            raise GridloomError(f"{path} only describes a recording. Put its samples, {path.stem}.dat, beside it.")
-        data = read_bytes(data_path)
+        description, samples = source.sibling(".cfg") or source, source.sibling(".dat")
+        text, config_skipped, skipped = description.read(MAX_CONFIG_BYTES), 0, 0
+        if samples is None:
+            raise GridloomError(
+                f"{source.path} only describes a recording. Put its samples, {source.stem}.dat, beside it."
+            )
+        config_path, data_path, data = description.path, samples.path, samples.read()
     config = parse_config(to_utf8(text, config_path, encoding).decode(), str(config_path), dayfirst, config_skipped)
     if config.encoding == "ASCII":
         numbers, stamps, analog, status = _ascii_samples(data, config, data_path, skipped)
@@ -66,20 +68,6 @@ def read_comtrade(path: Path, encoding: str | None, dayfirst: bool | None) -> Re
     return Recording(str(config_path), time, channels, config.start, config.frequency)
 
 
-def _sibling(path: Path, suffix: str) -> Path | None:
-    """The file with the same stem and this suffix, in any letter case."""
-    if path.suffix.lower() == suffix:
-        return path
-    try:
-        found = sorted(entry for entry in path.parent.iterdir() if entry.name.lower() == path.stem.lower() + suffix)
-    except (OSError, ValueError):
-        return None
-    found = [entry for entry in found if entry.stem == path.stem] or found
-    if len(found) > 1 and not found[0].samefile(found[-1]):
-        raise GridloomError(f"{path} could belong with any of {listing(entry.name for entry in found)}. Keep one.")
-    return found[0] if found else None
-
-
 def _sections(content: bytes, path: Path) -> tuple[bytes, int, bytes, int]:
     """The configuration and the samples of a .cff file, each with the number of lines before it."""
     if b"\0" in content[:8]:  # saved as UTF-16, which only ASCII samples survive
@@ -89,7 +77,7 @@ def _sections(content: bytes, path: Path) -> tuple[bytes, int, bytes, int]:
         if previous and previous[1].upper() == b"CFG":
             text, skipped = content[previous.end() : mark.start()], content.count(b"\n", 0, previous.end())
         if mark[1].upper() == b"DAT" and text is not None:
-            end = mark.end() + int(mark[2]) if mark[2] and b"ASCII" not in mark[0].upper() else None
+            end = mark.end() + int(mark[2]) if mark[2] and not re.search(rb"(?im)^ *ASCII\s*$", text) else None
             return text, skipped, content[mark.end() : end], content.count(b"\n", 0, mark.end())
         previous = mark
     raise GridloomError(
@@ -158,7 +146,7 @@ def _analog_values(samples: np.ndarray, channel: Analog, config: Config) -> np.n
     with np.errstate(invalid="ignore"):  # a signalling NaN
         values = samples.astype(float)
     if config.encoding == "ASCII":
-        missing = values == (999999 if config.is_1991 else 99999)
+        missing = values == config.missing_mark
     elif config.encoding == "FLOAT32":
         missing = ~(np.abs(values) < np.finfo(np.float32).max)
     else:
@@ -192,9 +180,25 @@ def _time_axis(numbers: np.ndarray, stamps: np.ndarray, config: Config, path: Pa
     origins = np.concatenate([[0], np.cumsum((ends - begins) / rates)])
     segment = np.minimum(np.searchsorted(ends, samples), len(rates) - 1)
     regular = origins[segment] + (samples - begins[segment]) / rates[segment]
-    if stamps_rise and len(samples) > 1:
-        # Where the usual step disagrees too, the stamps are in the wrong unit and the rates are to be trusted.
-        ratio = np.diff(stamped) / np.diff(regular)
-        if abs(np.median(ratio) - 1) < _USUAL and np.abs(ratio - 1).max() > _GAP:
-            return stamped
-    return regular
+    if len(samples) == 1 or not (np.abs(stamps) < 2**53).all() or (np.diff(stamped) < 0).any():
+        return regular
+    # A recorder may round its stamps more coarsely than their unit.
+    tick = np.gcd.reduce(np.diff(stamps).astype(np.int64)) if (stamps % 1 == 0).all() else 0
+    return _with_pauses(regular, stamped, tick / config.stamps_per_second)
+
+
+def _with_pauses(regular: np.ndarray, stamped: np.ndarray, tick: float) -> np.ndarray:
+    """Rounding changes a step by less than a `tick`, so only more than that is a pause."""
+    steps, stamped_steps = np.diff(regular), np.diff(stamped)
+    excess = np.abs(stamped_steps - steps)
+    pauses = (excess > _GAP * steps) & ((excess > tick) | np.isclose(excess, tick, atol=0)) & (stamped_steps > 0)
+    usual, rounding = steps[~pauses].sum(), tick * (pauses.sum() + 1)
+    # Where the usual step disagrees too, the stamps are in the wrong unit and the rates are to be trusted.
+    if not 0 < pauses.mean() <= 0.5 or abs(stamped_steps[~pauses].sum() - usual) > _USUAL * usual + rounding:
+        return regular
+    resumed = np.maximum.accumulate(np.where(np.append(False, pauses), np.arange(len(regular)), 0))
+    time = stamped[resumed] + (regular - regular[resumed])
+    # The stamps of a relay that follows the grid's frequency drift away from its rate.
+    if np.abs(time - stamped).max() <= tick and (np.diff(time) > 0).all():
+        return time
+    return stamped if (stamped_steps > 0).all() else regular

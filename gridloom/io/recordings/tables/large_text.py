@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +24,13 @@ class Text:
     def whole(cls, content: bytes) -> "Text":
         """Text that is all in memory."""
         return cls(content, content[content.rfind(b"\n") + 1 :])
+
+    def lines(self) -> Iterator[bytes]:
+        yield from io.BytesIO(self.head)
+        if self.path is not None:
+            with self.path.open("rb") as file:
+                file.seek(self.offset)
+                yield from file
 
     def after(self, lines: int) -> tuple[Path | io.BytesIO, int]:
         """What to read for the text after so many lines, and how many of its lines to skip."""

@@ -1,0 +1,108 @@
+"""Dates and times of day that are written as bare digits, such as 20240304 and 101558."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from gridloom.errors import GridloomError
+from gridloom.io.text.decoding import quoted
+from .timestamps import DAY, Place, Times, from_stamps, has_date_digits
+
+_ORDERS = {True: ["%d%m%y", "%d%m%Y"], False: ["%y%m%d", "%Y%m%d", "%m%d%y", "%m%d%Y"]}  # by whether the day is first
+
+
+def clock_seconds(
+    counts: np.ndarray, name: str, unit: str, is_padded: bool, has_date: bool, place: Place
+) -> np.ndarray | None:
+    """The seconds since midnight, if the numbers are HHMMSS or HHMMSSmmm."""
+    is_stated = "hhmmss" in re.sub(r"\W", "", unit or name).lower()
+    if unit.lower() not in ("", "-", "utc") and not is_stated:
+        return None
+    has_milliseconds = counts.dtype.kind == "i" and counts.max() >= 240000
+    digits = counts / 1000 if has_milliseconds else counts
+    if not is_stated and not (digits.max() < 240000 and (is_padded or digits.max() >= 10000) and digits.min() >= 0):
+        return None
+    hours, minutes, seconds = digits // 10000, digits // 100 % 100, digits % 100
+    is_valid = (digits >= 0) & (hours < 24) & (minutes < 60) & (seconds < 60)
+    if not is_valid.all():
+        if is_stated:
+            at = int(is_valid.argmin())
+            raise GridloomError(f"{place(at)}: {counts[at]} is no time of day as HHMMSS. Correct it, or its unit.")
+        return None
+    clock = np.round(3600.0 * hours + 60.0 * minutes + seconds, 9)
+    # No day has 100,000 seconds.
+    if is_stated or (has_date and (is_padded or digits.max() >= 100000)):
+        return clock
+    plain, decoded = _unevenness(np.diff(digits)), _unevenness((np.diff(clock) + DAY / 2) % DAY - DAY / 2)
+    if decoded < plain - 1:  # by the 40 that a clock skips at the end of a minute, and not by rounding
+        return clock
+    if decoded <= plain + 1 and np.ptp(digits // 100) > 0 and (is_padded or digits.min() >= 100000):
+        if not has_milliseconds:
+            raise GridloomError(
+                f"{place(0)}: the time {counts[0]} could be seconds or a time of day. "
+                f'Give time="{name} [s]" or time="{name} [hhmmss]".'
+            )
+    return None
+
+
+def _unevenness(steps: np.ndarray) -> float:
+    steps = np.abs(steps[steps != 0])
+    if len(steps) == 1:
+        return float(steps[0]) if steps[0] % 100 else 0.0  # a single step has only its size
+    return float(np.abs(steps - np.median(steps)).sum()) if steps.size else 0.0
+
+
+def as_stamps(counts: np.ndarray, cells: pd.Series, unit: str) -> list[str]:
+    """Numbers like YYYYMMDDHHMMSS as ISO 8601 text, or nothing if they are not such."""
+    if unit.lower() not in ("", "-", "utc") and "yy" not in unit.lower():
+        return []
+    if not (has_date_digits(counts.min()) and has_date_digits(counts.max())):
+        return []
+    texts = [str(int(it)) for it in counts] if not (counts % 1).any() else [str(it).replace(",", ".") for it in cells]
+    if counts.dtype.kind == "f" and cells.dtype.kind == "f" and (counts % 1).any():
+        return []  # a float has too few digits for the fraction
+    return [
+        f"{it[:4]}-{it[4:6]}-{it[6:8]}T{it[8:10]}:{it[10:12]}:{it[12:14] or '00'}.{it[14:].lstrip('.') or 0}"
+        for it in texts
+    ]
+
+
+def on_days(clock: np.ndarray, dates: Sequence[str], dayfirst: bool | None, place: Place) -> Times:
+    """Seconds from the earliest of the times of day, each on its date. With no dates, midnight may pass."""
+    first_day = None
+    if not dates:
+        days = np.cumsum(np.diff(clock, prepend=clock[0]) < -DAY / 2) * DAY
+    elif dates[0].isdigit():
+        days, first_day = _days_of_digits(dates, dayfirst, place)
+    else:
+        days, first_day = from_stamps(dates, dayfirst, place)
+    seconds = days + clock
+    start = None if first_day is None else first_day + pd.Timedelta(round(seconds.min() * 1e6), "us")
+    return np.round(seconds - seconds.min(), 9), start
+
+
+def _days_of_digits(dates: Sequence[str], dayfirst: bool | None, place: Place) -> Times:
+    """Of the orders of day, month and year, the one that keeps the days closest. Where several do, there is no start."""
+    codes, distinct = pd.factorize(np.array(dates, dtype=object))
+    readings = set()
+    for order in _ORDERS[True] + _ORDERS[False] if dayfirst is None else _ORDERS[dayfirst]:
+        length = 8 if "Y" in order else 6
+        with suppress(ValueError):
+            days = tuple(datetime.datetime.strptime(date.zfill(length), order) for date in distinct)
+            if all(length - 1 <= len(date) <= length for date in distinct) and all(
+                1970 <= it.year <= 2200 for it in days
+            ):
+                readings.add(days)
+    if not readings:
+        raise GridloomError(
+            f"{place(0)}: the dates from {quoted(dates[0])} on are not all days in one order. "
+            "Write them as 2024-01-31, or check dayfirst=."
+        )
+    shortest = min(max(days) - min(days) for days in readings)
+    days, *others = [days for days in readings if max(days) - min(days) == shortest]
+    seconds = np.array([(day - min(days)).total_seconds() for day in days])
+    return seconds[codes], None if others else pd.Timestamp(min(days))

@@ -1,0 +1,127 @@
+"""What the rows above a table's values say about them. A header that does not match the values never passes in silence."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gridloom.errors import GridloomError, listing, warn
+from gridloom.io.text import numerals
+from gridloom.io.text.decoding import quoted
+from gridloom.io.text.sheets import SPACES, Row
+from .header_rows import Header, filled, find_header, is_value, names_time, width_of
+from .names import word_of
+from .notes import is_label, stated_sampling, titles_beside_notes
+from .table import Sampling, Title
+from .titles import column_titles
+
+
+class Heading(NamedTuple):
+    place: str
+    first: int  # the position of the first row of values
+    width: int  # which no row may pass
+    titles: dict[int, Title]
+    sampling: Sampling | None = None
+    remark: str = ""
+
+
+def mended(rows: list[Row], lines: list[bytes], separator: str) -> list[Row]:
+    """Put names together again that were split at a separator inside them, if the header then matches the values."""
+    header = find_header(rows)
+    if header is None:
+        return rows
+    width, rows = max(map(width_of, rows[header.first :])), list(rows)
+    for at in header.rows:
+        row, line = rows[at], lines[at].decode(errors="replace").strip()
+        others = [_rejoined(row, separator)]
+        if separator == SPACES:
+            bare = line.lstrip("#%!/; ")
+            others = [[*re.split(r"\s{2,}|\t", bare)], *others, _with_units_attached(row)] * ('"' not in line)
+            others.insert(0, row[1:] if re.fullmatch(r"[#%!/;]+", str(row[0])) else row)
+        if len(row) > width:
+            rows[at] = next((each for each in others if len(each) == width), row)
+        elif len(row) == width - 1 and all(map(numerals.is_number, row)):
+            rows[at] = ["", *row]  # numbers of buses, with nothing over the time
+    return rows
+
+
+def heading_of(rows: list[Row], lines: Sequence[int], source: str, separator: str) -> Heading | None:
+    """`source` reads well before one of the `lines`. A workbook has no `separator`."""
+    if beside := titles_beside_notes(rows):
+        first = next(at for at, row in enumerate(rows) if filled(row))
+        return Heading(f"{source} {lines[first]}", first, max(map(len, rows)), beside)
+    header = find_header(rows)
+    if header is None:
+        return None
+    body, sampling = rows[header.first :], stated_sampling(rows[: header.first])
+    width = max(map(width_of, body))
+    if earlier := _values_above(rows, header):
+        warn(f"{source} {listing(lines[at] for at in earlier)}: left out, because it is above the header.")
+    if header.names is None or _is_title(rows, header, header.names, width, separator):
+        title = "" if header.names is None else f", as {quoted(' '.join(map(str, rows[header.names])))} does not fit it"
+        unnamed = dict.fromkeys(range(width), Title(""))
+        place = f"{source} {lines[header.first]}"
+        return Heading(place, header.first, width, unnamed, sampling, f"the table has no header{title}")
+    place = f"{source} {lines[header.names]}"
+    titles, used = column_titles(rows, header, header.names, width)
+    longest = max(map(len, body))
+    while len(titles) > width and _heads_no_values(titles[-1].name, len(titles) > longest, sampling):
+        titles.pop()
+    for at in used if separator == SPACES else ():
+        if len(rows[at]) != width and (at != header.names or len(titles) > width):
+            raise GridloomError(
+                f"{source} {lines[at]}: the header has {len(rows[at])} cells here, and the rows have {width}. Give one "
+                "for each column: in quotation marks if it holds a space, and - for no unit."
+            )
+    if len(titles) > longest:
+        warn(
+            f"{place}: the header has {len(titles)} names, and the rows have {longest} cells. They are matched from "
+            "the left, which is wrong if a name holds the separator: put such a name in quotation marks."
+        )
+    for at in header.rows:
+        has_numbers = at > header.names and any(map(numerals.is_number, rows[at]))
+        if at not in used and (has_numbers or at == header.units):
+            warn(f"{source} {lines[at]}: this row of the header, {quoted(' '.join(map(str, rows[at])))}, is not used.")
+    return Heading(place, header.first, len(titles), dict(enumerate(titles)), sampling)
+
+
+def _rejoined(row: Row, separator: str) -> Row:
+    """A name goes on until its brackets and its single quotation marks are closed."""
+    cells: list[str] = []
+    for cell in map(str, row):
+        last = cells[-1] if cells else ""
+        is_open = sum(map(last.count, "([")) > sum(map(last.count, ")]"))
+        if is_open or (last.startswith("'") and not last[1:].endswith("'")):
+            cells[-1] += separator + cell
+        else:
+            cells.append(cell)
+    return [*cells]
+
+
+def _with_units_attached(row: Row) -> Row:
+    """For "Time / ms" and "U in kV"."""
+    return [*re.sub(r"\0(in|/)\0", r" \1 ", "\0".join(map(str, row))).split("\0")]
+
+
+def _values_above(rows: list[Row], header: Header) -> list[int]:
+    def shape(row: Row) -> list[tuple[bool, bool]]:
+        return [(numerals.is_number(cell), is_value(cell)) for cell in row[: min(width_of(row), 64)]]
+
+    usual = shape(rows[header.first])
+    earlier = [at for at in range(min(header.rows, default=0)) if shape(rows[at]) == usual]
+    return earlier if len(usual) > 1 and usual[0][1] else []
+
+
+def _is_title(rows: list[Row], header: Header, names: int, width: int, separator: str) -> bool:
+    """Whether the words above the values are no names for them."""
+    row = rows[names]
+    if names_time(row) or header.units is not None:
+        return False
+    if separator == SPACES:
+        return len(row) != width
+    is_apart = not filled(rows[names + 1]) or any(map(is_value, row))
+    return width_of(row) < width and ((width_of(row) == 1) or (is_apart and len(row) < width))
+
+
+def _heads_no_values(name: str, is_past_all_cells: bool, sampling: Sampling | None) -> bool:
+    is_optional = is_past_all_cells and word_of(name) == "comment"
+    return (not name and is_past_all_cells) or is_optional or (sampling is not None and (not name or is_label(name)))
