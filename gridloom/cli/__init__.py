@@ -91,3 +91,7 @@ def main(arguments: list[str] | None = None) -> None:
         except GridloomError as error:
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(1)
+        except MemoryError as error:
+            detail = f" ({error})" if str(error) else ""
+            print(f"Error: The memory ran out{detail}. Ask for fewer rows, variables or particles.", file=sys.stderr)
+            sys.exit(1)

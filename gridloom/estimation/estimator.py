@@ -17,7 +17,8 @@ from gridloom.simulation import ON_A_TICK, OperatingPoint, Signals
 from .distributed.coordinator import Coordinator
 from .distributed.messages import Sharing
 from .distributed.partition import Partition
-from .filters.integral import DEFAULT_SAMPLES, window_kernels
+from .filters.integral import DEFAULT_SAMPLES, check_window, window_kernels
+from .filters.record import check_room
 from .mismatch.adaptive import AdaptiveTracker
 from .mismatch.choice import tracker_for
 from .plants.linear import LinearPlant
@@ -170,6 +171,7 @@ class Estimator:
             raise GridloomError('Only the integral observer has kernels. Give method="integral", and no parts.')
         problem = plant.problem
         dt, n = checked_number(dt, "dt", positive=True), problem.n_states
+        check_window(problem, (problem.options.window or 0.0) / dt)
         count = int(np.ceil(problem.options.window / dt - ON_A_TICK)) if problem.options.window else DEFAULT_SAMPLES
         found = window_kernels(plant, [dt] * count, np.ones((count + 1, len(problem.measured)), bool))
         if found is None:
@@ -213,6 +215,7 @@ def check_smoothing(is_asked: bool, method: str | None) -> None:
 def track(
     problem: Problem, tracker: Tracker | AdaptiveTracker, table: Table, covariance: bool, smooth: bool
 ) -> Estimate:
+    check_room(len(table.times), [problem.size], covariance, smooth)
     records = tracker.run(table.times, table.values, covariance, smooth)
     findings = [each for each in tracker.findings() if not each.end < table.times[0]]
     return Estimate(problem.model, Trail(records, table.columns, findings), problem)

@@ -13,6 +13,7 @@ from gridloom.compiler import Compiled, Names, Point, Samples, compiled
 from gridloom.errors import GridloomError
 from gridloom.files import PathLike
 from gridloom.lazy_pandas import data_frame, pd
+from gridloom.memory import FLOAT, check_memory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -111,6 +112,8 @@ class Signals:
         return data_frame(self._read(list(map(self._model.slot, names))).T, self.time, "time", names)
 
     def _read(self, slots: list[int]) -> np.ndarray:
+        request = f"A table of {len(slots):,} variables at {len(self.time):,} times"
+        check_memory(FLOAT * len(slots) * len(self.time), request, "Name fewer variables.")
         pieces = [segment.read(slots) for segment in self._segments]
         return pieces[0] if len(pieces) == 1 else np.hstack([np.zeros((len(slots), 0)), *pieces])
 

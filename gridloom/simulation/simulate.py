@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, compiled
 from gridloom.errors import GridloomError, check_whole, checked_number, listing, warn
+from gridloom.memory import FLOAT, check_memory
 from gridloom.numerics import ROUNDING
 from .events import Event, timeline
 from .progress import Progress, progress_bar
@@ -21,7 +22,6 @@ from .time_domain.clocks import Randomness, multiples
 from .time_domain.engines import Solver, Stopped
 from .time_domain.runner import Runner, Stretch
 
-_MOST_ROWS = 500_000_000  # 4 GB of times alone
 _MOST_UNEVEN = 1e6  # dt over the shortest gap, so that this stays well above the runner's resolution
 _HAIR = 1e-9  # by which a typed dt may pass the run's length
 
@@ -59,7 +59,7 @@ def simulate(
     If the run diverges or is interrupted, the exception's `run` holds the rows so far.
     """
     model, solver = initialized(compiled(network), backend), Solver(method, step, rtol, atol, backend)
-    grid, dt = _output_times(until, dt, times)
+    grid, dt = _output_times(until, dt, times, model)
     check_whole(0 if seed is None else seed, "The seed", 0)
     seed = secrets.randbits(63) if seed is None else int(seed)
     runner = Runner(grid, dt, solver, Randomness(seed) if noise else None)
@@ -84,14 +84,19 @@ def _stretches(model: Compiled, events: Iterable[Event], end: float, resolution:
     return [*early, Stretch(stages[-1][1], stages[-1][0], end)]
 
 
-def _output_times(until: float | None, dt: float | None, times: ArrayLike | None) -> tuple[np.ndarray, float]:
+def _output_times(
+    until: float | None, dt: float | None, times: ArrayLike | None, model: Compiled
+) -> tuple[np.ndarray, float]:
     if (until is None) == (times is None):
         raise GridloomError("Say how long to simulate: give either until=... or times=[...].")
     dt = None if dt is None else checked_number(dt, "dt", positive=True)
+    row = FLOAT * (len(model.states) + 2)  # with its time, which the result copies
     if times is not None:
         try:
+            count = len(times) if isinstance(times, Sized) else 1
+            check_memory(count * row, f"A run with {count:,} times", "Give fewer times.")
             grid = np.array(times, dtype=float)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             grid = np.zeros(0)
         rising = grid.ndim == 1 and grid.size and np.isfinite(grid).all() and (np.diff(grid) > 0).all()
         if not rising or grid[0] < 0 or grid[-1] == 0:
@@ -100,6 +105,8 @@ def _output_times(until: float | None, dt: float | None, times: ArrayLike | None
         return grid, dt or float(min(np.median(gaps[gaps > 0]), _MOST_UNEVEN * gaps[gaps > 0].min()))
     until = checked_number(until, "until", positive=True)
     dt = dt or until / 1000
-    if not 1 - _HAIR <= until / dt <= _MOST_ROWS:
-        raise GridloomError(f"until = {until:g} and dt = {dt:g} give {until / dt:.3g} steps. Choose another dt.")
+    if not dt or until / dt < 1 - _HAIR:
+        raise GridloomError(f"until = {until:g} and dt = {dt:g} give no whole step. Choose another dt.")
+    request = f"until = {until:g} and dt = {dt:g} give {until / dt:.3g} rows, which"
+    check_memory(until / dt * row, request, "Make dt larger, or until smaller.")
     return multiples(dt, 0, math.floor(until / dt * (1 + ROUNDING)) + 1), dt

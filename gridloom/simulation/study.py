@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import inspect
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from typing import Any
 
 import numpy as np
 
 from gridloom.errors import GridloomError, check_whole, collected_warnings, warn
 from gridloom.lazy_pandas import pd
+from gridloom.memory import FLOAT, PROCESS, check_memory
 from .progress import Progress, progress_bar
 
 Outcome = tuple[int, dict[str, Any], list[str]]
@@ -38,6 +41,7 @@ def study(
     for name, value, least in (("runs", runs, 1), ("seed", seed, 0), ("workers", 1 if workers is None else workers, 1)):
         check_whole(value, name, least)
     over = _checked_sweep({} if over is None else over)
+    _check_size(runs, [len(each) for each in over.values()], workers if client is None else 1)
     _check_function(function, ["seed", *over])
     if client is not None and not hasattr(client, "submit"):
         raise GridloomError(f"client is {client!r}. Give a distributed.Client, or leave it out.")
@@ -62,12 +66,31 @@ def study(
 
 def _checked_sweep(over: Any) -> dict[str, list]:
     if isinstance(over, Mapping) and all(isinstance(name, str) and name not in ("run", "seed") for name in over):
+        _check_size(1, [_length(each) for each in over.values() if isinstance(each, Sized)], 1)
         lists = {
             name: list(each) for name, each in over.items() if isinstance(each, Iterable) and not isinstance(each, str)
         }
         if all(lists.get(name) for name in over):
             return lists
     raise GridloomError('over maps names other than "run" and "seed" to lists of values, as in {"R": [4, 5]}.')
+
+
+def _length(values: Sized) -> int:
+    try:
+        return len(values)
+    except OverflowError:  # a range
+        return sys.maxsize
+    except TypeError:  # an array with no axis
+        return 1
+
+
+def _check_size(runs: int, lengths: list[int], workers: int | None) -> None:
+    """Each call has a row and its arguments, and each of those is a dict."""
+    calls = int(runs) * math.prod(lengths)
+    request = f"runs = {runs:,}" + f" at each of the {math.prod(lengths):,} combinations in over" * bool(lengths)
+    check_memory(calls * (2 * sys.getsizeof({"seed": 0}) + FLOAT), request, "Ask for fewer.")
+    if calls > 1:
+        check_memory(int(workers or 1) * PROCESS, f"workers = {workers}", "Give about as many as there are cores.")
 
 
 def _check_function(function: Callable[..., Any], names: list[str]) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from gridloom.blocks import Block
 from gridloom.compiler import Compiled
 from gridloom.errors import GridloomError, suggest, warn
+from gridloom.estimation.filters.record import check_room
 from gridloom.estimation.mismatch.choice import adapts
 from gridloom.estimation.problem.data import Columns, Table
 from gridloom.estimation.problem.options import Options
@@ -60,6 +61,7 @@ class Coordinator:
         return str(self._all("method")[0])
 
     def run(self, table: Table, keep_covariance: bool, has_findings: bool = True) -> DistributedEstimate:
+        check_room(len(table.times), [len(part.states) for part in self.parts], keep_covariance, False)
         for t, row in zip(table.times.tolist(), table.values, strict=True):
             self._take(t, row, keep_covariance)
         results = self._all("results")

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gridloom.estimation.plants.base import Plant, Sample
+from gridloom.memory import FLOAT, check_memory
 from gridloom.numerics import TINY, jit
 from gridloom.numerics.filters import cloud
 from gridloom.numerics.filters.normals import standard_normals
@@ -23,6 +24,9 @@ class Cloud(Filter):
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
         options = plant.problem.options
+        # A member is held before and after a step and as scratch, with its readings, its weight and its parent.
+        size = int(options.particles) * FLOAT * (3 * len(self.x) + len(plant.problem.measured) + 5)
+        check_memory(size, f"particles = {options.particles:,} of {len(self.x)} states", "Use fewer.")
         self.random = np.random.Generator(np.random.SFC64(options.seed))
         self.X = np.repeat(self.x[:, None], options.particles, axis=1)
         self.weights = np.full(options.particles, 1 / options.particles)

@@ -10,6 +10,8 @@ from scipy import linalg
 from gridloom.estimation.plants.base import Plant, Sample, interval_key
 from gridloom.estimation.plants.cache import Recent
 from gridloom.estimation.plants.linear import LinearPlant
+from gridloom.estimation.problem.problem import Problem
+from gridloom.memory import FLOAT, check_memory
 from gridloom.numerics import SINGULAR_SHARE, TINY
 from .base import Innovation, whitener_of_some
 from .extended import Extended
@@ -28,12 +30,19 @@ class Kernels(NamedTuple):
     covariance: np.ndarray
 
 
+def check_window(problem: Problem, samples: float) -> None:
+    n, m = problem.n_states, len(problem.measured)
+    request = f"A window of {samples:.3g} samples"
+    check_memory(samples * FLOAT * (2 * n * n + 3 * n * m + m * m), request, "Make window shorter.")
+
+
 def window_kernels(plant: LinearPlant, intervals: list[float], used: np.ndarray) -> Kernels | None:
     """Fit the state at the window's start by an orthogonal factorisation, and carry it forward. None if it is hidden.
 
     The textbook form inverts the Gramian of exp(−A·t), which for a power system is singular to working precision.
     """
     problem, n, H = plant.problem, plant.problem.n_states, plant.H[:, : plant.problem.n_states]
+    check_window(problem, len(intervals))
     steps = [plant.step(h) for h in intervals]
     weights = {}
     for mask in np.unique(used, axis=0):

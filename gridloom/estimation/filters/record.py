@@ -10,7 +10,16 @@ import numpy as np
 from gridloom.compiler import Samples
 from gridloom.estimation.plants.base import Plant
 from gridloom.estimation.problem.problem import Problem
+from gridloom.memory import FLOAT, check_memory
 from gridloom.numerics.filters import kalman
+
+
+def check_room(rows: int, sizes: list[int], covariance: bool, smooth: bool) -> None:
+    """For the records of filters of these `sizes`. A smoother keeps two more matrices in each row."""
+    matrices, option = (3, "smooth") if smooth else (1, "keep_covariance") if covariance else (0, "")
+    request = f"{option or 'An estimate'} for {rows:,} rows of {sum(sizes):,} states"
+    fix = f"Drop {option}, or give fewer rows at a time." if option else "Give fewer rows at a time."
+    check_memory(FLOAT * rows * sum(2 * n + matrices * n**2 for n in sizes), request, fix)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from gridloom.compiler import Compiled, as_list
 from gridloom.errors import GridloomError, check_choice, check_whole, checked_number, listing, suggest
+from gridloom.memory import FLOAT, check_memory
 from gridloom.numerics.jit import BACKENDS
 from gridloom.simulation import Event, Start
 
@@ -104,6 +105,8 @@ class Options:
         for key, least in (("particles", 2), ("iterations", 1), ("seed", 0)):
             if (value := getattr(self, key)) is not None:
                 check_whole(value, key, least)
+        # That of the smallest model, so that nothing is posed or fitted first.
+        check_memory(int(self.particles or 0) * 9 * FLOAT, f"particles = {self.particles}", "Use fewer.")
         for key in ("gate", "window"):
             if getattr(self, key) is not None:
                 checked_number(getattr(self, key), key, positive=True)

@@ -10,6 +10,7 @@ from gridloom.blocks import Block
 from gridloom.compiler import Compiled, Samples, fitting, tangent
 from gridloom.compiler.block_queries import latches
 from gridloom.errors import GridloomError, checked_number, listing, suggest
+from gridloom.memory import FLOAT, check_memory
 from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.threads import one_thread
 from .limits import Bounds, Limits
@@ -95,6 +96,8 @@ class Problem:
         self._guesses, self.drifts = np.reshape(list(learned.values()), (-1, 2)).T
         self.carried = np.concatenate([np.arange(self.n_states), self.input_places[self.noisy]])
         self.size = len(self.carried)
+        # The covariance, the noise and the transition are each a full matrix.
+        check_memory(3 * FLOAT * self.size**2, f"One filter of {self.size:,} states", "Estimate in parts.")
 
     def _noise_places(self) -> tuple[list[int], list[int]]:
         """Where in v the white noises are, and where those that are new in each sample."""

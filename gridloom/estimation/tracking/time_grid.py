@@ -6,6 +6,7 @@ import numpy as np
 
 from gridloom.estimation.plants.base import TYPICAL_ROWS
 from gridloom.estimation.problem.problem import Problem
+from gridloom.memory import FLOAT, check_memory
 from gridloom.simulation import ON_A_TICK, SAME_TIME, schedules
 
 _JITTER = 0.1  # a time stamp this share of an interval before a tick counts as at the tick
@@ -26,6 +27,8 @@ def stops_for(problem: Problem, before: float, times: np.ndarray, planned: bool)
         gaps = np.diff(times[:TYPICAL_ROWS], prepend=before)
         slack = _JITTER * min(1.0, np.median(gaps[gaps > 0]) / period) if gaps.any() else ON_A_TICK
         first, ticks = np.floor(before / period + slack), np.floor(times / period + slack)
+        request = f"Rows that span {ticks[-1] - first:.3g} of the model's periods of {period:g} s"
+        check_memory((ticks[-1] - first) * FLOAT * 2 * (problem.size + 1), request, "Check the unit of their times.")
         extra = np.setdiff1d(np.arange(first + 1, ticks[-1]), ticks) * period
         before, times = first * period, ticks * period
     elif planned:

@@ -8,11 +8,12 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from gridloom.errors import GridloomError
+from gridloom.errors import GridloomError, warn
 from gridloom.io.text.decoding import quoted
 from .timestamps import DAY, Place, Times, from_stamps, has_date_digits
 
 _ORDERS = {True: ["%d%m%y", "%d%m%Y"], False: ["%y%m%d", "%Y%m%d", "%m%d%y", "%m%d%Y"]}  # by whether the day is first
+_JUMP = 1.5  # of the usual step: nearer to two steps than to one
 
 
 def clock_seconds(
@@ -37,23 +38,28 @@ def clock_seconds(
     # No day has 100,000 seconds.
     if is_stated or (has_date and (is_padded or digits.max() >= 100000)):
         return clock
-    plain, decoded = _unevenness(np.diff(digits)), _unevenness((np.diff(clock) + DAY / 2) % DAY - DAY / 2)
-    if decoded < plain - 1:  # by the 40 that a clock skips at the end of a minute, and not by rounding
-        return clock
-    if decoded <= plain + 1 and np.ptp(digits // 100) > 0 and (is_padded or digits.min() >= 100000):
-        if not has_milliseconds:
-            raise GridloomError(
-                f"{place(0)}: the time {counts[0]} could be seconds or a time of day. "
-                f'Give time="{name} [s]" or time="{name} [hhmmss]".'
-            )
-    return None
+    is_clock = _judged_by_steps(digits, clock)
+    if is_clock is None and not has_milliseconds:
+        doubt = f"{place(0)}: the time {counts[0]} could be seconds or a time of day"
+        fix = f'Give time="{name} [s]" or time="{name} [hhmmss]".'
+        if np.ptp(digits // 100) > 0 and (is_padded or digits.min() >= 10000):
+            raise GridloomError(f"{doubt}. {fix}")
+        if digits.min() >= 100000:  # inside one minute, only the origin is in doubt
+            warn(f"{doubt}, and is read as seconds. {fix}")
+    return clock if is_clock else None
 
 
-def _unevenness(steps: np.ndarray) -> float:
-    steps = np.abs(steps[steps != 0])
-    if len(steps) == 1:
-        return float(steps[0]) if steps[0] % 100 else 0.0  # a single step has only its size
-    return float(np.abs(steps - np.median(steps)).sum()) if steps.size else 0.0
+def _judged_by_steps(digits: np.ndarray, clock: np.ndarray) -> bool | None:
+    """A clock's digits jump at the end of a minute or an hour, and its time does not. None if the rows pass no end."""
+    plain, decoded = np.abs(np.diff(digits)), np.abs((np.diff(clock) + DAY / 2) % DAY - DAY / 2)
+    plain, decoded = plain[plain > 0], decoded[plain > 0]
+    at_an_end = plain - decoded > (plain - decoded).min(initial=np.inf) + 1
+    if not at_an_end.any():
+        return None
+    jumps = [np.median(steps[at_an_end]) / np.median(steps[~at_an_end]) for steps in (decoded, plain)]
+    if jumps[0] <= _JUMP < jumps[1]:
+        return True
+    return None if jumps[1] > _JUMP and digits.min() >= 100000 else False
 
 
 def as_stamps(counts: np.ndarray, cells: pd.Series, unit: str) -> list[str]:
@@ -86,7 +92,7 @@ def on_days(clock: np.ndarray, dates: Sequence[str], dayfirst: bool | None, plac
 
 
 def _days_of_digits(dates: Sequence[str], dayfirst: bool | None, place: Place) -> Times:
-    """Of the orders of day, month and year, the one that keeps the days closest. Where several do, there is no start."""
+    """Read in the order of day, month and year that keeps the days closest. If several do, there is no start."""
     codes, distinct = pd.factorize(np.array(dates, dtype=object))
     readings = set()
     for order in _ORDERS[True] + _ORDERS[False] if dayfirst is None else _ORDERS[dayfirst]:

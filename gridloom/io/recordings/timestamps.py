@@ -32,7 +32,7 @@ _STAMP = re.compile(
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?",
     re.ASCII | re.IGNORECASE,
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)((?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?)", re.ASCII)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)((?:[.,]\d+)?(?:Z|[+-][\d:]{4,5})?)", re.ASCII)
 _DURATION = re.compile(r"-?\d+ days?,? \+?\d\d?:\d\d:\d\d(?:\.\d+)?", re.ASCII)  # as pandas writes one
 _SHORT_STEP = 1e-3  # as days, a minute and a half: a recording in days has shorter steps
 

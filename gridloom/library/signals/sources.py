@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from gridloom.blocks import Block, Eq, Input, Output, Parameter, Scheduled
 from gridloom.blocks.access import checked
 from gridloom.errors import GridloomError
+from gridloom.memory import FLOAT, check_memory
 from .arithmetic import EitherKind
 
 Schedule = tuple[np.ndarray, np.ndarray]
@@ -88,7 +89,11 @@ class RandomSteps(Block):
     start = Parameter(0.0, unit="s", at_least=0, doc="time of the first step")
 
     def _schedule(self, values: Mapping[str, Any], until: float, random: Random) -> Schedule:
-        count = 0 if random is None else max(0, int((until - values["start"]) / values["interval"]) + 2)
+        steps = (until - values["start"]) / values["interval"]
+        if random is not None:
+            request = f"{self.name}.interval = {values['interval']:g} gives {steps:.3g} steps, which"
+            check_memory(4 * FLOAT * steps, request, "Make it longer.")  # a time and a value, each copied once
+        count = 0 if random is None else max(0, int(steps) + 2)
         draws = np.zeros(0) if random is None else random.standard_normal(count)
         times = values["start"] + values["interval"] * np.arange(count)
         return times, (values["mean"] + values["sigma"] * draws)[:, None]

@@ -17,6 +17,7 @@ from gridloom.compiler import (
     symbolic_matrices,
 )
 from gridloom.errors import GridloomError, listing, warn
+from gridloom.memory import FLOAT, check_memory
 from gridloom.simulation.results import OperatingPoint, point_behind
 from gridloom.simulation.start import slots_at
 from gridloom.simulation.steady.periodic import oscillating
@@ -61,6 +62,9 @@ def linearize(
         raise GridloomError(
             f"{dynamics.n_states} states are too many for dense matrices. Linearise a part of the network."
         )
+    size = FLOAT * (dynamics.n_states + len(outputs)) * (dynamics.n_states + len(inputs))
+    request = f"A linear model of {dynamics.n_states:,} states, {len(inputs):,} inputs and {len(outputs):,} outputs"
+    check_memory(size, request, "Name fewer, or linearise a part of the network.")
     t, v = _point(plain, model, dynamics, at)
     places = dynamics.place[driving]
     A, B, C, D = state_space(dynamics, t, v, places)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gridloom.compiler import Compiled, Dynamics, Samples
 from gridloom.errors import GridloomError
+from gridloom.memory import FLOAT, check_memory
 from gridloom.numerics.integrators.sample_instants import merge
 from .clocks import Clocks, Randomness
 from .engines import ExactEngine, ImplicitEngine, Solver, Stopped
@@ -18,7 +19,7 @@ from .hosted_blocks import Hosts
 
 _DRAWS_AT_ONCE = 1_000_000
 _WORK_AT_ONCE = 5e8  # multiplications between two looks at the keyboard, for exact steps
-_MOST_BYTES = 16e9
+_PIECE_BYTES = 88  # of a tuple of two floats in a list, which shares one with the next
 RESOLUTION = 1e-8, 1e-15  # of dt, and of the run's length, which is its rounding error
 _SHORTEST_PERIOD = 100  # in resolutions, so that no two ticks merge
 
@@ -90,14 +91,16 @@ class Runner:
     def _space(self, clocks: Clocks, rows: int) -> np.ndarray:
         if clocks.shortest < _SHORTEST_PERIOD * self.resolution:
             raise GridloomError(f"A sample period of {clocks.shortest:g} s is too short beside dt. Make dt smaller.")
-        if 8 * rows * len(clocks.recorded) > _MOST_BYTES:
-            raise GridloomError(f"{rows} rows of {len(clocks.recorded)} values need over 16 GB. Make dt larger.")
+        request = f"A run of {rows:,} rows of {len(clocks.recorded):,} values"
+        check_memory(FLOAT * rows * len(clocks.recorded), request, "Make dt larger, or until smaller.")
         return np.empty((rows, len(clocks.recorded)))
 
     def _pieces(self, clocks: Clocks, start: float, end: float, work: int) -> list[tuple[float, float]]:
         """Spans short enough for their noise to fit in memory, and for Ctrl-C to be seen. A step costs `work`."""
         rate = clocks.draws_per_second + 1 / self.dt
         load = max(rate / _DRAWS_AT_ONCE, rate * work / _WORK_AT_ONCE)
+        request = f"A run of {(end - start) * rate:.3g} steps and samples"
+        check_memory((end - start) * load * _PIECE_BYTES, request, "Make dt and the sample periods larger.")
         edges = np.linspace(start, end, max(1, math.ceil((end - start) * load)) + 1)
         edges[1:-1] = np.clip(np.round(edges[1:-1] / self.dt) * self.dt, start, end)
         return list(pairwise(edges.tolist()))

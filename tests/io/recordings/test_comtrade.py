@@ -21,7 +21,7 @@ CONFIG = """Station,Relay,{year}
 1
 """
 CODES = {"BINARY": "h", "BINARY32": "i", "FLOAT32": "f"}
-MISSING = {"ASCII": 99999, "BINARY": -(2**15), "BINARY32": -(2**31), "FLOAT32": float("nan")}
+MISSING = {"ASCII": "", "BINARY": -(2**15), "BINARY32": -(2**31), "FLOAT32": float("nan")}
 
 
 def config(kind="ASCII", year=2013, rates="1\n1000,4", side="P"):
@@ -134,3 +134,35 @@ def test_a_cut_off_recording_keeps_its_whole_samples(read, kind):
 def test_refusals(read, cfg, dat, message):
     with pytest.raises(gl.GridloomError, match=message):
         read(cfg, dat)
+
+
+@pytest.mark.parametrize(("year", "expected"), [(1999, np.nan), (2001, np.nan), (2013, 50_000_500)])
+def test_99999_is_missing_only_up_to_1999(read, year, expected):
+    assert_array_equal(read(config(year=year), samples(volts=(2, 99999, 4, 6)))["VA"], [2000, expected, 3000, 4000])
+
+
+@pytest.mark.parametrize("pause", [0, 2.5])
+@pytest.mark.parametrize(
+    ("rate", "tick", "multiplier"), [(960, 1e3, 1000), (960, 1e3, 1), (4800, 1e3, 1), (96e4, 1, 1)]
+)
+def test_rounded_stamps_are_no_pauses(read, rate, tick, multiplier, pause):
+    times = np.arange(192) / rate + pause * (np.arange(192) >= 96)
+    stamps = (np.round(times * 1e6 / tick) * tick / multiplier).astype(int)
+    cfg = config(rates=f"1\n{rate:g},192").replace(b"ASCII\n1", f"ASCII\n{multiplier}".encode())
+    assert_allclose(read(cfg, samples(stamps=stamps, volts=[1] * 192)).index, times, rtol=1e-14)
+
+
+@pytest.mark.parametrize("kind", ["ASCII", "BINARY"])
+@pytest.mark.parametrize("mark", ["--- file type  {} ---", "-- file type  {} ---", "---File Type:{}---"])
+def test_spellings_of_a_combined_files_sections(tmp_path, mark, kind):
+    cfg, hdr, dat = (f"{mark.format(each)}\n".encode() for each in ("CFG", "HDR", "DAT"))
+    (tmp_path / "a.cff").write_bytes(cfg + config(kind) + hdr + b"\n" + dat + samples(kind))
+    assert list(gl.read_measurements(tmp_path / "a.cff")["VA"]) == [2000, 500, 3000, 4000]
+
+
+@pytest.mark.filterwarnings("ignore:.*does not state its encoding")
+@pytest.mark.parametrize(
+    "name", ["Tensão de Medição", "SUBESTAÇÃO", "Größe", "Phase créée", "Jännite pää", "Ação nº 1"]
+)
+def test_latin_names_with_accents_in_a_row(read, name):
+    assert name in read(config().decode().replace("VA", name).encode("latin-1"), samples())

@@ -17,16 +17,6 @@ SEMICOLONS = CLEAN.replace(",", ";")
 COMMAS = "time;Süd 1.v (kV);lcl1.i_s.std\n0,5;1,25;-3\n1,5;2,5;4000\n2,5;3,75;5\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return gl.read_measurements(path, **options)
-
-    return read
-
-
 def assert_clean(frame):
     index = pd.Index([0.5, 1.5, 2.5], name="time")
     expected = pd.DataFrame({"Süd 1.v": [1250.0, 2500, 3750], "lcl1.i_s.std": [-3.0, 4000, 5]}, index=index)

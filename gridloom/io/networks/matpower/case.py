@@ -10,6 +10,7 @@ import numpy as np
 from gridloom.files import PathLike
 from gridloom.io.networks.grid.opening import LineError, naming, read_text
 from gridloom.io.networks.grid.records import BUS_KINDS, Branch, Bus, Generator, GridData, Load, Shunt
+from gridloom.io.text.packing import plain_name
 from .matlab.arrays import Matrix
 from .matlab.interpreter import Variable, evaluate
 from .matlab.parser import parse
@@ -36,7 +37,7 @@ def read_matpower(path: PathLike, *, encoding: str | None = None) -> GridData:
     text = read_text(path, encoding)
     with naming(path), np.errstate(all="ignore"):
         fields = _case_fields(text)
-        grid = GridData(Path(path).stem, _base_mva(fields["baseMVA"]), unsupported=_unsupported(fields))
+        grid = GridData(plain_name(Path(path)).stem, _base_mva(fields["baseMVA"]), unsupported=_unsupported(fields))
         bus, gen, branch = (_Table(name, fields[name]) for name in _COLUMNS)
         _add_buses(grid, bus, fields.get("bus_name"))
         _add_generators(grid, gen, bus["BUS_I"])

@@ -10,6 +10,7 @@ from gridloom.files import PathLike, suffix_of
 from gridloom.io.networks.grid.opening import LineError, naming, read_text
 from gridloom.io.networks.grid.records import BUS_KINDS, Branch, Bus, Control, Generator, GridData, Load, Shunt
 from gridloom.io.networks.psse import dc_lines
+from gridloom.io.text.packing import plain_name
 from .fields import Record
 from .layouts import MOST_BLOCKS
 from .rawx import rawx_records
@@ -25,8 +26,9 @@ def read_raw(path: PathLike, *, encoding: str | None = None) -> GridData:
     """Read a case. Taps, phase shifts and switched shunts have the values that the file stores."""
     text = read_text(path, encoding)
     with naming(path):
-        records = (rawx_records if suffix_of(path) == ".rawx" else raw_records)(text)
-        case = _Case(next(records), Path(path).stem)
+        name = plain_name(Path(path))
+        records = (rawx_records if suffix_of(name) == ".rawx" else raw_records)(text)
+        case = _Case(next(records), name.stem)
         for record in records:
             case.add(record)
         return case.finished()

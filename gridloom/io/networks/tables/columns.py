@@ -10,7 +10,7 @@ from gridloom.blocks import Frame, Input, Parameter
 from gridloom.errors import GridloomError, suggest
 from gridloom.io.text.decoding import quoted
 from gridloom.io.text.units import lookup
-from .vocabulary import plain
+from .vocabulary import POSITION, TYPES, plain, settable
 
 _OTHER_NAMES = {
     "v_set": "voltage vo v0", "voltage": "vo v0", "omega_set": "wo w0", "omega_c": "wc",
@@ -37,6 +37,12 @@ def model_unit(unit: str, frame: str) -> str:
     """A declared unit as a header spells it."""
     unit = unit.replace("Ω", "ohm")
     return "pu" if frame == "phasor" and unit in _PER_UNIT else unit
+
+
+def is_parameter(name: str) -> bool:
+    """Whether any type takes a column of this name."""
+    known = {*POSITION, *AT_FREQUENCY, *" ".join(_OTHER_NAMES.values()).split()}
+    return plain(name) in map(plain, known.union(*map(settable, TYPES.values())))
 
 
 def find_column(header: object, owner: str, members: Mapping[str, Parameter | Input], frame: Frame) -> Column:

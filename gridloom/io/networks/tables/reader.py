@@ -13,9 +13,11 @@ from gridloom.blocks.access import declared
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.io.networks.json.schema import check_count, inside
 from gridloom.io.text.decoding import quoted
+from gridloom.io.text.packing import plain_name
 from gridloom.simulation import Set
 from .columns import model_unit, split_header, unit_factor
 from .mistakes import Faults, Place
+from .remarks import drop_remarks
 from .rows import BlockTable, Entry, read_events
 from .sections import Section, read_sections
 from .settings import Settings, read_settings
@@ -27,7 +29,10 @@ _SUSPECT_HENRIES = 0.1
 
 def read_tables(path: Path, encoding: str | None = None) -> Diagram:
     faults = Faults()
-    return build(read_sections(path, encoding, faults), path, faults)
+    sections = read_sections(path, encoding, faults)
+    for section in sections.values():
+        drop_remarks(section)
+    return build(sections, path, faults)
 
 
 def build(sections: dict[str, Section], path: Path, faults: Faults) -> Diagram:
@@ -44,7 +49,7 @@ def build(sections: dict[str, Section], path: Path, faults: Faults) -> Diagram:
         faults.add(Place(str(path)), "the tables have no rows. Give generators, lines and loads.")
     if not any(entry.title == "buses" for entry in entries):
         entries = _implied_buses(entries, faults) + entries
-    diagram = Diagram(str(settings.values.get("name", path.stem)))
+    diagram = Diagram(str(settings.values.get("name", plain_name(path).stem)))
     diagram.frame = frame
     with inside(path):
         check_count(len(entries))

@@ -181,7 +181,14 @@ class Finder:
 
     def _fill(self, section: Section, below: list[Numbered], whole_from: float) -> Section:
         """Take in the rows under the header, the first of which may have the units."""
-        width = len(section.header)
+        width = named = len(section.header)
+        surplus = [cell for _, cells in below for cell in cells[width:] if cell != ""]
+        # Past a column of numbers, words are remarks. Past one of names, they may show that a row has slipped.
+        if surplus and column_role(section.header[-1], section.title) in (None, "note"):
+            is_wordy = section.title != "events" or plain(section.header[-1]) != "target"
+            if is_wordy and not any(map(numerals.is_number, surplus)):
+                width = max(len(cells) for _, cells in below)
+                section.header += [""] * (width - named)
         if below and _is_units(below[0][1], section):
             for at, unit in enumerate(below.pop(0)[1][:width]):
                 # Two different units make a header that is refused.
@@ -191,8 +198,8 @@ class Finder:
             if any(cell != "" for cell in cells[width:]):
                 message = f"the row has more cells than the header's {width}. Name every column."
                 self._faults.add(section.at(row), message)
-            elif len(cells) < width and row >= whole_from:
-                message = f"the row has {len(cells)} of the header's {width} cells, and may be cut off. Complete it."
+            elif len(cells) < named and row >= whole_from:
+                message = f"the row has {len(cells)} of the header's {named} cells, and may be cut off. Complete it."
                 self._faults.add(section.at(row), message)
             section.rows.append((row, cells[:width] + [""] * (width - len(cells))))
         return section

@@ -38,7 +38,7 @@ _OTHER_ROLES = {
     "signal": "",
     "note": "notes comment comments description remarks",
 }
-_ROLES = {word: role for role, words in _OTHER_ROLES.items() for word in (role, *words.split())}
+ROLES = {word: role for role, words in _OTHER_ROLES.items() for word in (role, *words.split())}
 
 # These two take plain numbers, but hand them to inner blocks instead of declaring them.
 _ASSEMBLED = (GridFormingInverter, GridFollowingInverter)
@@ -65,7 +65,7 @@ def title_of(cell: object) -> str | None:
 def column_role(header: object, title: str) -> str | None:
     """What a column is, if it is no parameter. One named after its table, as "DG" among generators, holds names."""
     word = plain(re.split(r"[(\[]", str(header))[0])  # "B (uS)" is no bus
-    return "name" if title_of(word.removesuffix("name")) == title else _ROLES.get(word)
+    return "name" if title_of(word.removesuffix("name")) == title else ROLES.get(word)
 
 
 def terminals(kind: type[Block]) -> tuple[str, ...]:

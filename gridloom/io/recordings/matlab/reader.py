@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -62,7 +61,7 @@ def read_matlab(data: bytes, source: str, time: str | None, dayfirst: bool | Non
     times = _times(arrays, time)
     groups, rest = _grouped(arrays, times)
     if groups:
-        shared = len(commonprefix([each.path[:-1] for group in groups for each in group[1:]]))
+        shared = _shared_fields([each.path[:-1] for group in groups for each in group[1:]])
         unit = f" [{unit}]" if (unit := split_unit(time or "")[1]) else ""
         tables = [_table(source, group, group[0].values.size, shared) for group in groups]
         recording = tables_recording([(table, table.label(0) + unit) for table in tables], dayfirst)
@@ -95,25 +94,31 @@ def _arrays(value: Any, path: tuple[str, ...], objects: list[str]) -> Iterator[_
         for number, each in enumerate(value, start=1):
             yield from _arrays(each, (*path[:-1], f"{path[-1]}({number})") if value[1:] else path, objects)
     elif isinstance(value, dict):
-        texts = {name.lower(): each for name, each in value.items() if isinstance(each, str) and each}
-        block = texts.get("blockname", "").rpartition("/")[2]
-        label = " ".join((texts.get("label") or texts.get("name") or texts.get("title") or block).split()).strip("<>")
-        lists = {key: it for key, it in value.items() if isinstance(it, list) and all(isinstance(x, str) for x in it)}
-        for name, each in value.items():
-            for array in _arrays(each, (*path, name), objects) if name != "dimensions" else ():
-                if isinstance(each, np.ndarray):
-                    names = [it for key, it in lists.items() if len(it) in each.shape and "unit" not in key.lower()]
-                    units = [it for key, it in lists.items() if len(it) in each.shape and "unit" in key.lower()]
-                    columns = names[0] if names else []
-                    if units and len(units[0]) == len(columns):
-                        columns = [f"{a} [{b}]" if b else a for a, b in zip(columns, units[0], strict=True)]
-                    array.columns = tuple(columns)
-                if path and name.lower() in ("values", "data") and isinstance(each, np.ndarray):
-                    array.path, array.label = path, label
-                    array.unit = texts.get("unit") or texts.get("units", "")
-                elif name == "signals" and not array.label and array.path[-1] == name:
-                    array.path = path or array.path  # a lone signal is called after its variable
-                yield array
+        yield from _fields(value, path, objects)
+
+
+def _fields(struct: dict[str, Any], path: tuple[str, ...], objects: list[str]) -> Iterator[_Array]:
+    """A struct with a field "values" or "data" is one signal, and its texts describe it."""
+    texts = {name.lower(): each for name, each in struct.items() if isinstance(each, str) and each}
+    block = texts.get("blockname", "").rpartition("/")[2]
+    label = " ".join((texts.get("label") or texts.get("name") or texts.get("title") or block).split()).strip("<>")
+    for name, value in struct.items():
+        for array in _arrays(value, (*path, name), objects) if name != "dimensions" else ():
+            if isinstance(value, np.ndarray):
+                array.columns = _column_names(struct, value.shape)
+                if path and name.lower() in ("values", "data"):
+                    array.path, array.label, array.unit = path, label, texts.get("unit") or texts.get("units", "")
+            elif path and array.path[-1] == name == "signals":
+                array.path = path  # a lone signal is called after its variable
+            yield array
+
+
+def _column_names(struct: dict[str, Any], shape: tuple[int, ...]) -> tuple[str, ...]:
+    lists = {name.lower(): it for name, it in struct.items() if isinstance(it, list) and len(it) in shape}
+    lists = {name: it for name, it in lists.items() if all(each is None or isinstance(each, str) for each in it)}
+    names = next((it for name, it in lists.items() if "unit" not in name and all(it)), [])
+    units = next((it for name, it in lists.items() if "unit" in name and len(it) == len(names)), [""] * len(names))
+    return tuple(f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=True))
 
 
 def _times(arrays: list[_Array], time: str | None) -> list[_Array]:
@@ -135,6 +140,12 @@ def _times(arrays: list[_Array], time: str | None) -> list[_Array]:
     return rising or [each for each in best.values() if each.path[-1] != "T"]
 
 
+def _shared_fields(paths: list[tuple[str, ...]]) -> int:
+    """How many fields all the paths begin with."""
+    differs = (len(set(fields)) > 1 for fields in zip(*paths, strict=False))
+    return [*differs, True].index(True)
+
+
 def _rises(values: np.ndarray) -> bool:
     return values.dtype.kind != "c" and bool((values[1:] >= values[:-1]).all() and values[-1] > values[0])
 
@@ -145,9 +156,7 @@ def _grouped(arrays: list[_Array], times: list[_Array]) -> tuple[list[list[_Arra
     for array in (each for each in arrays if not any(each is time for time in times)):
         fitting = [at for at, time in enumerate(times) if time.values.size in array.values.shape]
         if fitting:
-            nearest = max(
-                fitting, key=lambda at: (len(commonprefix([times[at].path, array.path])), -len(times[at].path))
-            )
+            nearest = max(fitting, key=lambda at: (_shared_fields([times[at].path, array.path]), -len(times[at].path)))
             groups[nearest].append(array)
         else:
             rest.append(array)
@@ -166,7 +175,7 @@ def _untimed_table(source: str, arrays: list[_Array]) -> tuple[Table, list[_Arra
             largest.values = values.T
     own = [largest, *(each for each in arrays if each is not largest and length in each.values.shape)]
     own = own if has_time else [each for each in arrays if length in each.values.shape]
-    table = _table(source, own, length, len(commonprefix([each.path[:-1] for each in own])))
+    table = _table(source, own, length, _shared_fields([each.path[:-1] for each in own]))
     if has_time and not largest.columns:
         table.titles[0], table.remark = Title("", aliases=(table.titles[0].name,)), "no variable is named as a time"
     return table, [each for each in arrays if length not in each.values.shape]

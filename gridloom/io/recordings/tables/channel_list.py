@@ -28,8 +28,6 @@ def with_listed_names(table: Table, source: Source, encoding: str | None) -> Tab
         if (int(number) - 1) // _CHANNELS_IN_A_FILE + 1 == int(numbered[2])
     ]
     if len(titles) != len(table.titles) - 1:
-        warn(
-            f"{index.path} lists {len(titles)} channels for the {len(table.titles) - 1} of {source.path.name}, and is not used."
-        )
+        warn(f"{index.path} is not used: it has {len(titles)} names for {len(table.titles) - 1} in {source.path.name}.")
         return table
     return replace(table, titles=dict(zip(table.titles, [Title("time", "s"), *titles], strict=True)), remark="")

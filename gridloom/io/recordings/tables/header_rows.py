@@ -61,11 +61,11 @@ def find_header(rows: list[Row]) -> Header | None:
     best, best_score = None, 0.0
     above: list[int] = []
     used = [at for at, row in enumerate(rows) if not all(map(numerals.is_missing, row)) or _is_units_row(row)]
-    for at, following in pairwise([*used, None]):
-        row, below = rows[at], [] if following is None else rows[following]
+    for at, below in zip(used, [*(rows[each] for each in used[1:]), []], strict=True):
+        row = rows[at]
         is_wordy = not any(values[at][key : key + 1]) and (any(map(_is_word, row)) or _is_units_row(row))
         is_heading = is_wordy and not (above and _is_mistyped(rows[above[-1]], row, below, key))
-        is_heading = is_heading or is_note(row) or (best is None and _is_numbering(row, below, key))
+        is_heading = is_heading or is_note(row) or (best is None and _is_numbering(row, below, key, bool(above)))
         if is_heading or (above and _has_no_date(row, below, key)):
             above.append(at)
         elif any(values[at]) and (above or best is None):
@@ -114,22 +114,18 @@ def _is_mistyped(header: Row, row: Row, below: Row, key: int) -> bool:
     return is_header and not (below and _is_word(_cell(below, key)) and not any(map(is_value, below)))
 
 
-def _is_numbering(row: Row, below: Row, key: int) -> bool:
+def _is_numbering(row: Row, below: Row, key: int, has_words_above: bool) -> bool:
     """Whether the row's whole numbers, such as those of buses, are names: it has no time that leads to the next."""
     cells = [str(cell) for cell in row if cell != ""]
     if not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in cells) or not below:
         return False
     if _cell(row, key) == "":
         return True
-    if len(set(cells)) < len(cells) or all(str(cell).isdigit() for cell in below if cell != ""):
+    if has_words_above or len(set(cells)) < len(cells) or all(str(cell).isdigit() for cell in below if cell != ""):
         return False
-    next_time = numerals.to_number(str(_cell(below, key)).replace(",", "."))
-    return (
-        width_of(row) == width_of(below) - 1
-        or next_time is None
-        or cells == list(map(str, range(len(cells))))
-        and next_time <= 0
-    )
+    is_counting = cells == list(map(str, range(len(cells))))  # as pandas heads columns that have no names
+    starts_again = numerals.to_number(str(_cell(below, key)).replace(",", ".")) == 0
+    return width_of(row) == width_of(below) - 1 or is_stamp(_cell(below, key)) or (is_counting and starts_again)
 
 
 def _has_no_date(row: Row, below: Row, key: int) -> bool:

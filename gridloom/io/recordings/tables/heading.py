@@ -1,4 +1,4 @@
-"""What the rows above a table's values say about them. A header that does not match the values never passes in silence."""
+"""What the rows above a table's values say about them, checked against those values."""
 
 import re
 from collections.abc import Sequence
@@ -66,12 +66,12 @@ def heading_of(rows: list[Row], lines: Sequence[int], source: str, separator: st
     longest = max(map(len, body))
     while len(titles) > width and _heads_no_values(titles[-1].name, len(titles) > longest, sampling):
         titles.pop()
-    for at in used if separator == SPACES else ():
-        if len(rows[at]) != width and (at != header.names or len(titles) > width):
-            raise GridloomError(
-                f"{source} {lines[at]}: the header has {len(rows[at])} cells here, and the rows have {width}. Give one "
-                "for each column: in quotation marks if it holds a space, and - for no unit."
-            )
+    misfits = [at for at in used if len(rows[at]) != width and (at != header.names or len(titles) > width)]
+    if separator == SPACES and misfits:
+        raise GridloomError(
+            f"{source} {lines[misfits[0]]}: the header has {len(rows[misfits[0]])} cells here, and the rows have "
+            f"{width}. Give one for each column: in quotation marks if it holds a space, and - for no unit."
+        )
     if len(titles) > longest:
         warn(
             f"{place}: the header has {len(titles)} names, and the rows have {longest} cells. They are matched from "

@@ -37,28 +37,22 @@ def point_columns(rows: Timed) -> list[int]:
     words = {column: word_of(table.titles[column].name) for column in rows.others}
     has_value = any(map(_VALUE.fullmatch, words.values()))
     texts = [column for column in rows.others if _is_text(table, column)]
-    is_mixed = not ((np.diff(rows.seconds) > 0).all() or (np.diff(rows.seconds) < 0).all())
-    named, unnamed = [], []
-    for column in dict.fromkeys([*texts, *rows.others]):  # a name is better than a number
-        word = words[column]
-        if _IDENTIFIER.fullmatch(word) or _KIND.fullmatch(word):
-            named.append(column)
-        elif (column in texts or has_value) and not any(it.fullmatch(word) for it in (_VALUE, _UNIT, _QUALITY)):
-            unnamed.append(column)
+    candidates = list(dict.fromkeys([*texts, *rows.others]))  # a name is better than a number
+    named = [it for it in candidates if _is_point_name(words[it]) and (words[it] != "id" or "iq" not in words.values())]
+    unnamed = [it for it in candidates if not _is_point_name(words[it]) and (it in texts or has_value)]
+    unnamed = [it for it in unnamed if not any(kind.fullmatch(words[it]) for kind in (_VALUE, _UNIT, _QUALITY))]
     keys: list[int] = []
     points = np.zeros(len(rows.seconds), dtype=np.int64)
     for column in [*named, *unnamed]:
-        is_sure = column in named and (column in texts or has_value or bool(_IDENTIFIER.fullmatch(words[column])))
-        codes = _codes(table, column, column in texts, is_sure and bool(re.match(f"{_THING}", words[column])))
+        word, is_text = words[column], column in texts
+        # Numbers under "signal" or "id" may as well be measured.
+        is_sure = column in named and (has_value or bool(_IDENTIFIER.fullmatch(word) and (is_text or word != "id")))
+        codes = _codes(table, column, is_text, is_sure and bool(re.match(_THING, word)))
         finer = points if codes is None else pd.factorize(points * (codes.max() + 1) + codes)[0]
         if len(keys) + 1 == len(rows.others) or finer.max() == points.max():
             continue
-        takes_turns = 2 * np.count_nonzero(np.diff(finer)) > len(finer) >= 2 * (finer.max() + 1)
-        if is_sure and (has_value or takes_turns or _IDENTIFIER.fullmatch(words[column])):
-            keys, points = [*keys, column], finer
-        elif (is_mixed and _sorts_out(rows.seconds, points, finer)) or (
-            takes_turns and not keys and _recurs(column in texts or has_value, finer)
-        ):
+        may_take_turns = not keys and (is_text or has_value or word == "id")
+        if is_sure or _sorts_out(rows.seconds, points, finer) or (may_take_turns and _take_turns(finer)):
             keys, points = [*keys, column], finer
             if column not in named:
                 warn(
@@ -85,9 +79,7 @@ def long_recording(rows: Timed, keys: list[int]) -> Recording:
     request = f"{table.header_place}: a column of {len(time):,} times for each of {len(points):,} points"
     check_memory(size, request, "Export fewer points, or all at the same times.")
     channels = []
-    for point, at in zip(points, np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])):  # noqa: B905
-        if not point:
-            continue
+    for point, at in ((points[code], at) for code, at in cells.groupby(codes).indices.items() if points[code]):
         own = in_order(rows._replace(table=table.with_rows(rows.table.cells.iloc[at]), seconds=rows.seconds[at]))
         title = titles_of([point])[0]
         known_as = [_text(own.table.cells[column].iloc[0]) for column in facts]
@@ -116,6 +108,10 @@ def of_one_point(rows: Timed, channels: list[Channel]) -> list[Channel]:
     return [*channels[:at], replace(own, unit=unit, aliases=(point,), point=point), *channels[at + 1 :]]
 
 
+def _is_point_name(word: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(word) or _KIND.fullmatch(word))
+
+
 def _is_text(table: Table, column: int) -> bool:
     if table.cells[column].dtype.kind != "O":
         return False
@@ -141,26 +137,25 @@ def _codes(table: Table, column: int, is_text: bool, may_be_unique: bool) -> np.
     if not is_text and any(is_fraction(_text(cell)) or is_stamp(cell) for cell in distinct):
         return None
     is_switch = {_text(cell) for cell in distinct} <= {"0", "1", ""}
-    return (
-        None
-        if is_switch
-        and not _IDENTIFIER.fullmatch(word := word_of(table.titles[column].name))
-        and not _KIND.fullmatch(word)
-        else codes
-    )
+    return None if is_switch and not _is_point_name(word_of(table.titles[column].name)) else codes
 
 
-def _recurs(is_likely: bool, points: np.ndarray) -> bool:
-    """Whether the points come round in one order, as a scan takes them and as no state of a plant does."""
+def _take_turns(points: np.ndarray) -> bool:
+    """Whether the points mostly come round in one order, as a scan takes them and as no state of a plant does."""
     count = points.max() + 1
-    return is_likely and 4 * np.count_nonzero(points[count:] == points[:-count]) > 3 * (len(points) - count)
+    again = np.count_nonzero(points[count:] == points[:-count])
+    return bool(
+        len(points) >= 2 * count
+        and 2 * np.count_nonzero(np.diff(points)) > len(points)
+        and 2 * again > len(points) - count
+    )
 
 
 def _faults(seconds: np.ndarray, points: np.ndarray) -> int:
     """How often a point's time does not go on in the usual direction."""
     order = np.argsort(points, kind="stable")
     steps = np.diff(seconds[order])[np.diff(points[order]) == 0]
-    return len(steps) - max(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
+    return len(steps) - int(max((steps > 0).sum(), (steps < 0).sum()))
 
 
 def _sorts_out(seconds: np.ndarray, points: np.ndarray, finer: np.ndarray) -> bool:

@@ -11,7 +11,8 @@ from gridloom.io.text.units import lookup
 from .names import word_of
 from .table import Sampling, Title
 
-_STEP = r"(?:x|t|time)?[ _]?inc(?:r|rement)?|delta[ _]?[xt]|dt|time[ _]?step|(?:t|sampl(?:e|ing))[ _]?(?:interval|period|time)"
+_STEP = r"(?:x|t|time)?[ _]?inc(?:r|rement)?|delta[ _]?[xt]|dt|time[ _]?step|"
+_STEP += r"(?:t|sampl(?:e|ing))[ _]?(?:interval|period|time)"
 _RATE = r"(?:sampl(?:e|ing)|scan)[ _]?(?:rate|frequency)|fs"
 _START = r"[xt]?[ _]?start(?:[ _]?time)?|[xt]0|x[ _]?(?:zero|origin)"
 _NOTE = re.compile(

@@ -133,10 +133,10 @@ def _read(
         return clock_digits.on_days(clock, _dates(table, found), dayfirst, place), found
     if stamps := clock_digits.as_stamps(counts, cells, found.unit):
         return timestamps.from_stamps(stamps, dayfirst, place), replace(found, date=None)
-    step = timestamps.seconds_in(found.unit or "s")
-    if table.sampling and step and len(counts) > 1 and (np.diff(counts) == 1).all():
-        if not np.isclose(float(step), table.sampling.step, atol=0):
-            warn(f'{place(0)}: "{name}" rises by {float(step):g} s, but the file states {table.sampling.step:g} s.')
+    step = float(timestamps.seconds_in(found.unit or "s") or 0)
+    is_at_odds = table.sampling and step and not np.isclose(step, table.sampling.step, atol=0)
+    if table.sampling and is_at_odds and len(counts) > 1 and (np.diff(counts) == 1).all():
+        warn(f'{place(0)}: "{name}" rises by {step:g} s, but the file states a step of {table.sampling.step:g} s.')
     return timestamps.from_numbers(counts, name, found.unit, place), replace(found, date=None)
 
 

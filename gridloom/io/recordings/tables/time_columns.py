@@ -98,7 +98,7 @@ def _likely(table: Table) -> TimeColumns:
     if ranked and min(ranked)[0] != RELATIVE_RANK:
         rank, column = min(ranked)
         seconds = _calendar(table)[-1:] if ":" not in str(table.first_cell(column)) and rank > RELATIVE_RANK else []
-        return TimeColumns(*seconds or [column])
+        return TimeColumns(seconds[0] if seconds else column)
     if dated := [column for column in table.titles if ranked and _has_stamps(table, column)]:
         return TimeColumns(dated[0])
     if calendar := _calendar(table):
