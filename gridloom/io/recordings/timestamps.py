@@ -28,7 +28,8 @@ _DAYS = (7305, 47482)  # 1990 to 2100
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[-/. ]+[a-z]{3,9}[-/., ]+\d{2,4}|[a-z]{3,9}\.? \d{1,2},? \d{4}"
 _STAMP = re.compile(
-    rf"(?P<date>{_DATE})?(?:(?(date)[t_, ]+)(?P<hour>\d{{1,2}}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:(?:[.,]|:(?=\d{3}))(\d+))?)?"
+    rf"(?P<date>{_DATE})?(?:(?(date)[t_, ]+)(?P<hour>\d{{1,2}}):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d)(?:(?:[.,]|:(?=\d{3}))(\d+))?)?"
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?",
     re.ASCII | re.IGNORECASE,
 )

@@ -55,7 +55,7 @@ def find_separator(text: bytes) -> str:
                 headless[separator] = score
     for scores in (headed, headless):
         best = max(scores, key=scores.__getitem__, default=SPACES)
-        if best in scores and (scores[best][0] or scores[best][1] > 0.5) and not (is_spaced and scores[best][1] < 0.5):
+        if best in scores and (scores[best][0] or scores[best][1] > 0.5) and (best in lines[-1] or not is_spaced):
             return best
     return SPACES
 

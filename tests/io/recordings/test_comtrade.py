@@ -21,7 +21,7 @@ CONFIG = """Station,Relay,{year}
 1
 """
 CODES = {"BINARY": "h", "BINARY32": "i", "FLOAT32": "f"}
-MISSING = {"ASCII": "", "BINARY": -(2**15), "BINARY32": -(2**31), "FLOAT32": float("nan")}
+MISSING = {"ASCII": 99999, "BINARY": -(2**15), "BINARY32": -(2**31), "FLOAT32": float("nan")}
 
 
 def config(kind="ASCII", year=2013, rates="1\n1000,4", side="P"):
@@ -52,7 +52,7 @@ def read(tmp_path):
 
 @pytest.mark.parametrize("kind", MISSING)
 def test_values_agree_with_arithmetic_and_with_the_comtrade_package(read, tmp_path, kind):
-    frame = read(config(kind), samples(kind, volts=(2, -1, MISSING[kind], 6)))
+    frame = read(config(kind, 1999 if kind == "ASCII" else 2013), samples(kind, volts=(2, -1, MISSING[kind], 6)))
     assert list(frame.index) == [0, 0.001, 0.002, 0.003]
     expected = [[2000, 500, np.nan, 4000], [-2, -4, -6, -8], [1, 0, 1, 0], [0, 0, 1, 1]]
     assert_array_equal(frame[["VA", "IA", "S1", "S17"]].T, expected)

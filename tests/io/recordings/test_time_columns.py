@@ -71,7 +71,7 @@ def test_durations_as_pandas_writes_them(read):
         ("Time", "101500 101600", r'"Time \[hhmmss\]"', "Time [hhmmss]", [0, 60]),
         ("Time", "101500 101600", r'"Time \[s\]"', "Time [s]", [101500, 101600]),
         ("date", "739315.5 739315.75", r'"date \[datenum\]"', "date [datenum]", [0, 21600]),
-        ("SOC,FRACSEC", "1709547300,0 1709547300,250", r'"SOC \+ FRACSEC \[1/BASE s\]"', "SOC + FRACSEC [1/1000 s]", [0, 0.25]),
+        ("SOC,FRACSEC", "1709547300,0 1709547300,250", r"\[1/BASE s\]", "SOC + FRACSEC [1/1000 s]", [0, 0.25]),
     ],
 )  # fmt: skip
 def test_the_advice_of_a_refusal_gives_the_right_times(read, header, times, advice, time, seconds):

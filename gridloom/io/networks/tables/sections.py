@@ -184,11 +184,12 @@ class Finder:
         width = named = len(section.header)
         surplus = [cell for _, cells in below for cell in cells[width:] if cell != ""]
         # Past a column of numbers, words are remarks. Past one of names, they may show that a row has slipped.
-        if surplus and column_role(section.header[-1], section.title) in (None, "note"):
-            is_wordy = section.title != "events" or plain(section.header[-1]) != "target"
-            if is_wordy and not any(map(numerals.is_number, surplus)):
-                width = max(len(cells) for _, cells in below)
-                section.header += [""] * (width - named)
+        is_past_names = column_role(section.header[-1], section.title) != "note" and not all(
+            is_blank(cell) or numerals.is_number(cell) for _, cells in below for cell in cells[width - 1 : width]
+        )
+        if surplus and not is_past_names and not any(map(numerals.is_number, surplus)):
+            width = max(len(cells) for _, cells in below)
+            section.header += [""] * (width - named)
         if below and _is_units(below[0][1], section):
             for at, unit in enumerate(below.pop(0)[1][:width]):
                 # Two different units make a header that is refused.

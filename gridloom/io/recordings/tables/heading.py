@@ -35,7 +35,7 @@ def mended(rows: list[Row], lines: list[bytes], separator: str) -> list[Row]:
         others = [_rejoined(row, separator)]
         if separator == SPACES:
             bare = line.lstrip("#%!/; ")
-            others = [[*re.split(r"\s{2,}|\t", bare)], *others, _with_units_attached(row)] * ('"' not in line)
+            others = [[*re.split(r"\s{2,}|\t", bare)], *others, _with_units_attached(bare)] * ('"' not in line)
             others.insert(0, row[1:] if re.fullmatch(r"[#%!/;]+", str(row[0])) else row)
         if len(row) > width:
             rows[at] = next((each for each in others if len(each) == width), row)
@@ -97,9 +97,9 @@ def _rejoined(row: Row, separator: str) -> Row:
     return [*cells]
 
 
-def _with_units_attached(row: Row) -> Row:
+def _with_units_attached(line: str) -> Row:
     """For "Time / ms" and "U in kV"."""
-    return [*re.sub(r"\0(in|/)\0", r" \1 ", "\0".join(map(str, row))).split("\0")]
+    return [*re.findall(r"\S+(?: in \S+| / \S+| [(\[]\S+)?", " ".join(line.split()))]
 
 
 def _values_above(rows: list[Row], header: Header) -> list[int]:

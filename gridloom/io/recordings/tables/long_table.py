@@ -26,6 +26,7 @@ _THING = (
 _IDENTIFIER = re.compile(rf"(?:{_THING})?(?:id|idcode|key|tag|name|path|reference)|(?:{_THING})(?:no|number)|point")
 _KIND = re.compile(rf"(?:{_THING})(?:type)?|type")
 _VALUE = re.compile(r"(?:point|tag|raw|measured|num|float)?(?:value|val|reading)|(?:mess)?wert|valor|valeur")
+_ROW_NUMBER = re.compile(r"(?:record|row|sample)?(?:id|index|no|number)?")
 _UNIT = re.compile(r"(?:eng|engineering)?units?(?:ofmeasure)?|uom|einheit")
 _QUALITY = re.compile(r".*(?:qualit|status|flag|good|valid|questionable|substituted|annotated|alarm).*|stat|state|mode")
 _BAD = re.compile(r"(?i)\b(?:bad|invalid|error|fail|suspect|questionable|uncertain|time ?out|not? good)")
@@ -161,8 +162,8 @@ def _faults(seconds: np.ndarray, points: np.ndarray) -> int:
 def _sorts_out(seconds: np.ndarray, points: np.ndarray, finer: np.ndarray) -> bool:
     """Whether the `finer` points explain times that repeat or go back. A few repeats are events, and need no points."""
     before = _faults(seconds, points)
-    goes_back = (np.diff(seconds) < 0).any() and (np.diff(seconds) > 0).any() and not points.any()
-    is_thorough = goes_back or 3 * before > len(seconds)
+    goes_back = (np.diff(seconds) < 0).any() and (np.diff(seconds) > 0).any()
+    is_thorough = goes_back or points.any() or 3 * before > len(seconds)
     return bool(is_thorough and 2 * (finer.max() + 1) <= len(finer) + 1 and _faults(seconds, finer) < before)
 
 
@@ -185,6 +186,8 @@ def _sorted_columns(table: Table, columns: list[int], points: np.ndarray) -> tup
     values, facts = [], []
     for column in columns:
         cells, word, is_text = table.cells[column], word_of(table.titles[column].name), _is_text(table, column)
+        if column != value and _ROW_NUMBER.fullmatch(word) and cells.dtype.kind == "i" and cells.is_unique:
+            continue
         may_be_fact = column != value and (is_text or _IDENTIFIER.fullmatch(word) or _QUALITY.fullmatch(word))
         if (
             may_be_fact

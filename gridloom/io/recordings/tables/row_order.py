@@ -55,5 +55,5 @@ def _has_events(rows: Timed, seconds: np.ndarray) -> bool:
     step = float(np.median(np.diff(times)))
     is_last_digit = np.isclose(step, 10.0 ** round(np.log10(step)), atol=0, rtol=1e-3)
     gaps = np.diff(repeated)
-    is_all_along = np.ptp(gaps) <= 1 and max(repeated[0], len(times) - repeated[-1]) <= gaps.max() + 1
+    is_all_along = gaps.max() <= 2 * gaps.min() + 1 and max(repeated[0], len(times) - repeated[-1]) <= gaps.max() + 1
     return not (is_last_digit and is_all_along)

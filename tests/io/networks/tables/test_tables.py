@@ -325,3 +325,24 @@ def test_implied_buses_count_as_blocks(read, monkeypatch):
     monkeypatch.setattr("gridloom.io.networks.json.schema.MAX_BLOCKS", 7)
     with pytest.raises(gl.GridloomError, match="more than 7 blocks"):
         read(THREE_BUS)
+
+
+def with_column(header, first, second):
+    lines = THREE_BUS.replace("From,To", f"From,To,{header}")
+    return lines.replace(",1,3\n", f",1,3,{first}\n").replace(",2,3\n", f",2,3,{second}\n")
+
+
+@pytest.mark.parametrize("header", ["Remarks", "Remark", "Bemerkung", "Owner", "Checked by", ""])
+def test_a_column_of_remarks_loads_with_a_notice(read, header):
+    with pytest.warns(gl.GridloomWarning, match=f"row 6: not read, as remarks: .?{header or 'column 6'}"):
+        net = read(with_column(header, "rebuilt in 2019", ""))
+    assert to_document(net) == to_document(read(THREE_BUS)) == to_document(read(with_column("note", "old", "new")))
+
+
+@pytest.mark.parametrize(
+    "column",
+    [("Length", "2 km", "3 km"), ("Rating", 5, 6), ("Status", "open", "closed"), ("Typ", "Lien", ""), ("L", "a", "b")],
+)
+def test_a_column_that_may_mean_something_is_no_remark(read, column):
+    with pytest.raises(gl.GridloomError, match=column[0]):
+        read(with_column(*column))
