@@ -23,20 +23,24 @@ def clock_seconds(
     is_stated = "hhmmss" in re.sub(r"\W", "", unit or name).lower()
     if unit.lower() not in ("", "-", "utc") and not is_stated:
         return None
-    has_milliseconds = counts.dtype.kind == "i" and counts.max() >= 240000
+    has_milliseconds = counts.dtype.kind == "i" and np.sort(counts)[(len(counts) - 1) // 2] >= 240000
     digits = counts / 1000 if has_milliseconds else counts
-    if not is_stated and not (digits.max() < 240000 and (is_padded or digits.max() >= 10000) and digits.min() >= 0):
+    # No day has 100,000 seconds.
+    is_dated = has_date and (is_padded or 100000 <= digits[0] < 240000)
+    if not (is_stated or is_dated or (digits.max() < 240000 and (is_padded or digits.max() >= 10000))):
         return None
     hours, minutes, seconds = digits // 10000, digits // 100 % 100, digits % 100
     is_valid = (digits >= 0) & (hours < 24) & (minutes < 60) & (seconds < 60)
     if not is_valid.all():
-        if is_stated:
+        if is_stated or (is_dated and (~is_valid).sum() == 1):
             at = int(is_valid.argmin())
-            raise GridloomError(f"{place(at)}: {counts[at]} is no time of day as HHMMSS. Correct it, or its unit.")
+            raise GridloomError(
+                f"{place(at)}: {counts[at]} is no time of day as HHMMSS. Correct or delete the row, or give the "
+                "column's true unit in time=."
+            )
         return None
     clock = np.round(3600.0 * hours + 60.0 * minutes + seconds, 9)
-    # No day has 100,000 seconds.
-    if is_stated or (has_date and (is_padded or digits.max() >= 100000)):
+    if is_stated or is_dated:
         return clock
     is_clock = _judged_by_steps(digits, clock)
     if is_clock is None and not has_milliseconds:

@@ -34,14 +34,15 @@ _STAMP = re.compile(
     re.ASCII | re.IGNORECASE,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)((?:[.,]\d+)?(?:Z|[+-][\d:]{4,5})?)", re.ASCII)
-_DURATION = re.compile(r"-?\d+ days?,? \+?\d\d?:\d\d:\d\d(?:\.\d+)?", re.ASCII)  # as pandas writes one
+_DURATION = re.compile(r"(-?\d{1,9}) days?,? \+?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)", re.ASCII)  # as in pandas
+_SPAN = re.compile(r"([-+]?\d{1,20}(?:\.\d{1,20})?(?:e[-+]?\d\d?)?) ([mun]?s|sec|min|hr)", re.ASCII)  # as in MATLAB
 _SHORT_STEP = 1e-3  # as days, a minute and a half: a recording in days has shorter steps
 
 
 def is_stamp(cell: object) -> bool:
     """Whether the cell has the shape of a date, a time of day or both."""
     text = " ".join(cell.split()) if isinstance(cell, str) else ""
-    return bool(text) and any(shape.fullmatch(text) for shape in (_STAMP, _COMPACT, _DURATION))
+    return bool(text) and any(shape.fullmatch(text) for shape in (_STAMP, _COMPACT, _DURATION, _SPAN))
 
 
 def is_clock(cell: object) -> bool:
@@ -142,10 +143,8 @@ def seconds_of_day(clocks: Sequence[str], place: Place) -> np.ndarray:
 
 def from_stamps(cells: Sequence[str], dayfirst: bool | None, place: Place) -> Times:
     """Seconds from the earliest stamp, and that stamp: in UTC if the file gives offsets, or else as written."""
-    if _DURATION.fullmatch(cells[0]):
-        if odd := [at for at, cell in enumerate(cells) if not _DURATION.fullmatch(cell) or len(cell.split()[0]) > 5]:
-            raise _not_a_stamp(cells, odd[0], place)
-        return pd.to_timedelta(list(cells)).to_numpy() / np.timedelta64(1, "s"), None
+    if _DURATION.fullmatch(cells[0]) or _SPAN.fullmatch(cells[0]):
+        return np.array([_duration(cells, at, place) for at in range(len(cells))]), None
     if _COMPACT.fullmatch(cells[0]):
         cells = [_COMPACT.sub(r"\1-\2-\3T\4:\5:\6\7", cell) for cell in cells]
     first = _STAMP.fullmatch(" ".join(cells[0].split()))
@@ -167,6 +166,14 @@ def from_stamps(cells: Sequence[str], dayfirst: bool | None, place: Place) -> Ti
         return (nanoseconds - nanoseconds.min()) / 1e9, None
     start = stamps.min()
     return (nanoseconds - nanoseconds.min()) / 1e9, start if first and first["zone"] else start.tz_localize(None)
+
+
+def _duration(cells: Sequence[str], at: int, place: Place) -> float:
+    if span := _SPAN.fullmatch(cells[at]):
+        return float(Fraction(span[1]) * (seconds_in(span[2]) or 1))
+    if not (found := _DURATION.fullmatch(cells[at])):
+        raise _not_a_stamp(cells, at, place)
+    return int(found[1]) * DAY + int(found[2]) * 3600 + int(found[3]) * 60 + float(found[4])
 
 
 def _refuse_mixed_zones(cells: Sequence[str], place: Place) -> None:

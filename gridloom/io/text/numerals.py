@@ -44,6 +44,14 @@ def to_number(cell: object, decimal: str = ".") -> float | None:
     return _WORDS.get(text)
 
 
+def to_whole(cell: object, decimal: str = ".") -> int:
+    """With every digit, of which a float keeps only 16. Raises `ValueError` unless the cell is a whole number."""
+    text = str(cell)
+    if not text.isdigit() and _NUMBER[decimal].fullmatch(text := tidy(text)):
+        text = re.sub(r"\.0*$", "", text.translate(_TO_PYTHON[decimal]))
+    return int(text)
+
+
 def is_missing(cell: object) -> bool:
     """Whether the cell is empty, or says that it has no value."""
     return cell is None or tidy(str(cell)) in MISSING

@@ -73,6 +73,7 @@ def test_rows_are_joined_until_the_names_differ(read, tmp_path, header):
     text, names = f"{header}\n0,20,1,21,2\n0.5,22,3,23,4\n", ["G1 U", "G1 P", "G2 U", "G2 P"]
     expected = [[0, 20e3, 1e6, 21e3, 2e6], [0.5, 22e3, 3e6, 23e3, 4e6]]
     assert_table(read(text), names, expected)
+    assert_table(read(text.replace("\n", ",\n")), names, expected)
     book = openpyxl.Workbook()
     for line in text.replace('"', "").splitlines():
         book.active.append([cell or None for cell in line.split(",")])

@@ -26,6 +26,7 @@ def test_a_unit_in_the_times_name(read, name):
     ("header", "times", "seconds", "start"),
     [
         ("Timestamp", "638451441000000000 638451441000333333", [0, 0.0333333], "2024-03-04 10:15"),
+        ("Time", "638451441000000000.0 638451441000333333.0", [0, 0.0333333], "2024-03-04 10:15"),
         ("Ticks", "638451441000000000 638451441005000000", [0, 0.5], "2024-03-04 10:15"),
         ("Time", "133540209000000000 133540209005000000", [0, 0.5], "2024-03-04 10:15Z"),
         ("Date,Time", "030424,101558 030424,101559 030424,101600", [0, 1, 2], None),
@@ -63,11 +64,15 @@ def test_durations_as_pandas_writes_them(read):
     assert read(text)["v"].to_dict() == {1: 1, 1.02: 2}
 
 
+def test_durations_as_matlab_writes_them(read):
+    assert read("Time,v\n0 sec,1\n0.02 sec,2\n")["v"].to_dict() == {0: 1, 0.02: 2}
+
+
 @pytest.mark.parametrize(
     ("header", "times", "advice", "time", "seconds"),
     [
         ("Sample", "0 1 2", r'"Sample \[UNIT\]"', "Sample [1/4 s]", [0, 0.25, 0.5]),
-        ("a", "7 3 5", r'"\[STEP s\]"', "[0.02 s]", [0, 0.02, 0.04]),
+        ("v_s", "7 3 5", r'"\[STEP s\]"', "[0.02 s]", [0, 0.02, 0.04]),
         ("Time", "101500 101600", r'"Time \[hhmmss\]"', "Time [hhmmss]", [0, 60]),
         ("Time", "101500 101600", r'"Time \[s\]"', "Time [s]", [101500, 101600]),
         ("date", "739315.5 739315.75", r'"date \[datenum\]"', "date [datenum]", [0, 21600]),

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gridloom.blocks import KINDS, SCALINGS
-from gridloom.errors import GridloomError, suggest
+from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.io.networks.json.schema import check_version
+from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted
 from .columns import split_header, unit_factor
 from .mistakes import Faults, Place
@@ -41,6 +42,7 @@ def read_settings(section: Section | None, faults: Faults) -> Settings:
             alone.raise_any()
     header = next((at for at, (_, cells) in enumerate(rows) if [*map(plain, cells[1:2])] == ["value"]), None)
     has_header = header is not None and not any(plain(cells[0]) in _KEYS for _, cells in rows[: header + 1])
+    remarked: list[int] = []
     for row, (label, *cells) in rows[header + 1 if has_header and header is not None else 0 :]:
         name, unit = split_header(label)
         with faults.at(section.at(row)):
@@ -50,10 +52,13 @@ def read_settings(section: Section | None, faults: Faults) -> Settings:
             if key in settings.places:
                 raise GridloomError(f"{key} is also set in row {settings.places[key].row}. Remove one.")
             settings.places[key] = section.at(row)
-            if len(cells) > 1:
+            if any(numerals.is_number(cell) or str(cell).lower() in _CHOICES.get(key, ()) for cell in cells[1:]):
                 raise GridloomError(f"{key} has {len(cells)} values. Give one.")
+            remarked += [row] * (len(cells) > 1)
             if cells:
                 settings.values[key] = _value(section, key, label, unit, cells[0])
+    if remarked:
+        warn(f"{section.place.source}, row {listing(remarked)}: what follows the value is not read, as a remark.")
     return settings
 
 

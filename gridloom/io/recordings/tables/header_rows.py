@@ -117,10 +117,10 @@ def _is_mistyped(header: Row, row: Row, below: Row, key: int) -> bool:
 def _is_numbering(row: Row, below: Row, key: int, has_words_above: bool) -> bool:
     """Whether the row's whole numbers, such as those of buses, are names: it has no time that leads to the next."""
     cells = [str(cell) for cell in row if cell != ""]
-    if not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in cells) or not below:
-        return False
     if _cell(row, key) == "":
-        return True
+        return bool(below) and all(it is not None and it.is_integer() for it in map(numerals.to_number, cells))
+    if not below or not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in cells):
+        return False
     if has_words_above or len(set(cells)) < len(cells) or all(str(cell).isdigit() for cell in below if cell != ""):
         return False
     is_counting = cells == list(map(str, range(len(cells))))  # as pandas heads columns that have no names

@@ -47,8 +47,8 @@ def mended(rows: list[Row], lines: list[bytes], separator: str) -> list[Row]:
 def heading_of(rows: list[Row], lines: Sequence[int], source: str, separator: str) -> Heading | None:
     """`source` reads well before one of the `lines`. A workbook has no `separator`."""
     if beside := titles_beside_notes(rows):
-        first = next(at for at, row in enumerate(rows) if filled(row))
-        return Heading(f"{source} {lines[first]}", first, max(map(len, rows)), beside)
+        first, found = beside
+        return Heading(f"{source} {lines[first]}", first, max(map(len, rows)), found)
     header = find_header(rows)
     if header is None:
         return None
@@ -64,24 +64,28 @@ def heading_of(rows: list[Row], lines: Sequence[int], source: str, separator: st
     place = f"{source} {lines[header.names]}"
     titles, used = column_titles(rows, header, header.names, width)
     longest = max(map(len, body))
-    while len(titles) > width and _heads_no_values(titles[-1].name, len(titles) > longest, sampling):
+    while len(titles) > longest and word_of(titles[-1].name) == "comment":  # LabVIEW's, which rows may leave off
         titles.pop()
-    misfits = [at for at in used if len(rows[at]) != width and (at != header.names or len(titles) > width)]
+    # The label of a note heads no values.
+    labels = {at for at, it in enumerate(titles) if sampling and is_label(it.name) and not _is_filled(body, at)}
+    named = max(set(range(len(titles))) - labels, default=0) + 1
+    misfits = [at for at in used if len(rows[at]) != width and (at != header.names or named > width)]
     if separator == SPACES and misfits:
         raise GridloomError(
             f"{source} {lines[misfits[0]]}: the header has {len(rows[misfits[0]])} cells here, and the rows have "
             f"{width}. Give one for each column: in quotation marks if it holds a space, and - for no unit."
         )
-    if len(titles) > longest:
+    if named > longest:
         warn(
-            f"{place}: the header has {len(titles)} names, and the rows have {longest} cells. They are matched from "
+            f"{place}: the header has {named} names, and the rows have {longest} cells. They are matched from "
             "the left, which is wrong if a name holds the separator: put such a name in quotation marks."
         )
     for at in header.rows:
         has_numbers = at > header.names and any(map(numerals.is_number, rows[at]))
         if at not in used and (has_numbers or at == header.units):
             warn(f"{source} {lines[at]}: this row of the header, {quoted(' '.join(map(str, rows[at])))}, is not used.")
-    return Heading(place, header.first, len(titles), dict(enumerate(titles)), sampling)
+    kept = {at: title for at, title in enumerate(titles) if at not in labels}
+    return Heading(place, header.first, len(titles), kept, sampling)
 
 
 def _rejoined(row: Row, separator: str) -> Row:
@@ -122,6 +126,5 @@ def _is_title(rows: list[Row], header: Header, names: int, width: int, separator
     return width_of(row) < width and ((width_of(row) == 1) or (is_apart and len(row) < width))
 
 
-def _heads_no_values(name: str, is_past_all_cells: bool, sampling: Sampling | None) -> bool:
-    is_optional = is_past_all_cells and word_of(name) == "comment"
-    return (not name and is_past_all_cells) or is_optional or (sampling is not None and (not name or is_label(name)))
+def _is_filled(rows: list[Row], column: int) -> bool:
+    return any(filled(row[column : column + 1]) for row in rows)

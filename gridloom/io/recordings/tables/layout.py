@@ -126,7 +126,7 @@ def _read_cells(
     width = max(named, *map(len, head))
     # Times stay text: as floats, which one blank row would make them, epoch nanoseconds lose their last digits.
     # A zero in front shows that digits are those of a clock.
-    is_time = re.compile(r"\d{16,}|(?:\d{14}|0\d{5})(?:[.,]\d+)?|0\d{8}").fullmatch
+    is_time = re.compile(r"\d{16,}|\d{14,}[.,]\d+|0\d{5}(?:[.,]\d+|\d{3})?").fullmatch
     times = {at: object for at, cell in enumerate(head[0]) if is_stamp(cell) or is_time(str(cell))}
     try:
         with warnings.catch_warnings():

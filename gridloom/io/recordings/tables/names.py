@@ -19,7 +19,7 @@ RELATIVE_RANK = len(_SURE) - 0.5
 _TIME_UNIT = r"(?:[mµμun]|milli|micro|nano)?(?:s|secs?|seconds?)|millis|micros|nanos|min|minutes|h|hours"
 _FAMILIES = dict.fromkeys("ABCabc", "phase")
 _FAMILIES |= {case(word): "statistic" for word in ("min", "max", "avg", "mean") for case in (str, str.title, str.upper)}
-_UNIT_IN_WORDS = re.compile(r"(.*\S)(?: in | / )(\S+)")
+_UNIT_IN_WORDS = re.compile(r"(.*\S)\s(?:in|/)\s(\S+)")
 
 
 def word_of(name: object) -> str:
@@ -42,7 +42,7 @@ def time_rank(name: object) -> float | None:
 def split_time_unit(name: str) -> tuple[str, str]:
     """Split "time_ms", "Time in ms", "t/ms" or "TimeMs"."""
     found = re.fullmatch(
-        rf"(?:(.*?)(?:[ _]in[ _]|[ _/,:{{<.-]+)|(time|timestamp|zeit)|(?=m\w{{5}}|nano))({_TIME_UNIT})[}}>]?",
+        rf"(?:(.*?)(?:[\s_]in[\s_]|[\s_/,:{{<.-]+)|(time|timestamp|zeit)|(?=m\w{{5}}|nano))({_TIME_UNIT})[}}>]?",
         name.strip(),
         re.IGNORECASE,
     )

@@ -30,7 +30,7 @@ def is_note(row: Row) -> bool:
 
 
 def is_label(cell: object) -> bool:
-    return bool(_LABEL.fullmatch(str(cell)))
+    return bool(_LABEL.fullmatch(" ".join(str(cell).split())))
 
 
 def stated_sampling(rows: list[Row]) -> Sampling | None:
@@ -62,9 +62,10 @@ def stated_time_unit(rows: Iterable[Row]) -> str:
     return _value_of(r"(?:horizontal|x|time)units?(?:label)?", rows)
 
 
-def titles_beside_notes(rows: list[Row]) -> dict[int, Title]:
-    """The columns of a table that has no header, but notes in the columns before each time and its values."""
-    rows = [row for row in rows if any(cell != "" for cell in row)]
+def titles_beside_notes(rows: list[Row]) -> tuple[int, dict[int, Title]] | None:
+    """The first row and the columns of a table that has no header, but notes before each time and its values."""
+    first = next((at for at, row in enumerate(rows) if any(map(numerals.is_number, row[_SIDE : _SIDE + 1]))), 0)
+    rows = [row for row in rows[first:] if any(cell != "" for cell in row)]
     width = max(map(len, rows), default=0)
     starts = [
         at
@@ -77,8 +78,10 @@ def titles_beside_notes(rows: list[Row]) -> dict[int, Title]:
         notes = [row[start : start + _SIDE] for row in rows]
         titles[start + _SIDE] = Title("time", stated_time_unit(notes))
         title = Title(_value_of("source", notes), _value_of(r"(?:vertical|y)units?", notes))
-        titles |= {at: title for at in range(start + _SIDE + 1, end) if any(any(row[at : at + 1]) for row in rows)}
-    return titles if starts[:1] == [0] else {}
+        titles |= {
+            at: title for at in range(start + _SIDE + 1, end) if any(row[at : at + 1] not in ([], [""]) for row in rows)
+        }
+    return (first, titles) if starts[:1] == [0] else None
 
 
 def _stacked(upper: Row, lower: Row) -> list[tuple[object, object]]:

@@ -168,8 +168,12 @@ def _numbers(table: Table, column: int, place: Place) -> np.ndarray:
     """Exact integers, if they all are."""
     cells = table.cells[column]
     try:
-        is_numeric = cells.dtype.kind in "if"
-        counts = cells.to_numpy() if is_numeric else np.array([int(str(it)) for it in cells.tolist()], dtype=np.int64)
+        wholes = (
+            (numerals.to_whole(cell, table.decimal) for cell in cells.tolist())
+            if cells.dtype.kind not in "if"
+            else None
+        )
+        counts = cells.to_numpy() if wholes is None else np.fromiter(wholes, np.int64)
     except (ValueError, OverflowError):
         counts = table.numbers(cells, table.label(column), _FIX)
     counts = counts.astype(np.int64 if counts.dtype.kind == "i" else float, copy=False)

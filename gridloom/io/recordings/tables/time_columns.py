@@ -40,7 +40,7 @@ class TimeColumns:
 def time_columns(table: Table, time: str | None) -> TimeColumns:
     """Those that `time` names, or those that look like it."""
     found = _likely(table) if time is None else _named(table, time)
-    if found.main is None:
+    if found.main is None or found.is_count:
         return found
     main = found.main
     unit = found.unit or table.titles[main].unit or split_time_unit(table.titles[main].name)[1]
@@ -110,7 +110,9 @@ def _likely(table: Table) -> TimeColumns:
         cell = table.first_cell(column)
         may_count = column == first or re.search("time|epoch|ticks|^soc$", name, re.IGNORECASE)
         is_epoch = timestamps.is_absolute(numerals.to_number(cell, table.decimal) or 0)
-        is_span = (lookup(unit or split_time_unit(name)[1]) or (1, ""))[1] == "s" or unit.lower() == "hhmmss"
+        is_span = (lookup(unit) or (1, ""))[1] == "s" or unit.lower() == "hhmmss"
+        # "v_s" is a stator's voltage, and "P_min" a least power.
+        is_span |= split_time_unit(name)[1] not in ("", "s", "h", "min") and _rises(_head(table, column))
         if timestamps.is_stamp(cell) or (may_count and (is_epoch or is_span)):
             return TimeColumns(column)
     return _unnamed(table, first)
@@ -120,7 +122,8 @@ def _unnamed(table: Table, first: int) -> TimeColumns:
     head = _head(table, first)
     if table.sampling:
         has_the_step = len(head) > 1 and np.allclose(np.diff(head), table.sampling.step, rtol=0.5, atol=0)
-        return TimeColumns(first) if _counts_rows(table, first) or has_the_step else TimeColumns(None, is_count=True)
+        counter = next((column for column in table.titles if _counts_rows(table, column)), None)
+        return TimeColumns(first) if has_the_step else TimeColumns(counter, is_count=True)
     # Whole numbers may as well count rows or milliseconds.
     if not table.titles[first].name and _rises(head) and (head % 1).any():
         return TimeColumns(first, is_guess=True)
@@ -129,8 +132,8 @@ def _unnamed(table: Table, first: int) -> TimeColumns:
     name = "NAME" if rising is None else table.label(rising)[:40]
     raise GridloomError(
         f"{table.header_place}: {table.remark + ', and ' if table.remark else ''}none of the columns "
-        f'({listing(labels)}) is clearly the time. Give time="{name} [UNIT]", {timestamps.UNIT_ADVICE} '
-        'If no column has the time, give the step from row to row as time="[STEP s]".'
+        f"({listing(labels)}) is clearly the time. If {'one' if rising is None else quoted(name)} is, give "
+        f'time="{name} [UNIT]", {timestamps.UNIT_ADVICE} If none is, give the step of the rows as time="[STEP s]".'
     )
 
 
@@ -144,9 +147,10 @@ def _rises(values: np.ndarray) -> bool:
 
 
 def _counts_rows(table: Table, column: int) -> bool:
+    if not _COUNTER.fullmatch(word_of(table.titles[column].name)) or lookup(table.titles[column].unit):
+        return False
     head = _head(table, column)
-    is_named_so = _COUNTER.fullmatch(word_of(table.titles[column].name)) and not lookup(table.titles[column].unit)
-    return bool(is_named_so) and len(head) > 0 and not (head % 1).any() and bool((np.diff(head) == 1).all())
+    return len(head) > 0 and not (head % 1).any() and bool((np.diff(head) == 1).all())
 
 
 def _has_stamps(table: Table, column: int) -> bool:

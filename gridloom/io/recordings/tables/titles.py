@@ -14,6 +14,7 @@ def column_titles(rows: list[Row], header: Header, names: int, width: int) -> tu
     Other rows join the row of `names` where that tells columns apart. Those that do not give aliases.
     """
     own = _cells(rows[names])
+    own = own[: max(width, width_of(own))]
     count = len(own)
     upper = _rows_above(rows, header, names, width)
     lower = [at for at in header.rows if at > names and at != header.units]

@@ -346,3 +346,8 @@ def test_a_column_of_remarks_loads_with_a_notice(read, header):
 def test_a_column_that_may_mean_something_is_no_remark(read, column):
     with pytest.raises(gl.GridloomError, match=column[0]):
         read(with_column(*column))
+
+
+def test_a_remark_after_a_setting(read):
+    with pytest.warns(gl.GridloomWarning, match="row 2: what follows the value"):
+        assert read(f"[network]\nfrequency,60,as in the paper\n{THREE_BUS}").frame.frequency == 60
