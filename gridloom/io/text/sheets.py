@@ -19,7 +19,7 @@ MAX_WORKBOOK_CELLS = 25_000_000
 SPACES = " "  # as a separator: any run of spaces and tabs
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?(?: t="n")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _SINGLE_QUOTED = re.compile(
-    r"(?<!\S)'((?:[^'\"]|'(?=[^\s,;']))*)'(?!\S)"
+    r"(?<![^\s'])'((?:[^'\"]|'(?=[^\s,;']))*)'(?![^\s'])"
 )  # as Fortran programs write a name that has spaces
 
 Row = list[object]
@@ -37,7 +37,7 @@ def find_separator(text: bytes) -> str:
     if declared := re.match(rb'"?sep=([,;|\t])', text, re.IGNORECASE):
         return declared[1].decode()
     head = [line[:4000].decode(errors="ignore").strip("\r\n") for line in islice(io.BytesIO(text), 300)]
-    head = [_SINGLE_QUOTED.sub("name", line) for line in head]
+    head = [_SINGLE_QUOTED.sub("name ", line) for line in head]
     lines = [line for line in head if re.search(r"\d", line)][-20:] or head
     wordy = [line for line in head if re.search(r"[^\W\deE]", line)]
     is_spaced = all(len(cells := line.split()) > 1 and all(map(_is_lone_number, cells)) for line in lines[-2:])
@@ -68,7 +68,7 @@ def text_rows(text: bytes, separator: str, source: object) -> Iterator[tuple[int
     """Each row of UTF-8 text, with the number of the line on which it starts."""
     lines = (line.decode(errors="replace") for line in io.BytesIO(text))
     if separator == SPACES:
-        lines = (_SINGLE_QUOTED.sub(r'"\1"', line) for line in lines)
+        lines = (_SINGLE_QUOTED.sub(r'"\1" ', line) for line in lines)
         lines = (_with_units_tied(" ".join(line.split())) for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1

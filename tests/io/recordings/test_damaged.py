@@ -27,6 +27,11 @@ RECORDINGS = {
     "stamps": {"a.csv": "t\ta\n2024-03-15T12:00:00+01:00\t1\n2024-03-15T12:00:01Z\t2\n".encode("utf-16")},
     "epoch": {"a.csv": b",a [Deg]\n1700000000000000001,1\n1700000001000000001,2\n"},
     "spaces": {"a.txt": b"t [ms]  a\n0  1\n1  2\n"},
+    "long": {
+        "a.csv": b"Tag,SOC,FRACSEC,Value,Status\na,1700000000,0.5,1,Good\nb,1700000000,0.5,2,Bad\na,1700000001,0,3,\n"
+    },
+    "counted": {"a.csv": b"X,CH1,Start,Increment,\nSequence,Volt,-1e-3,2e-5\n0,1.0,\n1,1.1,\n"},
+    "header rows": {"a.csv": b"Date,Time,G,G\n,,U,P\n,,kV,MW\n030424,101559,1,2\n030424,101600,3,4\n"},
     "ascii": {"a.cfg": CONFIG.format("ASCII").encode(), "a.dat": ASCII},
     "float32": {"a.cfg": CONFIG.format("FLOAT32").encode(), "a.dat": FLOATS},
     "combined": {

@@ -28,6 +28,7 @@ def assert_table(frame, names, rows):
         "Time,U,A1\n,Bus voltage,Bus angle\n[ms],[kV],[deg]",
         "Time [ms],U,A1\nDescription,Bus voltage,Bus angle\nUnit,kV,deg",
         "ms,kV,deg\nTime,U,A1",
+        "Time (ms),U (kV),A1 (deg)\nsince the trigger,Bus voltage,Bus angle",
         "Site,North,2024\nTime,U,A1\nms,kV,deg\n------,------,------",
         "Time (ms),U,A1\n,Voltage (kV),Angle (deg)",
         "Time in ms,U in kV,A1 in deg",
@@ -81,6 +82,14 @@ def test_rows_are_joined_until_the_names_differ(read, tmp_path, header):
     assert_table(gl.read_measurements(tmp_path / "a.xlsx"), names, expected)
 
 
+def test_a_known_unit_among_unknown_ones(read):
+    assert_table(read("Time,p,q,U\n,bar,l/min,kV\n0,1,2,3\n"), ["p", "q", "U"], [[0, 1, 2, 3e3]])
+
+
+def test_levels_of_names_are_no_units(read):
+    assert list(read(",N,N,S\n,v,p,v\ntime,,,\n0.5,1,2,3\n")) == ["N v", "N p", "S v"]
+
+
 def test_objects_above_their_variables(read):
     frame = read('Results;Gen;Bus\n"b:tnow in s";"m:I in A";"m:u in p.u."\n0,000000;5,5;1,0\n0,010000;6,5;0,9\n')
     assert_table(frame, ["Gen m:I", "Bus m:u"], [[0, 5.5, 1], [0.01, 6.5, 0.9]])
@@ -99,6 +108,8 @@ SCOPES = {
     "notes in the header's cells": "CH1(V),CH2(V),t0 = -1e-3s, tInc = 5e-4,\n1.5,20,,\n1.6,21,,\n1.7,22,,\n",
     "notes above": f"Sample rate: 2 kHz\nStart time (ms),-1\nIndex,CH1 (V),CH2 (V)\n{COUNTED}",
     "units as words": "x-axis,CH1,CH2\nsecond,Volt,Volt\n-1E-03,1.5,20\n-.5E-03,1.6,21\n+0E+00,1.7,22\n",
+    "labels over an empty column": "Size,3,3\nTraceName,CH1,CH2\nVUnit,V,V\nHUnit,s,s\nHResolution,5e-4,5e-4\n"
+    "HOffset,-1e-3,-1e-3\n,1.5,20\n,1.6,21\n,1.7,22\n",
     "a column of times": LABVIEW.format(-0.001, -0.0005, 0),
     "an empty column of times": LABVIEW.format("", "", ""),
     "decimal commas": LABVIEW.format("", "", "").replace(".", ","),
@@ -160,6 +171,7 @@ def test_names_from_the_list_beside_the_files(tmp_path):
         ("Time '7|NORTH END' '9|SOUTH, END'\n0.0 1.5 2.5\n", ["7|NORTH END", "9|SOUTH, END"]),
         ("'Time','a, b','c d'\n0.0,1.5,2.5\n", ["a,b", "c d"]),
         ("time,V(1,2),V(3)\n0.0,1.5,2.5\n", ["V(1,2)", "V(3)"]),
+        ("'Time' '7|N 1''9|S 2'\n0.0 1.5 2.5\n", ["7|N 1", "9|S 2"]),
         ("Time   Bus 1   Bus 2\n0.0 1.5 2.5\n", ["Bus 1", "Bus 2"]),
     ],
 )
@@ -185,6 +197,7 @@ def test_a_header_that_cannot_fit_its_rows_is_refused(read, text, message):
     ("text", "message"),
     [
         ("time,North, 1,South\n0,1,2\n", "4 names, and the rows have 3 cells"),
+        ("time,North, 1,South\n0,1,2,\n", "4 names, and the rows have 3 cells"),
         ("time,a,b\nScale,10,20\n0,1,2\n", 'line 2: this row of the header, "Scale 10 20", is not used'),
         ("Units,kV\ntime,a,b\n0,1,2\n", "line 1: this row of the header"),
         ("0,1\n1,2\ntime,a\n2,3\n", "line 1, 2: left out, because it is above the header"),

@@ -76,6 +76,13 @@ def test_a_key_with_an_unknown_name_is_reported(read, header, late):
     assert by_point(frame) == {"31": {0: 1, 1: 3}, "32": {late: 2, 1 + late: 4}}
 
 
+@pytest.mark.parametrize("header", ["", "When,Ch,Data\n"])
+def test_values_that_jump_with_a_column_show_it_to_be_the_key(read, header):
+    with pytest.warns(gl.GridloomWarning, match="name of each row's point"):
+        frame = read(f"{header}{T0}.0,31,1.5\n{T0}.5,32,200\n{T1}.0,31,1.6\n{T1}.5,32,201\n")
+    assert by_point(frame) == {"31": {0: 1.5, 1: 1.6}, "32": {0.5: 200, 1.5: 201}}
+
+
 def test_the_advice_for_repeated_times_makes_a_long_table(read):
     rows = "0,31,1\n0,32,2\n1,31,3\n1,32,4\n"
     with pytest.raises(gl.GridloomError, match='tells them apart "Tag"'):

@@ -67,7 +67,8 @@ def heading_of(rows: list[Row], lines: Sequence[int], source: str, separator: st
     while len(titles) > longest and word_of(titles[-1].name) == "comment":  # LabVIEW's, which rows may leave off
         titles.pop()
     # The label of a note heads no values.
-    labels = {at for at, it in enumerate(titles) if sampling and is_label(it.name) and not _is_filled(body, at)}
+    labels = {at for at, it in enumerate(titles) if sampling and (is_label(it.name) or at == 0)}
+    labels = {at for at in labels if not _is_filled(body, at)}
     named = max(set(range(len(titles))) - labels, default=0) + 1
     misfits = [at for at in used if len(rows[at]) != width and (at != header.names or named > width)]
     if separator == SPACES and misfits:
@@ -75,7 +76,9 @@ def heading_of(rows: list[Row], lines: Sequence[int], source: str, separator: st
             f"{source} {lines[misfits[0]]}: the header has {len(rows[misfits[0]])} cells here, and the rows have "
             f"{width}. Give one for each column: in quotation marks if it holds a space, and - for no unit."
         )
-    if named > longest:
+    # A separator at the end of each row hides a name that was split, unless a bare number is left of it.
+    numbers = sum(numerals.is_number(title.name) for title in titles)
+    if named > (longest := width if 0 < numbers < len(titles) - 1 else longest):
         warn(
             f"{place}: the header has {named} names, and the rows have {longest} cells. They are matched from "
             "the left, which is wrong if a name holds the separator: put such a name in quotation marks."

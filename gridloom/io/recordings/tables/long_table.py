@@ -25,11 +25,14 @@ _THING = (
 )
 _IDENTIFIER = re.compile(rf"(?:{_THING})?(?:id|idcode|key|tag|name|path|reference)|(?:{_THING})(?:no|number)|point")
 _KIND = re.compile(rf"(?:{_THING})(?:type)?|type")
-_VALUE = re.compile(r"(?:point|tag|raw|measured|num|float)?(?:value|val|reading)|(?:mess)?wert|valor|valeur")
+_VALUE = re.compile(r"(?:point|tag|raw|measured|adjusted|num|float)?(?:value|val|reading)|(?:mess)?wert|valor|valeur")
 _ROW_NUMBER = re.compile(r"(?:record|row|sample)?(?:id|index|no|number)?")
 _UNIT = re.compile(r"(?:eng|engineering)?units?(?:ofmeasure)?|uom|einheit")
 _QUALITY = re.compile(r".*(?:qualit|status|flag|good|valid|questionable|substituted|annotated|alarm).*|stat|state|mode")
 _BAD = re.compile(r"(?i)\b(?:bad|invalid|error|fail|suspect|questionable|uncertain|time ?out|not? good)")
+_JUDGED = 1000  # rows
+_NARROW = 4  # columns: a point, a value, a unit and a quality
+_SMOOTHER = 10  # times; by chance, grouping changes a step by a small factor only
 
 
 def point_columns(rows: Timed) -> list[int]:
@@ -37,10 +40,13 @@ def point_columns(rows: Timed) -> list[int]:
     table = rows.table
     words = {column: word_of(table.titles[column].name) for column in rows.others}
     has_value = any(map(_VALUE.fullmatch, words.values()))
-    texts = [column for column in rows.others if _is_text(table, column)]
+    kinds = table.cells.dtypes.to_dict()
+    texts = [column for column in rows.others if kinds[column].kind == "O" and _is_text(table, column)]
     candidates = list(dict.fromkeys([*texts, *rows.others]))  # a name is better than a number
     named = [it for it in candidates if _is_point_name(words[it]) and (words[it] != "id" or "iq" not in words.values())]
-    unnamed = [it for it in candidates if not _is_point_name(words[it]) and (it in texts or has_value)]
+    unnamed = [
+        it for it in candidates if not _is_point_name(words[it]) and (it in texts or has_value or _mixes(rows, it))
+    ]
     unnamed = [it for it in unnamed if not any(kind.fullmatch(words[it]) for kind in (_VALUE, _UNIT, _QUALITY))]
     keys: list[int] = []
     points = np.zeros(len(rows.seconds), dtype=np.int64)
@@ -52,7 +58,7 @@ def point_columns(rows: Timed) -> list[int]:
         finer = points if codes is None else pd.factorize(points * (codes.max() + 1) + codes)[0]
         if len(keys) + 1 == len(rows.others) or finer.max() == points.max():
             continue
-        may_take_turns = not keys and (is_text or has_value or word == "id")
+        may_take_turns = not keys and (is_text or has_value or word == "id" or _mixes(rows, column))
         if is_sure or _sorts_out(rows.seconds, points, finer) or (may_take_turns and _take_turns(finer)):
             keys, points = [*keys, column], finer
             if column not in named:
@@ -104,7 +110,7 @@ def of_one_point(rows: Timed, channels: list[Channel]) -> list[Channel]:
         return channels
     at, point = rows.others.index(value), _text(table.first_cell(keys[0]))
     qualities = [it for it in rows.others if _QUALITY.fullmatch(word_of(table.titles[it].name)) and _is_text(table, it)]
-    own = _without_bad_values(table, [value], qualities, value).channel(value)
+    own = _without_bad_values(table, [value], qualities, value).channels([value])[0]
     unit = _unit_of(table, _column_of(_UNIT, table, rows.others)) or own.unit
     return [*channels[:at], replace(own, unit=unit, aliases=(point,), point=point), *channels[at + 1 :]]
 
@@ -116,7 +122,7 @@ def _is_point_name(word: str) -> bool:
 def _is_text(table: Table, column: int) -> bool:
     if table.cells[column].dtype.kind != "O":
         return False
-    cells = [cell for cell in table.cells[column][:1000].unique() if not numerals.is_missing(cell)]
+    cells = [cell for cell in table.cells[column][:_JUDGED].unique() if not numerals.is_missing(cell)]
     return bool(cells) and not any(numerals.is_number(cell) or is_stamp(cell) for cell in cells)
 
 
@@ -150,6 +156,21 @@ def _take_turns(points: np.ndarray) -> bool:
         and 2 * np.count_nonzero(np.diff(points)) > len(points)
         and 2 * again > len(points) - count
     )
+
+
+def _mixes(rows: Timed, key: int) -> bool:
+    """Whether a narrow table has a column that jumps from row to row, but is smooth in the rows of each `key`."""
+    if len(rows.others) > _NARROW:
+        return False
+    head = rows.table.cells[:_JUDGED]
+    if 2 * head[key].nunique() > len(head):
+        return False
+    for column in (it for it in rows.others if it != key and head[it].nunique() > head[key].nunique()):
+        values = pd.Series([numerals.to_number(it, rows.table.decimal) for it in head[column]], head.index, float)
+        apart, together = values.groupby(head[key]).diff().abs().dropna(), values.diff().abs().dropna()
+        if len(apart) and _SMOOTHER * apart.median() < together.median():
+            return True
+    return False
 
 
 def _faults(seconds: np.ndarray, points: np.ndarray) -> int:
@@ -186,14 +207,15 @@ def _sorted_columns(table: Table, columns: list[int], points: np.ndarray) -> tup
     values, facts = [], []
     for column in columns:
         cells, word, is_text = table.cells[column], word_of(table.titles[column].name), _is_text(table, column)
-        if column != value and _ROW_NUMBER.fullmatch(word) and cells.dtype.kind == "i" and cells.is_unique:
+        counts_rows = _ROW_NUMBER.fullmatch(word) and cells.dtype.kind == "i" and cells.is_unique
+        if column != value and (counts_rows or table.first_cell(column) is None):
             continue
-        may_be_fact = column != value and (is_text or _IDENTIFIER.fullmatch(word) or _QUALITY.fullmatch(word))
-        if (
-            may_be_fact
-            and (cells.groupby(points).nunique() <= 1).all()
-            and (is_text or cells.nunique() <= 1 or not _QUALITY.fullmatch(word))
-        ):
+        if _QUALITY.fullmatch(word) and not is_text:
+            is_fact = cells.nunique() <= 1
+        else:
+            may_be_fact = is_text or _IDENTIFIER.fullmatch(word) or (value is not None and cells.dtype.kind == "i")
+            is_fact = may_be_fact and (cells.groupby(points).nunique() <= 1).all()
+        if column != value and is_fact:
             facts.append(column)
         elif column == value or not (is_text or is_stamp(table.first_cell(column)) or _IDENTIFIER.fullmatch(word)):
             values.append(column)

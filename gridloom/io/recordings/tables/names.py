@@ -33,7 +33,7 @@ def time_rank(name: object) -> float | None:
     if word in TIME_NAMES:
         return TIME_NAMES.index(word)
     stem, unit = split_time_unit(str(name))
-    glued = re.fullmatch(rf"(?:time|timestamp|zeit)(?:{_TIME_UNIT})", word)
+    glued = re.fullmatch(rf"(?:time|timestamp|zeit)(?:{_TIME_UNIT})|t[mun]s", word)
     is_time = word in _RELATIVE or glued or (unit and word_of(stem) in (*TIME_NAMES, *_RELATIVE))
     # "T_min" is more likely a temperature.
     return RELATIVE_RANK if is_time and word not in ("tmin", "th") else None
@@ -42,7 +42,7 @@ def time_rank(name: object) -> float | None:
 def split_time_unit(name: str) -> tuple[str, str]:
     """Split "time_ms", "Time in ms", "t/ms" or "TimeMs"."""
     found = re.fullmatch(
-        rf"(?:(.*?)(?:[\s_]in[\s_]|[\s_/,:{{<.-]+)|(time|timestamp|zeit)|(?=m\w{{5}}|nano))({_TIME_UNIT})[}}>]?",
+        rf"(?:(.*?)(?:[\s_]in[\s_]|[\s_/,:{{<.-]+)|(time|timestamp|zeit|t(?=[mun]s))|(?=m\w{{5}}|nano))({_TIME_UNIT})[}}>]?",
         name.strip(),
         re.IGNORECASE,
     )

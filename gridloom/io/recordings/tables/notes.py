@@ -11,16 +11,17 @@ from gridloom.io.text.units import lookup
 from .names import word_of
 from .table import Sampling, Title
 
-_STEP = r"(?:x|t|time)?[ _]?inc(?:r|rement)?|delta[ _]?[xt]|dt|time[ _]?step|"
+_STEP = r"(?:x|t|time)?[ _]?inc(?:r|rement)?|delta[ _]?[xt]|dt|time[ _]?step|hresolution|"
 _STEP += r"(?:t|sampl(?:e|ing))[ _]?(?:interval|period|time)"
 _RATE = r"(?:sampl(?:e|ing)|scan)[ _]?(?:rate|frequency)|fs"
-_START = r"[xt]?[ _]?start(?:[ _]?time)?|[xt]0|x[ _]?(?:zero|origin)"
+_START = r"[xt]?[ _]?start(?:[ _]?time)?|[xt]0|x[ _]?(?:zero|origin)|hoffset"
 _NOTE = re.compile(
     rf"(?:^|\t)[#% ]*(?:(?P<step>{_STEP})|(?P<rate>{_RATE})|(?P<start>{_START})) ?(?:[(\[](?P<before>[^\t)\]]+)[)\]])?"
     r"[\t :=]+(?P<number>[-+]?\d*[.,]?\d+(?:e[-+]?\d+)?)(?:[ \t]?(?P<after>[a-zµμ]{1,12}(?:/s)?))?(?= *(?:\t|$))",
     re.IGNORECASE,
 )
 _LABEL = re.compile(rf"[#% ]*(?:{_STEP}|{_RATE}|{_START})\b.*", re.IGNORECASE)
+TIME_UNIT_LABEL = r"(?:horizontal|h|x|time)units?(?:label)?"
 _SIDE = 3  # columns of a note beside the values: a label, a value and a unit
 
 
@@ -59,14 +60,16 @@ def stated_sampling(rows: list[Row]) -> Sampling | None:
 
 
 def stated_time_unit(rows: Iterable[Row]) -> str:
-    return _value_of(r"(?:horizontal|x|time)units?(?:label)?", rows)
+    return _value_of(TIME_UNIT_LABEL, rows)
 
 
 def titles_beside_notes(rows: list[Row]) -> tuple[int, dict[int, Title]] | None:
     """The first row and the columns of a table that has no header, but notes before each time and its values."""
     first = next((at for at, row in enumerate(rows) if any(map(numerals.is_number, row[_SIDE : _SIDE + 1]))), 0)
     rows = [row for row in rows[first:] if any(cell != "" for cell in row)]
-    width = max(map(len, rows), default=0)
+    if not any(is_label(row[0]) for row in rows):
+        return None
+    width = max(map(len, rows))
     starts = [
         at
         for at in sorted({at for row in rows for at, cell in enumerate(row[:-_SIDE]) if is_label(cell)})

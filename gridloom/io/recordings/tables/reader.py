@@ -43,5 +43,5 @@ def _recording(table: Table, time: str | None, dayfirst: bool | None) -> Recordi
     if keys := point_columns(rows):
         return long_recording(rows, keys)
     rows = in_order(rows)
-    channels = of_one_point(rows, [rows.table.channel(column) for column in rows.others])
+    channels = of_one_point(rows, rows.table.channels(rows.others))
     return Recording(table.header_place, rows.seconds, channels, rows.start)

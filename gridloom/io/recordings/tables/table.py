@@ -64,10 +64,13 @@ class Table:
     def with_rows(self, cells: pd.DataFrame) -> "Table":
         return replace(self, cells=cells)
 
-    def channel(self, column: int) -> Channel:
+    def channels(self, columns: list[int]) -> list[Channel]:
         heading = self.with_rows(pd.DataFrame())  # so that a channel keeps only its own cells alive
-        read = partial(heading.measured, self.cells[column], self.label(column))
-        return Channel(self.label(column), self.titles[column].unit, read, aliases=self.titles[column].aliases)
+        return [
+            Channel(name, title.unit, partial(heading.measured, self.cells[column], name), aliases=title.aliases)
+            for column in columns
+            for name, title in [(self.label(column), self.titles[column])]
+        ]
 
     def measured(self, cells: pd.Series, name: str) -> np.ndarray:
         """A channel's cells as numbers that are finite or missing."""

@@ -108,7 +108,7 @@ def _likely(table: Table) -> TimeColumns:
     first = min(table.titles)
     for column, (name, unit, _) in table.titles.items():
         cell = table.first_cell(column)
-        may_count = column == first or re.search("time|epoch|ticks|^soc$", name, re.IGNORECASE)
+        may_count = column == first or re.search("time|epoch|ticks|second|^soc$", name, re.IGNORECASE)
         is_epoch = timestamps.is_absolute(numerals.to_number(cell, table.decimal) or 0)
         is_span = (lookup(unit) or (1, ""))[1] == "s" or unit.lower() == "hhmmss"
         # "v_s" is a stator's voltage, and "P_min" a least power.

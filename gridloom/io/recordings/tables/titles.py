@@ -24,8 +24,9 @@ def column_titles(rows: list[Row], header: Header, names: int, width: int) -> tu
     # Such a row names only quantities or only the time, and leaves what they belong to for the rows above.
     is_partial = filled(own) == len(times) or any(has_unit_in_words(str(own[column])) for column in times)
     joined = [at for at in upper if is_partial and count > 2 - any(":" in str(own[it]) for it in times)] + [names]
+    aside = times if own[0] else times | {0}  # an index needs no name
     for at in (*upper[::-1], *lower):
-        if _distinct(texts, sorted({*joined, at}), times) > _distinct(texts, joined, times):
+        if _distinct(texts, sorted({*joined, at}), aside) > _distinct(texts, joined, aside):
             joined = sorted({*joined, at})
     described = [names, *joined, *lower, *(at for at in upper if names_time(rows[at]))]
     has_units = header.units is not None and (header.units > names or len(rows[header.units]) >= width)
@@ -80,8 +81,8 @@ def _name(texts: dict[int, list[str]], rows: list[int], column: int) -> str:
     return " ".join(filter(None, (texts[at][column] for at in rows)))
 
 
-def _distinct(texts: dict[int, list[str]], rows: list[int], times: set[int]) -> int:
-    return len({_name(texts, rows, column) for column in range(len(texts[rows[0]])) if column not in times} - {""})
+def _distinct(texts: dict[int, list[str]], rows: list[int], aside: set[int]) -> int:
+    return len({_name(texts, rows, column) for column in range(len(texts[rows[0]])) if column not in aside} - {""})
 
 
 def _unit(cell: object) -> str:
