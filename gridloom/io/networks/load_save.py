@@ -9,6 +9,7 @@ from gridloom.compiler import Model, collector_paused
 from gridloom.errors import GridloomError, check_choice, listing
 from gridloom.files import PathLike, suffix_of
 from gridloom.io.networks.json import read_json, write_json
+from gridloom.io.text.packing import plain_name
 from .grid.records import GridData
 from .json.writer import diagram_of
 
@@ -35,7 +36,7 @@ def load(
     if not _suffix(path) or os.path.isdir(path):
         path, own = case_files(Path(path))
         dyr = dyr or own
-    suffix = _suffix(path)
+    suffix = _inner_suffix(path)
     check_choice(dialect, "dialect", DIALECTS)
     if suffix in GRIDS:
         return _import_grid(path, dyr, blocks, frequency, encoding, dialect)
@@ -59,7 +60,8 @@ def load(
 def case_files(path: Path) -> tuple[Path, Path | None]:
     """The power flow case and the dynamic data in a folder that has no tables. Anything else stays as it is."""
     files = sorted(each for each in path.iterdir() if not each.name.startswith(".")) if path.is_dir() else []
-    grids, dynamics, tables = ([it for it in files if it.suffix.lower() in own] for own in (GRIDS, [".dyr"], [".csv"]))
+    files = [each for each in files if each == plain_name(each) or plain_name(each) not in files]
+    grids, dynamics, tables = ([it for it in files if _inner_suffix(it) in own] for own in (GRIDS, [".dyr"], [".csv"]))
     if not grids or tables:
         return path, None
     if len(grids) > 1 or len(dynamics) > 1:
@@ -98,20 +100,26 @@ def _suffix(path: PathLike) -> str:
     return "" if os.path.isdir(path) and suffix not in (".json", *_TABLES, *GRIDS) else suffix
 
 
+def _inner_suffix(path: PathLike) -> str:
+    """That of the file inside, for a name such as "grid.raw.gz"."""
+    return _suffix(path) and (plain_name(Path(path)).suffix.lower() or _suffix(path))
+
+
 @collector_paused()
 def grid_data(path: PathLike) -> GridData | None:
     """A power flow case as its file has it, with the names and base voltages that a diagram does not keep."""
     path, _ = case_files(Path(path))
-    return _read_grid(path, None) if _suffix(path) in GRIDS else None
+    return _read_grid(path, None) if _inner_suffix(path) in GRIDS else None
 
 
 def _read_grid(path: PathLike, encoding: str | None) -> GridData:
     from .matpower.case import read_matpower
     from .psse.raw import read_raw
 
-    return (read_matpower if _suffix(path) == ".m" else read_raw)(path, encoding=encoding)
+    return (read_matpower if _inner_suffix(path) == ".m" else read_raw)(path, encoding=encoding)
 
 
+@collector_paused()
 def _import_grid(
     path: PathLike, dyr: PathLike | None, blocks: Iterable[type[Block]], frequency: float | None, encoding: str | None,
     dialect: str,

@@ -18,11 +18,11 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+|\d+)"
-    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?", re.ASCII)
+    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+|d[+-]\d\d)?", re.ASCII)
 
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_TO_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+_TO_PYTHON = {".": str.maketrans("d", "e", ", '’"), ",": str.maketrans(",d", ".e", ". '’")}  # d is Fortran's
 
 
 def tidy(cell: str) -> str:
@@ -42,6 +42,14 @@ def to_number(cell: object, decimal: str = ".") -> float | None:
     if _NUMBER[decimal].fullmatch(text):
         return float(text.translate(_TO_PYTHON[decimal]))
     return _WORDS.get(text)
+
+
+def to_whole(cell: object, decimal: str = ".") -> int:
+    """With every digit, of which a float keeps only 16. Raises `ValueError` unless the cell is a whole number."""
+    text = str(cell)
+    if not text.isdigit() and _NUMBER[decimal].fullmatch(text := tidy(text)):
+        text = re.sub(r"\.0*$", "", text.translate(_TO_PYTHON[decimal]))
+    return int(text)
 
 
 def is_missing(cell: object) -> bool:

@@ -15,6 +15,7 @@ from gridloom.errors import GridloomError, listing, suggest, warn
 from gridloom.io.networks.json.schema import MAX_BLOCKS, MAX_BYTES
 from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted, read_bytes, to_utf8, unescape_formula
+from gridloom.io.text.packing import plain_name
 from gridloom.io.text.sheets import SPACES, Row, is_workbook, text_rows, workbook_rows
 from .columns import split_header
 from .mistakes import Faults, Place
@@ -77,9 +78,12 @@ def read_sections(path: Path, encoding: str | None, faults: Faults) -> dict[str,
         else:
             finder.add_text(path, "", to_utf8(data, path, encoding))
     else:
-        for file in sorted(path.glob("[!.]*.[cC][sS][vV]")):
-            if title_of(file.stem):
-                finder.add_text(file, file.stem, to_utf8(read_bytes(file, MAX_BYTES), file, encoding))
+        for file in sorted(path.glob("[!.]*")):
+            inner = plain_name(file)
+            if inner.suffix.lower() != ".csv" or (inner != file and inner.exists()):
+                continue
+            if title_of(inner.stem):
+                finder.add_text(file, inner.stem, to_utf8(read_bytes(file, MAX_BYTES), file, encoding))
             else:
                 finder.skipped.append(str(file))
     if not finder.sections:
@@ -177,7 +181,15 @@ class Finder:
 
     def _fill(self, section: Section, below: list[Numbered], whole_from: float) -> Section:
         """Take in the rows under the header, the first of which may have the units."""
-        width = len(section.header)
+        width = named = len(section.header)
+        surplus = [cell for _, cells in below for cell in cells[width:] if cell != ""]
+        # Past a column of numbers, words are remarks. Past one of names, they may show that a row has slipped.
+        is_past_names = column_role(section.header[-1], section.title) != "note" and not all(
+            is_blank(cell) or numerals.is_number(cell) for _, cells in below for cell in cells[width - 1 : width]
+        )
+        if surplus and not is_past_names and not any(map(numerals.is_number, surplus)):
+            width = max(len(cells) for _, cells in below)
+            section.header += [""] * (width - named)
         if below and _is_units(below[0][1], section):
             for at, unit in enumerate(below.pop(0)[1][:width]):
                 # Two different units make a header that is refused.
@@ -187,8 +199,8 @@ class Finder:
             if any(cell != "" for cell in cells[width:]):
                 message = f"the row has more cells than the header's {width}. Name every column."
                 self._faults.add(section.at(row), message)
-            elif len(cells) < width and row >= whole_from:
-                message = f"the row has {len(cells)} of the header's {width} cells, and may be cut off. Complete it."
+            elif len(cells) < named and row >= whole_from:
+                message = f"the row has {len(cells)} of the header's {named} cells, and may be cut off. Complete it."
                 self._faults.add(section.at(row), message)
             section.rows.append((row, cells[:width] + [""] * (width - len(cells))))
         return section
