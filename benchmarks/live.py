@@ -98,7 +98,8 @@ def main(minutes: str = "10", parts: str | None = None) -> None:
     errors = [written[name] - np.interp(written.index, truth.time, truth[name]) for name in written]
     print(f"{len(stream.health)} stations, {data.shape[1]} channels, {len(model.states)} states")
     print(
-        f"frames: {health.received} received, {len(written)} written, {health.lost} lost, {health.late} late, {health.missing} missing"
+        f"frames: {len(written)} written,",
+        ", ".join(f"{health[it]} {it}" for it in ("received", "lost", "late", "missing")),
     )
     for name in ("arrival", "stamp"):
         median, high, most = map(duration, np.percentile(rows[name], [50, 99, 100]))

@@ -20,7 +20,7 @@ from .common import (
     put,
     refuse_to_overwrite,
 )
-from .data import Dayfirst, Decimal, Encoding, Frequency, Map, Reading, Sheet, Sigma, Time, Used
+from .data import Dayfirst, Decimal, Encoding, Frequency, Map, Reading, Sheet, Sigma, Time, Used, with_stated_noise
 
 
 def calibrate(
@@ -74,11 +74,12 @@ def calibrate(
         refuse_to_overwrite({"DATA": each, **files, "--write-dyr": write_dyr})
     diagram = open_network(network, dyr, blocks, dialect)
     model, reading = gl.compile(diagram), Reading(map_, time, frequency, sheet, encoding, decimal, dayfirst)
+    tables = [reading.table([each], model) for each in data]
     found = gl.calibrate(
         model,
-        [reading.table([each], model) for each in data],
+        tables,
         parameters=dict(map(_with_bounds, names)) or None,
-        sigma=levels(sigma, "--sigma"),
+        sigma=with_stated_noise(levels(sigma, "--sigma"), tables[0], model) if tables else None,
         measured=measured,
         events=diagram.events + [parse_event(text) for text in event or ()],
         playback=playback,

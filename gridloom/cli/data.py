@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 
 Map = Annotated[
     list[str] | None,
-    typer.Option("--map", metavar="NAME=COLUMN", help="Read a variable from this column or formula. Repeatable."),
+    typer.Option(
+        "--map",
+        metavar="NAME=COLUMN",
+        help="Read a variable from this column or formula. Repeatable. Or a channel map's file.",
+    ),
 ]
 Sigma = Annotated[
     list[str] | None,
@@ -36,6 +40,20 @@ Decimal = Annotated[str | None, typer.Option(help="DATA's decimal mark, if its n
 Dayfirst = Annotated[bool | None, typer.Option("--dayfirst/--monthfirst", help="The order of DATA's dates.")]
 
 
+def mapped(texts: list[str] | None) -> Path | dict[str, str] | None:
+    if texts and len(texts) == 1 and texts[0].lower().endswith(".toml"):
+        return Path(texts[0])
+    return pairs(texts, "--map", "bus1.v=VA") or None
+
+
+def with_stated_noise(sigma: float | dict[str, float] | None, table: pd.DataFrame, model: Diagram | Model) -> Any:
+    """--sigma, and for the other variables what a channel map says."""
+    from gridloom.compiler import compiled
+    from gridloom.estimation.problem.options import with_defaults
+
+    return with_defaults(sigma, table.attrs["sigma"], compiled(model)) if "sigma" in table.attrs else sigma
+
+
 class Reading(NamedTuple):
     columns: list[str] | None
     time: str | None
@@ -48,7 +66,7 @@ class Reading(NamedTuple):
     def table(self, paths: list[Path], network: Diagram | Model | None) -> pd.DataFrame:
         from gridloom.io.recordings.read_measurements import read_measurements
 
-        options: dict[str, Any] = self._asdict() | {"columns": pairs(self.columns, "--map", "bus1.v=VA") or None}
+        options: dict[str, Any] = self._asdict() | {"columns": mapped(self.columns)}
         table = read_measurements(paths, network=network, **options)
         if matches := table.attrs.get("matches"):
             print(f"Matched {len(matches)} columns by their bus numbers, such as {matches[0][0]} to {matches[0][1]}.")

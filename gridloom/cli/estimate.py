@@ -20,7 +20,7 @@ from .common import (
     put,
     refuse_to_overwrite,
 )
-from .data import Dayfirst, Decimal, Encoding, Frequency, Map, Reading, Sheet, Sigma, Time, Used
+from .data import Dayfirst, Decimal, Encoding, Frequency, Map, Reading, Sheet, Sigma, Time, Used, with_stated_noise
 from .tuning import Adapt, Forcing, Gate, Method, Particles, Parts, ProcessSigma, Tuning, Unknown, Unmodelled, Window
 
 
@@ -73,6 +73,7 @@ def estimate(
     table = Reading(map_, time, frequency, sheet, encoding, decimal, dayfirst).table([data], model)
     tuning = Tuning(sigma, process_sigma, parts, unknown, adapt, unmodelled, gate, particles, window, seed, forcing)
     options = tuning.options(measured or (list(table) if map_ else None))
+    options["sigma"] = with_stated_noise(options.get("sigma"), table, model)
     events = diagram.events + [parse_event(text) for text in event or ()]
     result = gl.estimate(model, table, method=method, events=events, smooth=smooth, backend=backend, **options)
     print(f"{result.method}: {len(result.states)} states from {listing(result.measured, 6)}")

@@ -9,13 +9,13 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gridloom.errors import GridloomError
-from .common import Backend, Blocks, Dialect, Dyr, Events, Network, Seed, built_in, open_network, pairs, show
-from .data import Sigma, Used
+from .common import Backend, Blocks, Dialect, Dyr, Events, Network, Seed, built_in, open_network, show
+from .data import Sigma, Used, mapped
 from .edit import require_the_server
 from .tuning import Adapt, Forcing, Gate, Method, Particles, Parts, ProcessSigma, Tuning, Unknown, Unmodelled, Window
 
@@ -38,7 +38,7 @@ def watch(
     pmu: Pmu,
     map_: Annotated[
         list[str] | None,
-        typer.Option("--map", metavar="FILE", help="A channel map. Or NAME=CHANNEL, which is repeatable."),
+        typer.Option("--map", metavar="FILE", help="A channel map (.toml). Or NAME=CHANNEL, which is repeatable."),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="A .csv file to append the estimates to.")] = None,
     findings: Annotated[
@@ -86,7 +86,7 @@ def watch(
     options = tuning.options(measured)
     options |= {"method": method, "backend": backend, "out": out, "findings": findings}
     options |= {"wait": wait, "late": late, "backlog": backlog, "until": until, "timeout": timeout}
-    options |= {"events": diagram.events + [parse_event(text) for text in event or ()], "channels": _channels(map_)}
+    options |= {"events": diagram.events + [parse_event(text) for text in event or ()], "channels": mapped(map_)}
     board, last, count = None, None, 0
 
     def log(text: str) -> None:
@@ -154,12 +154,6 @@ def until_stopped() -> Iterator[None]:
     finally:
         for each, handler in before.items():
             signal.signal(each, handler)
-
-
-def _channels(texts: list[str] | None) -> Any:
-    if texts and len(texts) == 1 and ("=" not in texts[0] or texts[0].endswith(".toml")):
-        return Path(texts[0])
-    return pairs(texts, "--map", "bus_7.v=STATION.V1") or None
 
 
 def _announce(address: str, opens: bool) -> None:

@@ -92,4 +92,5 @@ def test_refusals(run):
     assert "No frame came in 0.5 s" in run(f"watch nine-bus --pmu {nobody} --timeout 0.5", status=1)
     assert "connection refused" in run(f"channels nine-bus --pmu {nobody} --timeout 0.5", status=1).lower()
     assert "give --until" in run("replay nine-bus --port 0", status=1)
-    assert "Name what to send" in run("replay nine-bus --port 0 --until 0.1", status=1)
+    gl.save(lags(), "lags.json")
+    assert "Name what to send" in run("replay lags.json --port 0 --until 0.1", status=1)

@@ -15,7 +15,7 @@ from gridloom.estimation.distributed.partition import Partition
 from gridloom.estimation.estimate import fitted_problem, lacking_noise, read_columns, with_noise
 from gridloom.estimation.mismatch.choice import tracker_for
 from gridloom.estimation.problem.data import Table
-from gridloom.estimation.problem.options import Options, with_own_events
+from gridloom.estimation.problem.options import Options, with_defaults, with_own_events
 from gridloom.estimation.problem.unmodelled import distrusting_stand_ins
 from gridloom.estimation.tracking.result import Estimate, Trail
 
@@ -64,11 +64,8 @@ class Setup:
 
     def state(self, sigma: Mapping[str, float], measured: Sequence[str]) -> None:
         """What a channel map says gives way to the options."""
-        own, model = self.options.sigma, self.model
-        if sigma and isinstance(own, Mapping | None) and self.options.covariance is None:
-            taken = set(model.matching(list(own or {})))
-            kept = {name: value for key, value in sigma.items() for name in model.scalars(key) if name not in taken}
-            self.options = replace(self.options, sigma=kept | dict(own or {}))
+        if sigma and self.options.covariance is None:
+            self.options = replace(self.options, sigma=with_defaults(self.options.sigma, sigma, self.model))
         self.measured = self.measured or list(measured)
 
     def needs_rows(self, table: Table) -> bool:

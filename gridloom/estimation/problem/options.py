@@ -121,3 +121,12 @@ def with_own_events(model: Compiled, options: Mapping[str, Any]) -> dict[str, An
 def _listed(given: Any) -> tuple:
     """One, several or none, as a tuple."""
     return () if given is None else tuple(as_list(given))
+
+
+def with_defaults(sigma: Any, defaults: Mapping[str, float], model: Compiled) -> Any:
+    """With the `defaults` for the variables that it leaves open."""
+    if not isinstance(sigma, Mapping | None):
+        return sigma
+    taken = set(model.matching(list(sigma or {})))
+    kept = {name: value for key, value in defaults.items() for name in model.scalars(key) if name not in taken}
+    return kept | dict(sigma or {})

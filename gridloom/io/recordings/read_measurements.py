@@ -14,6 +14,7 @@ import pandas as pd
 
 from gridloom.errors import GridloomError, warn
 from gridloom.files import PathLike
+from gridloom.io.streams.channel_map import Entry, channel_map
 from gridloom.io.streams.saved import is_stream, read_stream
 from gridloom.io.text.decoding import to_utf8
 from gridloom.io.text.sheets import is_workbook
@@ -38,7 +39,7 @@ def read_measurements(
     path: PathLike | Sequence[PathLike],
     *,
     network: Diagram | Model | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str] | PathLike | None = None,
     time: str | None = None,
     frequency: float | None = None,
     sheet: str | None = None,
@@ -50,12 +51,14 @@ def read_measurements(
 
     Args:
         path: The file, which may be compressed. Several files, a folder or an archive are joined by their times.
-        network: The network to whose variables the channels that TSAT and PSS/E name by bus number are matched.
+        network: The network to whose variables the channels that TSAT and PSS/E name by bus number are matched,
+            as are those of a stream that spell a variable.
             `.attrs["matches"]` then lists each column, its variable, and how it was read.
         columns: The columns to return, as {wanted name: source}; by default, all that hold numbers. A source is a
             column of the file, with a unit if the file gives none ("VA ang [deg]"), or one of `polar(mag, ang)`,
             `rect(re, im)`, `phasor(wave)`, `positive(a, b, c)`, `dq(a, b, c)`, `magnitude(z)`, `angle(z)` and
             `scale(x, number)`, which nest. A phasor becomes two columns, `<name>_d` and `<name>_q`.
+            It may also be the path of a channel map (.toml), whose deviations `.attrs["sigma"]` then has.
         time: A table's time column, with a unit if the file gives none ("t [ms]"). By default it is found.
             A unit may be a step, as in "sample [1/30 s]", and "[0.02 s]" alone counts the rows. Two columns are
             added, as in "SOC + FRACSEC [us]".
@@ -71,7 +74,8 @@ def read_measurements(
         unit of each column that has one. `.attrs["start"]`, the `pandas.Timestamp` of time zero, and
         `.attrs["frequency"]` are there when they are known.
     """
-    _check_options(columns, time, frequency, decimal, dayfirst)
+    entries = _entries(columns)
+    _check_options(time, frequency, decimal, dayfirst)
     each = {}
     for source in sources_in(_paths(path)):
         with excused(source):
@@ -81,7 +85,9 @@ def read_measurements(
     files = {channel.name: channel.file or Source(first).stem for channel in recording.channels if "|" in channel.name}
     if frequency is not None:
         recording.frequency = float(frequency)
-    quantities = _all_columns(recording) if columns is None else _chosen_columns(with_aliases(recording), columns)
+    if not entries and network is not None and recording.phasors:
+        entries = _spelling_variables(recording, network)
+    quantities = _chosen_columns(with_aliases(recording), entries) if entries else _all_columns(recording)
     index = pd.Index(recording.time, dtype=float, name="time")
     frame = pd.DataFrame({quantity.name: quantity.values for quantity in quantities}, index=index, copy=False)
     frame.attrs["units"] = {quantity.name: quantity.unit for quantity in quantities if quantity.unit}
@@ -89,6 +95,8 @@ def read_measurements(
         frame.attrs["start"] = recording.start
     if recording.frequency is not None:
         frame.attrs["frequency"] = recording.frequency
+    if sigma := {name: each.sigma for name, each in entries.items() if each.sigma}:
+        frame.attrs["sigma"] = sigma
     if files:
         frame.attrs["files"] = files  # TSAT's columns do not say what they hold
     if network is None:
@@ -107,13 +115,25 @@ def _paths(given: Any) -> list[Path]:
     return list(map(Path, paths))
 
 
-def _check_options(columns: object, time: object, frequency: object, decimal: object, dayfirst: object) -> None:
-    if columns is not None and not (
-        isinstance(columns, Mapping)
-        and columns
-        and all(isinstance(text, str) and text for pair in columns.items() for text in pair)
-    ):
+def _entries(columns: Any) -> dict[str, Entry]:
+    if columns is None:
+        return {}
+    if isinstance(columns, os.PathLike) or (isinstance(columns, str) and columns.lower().endswith(".toml")):
+        return channel_map(columns).entries
+    is_mapping = isinstance(columns, Mapping) and columns
+    if not is_mapping or not all(isinstance(text, str) and text for pair in columns.items() for text in pair):
         raise GridloomError(f'columns is {columns!r}. Map each wanted name to a column, as in {{"bus1.v": "VA"}}.')
+    return {name: Entry(source) for name, source in columns.items()}
+
+
+def _spelling_variables(recording: Recording, network: Diagram | Model) -> dict[str, Entry]:
+    from gridloom.compiler import compiled
+    from gridloom.io.streams.variables import by_names
+
+    return _entries(by_names((it.name for it in recording.channels), recording.phasors, compiled(network)) or None)
+
+
+def _check_options(time: object, frequency: object, decimal: object, dayfirst: object) -> None:
     if time is not None and not isinstance(time, str):
         raise GridloomError(f'time is {time!r}. Give the name of a column, as in time="t [ms]".')
     if frequency is not None and not (isinstance(frequency, Real) and 0 < float(frequency) < math.inf):
@@ -178,10 +198,12 @@ def _all_columns(recording: Recording) -> list[Quantity]:
     return quantities
 
 
-def _chosen_columns(recording: Recording, columns: Mapping[str, str]) -> list[Quantity]:
+def _chosen_columns(recording: Recording, entries: Mapping[str, Entry]) -> list[Quantity]:
     chosen: dict[str, Quantity] = {}
-    for name, formula in columns.items():
-        found = resolve(formula, recording)
+    for name, entry in entries.items():
+        found = resolve(entry.source, recording)
+        if entry.base or entry.kV or entry.MVA:
+            found = Quantity(found.values / entry.base_for(found.unit), "", found.name)
         parts = {name: found.values}
         if np.iscomplexobj(found.values):
             parts = {f"{name}_d": found.values.real.copy(), f"{name}_q": found.values.imag.copy()}

@@ -4,7 +4,8 @@ import struct
 import numpy as np
 import pandas as pd
 import pytest
-from devices import SOC, Station, configuration, described, frame, sample
+from devices import PHASORS, POLAR, SOC, Station, configuration, described, frame, sample
+from field import nine_bus
 
 import gridloom as gl
 
@@ -116,3 +117,17 @@ def test_a_phasor_can_be_named_in_a_formula(read):
 def test_data_with_no_configuration_is_refused(read):
     with pytest.raises(gl.GridloomError, match="no configuration frame 2 or 3"):
         read(*(sample(k, ONE.measured([V])) for k in range(5)))
+
+
+def test_a_channel_map_serves_a_saved_stream_too(read, tmp_path):
+    text = 'format = "gridloom channel map"\nversion = 1\n[channels]\n'
+    (tmp_path / "map.toml").write_text(text + '"bus.v" = { source = "SUB.V1", kV = 230, sigma = 0.002 }')
+    table = read(configuration(ONE), sample(0, ONE.measured([230e3 / 3**0.5 * 1j])), columns=tmp_path / "map.toml")
+    assert dict(table.loc[0]) == pytest.approx({"bus.v_d": 0, "bus.v_q": 1}, abs=2**-23)  # a frame has 32-bit floats
+    assert table.attrs["sigma"] == {"bus.v": 0.002}
+
+
+def test_channels_that_spell_a_variable_are_matched_to_it(read):
+    station = Station("bus_7", ("v",), format=PHASORS | POLAR)
+    table = read(configuration(station), sample(0, station.measured([1.02j])), network=nine_bus())
+    assert dict(table.loc[0]) == pytest.approx({"bus_7.vm": 1.02, "bus_7.va": np.pi / 2})
