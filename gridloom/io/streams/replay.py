@@ -141,7 +141,7 @@ class Replay:
 def readings_of(run: Signals, measured: Sequence[str] | None) -> dict[str, np.ndarray]:
     model = compiled(run.model)
     times, columns = as_columns(run, model, None if measured is None else model.matching(measured))
-    if not columns:
+    if not columns or (measured is None and not model.sensors):
         raise GridloomError('The network has no sensors. Name what to send as measured, such as "bus_*.vm".')
     return stacked(times, columns, list(columns)).columns
 
