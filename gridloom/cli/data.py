@@ -28,7 +28,7 @@ Sigma = Annotated[
 Used = Annotated[
     list[str] | None, typer.Option("--measured", metavar="NAME", help="Use only these columns. Repeatable.")
 ]
-Time = Annotated[str | None, typer.Option(metavar="COLUMN", help="DATA's time column, if it is not found.")]
+Time = Annotated[str | None, typer.Option(metavar="COLUMN", help="DATA's time column and its [unit], if not found.")]
 Frequency = Annotated[float | None, typer.Option(help="The nominal frequency of DATA's waveforms.")]
 Sheet = Annotated[str | None, typer.Option(help="DATA's sheet, if it has several.")]
 Encoding = Annotated[str | None, typer.Option(help="DATA's encoding, if it is not detected.")]

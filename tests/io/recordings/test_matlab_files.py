@@ -145,6 +145,14 @@ def test_the_limit_is_on_the_unpacked_size(read, monkeypatch):
         read({"t": np.zeros(2**18)})
 
 
+@pytest.mark.parametrize("kind", [0, 14, 200])
+def test_a_damaged_type_is_refused(tmp_path, kind):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"t": T, "v": A})
+    path.write_bytes(path.read_bytes().replace(b"\x09\0\0\0\x20", bytes([kind, 0, 0, 0, 32])))
+    with pytest.raises(gl.GridloomError, match="damaged"):
+        gl.read_measurements(path)
+
+
 def test_a_cut_off_file_and_a_missing_package(tmp_path, monkeypatch):
     path = tmp_path / "a.mat"
     scipy.io.savemat(path, {"t": T, "v": A})

@@ -4,6 +4,7 @@ import io
 import struct
 import warnings
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,9 @@ from gridloom.io.text.packing import too_large
 from gridloom.memory import FLOAT, check_memory
 
 MOST_LEVELS = 32  # of structs and cells in each other
-_HEADER, _COMPRESSED, _CHUNK = 128, 15, 2**16
+_HEADER, _CHUNK = 128, 2**16
+_MATRIX, _COMPRESSED, _PLAIN = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # types of elements
+_CHAR, _SPARSE, _LAST_NUMERIC, _COMPLEX = 4, 5, 15, 0x800  # classes of a matrix, and a flag beside them
 
 
 @dataclass
@@ -43,7 +46,7 @@ def variables_in(data: bytes, source: str) -> dict[str, Any]:
     from scipy.io import loadmat
 
     if data[_HEADER - 2 : _HEADER] in (b"IM", b"MI"):
-        _count_unpacked(data, Room(source))
+        data = _unpacked(data, Room(source))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # SciPy calls every object "None", and warns of that
         loaded = loadmat(io.BytesIO(data))
@@ -51,18 +54,56 @@ def variables_in(data: bytes, source: str) -> dict[str, Any]:
     return {name: _plain(value, room, 0) for name, value in loaded.items() if not name.startswith("__")}
 
 
-def _count_unpacked(data: bytes, room: Room) -> None:
-    tag, at = "<II" if data[_HEADER - 2 : _HEADER] == b"IM" else ">II", _HEADER
-    while at + 8 <= len(data):
-        kind, length = struct.unpack_from(tag, data, at)
-        at, end = at + 8, min(at + 8 + length, len(data))
+def _unpacked(data: bytes, room: Room) -> bytes:
+    """The file with nothing compressed in it. All is counted before any is kept."""
+    order, parts = "<" if data[_HEADER - 2 : _HEADER] == b"IM" else ">", [data[:_HEADER]]
+    elements = list(_elements(memoryview(data)[_HEADER:], order, 1))
+    for packed in (content for kind, content in elements if kind == _COMPRESSED):
         stream = zlib.decompressobj()
-        for first in range(at, end, _CHUNK) if kind == _COMPRESSED else ():
-            waiting = data[first : min(first + _CHUNK, end)]
+        for first in range(0, len(packed), _CHUNK):
+            waiting = bytes(packed[first : first + _CHUNK])
             while waiting and not stream.eof:
                 room.take(len(stream.decompress(waiting, 2**22)))
                 waiting = stream.unconsumed_tail
-        at = end
+    for kind, content in elements:
+        if kind == _COMPRESSED:
+            kind, content = next(_elements(memoryview(zlib.decompressobj().decompress(content)), order, 1))
+        _check_matrix(content, order)
+        parts += [struct.pack(f"{order}II", kind, len(content)), bytes(content)]
+    return b"".join(parts)
+
+
+def _elements(data: memoryview, order: str, alignment: int) -> Iterator[tuple[int, memoryview]]:
+    at = 0
+    while at + 8 <= len(data):
+        kind, length = struct.unpack_from(f"{order}II", data, at)
+        if kind >> 16:  # up to four bytes, with their length beside the type
+            yield kind & 0xFFFF, data[at + 4 : at + 8]
+            length = 0
+        elif at + 8 + length > len(data):
+            raise ValueError("it ends inside a variable")
+        else:
+            yield kind, data[at + 8 : at + 8 + length]
+        at += 8 + length + -length % alignment
+
+
+def _check_matrix(content: memoryview, order: str) -> None:
+    """SciPy ends the whole process if it finds anything else where numbers belong."""
+    parts = list(_elements(content, order, 8))
+    if not len(content):
+        return
+    (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
+    has_numbers = _CHAR <= flags & 0xFF <= _LAST_NUMERIC
+    # The flags, the shape, the name, a sparse matrix's two indices, and the real and imaginary parts.
+    least = 4 + 2 * (flags & 0xFF == _SPARSE) + bool(flags & _COMPLEX) if has_numbers else 3
+    kinds = _PLAIN if has_numbers else _PLAIN | {_MATRIX}
+    is_shapeless = has_numbers and len(parts) > 1 and len(parts[1][1]) < 8
+    if len(parts[0][1]) != 8 or len(parts) < least or is_shapeless or any(kind not in kinds for kind, _ in parts):
+        raise ValueError("a variable is malformed")
+    if flags & 0xFF <= _CHAR and np.frombuffer(parts[1][1], f"{order}u4").prod(dtype=float) > len(content):
+        raise ValueError("a variable has less than its shape says")
+    for inner in (each for kind, each in parts if kind == _MATRIX):
+        _check_matrix(inner, order)
 
 
 def _plain(value: Any, room: Room, level: int) -> Any:

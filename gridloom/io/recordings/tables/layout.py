@@ -107,7 +107,7 @@ def _refuse_short_rows(text: Text, cells: pd.DataFrame, heading: Heading, source
 
 
 def _too_many_cells(place: str, width: int) -> GridloomError:
-    advice = "Put quotation marks around a cell that holds the separator, or name the column that has no name."
+    advice = "Put quotation marks around a cell that holds the separator, or add the missing name in its place."
     return GridloomError(f"{place}: the row has more cells than the header's {width}. {advice}")
 
 
