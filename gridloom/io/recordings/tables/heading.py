@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.io.text import numerals
-from gridloom.io.text.decoding import quoted
+from gridloom.io.text.decoding import quoted, unescape_formula
 from gridloom.io.text.sheets import SPACES, Row
 from .header_rows import Header, filled, find_header, is_value, names_time, width_of
 from .names import word_of
@@ -25,7 +25,10 @@ class Heading(NamedTuple):
 
 
 def mended(rows: list[Row], lines: list[bytes], separator: str) -> list[Row]:
-    """Put names together again that were split at a separator inside them, if the header then matches the values."""
+    """The rows of text, with the header's cells as they were meant.
+
+    A name that was split at a separator inside it is put together again, if the header then matches the values.
+    """
     header = find_header(rows)
     if header is None:
         return rows
@@ -41,6 +44,7 @@ def mended(rows: list[Row], lines: list[bytes], separator: str) -> list[Row]:
             rows[at] = next((each for each in others if len(each) == width), row)
         elif len(row) == width - 1 and all(map(numerals.is_number, row)):
             rows[at] = ["", *row]  # numbers of buses, with nothing over the time
+        rows[at] = [unescape_formula(str(cell)) for cell in rows[at]]
     return rows
 
 

@@ -1,6 +1,5 @@
 """One name and unit for each column, from a header of one or several rows."""
 
-from gridloom.io.text.decoding import unescape_formula
 from gridloom.io.text.sheets import Row
 from .header_rows import Header, filled, is_units_label, is_value, names_time, width_of
 from .names import has_unit_in_words, time_rank, titles_of
@@ -46,7 +45,7 @@ def column_titles(rows: list[Row], header: Header, names: int, width: int) -> tu
 
 
 def _cells(row: Row) -> Row:
-    cells: Row = [unescape_formula(str(cell)) for cell in row]
+    cells: Row = [str(cell) for cell in row]
     if all(len(text) > 1 and text[0] == text[-1] == "'" for text in map(str, cells[1:]) if text) and filled(cells) > 1:
         cells = [str(cell).strip("'") for cell in cells]
     if str(cells[0]).startswith(("#", "%")) and time_rank(str(cells[0])[1:]) is not None:
