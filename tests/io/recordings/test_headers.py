@@ -184,6 +184,7 @@ def test_names_that_hold_the_separator(read, text, names):
     [
         ("Time Bus 1 Bus 2\n0 1.5 2.5\n", "line 1: the header has 5 cells here, and the rows have 3"),
         ("Time U A1\nkV deg\n0 1.5 2.5\n", "line 2: the header has 2 cells here"),
+        ("Stamp,U,A1\nkV,deg\n2024-03-04,1.5,2.5\n", "line 2: the header has 2 cells here"),
         ("t a b\n0 1 2\n1 3\n2 4 5\n", "line 3: the row has 2 of 3 cells"),
         ("stamp,a\n0,1,5\n", "line 2: the row has more cells"),
     ],
@@ -199,6 +200,7 @@ def test_a_header_that_cannot_fit_its_rows_is_refused(read, text, message):
         ("time,North, 1,South\n0,1,2\n", "4 names, and the rows have 3 cells"),
         ("time,North, 1,South\n0,1,2,\n", "4 names, and the rows have 3 cells"),
         ("time,a,b\nScale,10,20\n0,1,2\n", 'line 2: this row of the header, "Scale 10 20", is not used'),
+        ("Stamp Bus 1\n1709547300 1.5\n", 'no header, as "Stamp Bus 1" does not fit it'),
         ("Units,kV\ntime,a,b\n0,1,2\n", "line 1: this row of the header"),
         ("0,1\n1,2\ntime,a\n2,3\n", "line 1, 2: left out, because it is above the header"),
     ],

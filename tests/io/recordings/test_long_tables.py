@@ -76,6 +76,7 @@ def test_a_key_with_an_unknown_name_is_reported(read, header, late):
     assert by_point(frame) == {"31": {0: 1, 1: 3}, "32": {late: 2, 1 + late: 4}}
 
 
+@pytest.mark.filterwarnings("ignore:.*has no header")
 @pytest.mark.parametrize("header", ["", "When,Ch,Data\n"])
 def test_values_that_jump_with_a_column_show_it_to_be_the_key(read, header):
     with pytest.warns(gl.GridloomWarning, match="name of each row's point"):

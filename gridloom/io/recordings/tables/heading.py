@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gridloom.errors import GridloomError, listing, warn
+from gridloom.io.recordings.timestamps import is_stamp
 from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted, unescape_formula
 from gridloom.io.text.sheets import SPACES, Row
+from gridloom.io.text.units import lookup
 from .header_rows import Header, filled, find_header, is_value, names_time, width_of
-from .names import word_of
+from .names import time_rank, word_of
 from .notes import is_label, stated_sampling, titles_beside_notes
 from .table import Sampling, Title
 from .titles import column_titles
@@ -75,7 +77,8 @@ def heading_of(rows: list[Row], lines: Sequence[int], source: str, separator: st
     labels = {at for at in labels if not _is_filled(body, at)}
     named = max(set(range(len(titles))) - labels, default=0) + 1
     misfits = [at for at in used if len(rows[at]) != width and (at != header.names or named > width)]
-    if separator == SPACES and misfits:
+    misfits = [at for at in misfits if separator == SPACES or (at == header.units and _skips_time(titles[0], body[0]))]
+    if misfits:
         raise GridloomError(
             f"{source} {lines[misfits[0]]}: the header has {len(rows[misfits[0]])} cells here, and the rows have "
             f"{width}. Give one for each column: in quotation marks if it holds a space, and - for no unit."
@@ -131,6 +134,12 @@ def _is_title(rows: list[Row], header: Header, names: int, width: int, separator
         return len(row) != width
     is_apart = not filled(rows[names + 1]) or any(map(is_value, row))
     return width_of(row) < width and ((width_of(row) == 1) or (is_apart and len(row) < width))
+
+
+def _skips_time(first: Title, values: Row) -> bool:
+    """Whether the units begin with that of the second column."""
+    is_time = time_rank(first.name) is not None or is_stamp(values[0])
+    return is_time and (lookup(first.unit) or (1, "s"))[1] not in ("s", "1")
 
 
 def _is_filled(rows: list[Row], column: int) -> bool:

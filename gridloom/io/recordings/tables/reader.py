@@ -39,7 +39,10 @@ def _part(table: Table, columns: list[int]) -> Table:
 
 
 def _recording(table: Table, time: str | None, dayfirst: bool | None) -> Recording:
-    rows = timed(table, time_columns(table, time), dayfirst)
+    found = time_columns(table, time)
+    if table.remark and time is None and not found.is_guess:
+        warn(f"{table.header_place}: {table.remark}, so the columns go by their numbers.")
+    rows = timed(table, found, dayfirst)
     if keys := point_columns(rows):
         return long_recording(rows, keys)
     rows = in_order(rows)

@@ -20,9 +20,7 @@ def column_titles(rows: list[Row], header: Header, names: int, width: int) -> tu
     titles = {at: titles_of([*_cells(rows[at]), *[""] * count][:count]) for at in (*upper, names, *lower)}
     times = {column for column, cell in enumerate(own) if time_rank(cell) is not None}
     texts = {at: _spread([each.name for each in titles[at]], times, at != max(titles)) for at in titles}
-    # Such a row names only quantities or only the time, and leaves what they belong to for the rows above.
-    is_partial = filled(own) == len(times) or any(has_unit_in_words(str(own[column])) for column in times)
-    joined = [at for at in upper if is_partial and count > 2 - any(":" in str(own[it]) for it in times)] + [names]
+    joined = [*upper, names] if _is_partial(own, times) else [names]
     aside = times if own[0] else times | {0}  # an index needs no name
     for at in (*upper[::-1], *lower):
         if _distinct(texts, sorted({*joined, at}), aside) > _distinct(texts, joined, aside):
@@ -42,6 +40,14 @@ def column_titles(rows: list[Row], header: Header, names: int, width: int) -> tu
         others = tuple(each for each in dict.fromkeys(aliases) if each and each != name)
         found.append(Title(name, next(filter(None, stated), ""), others))
     return found, joined + ([header.units] if header.units is not None and has_units else [])
+
+
+def _is_partial(names: Row, times: set[int]) -> bool:
+    """Whether the row names only the time, or only quantities, and leaves what they belong to for the rows above."""
+    spelt = [str(names[column]) for column in times]
+    # Over two columns, any note has the width of the header, and only a name such as "b:tnow" settles it.
+    is_sure = len(names) > 2 or any(":" in text for text in spelt)
+    return is_sure and (filled(names) == len(times) or any(map(has_unit_in_words, spelt)))
 
 
 def _cells(row: Row) -> Row:
