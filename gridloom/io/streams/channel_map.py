@@ -67,7 +67,8 @@ def _read(path: Path) -> Mapping[str, Any]:
     if whole.get("format") != FORMAT or not isinstance(whole.get("channels"), dict):
         raise GridloomError(f'{path} is no channel map, which has format = "{FORMAT}", a version and [channels].')
     if (version := whole.get("version")) != VERSION:
-        raise GridloomError(f"{path} has version {version}, and this Gridloom reads version {VERSION}. Upgrade it.")
+        fix = "Upgrade Gridloom." if isinstance(version, int) and version > VERSION else f"Write version = {VERSION}."
+        raise GridloomError(f"{path} has version {version!r}, and this Gridloom reads version {VERSION}. {fix}")
     for key in whole.keys() - {"format", "version", "channels"}:
         raise GridloomError(f"{path} has {quoted(key)} outside [channels]. Move it there, or remove it.")
     return whole["channels"]
