@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections import deque
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,7 +69,9 @@ class Board:
             self._names = {name: k for k, name in enumerate([*snapshot.states, *self._others])}
         others = np.full((2, len(self._others)), np.nan)
         if self._others and (began := time.monotonic()) > self._rests_until:
-            others[:] = [snapshot[name] for name in self._others], [snapshot.std[name] for name in self._others]
+            # A name that cannot be worked out at all is refused. A row with no solution is only a gap in a plot.
+            with suppress(*[GridloomError] * bool(self._rows)):
+                others[:] = [snapshot[name] for name in self._others], [snapshot.std[name] for name in self._others]
             self._rests_until = began + (1 + _REST) * (time.monotonic() - began)
         with self._lock:
             self._rows.append((snapshot.time, np.hstack([numbers_of(snapshot), others])))

@@ -61,6 +61,8 @@ class Setup:
         self.model = model = compiled(self.parts.model if isinstance(self.parts, Partition) else network)
         self.options = distrusting_stand_ins(model, Options.of(with_own_events(model, options)))
         self.measured = None if measured is None else model.matching(measured)
+        if isinstance(self.options.sigma, Mapping):
+            model.matching(list(self.options.sigma))  # a misspelt name should not wait for the first frame
 
     def state(self, sigma: Mapping[str, float], measured: Sequence[str]) -> None:
         """What a channel map says gives way to the options."""

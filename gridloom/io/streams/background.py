@@ -29,7 +29,8 @@ class Background:
     def stop(self) -> None:
         with suppress(RuntimeError):  # the loop has closed
             self._loop.call_soon_threadsafe(self._task.cancel)
-        self._thread.join()
+        if threading.current_thread() is not self._thread:  # the garbage collector may call from any
+            self._thread.join()
 
     def _run(self) -> None:
         self._loop.run_until_complete(asyncio.wait([self._task]))

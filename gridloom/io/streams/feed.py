@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from gridloom.errors import GridloomError, checked_number
+from gridloom.errors import GridloomError, checked_number, listing, warn
 from gridloom.estimation.live.snapshot import Row
 from .address import address_of
 from .alignment import Aligner, Bundle
@@ -68,8 +68,9 @@ class Feed:
         for source, data in bundle.frames.items():
             own, flagged = data.decoded()
             values = variables.fill(values, source, data.layout, own)
-            source.flagged_now = frozenset(data.layout.stations[k] for k in np.flatnonzero(flagged))
-            source.flagged.update(source.flagged_now)
+            stations = [data.layout.stations[k] for k in np.flatnonzero(flagged)]
+            if lasting := source.note_flags(stations, bundle.nanoseconds):
+                warn(f"{source.name}: the samples of {listing(lasting)} are flagged, and count as missing.")
         self.period = min(each.layout.configuration.period for each in bundle.frames.values())
         if self._zero is None:
             self._era, self._zero = bundle.era, bundle.nanoseconds

@@ -154,6 +154,9 @@ class _Client:
             source.received, self._heard = source.received + 1, time.monotonic()
         elif decoder.layout and (frame.kind is Kind.CONFIG_2 or frame.body[:2] in (b"\0\0", b"\xff\xff")):
             self._kinds[frame.kind] = frame.version
+        if decoder.seconds_held > ANSWER_TIME + 1:
+            text = f"{source.name} sends data, but no configuration that fits it. Its frames wait for one."
+            self._notes.trouble(f"held {source.name}", text)
         self._pass_on(source, decoder, ready)
 
     def _pass_on(self, source: Source, decoder: Decoder, ready: list[Data]) -> None:

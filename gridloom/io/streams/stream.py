@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import threading
 import time
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -105,6 +106,7 @@ class Stream:
         self._is_closed, self._has_begun, self._looked_at = False, False, 0.0
         self._allowed: float | None = None  # the delay that the start has caused, until it is made up
         self._is_behind, self._past, self._findings = False, deque[Finding](maxlen=_MOST_FINDINGS), list[Finding]()
+        weakref.finalize(self, feed.close)
 
     @property
     def findings(self) -> pd.DataFrame:

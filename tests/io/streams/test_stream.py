@@ -1,5 +1,10 @@
 import cmath
+import gc
+import os
+import signal
 import socket
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -134,6 +139,50 @@ def test_datagrams_that_come_unasked_wait_for_their_configuration():
         rows, _, stream = watched(f"listen://:{port}", 1, BOTH, send, late=0.5)
     assert rows[["one.y", "two.y"]].to_numpy().tolist() == [[1, 1], [2, 2]]
     assert list(stream.health["pmu"]) == [f"listen://:{port}/{id}" for id in (7, 8)]
+
+
+def test_lasting_flags_and_data_with_no_configuration_are_told():
+    flagged = [sample(k, ONE.measured([1], status=0x2000)) for k in range(110)]
+    with Device(configuration(ONE, version=1), *flagged, *(sample(k, b"??") for k in (150, 350))) as device:
+        _, said, _ = watched(device.address, 109)
+    assert "the samples of SUB are flagged" in said
+    assert "sends data, but no configuration that fits it" in said
+
+
+def test_a_stream_that_is_dropped_hangs_up():
+    with Device(configuration(ONE, version=1), *samples([0])) as device:
+        next(gl.stream(lags(), device.address, channels=CHANNELS, late=0, **AS_READ))
+        gc.collect()
+        deadline = time.monotonic() + 20
+        while device.commands[-1] != 1 and time.monotonic() < deadline:
+            time.sleep(0.01)
+    assert device.commands == [5, 2, 1]
+
+
+PEER = """
+import collections.abc, sys, time
+collections.Sequence = collections.abc.Sequence  # where it was before Python 3.10
+from synchrophasor.pmu import Pmu
+pmu = Pmu(ip="127.0.0.1", port=int(sys.argv[1]))
+pmu.set_configuration()
+pmu.run()
+while True:
+    pmu.send(pmu.ieee_data_sample)
+    time.sleep(1 / 30)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the peer forks")
+def test_it_reads_the_pmu_of_the_synchrophasor_package():
+    port, channels = free_port(), {"one.y": "Station A.VB.magnitude", "two.y": "Station A.FREQ"}
+    command = [sys.executable, "-c", PEER, str(port)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True) as peer:
+        try:
+            rows, _, stream = watched(f"127.0.0.1:{port}", 15, channels)
+        finally:
+            os.killpg(peer.pid, signal.SIGKILL)
+    assert list(rows.iloc[-1, :2]) == pytest.approx([abs(7318 + 12676j) * 9.15527, 62.5])  # the standard's example
+    assert stream.health.loc[0, "bad_bytes"] == 0
 
 
 def test_a_device_that_needs_its_id_code():

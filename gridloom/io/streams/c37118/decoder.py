@@ -51,6 +51,10 @@ class Decoder:
     def needs_a_configuration(self) -> bool:
         return self.layout is None or bool(self._held)
 
+    @property
+    def seconds_held(self) -> int:
+        return abs(self._held[-1].second - self._held[0].second) if self._held else 0
+
     def take(self, frame: Frame) -> list[Data]:
         """The data frames that can be read now."""
         if frame.kind is Kind.DATA:
