@@ -268,6 +268,8 @@ def test_a_file_goes_on_after_a_cut_line_and_one_with_other_columns_is_left_alon
         ({"wait": -1}, "wait is -1"),
         ({"smooth": True}, "needs the whole recording"),
         ({"out": "out.xlsx"}, "only a CSV file"),
+        ({"method": "pf", "particles": 10**12}, "particles = 1,000,000,000,000"),
+        ({"sigma": {"three.y": 1}}, "three.y"),
         ({"sigmas": 1}, "sigma"),
     ],
 )
