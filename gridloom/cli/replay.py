@@ -39,7 +39,9 @@ def replay(
     id: Annotated[int, typer.Option("--id", help="The stream's ID code.")] = 1,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     until: Annotated[float | None, typer.Option(metavar="T", help="Simulate the network DATA for so long.")] = None,
-    rate: Annotated[int | None, typer.Option(min=1, help="With --until: frames a second. By default, 30.")] = None,
+    rate: Annotated[
+        int | None, typer.Option(min=1, max=2**15 - 1, help="With --until: frames a second. By default, 30.")
+    ] = None,
     sigma: Annotated[
         list[str] | None, typer.Option(metavar="S", help="With --until: noise to add, for all or as NAME=S.")
     ] = None,

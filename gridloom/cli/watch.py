@@ -87,7 +87,7 @@ def watch(
     options |= {"method": method, "backend": backend, "out": out, "findings": findings}
     options |= {"wait": wait, "late": late, "backlog": backlog, "until": until, "timeout": timeout}
     options |= {"events": diagram.events + [parse_event(text) for text in event or ()], "channels": mapped(map_)}
-    board, last, count = None, None, 0
+    board, last = None, None
 
     def log(text: str) -> None:
         print(f"{time.strftime('%H:%M:%S')} {text}", file=sys.stderr, flush=True)
@@ -105,10 +105,9 @@ def watch(
             _announce(stack.enter_context(serving(board, stream, port)), browser)
         with until_stopped():
             for last in stream:
-                count += 1
                 if board:
                     board.add(last)
-    _summarise(stream, last, count, out)
+    _summarise(stream, last, out)
 
 
 def channels(
@@ -164,8 +163,8 @@ def _announce(address: str, opens: bool) -> None:
         webbrowser.open(address)
 
 
-def _summarise(stream: Stream, last: Snapshot | None, count: int, out: Path | None) -> None:
+def _summarise(stream: Stream, last: Snapshot | None, out: Path | None) -> None:
     by_pmu = stream.health.groupby("pmu", sort=False)
     show(by_pmu[["received", "missing", "late", "lost"]].first().join(by_pmu["flagged"].sum()), "Frames")
     if last is not None:
-        print(f"Estimated {count} rows, up to {last.time:g} s.{f' They are in {out}.' * (out is not None)}")
+        print(f"Estimated up to {last.time:g} s.{f' The rows are in {out}.' * (out is not None)}")

@@ -28,7 +28,7 @@ def test_a_file_replayed_into_watch_gives_what_estimate_gives(run, tmp_path):
         assert "31 frames of 6 stations, 30 times a second" in replay.stdout.readline()
         said = run(f"watch nine-bus --pmu 127.0.0.1:{port} {sigma} --until 1 --timeout 60 --out live.csv")
         assert "Sent 31 frames" in replay.stdout.read()
-    assert "Estimated 31 rows, up to 1 s" in said
+    assert "Estimated up to 1 s" in said
     live, whole = pd.read_csv("live.csv"), pd.read_csv("whole.csv")
     states = list(nine_bus().states)
     assert (
@@ -66,10 +66,8 @@ def test_its_file_is_whole_when_it_is_stopped_or_killed(tmp_path, sent):
     assert list(written["one.y"]) == pytest.approx(list(written.index * 200), abs=1e-3)
     assert written.notna().all(axis=None)
     if sent == signal.SIGTERM:
-        assert (watch.returncode, int(re.search(r"Estimated (\d+)", said)[1])) == (
-            0,
-            pytest.approx(len(written), abs=1),
-        )
+        assert watch.returncode == 0
+        assert float(re.search(r"Estimated up to (\S+) s", said)[1]) == pytest.approx(written.index[-1], abs=0.0051)
 
 
 def test_a_drafted_map_serves_watch_and_is_not_overwritten(run, tmp_path):

@@ -15,12 +15,6 @@ from .base import Filter, Innovation
 _MOST_STRETCH = 1.5  # a cloud that has all but collapsed has no shape worth enlarging
 
 
-def check_cloud(particles: int, states: int, readings: int) -> None:
-    """A member is held before and after a step and as scratch, with its readings, its weight and its parent."""
-    size = int(particles) * FLOAT * (3 * states + readings + 5)
-    check_memory(size, f"particles = {particles:,} of {states} states", "Use fewer.")
-
-
 class Cloud(Filter):
     """Between `predict` and `update`, the members still lack their process `noise`, of which `spread` is the root.
 
@@ -30,7 +24,9 @@ class Cloud(Filter):
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
         options = plant.problem.options
-        check_cloud(options.particles, len(self.x), len(plant.problem.measured))
+        # A member is held before and after a step and as scratch, with its readings, its weight and its parent.
+        size = int(options.particles) * FLOAT * (3 * len(self.x) + len(plant.problem.measured) + 5)
+        check_memory(size, f"particles = {options.particles:,} of {len(self.x)} states", "Use fewer.")
         self.random = np.random.Generator(np.random.SFC64(options.seed))
         self.X = np.repeat(self.x[:, None], options.particles, axis=1)
         self.weights = np.full(options.particles, 1 / options.particles)

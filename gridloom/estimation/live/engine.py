@@ -13,7 +13,6 @@ from gridloom.estimation.distributed.coordinator import Coordinator
 from gridloom.estimation.distributed.messages import Sharing
 from gridloom.estimation.distributed.partition import Partition
 from gridloom.estimation.estimate import fitted_problem, lacking_noise, read_columns, with_noise
-from gridloom.estimation.filters.ensemble import check_cloud
 from gridloom.estimation.mismatch.choice import tracker_for
 from gridloom.estimation.problem.data import Table
 from gridloom.estimation.problem.options import Options, with_defaults, with_own_events
@@ -62,10 +61,8 @@ class Setup:
         self.model = model = compiled(self.parts.model if isinstance(self.parts, Partition) else network)
         self.options = distrusting_stand_ins(model, Options.of(with_own_events(model, options)))
         self.measured = None if measured is None else model.matching(measured)
-        # These refusals should not wait for the first frame.
-        check_cloud(self.options.particles, len(model.public.states) if self.parts is None else 1, 0)
         if isinstance(self.options.sigma, Mapping):
-            model.matching(list(self.options.sigma))
+            model.matching(list(self.options.sigma))  # a misspelt name should not wait for the first frame
 
     def state(self, sigma: Mapping[str, float], measured: Sequence[str]) -> None:
         """What a channel map says gives way to the options."""

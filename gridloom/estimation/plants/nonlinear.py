@@ -182,8 +182,11 @@ class NonlinearPlant:
         return slopes if is_recent else self._differentiate(x, now)[1][: self.problem.n_states]
 
     def _discretised(self, A: np.ndarray, h: float, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A filter that takes its model as only nearly right can use one result for as long as that is nearly right."""
-        if not self.problem.options.adapt or self.problem.white:
+        """A filter that takes its model as only nearly right can use one result for as long as that is nearly right.
+        A small one does not where compiled code may take other rows, or the estimate would depend on which."""
+        options = self.problem.options
+        may_be_compiled = len(A) <= COSTLY and not options.learned and not options.free and self.is_explicit
+        if not options.adapt or self.problem.white or may_be_compiled:
             return discretise(A, h, intensity, rough=True)
         if self._kept is not None:
             before, interval, transition, noise = self._kept

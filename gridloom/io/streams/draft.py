@@ -32,6 +32,9 @@ version = {VERSION}
 '''
 _NORMAL = 0.8, 1.2  # per unit: a bus in service is within, and a base that is wrong by √3 is not
 _POSITIVE = re.compile(r"(?<![A-Z0-9])[VUI] ?(1|\+)(?![0-9])|POS|(?<![A-Z])PS(?![A-Z])")
+_OTHER = re.compile(
+    r"(?<![A-Z])([VUI][ _]?([02N-]|[BCST]N?|AB|BC|CA|Y|L[23]|L?(12|23|31))|PH(ASE)?[ _]?[BC]|[BC]|NEG|ZERO)(?![A-Z0-9])"
+)
 _PHASES = ("ABC", "abc", "123", "RST", "RYB")
 _UNKNOWN = "?"
 
@@ -41,6 +44,13 @@ class _Phasor(NamedTuple):
     source: str
     value: complex
     is_current: bool
+    is_of_three: bool = False
+
+    @property
+    def doubt(self) -> str:
+        """Phase A has the angle of the positive sequence. The other phases and sequences do not."""
+        is_other = not self.is_of_three and _OTHER.search(self.label.upper())
+        return "by its name it is not the positive sequence, and has another angle" if is_other else ""
 
 
 class _Line(NamedTuple):
@@ -83,7 +93,7 @@ def _first_frames(pmu: Sequence[str], timeout: float) -> dict[Source, Data]:
 
 
 def _station(model: Compiled, grid: GridData | None, data: Data, index: int) -> Iterator[_Line]:
-    layout, (values, _) = data.layout, data.decoded()
+    layout, values = data.layout, data.decoded()
     name, own = layout.stations[index], {k: it for k, it in enumerate(layout.columns) if it.station == index}
     phasors = {
         it: is_polar for it, is_polar in layout.phasors.items() if any(c.name == it + MAGNITUDE for c in own.values())
@@ -98,7 +108,7 @@ def _station(model: Compiled, grid: GridData | None, data: Data, index: int) -> 
     voltages, currents = (_positive([each for each in left if each.is_current == kind]) for kind in (False, True))
     found = [_bus_for(name, each, _buses(model, grid)) for each in voltages]
     for phasor, (bus, doubt) in zip(voltages, found, strict=True):
-        yield from _voltage(model, phasor, bus, doubt)
+        yield from _voltage(model, phasor, bus, doubt or phasor.doubt)
     here = [bus for bus, doubt in found if bus and not doubt] or _named_in(name, _buses(model, grid))
     yield from (_current(grid, each, here) for each in currents)
     for k, column in own.items():
@@ -119,10 +129,10 @@ def _positive(phasors: list[_Phasor]) -> list[_Phasor]:
             if len(own := [each for each in three if each]) == 3:
                 value = complex(positive_sequence(*(np.array([each.value]) for each in own))[0])
                 if abs(value - own[0].value) < abs(own[0].value) / 2 or phases.isalpha():
-                    sources = ", ".join(
-                        f'"{it.source}"' if re.search(r"[][(),]", it.source) else it.source for it in own
+                    sources = ", ".join(_argument(each.source) for each in own)
+                    sets.append(
+                        _Phasor(label[:k] + label[k + 1 :], f"positive({sources})", value, own[0].is_current, True)
                     )
-                    sets.append(_Phasor(label[:k] + label[k + 1 :], f"positive({sources})", value, own[0].is_current))
                     used |= {each.label for each in own}
     single = sorted(
         (it for it in phasors if it.label not in used), key=lambda it: not _POSITIVE.search(it.label.upper())
@@ -133,6 +143,10 @@ def _positive(phasors: list[_Phasor]) -> list[_Phasor]:
         *(it for it in sets if not any(abs(it.value - x.value) < abs(it.value) / 100 for x in sent)),
         *single[len(sent) :],
     ]
+
+
+def _argument(name: str) -> str:
+    return f'"{name}"' if re.search(r"[][(),]", name) else name
 
 
 def _buses(model: Compiled, grid: GridData | None) -> list[Bus]:
@@ -182,8 +196,9 @@ def _voltage(model: Compiled, phasor: _Phasor, bus: Bus | None, doubt: str) -> I
     if not model.knows(f"{block}.vm"):
         yield _Line(f"{block}.v", Entry(phasor.source, kV=kV), doubt)
         return
-    yield _Line(f"{block}.vm", Entry(f"magnitude({phasor.source})", kV=kV), doubt)
-    yield _Line(f"{block}.va", Entry(f"angle({phasor.source})"), doubt and "as above")
+    source = phasor.source if phasor.is_of_three else _argument(phasor.source)
+    yield _Line(f"{block}.vm", Entry(f"magnitude({source})", kV=kV), doubt)
+    yield _Line(f"{block}.va", Entry(f"angle({source})"), doubt and "as above")
 
 
 def _current(grid: GridData | None, phasor: _Phasor, here: list[Bus]) -> _Line:
@@ -200,7 +215,7 @@ def _current(grid: GridData | None, phasor: _Phasor, here: list[Bus]) -> _Line:
     named = _named_in(label, list(by_far_end)) or [each for each in by_far_end if f" {each.number} " in _words(label)]
     lines = [line for each in named for line in by_far_end[each]]
     if len(lines) == 1:
-        return lines[0]._replace(doubt="" if lines[0].entry.kV else f"{reads}; give its base")
+        return lines[0]._replace(doubt=phasor.doubt if lines[0].entry.kV else f"{reads}; give its base")
     if lines := lines or [line for each in by_far_end.values() for line in each]:
         return lines[0]._replace(doubt=f"{reads}; choose from {', '.join(each.variable for each in lines)}")
     return _Line(f"line_{_UNKNOWN}.a.i", Entry(phasor.source), f"{reads}; name its branch and its base")

@@ -6,10 +6,11 @@ from math import inf
 
 import numpy as np
 
-from gridloom.errors import GridloomError, checked_number, listing, warn
+from gridloom.errors import GridloomError, checked_number, listing
 from gridloom.estimation.live.snapshot import Row
 from .address import address_of
 from .alignment import Aligner, Bundle
+from .c37118.decoder import Data
 from .health import Health, Notes, Source, health_of
 from .receiver import Receiver
 from .variables import Variables
@@ -26,8 +27,9 @@ class Feed:
         self.wait, self.late = checked_number(wait, "wait"), checked_number(late, "late")
         backlog = backlog if backlog == inf else checked_number(backlog, "backlog", positive=True)
         self._aligner = Aligner(self.wait, self.late, backlog, notes.trouble, time.monotonic)
-        self._receiver, self._began = Receiver(addresses, self._aligner.add, notes), time.monotonic()
-        self._era, self._newest, self.period = 0, 0.0, 0.0
+        self._notes = notes
+        self._receiver = Receiver(addresses, self._take, notes)
+        self._era, self.newest, self.period = 0, 0.0, 0.0
         self._zero: int | None = None
 
     @property
@@ -45,7 +47,7 @@ class Feed:
 
     @property
     def silence(self) -> float:
-        return time.monotonic() - max(self._aligner.heard, self._began)
+        return self._aligner.silence
 
     @property
     def health(self) -> list[Health]:
@@ -66,18 +68,23 @@ class Feed:
         """Its time counts from the first row, and goes on rising when the streams' clock is set back."""
         values = np.zeros(0)
         for source, data in bundle.frames.items():
-            own, flagged = data.decoded()
-            values = variables.fill(values, source, data.layout, own)
-            stations = [data.layout.stations[k] for k in np.flatnonzero(flagged)]
-            if lasting := source.note_flags(stations, bundle.nanoseconds):
-                warn(f"{source.name}: the samples of {listing(lasting)} are flagged, and count as missing.")
+            values = variables.fill(values, source, data.layout, data.decoded())
         self.period = min(each.layout.configuration.period for each in bundle.frames.values())
         if self._zero is None:
             self._era, self._zero = bundle.era, bundle.nanoseconds
         elif self.is_set_back(bundle):
-            self._era, self._zero = bundle.era, bundle.nanoseconds - round((self._newest + self.period) * 1e9)
-        self._newest = max(self._newest, seconds := (bundle.nanoseconds - self._zero) / 1e9)
+            self._era, self._zero = bundle.era, bundle.nanoseconds - round((self.newest + self.period) * 1e9)
+        self.newest = max(self.newest, seconds := (bundle.nanoseconds - self._zero) / 1e9)
         return Row(seconds, values, bundle.nanoseconds, bundle.arrived, self.period)
 
     def close(self) -> None:
         self._receiver.close()
+
+    def _take(self, source: Source, data: Data) -> None:
+        """A frame that says that its own time is wrong has no values, and must not set the clock."""
+        flagged, is_untimed = data.flags()
+        if lasting := source.note_flags(flagged, data.layout.configuration.period):
+            text = f"{source.name}: the samples of {listing(lasting)} are flagged, and count as missing."
+            self._notes.trouble(f"flags {source.name}", text)
+        if not is_untimed:
+            self._aligner.add(source, data)

@@ -31,7 +31,7 @@ class Connection:
 
 @dataclass(eq=False)
 class Source:
-    """One stream of a connection. Its counts are of frames: each that is `received` is used, `repeated` or `lost`."""
+    """One stream of a connection. Each frame that is `received` is used, `flagged`, `repeated` or `lost`."""
 
     connection: Connection
     id: int
@@ -42,8 +42,8 @@ class Source:
     repeated: int = 0
     lost: int = 0
     flagged: Counter[str] = field(default_factory=Counter)
-    flagged_since: dict[str, int] = field(default_factory=dict)
-    """For each station that is flagged now, the time stamp from which it has been."""
+    flagged_for: dict[str, float] = field(default_factory=dict)
+    """For each station that is flagged now, the seconds for which it has been."""
     heard: float = 0.0
     delay: float = 0.0
     _latest: int | None = None
@@ -63,11 +63,11 @@ class Source:
             self.missing = max(self.missing - 1, 0)
         self.heard, self.delay = time.monotonic(), time.time() - stamp / 1e9
 
-    def note_flags(self, stations: list[str], stamp: int) -> list[str]:
+    def note_flags(self, stations: list[str], period: float) -> list[str]:
         """Returns those that have been flagged for longer than a glitch lasts."""
         self.flagged.update(stations)
-        self.flagged_since = {name: self.flagged_since.get(name, stamp) for name in stations}
-        return [name for name, since in self.flagged_since.items() if stamp - since > ANSWER_TIME * 1e9]
+        self.flagged_for = {name: self.flagged_for.get(name, 0.0) + period for name in stations}
+        return [name for name, seconds in self.flagged_for.items() if seconds > ANSWER_TIME]
 
 
 class Health(NamedTuple):
@@ -92,7 +92,7 @@ def health_of(connection: Connection) -> list[Health]:
             continue
         is_silent = time.monotonic() - source.heard > ANSWER_TIME + layout.configuration.period
         for name in layout.stations:
-            own = "silent" if is_silent else "flagged" if name in source.flagged_since else "good"
+            own = "silent" if is_silent else "flagged" if name in source.flagged_for else "good"
             counts = source.received, source.missing, source.late, source.lost, source.flagged[name]
             state = own if connection.state == "connected" else connection.state
             rows.append(Health(source.name, name, state, *counts, *shared, source.delay))

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import partial
-from itertools import groupby
+from itertools import compress, groupby
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ def is_stream(data: bytes) -> bool:
 
 
 def read_stream(data: bytes, place: str) -> Recording:
-    streams = _data_by_stream(data, place)
+    streams = _without_wrong_times(_data_by_stream(data, place), place)
     stamps = np.unique([each.nanoseconds for own in streams.values() for each in own])
     near = min(SAME_ROW, *(own[0].layout.configuration.period / 4 for own in streams.values()))
     stamps = stamps[np.append(True, np.diff(stamps) > near * 1e9)]
@@ -72,6 +72,30 @@ def _data_by_stream(data: bytes, place: str) -> dict[int, list[Data]]:
     return {number: own for number, own in streams.items() if own}
 
 
+def _without_wrong_times(streams: dict[int, list[Data]], place: str) -> dict[int, list[Data]]:
+    """A PMU that has yet to find its satellites says so, and counts from 1970."""
+    frames = [each for own in streams.values() for each in own]
+    seconds = [
+        each.frame.second
+        for layout, group in groupby(frames, lambda it: it.layout)
+        for each in _timed(layout, list(group))
+    ]
+    first, last = min(seconds, default=0) - 1, max(seconds, default=2**32) + 1
+    kept = {number: [it for it in own if first <= it.frame.second <= last] for number, own in streams.items()}
+    if count := len(frames) - sum(map(len, kept.values())):
+        warn(f"{place}: {count} frames are left out, as their time is flagged and lies outside that of the others.")
+    return {number: own for number, own in kept.items() if own}
+
+
+def _timed(layout: Layout, frames: list[Data]) -> Iterator[Data]:
+    return compress(frames, ~layout.flags(*_arrays(frames))[1])
+
+
+def _arrays(frames: list[Data]) -> tuple[np.ndarray, np.ndarray]:
+    bodies = np.frombuffer(b"".join(each.frame.body for each in frames), np.uint8).reshape(len(frames), -1)
+    return bodies, np.array([each.frame.quality for each in frames])
+
+
 def _channels(stream: list[Data], stamps: np.ndarray, prefix: str, place: str) -> Iterator[Channel]:
     """A channel is one column through all configurations that have it. Of frames with one time, the first counts."""
     rows = np.searchsorted(stamps, [each.nanoseconds for each in stream], side="right") - 1
@@ -81,8 +105,7 @@ def _channels(stream: list[Data], stamps: np.ndarray, prefix: str, place: str) -
     columns, flags = defaultdict[tuple[str, str], np.ndarray](lambda: np.full(len(stamps), np.nan)), Counter[str]()
     for layout, group in groupby(firsts.tolist(), lambda k: stream[k].layout):
         chosen = list(group)
-        bodies = np.frombuffer(b"".join(stream[k].frame.body for k in chosen), np.uint8).reshape(len(chosen), -1)
-        values, flagged = layout.decoded(bodies, np.array([stream[k].frame.quality for k in chosen]))
+        values, flagged = layout.decoded(*_arrays([stream[k] for k in chosen]))
         for column, own in zip(layout.columns, values.T, strict=True):
             columns[column.name, column.unit][rows[chosen]] = own
         flags += dict(zip(layout.stations, flagged.sum(axis=0).tolist(), strict=True))

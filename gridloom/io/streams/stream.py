@@ -24,6 +24,7 @@ from gridloom.estimation.tracking.findings import Finding, as_table, summary_of
 from gridloom.files import PathLike
 from .alignment import Bundle
 from .channel_map import channel_map
+from .clock import JUMP
 from .feed import Feed
 from .health import Health, Notes
 from .records import Records
@@ -169,7 +170,7 @@ class Stream:
                     end = min(end, time.monotonic() + feed.late * may_lag)
             elif follower.is_stale:
                 follower.revise()
-            elif feed.silence > max(self._timeout, feed.wait, feed.late * bool(feed.sources)):
+            elif feed.silence > self._timeout:
                 break
             elif feed.silence > feed.wait + feed.late + 2 * feed.period:
                 yield from self._hand_out(follower.advance(can_wait=True))
@@ -179,7 +180,7 @@ class Stream:
             yield
         if not self._has_begun:
             raise GridloomError(
-                f"No frame came in {self._timeout:g} s. Check the address, and that the PMU is sending."
+                f"No frame came in {self._timeout:g} s. Check the address, and that the PMU is sending and has the time."
             )
         yield from self._hand_out(follower.advance())
 
@@ -200,6 +201,8 @@ class Stream:
             source.lost += not is_in_time
             if not is_in_time:
                 warn(f"{source.name} has frames that come too late, and are left out. Raise wait or late.")
+            elif (lag := self._feed.newest - row.time) > JUMP:
+                warn(f"{source.name} has frames {lag:.1f} s behind the others. Its link is slow, or a clock errs.")
         return is_in_time
 
     def _hand_out(self, rows: Iterator[Row]) -> Iterator[None]:

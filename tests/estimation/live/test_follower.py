@@ -79,6 +79,13 @@ def test_late_readings_lead_to_the_estimates_of_the_whole_table(options):
     assert as_table(live.found)[["start", "kind", "place"]].equals(whole.findings[["start", "kind", "place"]])
 
 
+def test_it_makes_no_difference_that_compiled_code_takes_the_rows_of_a_table_that_fit():
+    data = trial(FAULT, changes={}, until=6.0)[1]
+    live, whole = Followed(nine_bus(), list(data), sigma=SIGMA), gl.estimate(nine_bus(), data, sigma=SIGMA)
+    numbers, expected = live.take(*zip(data.index, data.to_numpy(), strict=True)), whole.to_pandas().to_numpy()
+    assert (abs(numbers - expected) <= 1e-3 * np.tile(np.hsplit(expected, 2)[1], 2)).all()
+
+
 def test_a_noise_that_is_not_stated_comes_from_the_first_rows_and_a_channel_joins_when_it_has_some():
     values = 1 + np.random.default_rng(0).normal(0, 0.1, (300, 2))
     values[:100, 1] = np.nan

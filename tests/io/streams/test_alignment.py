@@ -20,7 +20,9 @@ class Bench:
     def add(self, name, k, at, rate=50):
         self.now = at
         source = self.sources.setdefault(name, Source(Connection(address_of(f"{name}:1")), 1))
-        frames = Splitter().feed(configuration(Station(), rate=rate) + sample(k, Station().measured([1]), rate=rate))
+        frames = Splitter().feed(
+            configuration(Station(), rate=rate) + sample(k, Station().measured([1 + at]), rate=rate)
+        )
         decoder = Decoder(self.notes.append)
         self.aligner.add(source, *(data for each in frames for data in decoder.take(each)))
 
@@ -76,16 +78,40 @@ def test_one_wild_stamp_costs_its_own_frame(bench):
     assert (bench.sources["a"].lost, len(bench.notes)) == (1, 1)
 
 
-@pytest.mark.parametrize(("shift", "said"), [(37 * 50, "37 s ahead of"), (-150, "3 s behind")])
+@pytest.mark.parametrize(
+    ("shift", "said"), [(37 * 50, "37 s ahead of"), (-150, "3 s behind"), (50, "1 s ahead of"), (-50, "1 s behind")]
+)
 def test_a_wrong_clock_is_named_and_does_not_hold_up_the_others(bench, shift, said):
     assert [k for k, _ in bench.play(range(100, 300), a=0, b=shift)] == list(range(100, 300))
+    assert {name for each in bench.taken[100:] for name in each.frames} == {bench.sources["a"]}
     assert f"b:1 has frames {said}" in bench.notes[0]
 
 
-@pytest.mark.parametrize(("shift", "era"), [(-100, 1), (10**6, 0)])
+@pytest.mark.parametrize(("shift", "era"), [(-100, 1), (-50, 1), (-5, 1), (50, 0), (10**6, 0)])
 def test_a_clock_that_all_have_is_followed_and_no_frame_is_lost(bench, shift, era):
     assert bench.play(range(100, 300), a=shift, b=shift) == [(k + shift, "ab") for k in range(100, 300)]
-    assert (bench.taken[-1].era, bench.notes) == (era, [])
+    assert (bench.taken[-1].era, len(bench.notes)) == (era, 1 - era)
+
+
+def test_a_slow_stream_that_carries_on_alone_does_not_set_the_clock_back():
+    bench = Bench()
+    bench.play(range(100, 250), a=0, b=0, c=-75)
+    bench.play(range(250, 400), c=-75)
+    assert bench.play(range(400, 600), a=0, b=0, c=-75)[-1] == (599, "ab")
+    assert {each.era for each in bench.taken} == {0}
+    assert bench.sources["a"].lost == 0
+
+
+def test_a_frame_that_comes_twice_counts_once(bench):
+    bench.add("a", 99, 99 / 50)
+    assert (bench.take(), bench.sources["a"].repeated) == ([], 1)
+
+
+def test_frames_of_a_fast_replay_may_overtake_each_other_by_far():
+    bench = Bench()
+    for n, k in enumerate([0, 45, *range(1, 45), *range(46, 60)]):
+        bench.add("a", k, n / 1000)
+    assert (bench.take(10), bench.notes) == ([(k, "a") for k in range(60)], [])
 
 
 def test_rows_that_nobody_takes_are_given_up_aloud():

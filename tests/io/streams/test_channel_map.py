@@ -70,6 +70,8 @@ def test_a_draft_maps_what_is_sure_and_leaves_the_rest_behind_a_mark(tmp_path):
         Station("Bus10", ("V1", "I1 BUS 4")): ([volts, 300], []),
         Station("BUS 8"): ([230e3], []),
         Station("PMU 9"): ([volts], []),
+        Station("BUS 7", ("VB",)): ([volts], []),
+        Station("BUS 5, (NORTH"): ([volts], []),
     }
     frames = configuration(*readings, version=1), sample(0, *(it.measured(*own) for it, own in readings.items()))
     with Device(*frames) as device, collected_warnings():
@@ -80,8 +82,10 @@ def test_a_draft_maps_what_is_sure_and_leaves_the_rest_behind_a_mark(tmp_path):
         "bus_6.va": Entry(f"angle({six})"),
         "bus_10.vm": Entry("magnitude(Bus10.V1)", kV=230),
         "bus_10.va": Entry("angle(Bus10.V1)"),
+        "bus_5.vm": Entry('magnitude("BUS 5, (NORTH.V1")', kV=230),
+        "bus_5.va": Entry('angle("BUS 5, (NORTH.V1")'),
         "line_4_10_1.b.i": Entry("Bus10.I1 BUS 4", kV=230, MVA=100),
     }
-    assert (sure, doubtful) == (5, 6)
+    assert (sure, doubtful) == (7, 8)
     for doubt in ("choose from line_6_7_1.a.i, line_6_7_2.a.i", "230000 V; that is not near this base", "it reads 700"):
         assert doubt in text

@@ -75,7 +75,7 @@ def test_any_configuration_is_read_or_refused(is_long, changes, random):
     decoder.take(Frame(Kind.CONFIG_3 if is_long else Kind.CONFIG_2, 1, 0, 0, bytes(2 * is_long) + bytes(body)))
     assert bool(notes) == (decoder.layout is None)
     for data in decoder.take(Frame(Kind.DATA, 1, 0, 0, random.randbytes(decoder.layout.size))) if not notes else ():
-        assert len(data.decoded()[0]) == len(decoder.layout.columns)
+        assert len(data.decoded()) == len(decoder.layout.columns)
 
 
 @given(st.binary(max_size=80), st.sampled_from([Kind.CONFIG_2, Kind.CONFIG_3]))

@@ -131,3 +131,10 @@ def test_channels_that_spell_a_variable_are_matched_to_it(read):
     station = Station("bus_7", ("v",), format=PHASORS | POLAR)
     table = read(configuration(station), sample(0, station.measured([1.02j])), network=nine_bus())
     assert dict(table.loc[0]) == pytest.approx({"bus_7.vm": 1.02, "bus_7.va": np.pi / 2})
+
+
+def test_a_time_that_is_flagged_does_not_become_the_start(read):
+    booting = sample(0, ONE.measured([V], status=0x2000), soc=0)
+    with pytest.warns(gl.GridloomWarning, match="1 frames are left out, as their time is flagged"):
+        table = read(configuration(ONE), booting, *(sample(k, ONE.measured([V])) for k in range(2)))
+    assert list(table.index) == [0, 0.02]

@@ -142,11 +142,19 @@ def test_datagrams_that_come_unasked_wait_for_their_configuration():
 
 
 def test_lasting_flags_and_data_with_no_configuration_are_told():
-    flagged = [sample(k, ONE.measured([1], status=0x2000)) for k in range(110)]
+    flagged = [sample(k, ONE.measured([1], status=0x8000)) for k in range(110)]
     with Device(configuration(ONE, version=1), *flagged, *(sample(k, b"??") for k in (150, 350))) as device:
         _, said, _ = watched(device.address, 109)
     assert "the samples of SUB are flagged" in said
     assert "sends data, but no configuration that fits it" in said
+
+
+def test_a_pmu_that_has_yet_to_find_the_time_does_not_set_it():
+    booting = [sample(k, ONE.measured([9], status=0x2000), soc=0) for k in range(5)]
+    with Device(configuration(ONE, version=1), *booting, *samples(range(3))) as device:
+        rows, _, stream = watched(device.address, 2)
+    assert dict(rows["one.y"]) == {0: 1, 0.02: 2, 0.04: 3}
+    assert stream.health.loc[0, "flagged"] == 5
 
 
 def test_a_stream_that_is_dropped_hangs_up():
@@ -268,7 +276,7 @@ def test_a_file_goes_on_after_a_cut_line_and_one_with_other_columns_is_left_alon
         ({"wait": -1}, "wait is -1"),
         ({"smooth": True}, "needs the whole recording"),
         ({"out": "out.xlsx"}, "only a CSV file"),
-        ({"method": "pf", "particles": 10**12}, "particles = 1,000,000,000,000"),
+        ({"method": "pf", "particles": 10**12}, "particles = 1000000000000"),
         ({"sigma": {"three.y": 1}}, "three.y"),
         ({"sigmas": 1}, "sigma"),
     ],

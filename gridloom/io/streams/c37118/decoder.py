@@ -29,11 +29,17 @@ class Data(NamedTuple):
             count, parts = nearest, rate
         return self.frame.second * 10**9 + (count * 10**9 + parts // 2) // parts
 
-    def decoded(self) -> tuple[np.ndarray, np.ndarray]:
-        """The layout's columns, and which of its stations are flagged."""
-        body = np.frombuffer(self.frame.body, np.uint8)[None]
-        (values,), (flagged,) = self.layout.decoded(body, np.array([self.frame.quality]))
-        return values, flagged
+    def decoded(self) -> np.ndarray:
+        """The layout's columns."""
+        return self.layout.decoded(*self._arrays())[0][0]
+
+    def flags(self) -> tuple[list[str], bool]:
+        """The stations that are flagged, and whether none vouches for the time stamp."""
+        (flagged,), (is_untimed,) = self.layout.flags(*self._arrays())
+        return [self.layout.stations[k] for k in np.flatnonzero(flagged)], bool(is_untimed)
+
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.frombuffer(self.frame.body, np.uint8)[None], np.array([self.frame.quality])
 
 
 class Decoder:

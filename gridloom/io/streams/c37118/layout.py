@@ -94,9 +94,15 @@ class Layout:
             values[np.isinf(values)] = np.nan
             values[:, self._unsigned] += 0 * values[:, self._unsigned + 1]  # the angle alone marks these as absent
             self._to_polar(values := values * self._scale + self._offset)
-        flagged = _is_flagged(self._statuses(bodies)) | (quality & 0xF > _WORST_OF_A_FRAME)[:, None]
+        flagged, _ = self.flags(bodies, quality)
         values[flagged[:, self._owner]] = np.nan
         return values, flagged
+
+    def flags(self, bodies: np.ndarray, quality: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which stations are flagged in each frame, and in which frames none vouches for the time stamp."""
+        status = self._statuses(bodies)
+        is_untimed = _is_out_of_time(status) | (quality & 0xF > _WORST_OF_A_FRAME)[:, None]
+        return is_untimed | (status & _INVALID > 0), is_untimed.all(axis=1)
 
     def announces_a_change(self, body: bytes) -> bool:
         status = self._statuses(np.frombuffer(body, np.uint8)[None])
@@ -144,11 +150,11 @@ def _gather(places: list[tuple[int, int]], type: str) -> tuple[np.ndarray, np.nd
     return columns, (starts[:, None] + np.arange(np.dtype(type).itemsize)).ravel()
 
 
-def _is_flagged(status: np.ndarray) -> np.ndarray:
+def _is_out_of_time(status: np.ndarray) -> np.ndarray:
     """A clock that has been unlocked for 10 s is trusted only if it states its error."""
     time_error = status >> _TIME_ERROR_SHIFT & 0b111
     is_adrift = (time_error > _WORST_OF_A_STATION) | ((time_error == 0) & (status & _UNLOCKED > 0))
-    return is_adrift | (status & (_INVALID | _NOT_SYNCHRONISED | _SORTED_BY_ARRIVAL) > 0)
+    return is_adrift | (status & (_NOT_SYNCHRONISED | _SORTED_BY_ARRIVAL) > 0)
 
 
 def _apart(names: list[str]) -> list[str]:
