@@ -87,27 +87,27 @@ def watch(
     options |= {"method": method, "backend": backend, "out": out, "findings": findings}
     options |= {"wait": wait, "late": late, "backlog": backlog, "until": until, "timeout": timeout}
     options |= {"events": diagram.events + [parse_event(text) for text in event or ()], "channels": mapped(map_)}
-    board, last = None, None
+    board, stream, last = None, None, None
 
     def log(text: str) -> None:
         print(f"{time.strftime('%H:%M:%S')} {text}", file=sys.stderr, flush=True)
         if board:
             board.add_message(text)
 
-    with ExitStack() as stack:
+    with until_stopped(), ExitStack() as stack:
         if page:
             from gridloom.editor.live import Board, serving
 
-            board = Board(diagram, model, show_ or [])
+            board = Board(model, show_ or [])
             options["keep_covariance"] = board.needs_covariance
         stream = stack.enter_context(gl.stream(model, pmu, log=log, **options))
         if board:
-            _announce(stack.enter_context(serving(board, stream, port)), browser)
-        with until_stopped():
-            for last in stream:
-                if board:
-                    board.add(last)
-    _summarise(stream, last, out)
+            _announce(stack.enter_context(serving(diagram, board, stream, port)), browser)
+        for last in stream:
+            if board:
+                board.add(last)
+    if stream:
+        _summarise(stream, last, out)
 
 
 def channels(
@@ -143,10 +143,13 @@ def channels(
 @contextmanager
 def until_stopped() -> Iterator[None]:
     """Ctrl+C ends the block, and so does a service manager's request to stop."""
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second one must not cut off the last rows
+        raise KeyboardInterrupt
+
     is_main = threading.current_thread() is threading.main_thread()
-    before = {
-        each: signal.signal(each, signal.default_int_handler) for each in (signal.SIGINT, signal.SIGTERM) if is_main
-    }
+    before = {each: signal.signal(each, stop) for each in (signal.SIGINT, signal.SIGTERM) if is_main}
     try:
         with suppress(KeyboardInterrupt):
             yield

@@ -6,7 +6,8 @@ import math
 import threading
 import time
 from collections import deque
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,10 +15,9 @@ import pandas as pd
 
 from gridloom.blocks import Diagram
 from gridloom.compiler import Model, compiled
-from gridloom.errors import GridloomError, collected_warnings
+from gridloom.errors import GridloomError
 from gridloom.estimation.live.snapshot import Snapshot, numbers_of
-from gridloom.views.draw import draw
-from gridloom.views.drawing.render import inline_svg
+from .live_map import Map, marks_of
 from .server import application, served
 
 if TYPE_CHECKING:
@@ -29,31 +29,28 @@ _MOST_LINES, _FIRST_PLOTS = 100, 3
 _REST = 4  # a variable that is no state takes a solution of the grid, which may have a fifth of the time
 
 
-def serving(board: Board, stream: Stream, port: int) -> AbstractContextManager[str]:
-    calls = {
+@contextmanager
+def serving(diagram: Diagram, board: Board, stream: Stream, port: int) -> Iterator[str]:
+    picture = Map(diagram)
+    calls: dict[str, Callable[..., dict[str, Any]]] = {
         "about": board.about,
         "state": lambda names, after: board.state(stream, names, after),
-        "map": lambda: board.map(stream),
+        "map": lambda: {"svg": picture.svg(_events(stream.findings))},
     }
-    return served(application(calls, "live.html"), [port])  # type: ignore[arg-type]
+    with served(application(calls, "live.html"), [port]) as address, closing(picture):
+        yield address
 
 
 class Board:
     """The estimator's thread adds to it, and the server's threads read it."""
 
-    def __init__(self, diagram: Diagram, model: Model, shown: list[str]) -> None:
-        self._diagram, self._model, self._lock, self._drawing = (
-            diagram,
-            compiled(model),
-            threading.Lock(),
-            threading.Lock(),
-        )
+    def __init__(self, model: Model, shown: list[str]) -> None:
+        self._model, self._lock = compiled(model), threading.Lock()
         self._shown = self._model.matching(shown) or _telling(model.states)
         self.needs_covariance = not set(self._shown) <= set(model.states)
         self._names, self._others = dict[str, int](), list[str]()
         self._rows, self._latest = deque[tuple[float, np.ndarray]](maxlen=_POINTS), dict[str, Any]()
         self._messages, self._rests_until = deque[tuple[str, str]](maxlen=_MOST_LINES), -math.inf
-        self._map: tuple[object, str] = None, ""
 
     def add(self, snapshot: Snapshot) -> None:
         self._latest = {
@@ -109,16 +106,9 @@ class Board:
             "health": _records(stream.health),
             "findings": _records(events.tail(_MOST_LINES)[::-1]),
             "spikes": {"count": len(spikes), "places": list(dict.fromkeys(spikes["place"][::-1]))[:3]},
-            "marks": str(_marks(events)),
+            "marks": marks_of(events),
             "messages": messages,
         }
-
-    def map(self, stream: Stream) -> dict[str, Any]:
-        with self._drawing, collected_warnings():
-            events = _events(stream.findings)
-            if (marks := _marks(events)) != self._map[0]:
-                self._map = marks, _picture(self._diagram, events.tail(len(marks)))
-            return {"svg": self._map[1]}
 
 
 def _telling(states: tuple[str, ...]) -> list[str]:
@@ -130,16 +120,6 @@ def _telling(states: tuple[str, ...]) -> list[str]:
 
 def _events(findings: pd.DataFrame) -> pd.DataFrame:
     return findings[(findings["kind"] != "bad-data") | (findings["start"] != findings["end"])]
-
-
-def _marks(events: pd.DataFrame) -> list[tuple]:
-    return list(events.tail(_MOST_LINES // 10)[["start", "kind", "place"]].itertuples(index=False, name=None))
-
-
-def _picture(diagram: Diagram, events: pd.DataFrame) -> str:
-    picture = draw(diagram, findings=events, style="one-line")
-    assert picture is not None
-    return inline_svg(picture.source)
 
 
 def _records(table: pd.DataFrame) -> list[dict]:

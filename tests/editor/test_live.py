@@ -14,12 +14,12 @@ NAME = "<img src=x onerror=alert(1)>"
 
 @pytest.fixture(scope="module")
 def address():
-    data, board = trial(FAULT, until=2.0)[1], Board(cases.nine_bus(), nine_bus(), ["gen_2_1.omega", "bus_7.vm"])
+    data, board = trial(FAULT, until=2.0)[1], Board(nine_bus(), ["gen_2_1.omega", "bus_7.vm"])
     options = {"sigma": SIGMA, "keep_covariance": board.needs_covariance, "log": board.add_message, "late": 0.1}
     with (
         gl.replay(data.assign(**{f"{NAME}.x": 1.0}), speed=100) as served,
         gl.stream(nine_bus(), served.address, until=2.0, timeout=60, **options) as stream,
-        serving(board, stream, 0) as address,
+        serving(cases.nine_bus(), board, stream, 0) as address,
     ):
         for snapshot in stream:
             board.add(snapshot)

@@ -56,6 +56,9 @@ class Aligner:
             is_empty = not (self._waiting or self._late_ones or self._shared.holds_frames)
             return (self._clock() - self._heard) * is_empty
 
+    def __len__(self) -> int:
+        return len(self._waiting)
+
     def add(self, source: Source, data: Data) -> None:
         with self._changed:
             self._heard = now = self._clock()

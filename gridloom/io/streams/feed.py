@@ -50,6 +50,10 @@ class Feed:
         return self._aligner.silence
 
     @property
+    def rows_waiting(self) -> int:
+        return len(self._aligner)
+
+    @property
     def health(self) -> list[Health]:
         return [row for each in self._receiver.connections for row in health_of(each)]
 

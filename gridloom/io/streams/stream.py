@@ -123,12 +123,16 @@ class Stream:
 
     def close(self) -> None:
         """Disconnect, and write what has been estimated. Any thread may call it."""
-        self._is_closed = True
+        was_open, self._is_closed = not self._is_closed, True
         self._feed.close()
         with self._lock, self._heard():
             try:
                 self._follower.flush()
                 self._look()
+                if was_open and self._is_behind and self._feed.newest < self._until and self._feed.rows_waiting:
+                    warn(
+                        f"It stops while it is behind: {self._feed.rows_waiting} rows have come, and have no estimate."
+                    )
             finally:
                 self._records.close()
 
@@ -180,7 +184,7 @@ class Stream:
             yield
         if not self._has_begun:
             raise GridloomError(
-                f"No frame came in {self._timeout:g} s. Check the address, and that the PMU is sending and has the time."
+                f"No frame came in {self._timeout:g} s. Check the address, and that the PMU sends and has the time."
             )
         yield from self._hand_out(follower.advance())
 

@@ -247,6 +247,8 @@ def test_it_says_when_it_falls_behind():
         time.sleep(2.5)
         with pytest.warns(gl.GridloomWarning, match=r"has fallen behind, by \d"):
             next(stream)
+        with pytest.warns(gl.GridloomWarning, match=r"\d+ rows have come, and have no estimate"):
+            stream.close()
 
 
 def test_a_file_goes_on_after_a_cut_line_and_one_with_other_columns_is_left_alone(tmp_path):
