@@ -10,6 +10,7 @@ import pandas as pd
 from gridloom.errors import GridloomError, warn
 from gridloom.io.text.decoding import quoted
 from gridloom.io.text.units import lookup
+from .time_zones import ZONE, offset_of
 
 Place = Callable[[int], str]  # from a cell's position to where a message says it is
 Times = tuple[np.ndarray, pd.Timestamp | None]
@@ -30,12 +31,13 @@ _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[-/. ]+[a-z]{3,9}[-/., ]+\d{2,4
 _STAMP = re.compile(
     rf"(?P<date>{_DATE})?(?:(?(date)[t_, ]+)(?P<hour>\d{{1,2}}):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d)(?:(?:[.,]|:(?=\d{3}))(\d+))?)?"
-    r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?",
+    rf" ?(?P<half>[ap]m)? ?(?P<zone>{ZONE})?)?",
     re.ASCII | re.IGNORECASE,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)((?:[.,]\d+)?(?:Z|[+-][\d:]{4,5})?)", re.ASCII)
 _DURATION = re.compile(r"(-?\d{1,9}) days?,? \+?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)", re.ASCII)  # as in pandas
 _SPAN = re.compile(r"([-+]?\d{1,20}(?:\.\d{1,20})?(?:e[-+]?\d\d?)?) ([mun]?s|sec|min|hr)", re.ASCII)  # as in MATLAB
+_NO_HOUR = re.compile(r"(?:.* )?\d\d?:\d\d[.,]\d+")  # Excel's mm:ss.0
 _SHORT_STEP = 1e-3  # as days, a minute and a half: a recording in days has shorter steps
 
 
@@ -181,8 +183,26 @@ def _refuse_mixed_zones(cells: Sequence[str], place: Place) -> None:
     examples = sorted(dict(zip(map(len, cells), range(len(cells)), strict=True)).values())
     zoned = [bool((match := _STAMP.fullmatch(cells[at])) and match["zone"]) for at in examples]
     if any(zoned) and not all(zoned):
-        position = examples[zoned.index(False)]
-        raise GridloomError(f"{place(position)}: {quoted(cells[position])} has no UTC offset, unlike others. Add it.")
+        raise _no_zone(cells, examples[zoned.index(False)], place)
+
+
+def _no_zone(cells: Sequence[str], position: int, place: Place) -> GridloomError:
+    return GridloomError(f"{place(position)}: {quoted(cells[position])} has no UTC offset, unlike others. Add it.")
+
+
+def _offsets(cells: Sequence[str], zones: list[str], place: Place) -> dict[str, str]:
+    offsets, distinct = {}, dict.fromkeys(zones)
+    if "" in distinct and len(distinct) > 1:
+        raise _no_zone(cells, zones.index(""), place)
+    for zone in distinct:
+        if (offset := offset_of(zone, distinct)) is None:
+            at = zones.index(zone)
+            raise GridloomError(
+                f'{place(at)}: "{zone}" in {quoted(cells[at])} is not known as the name of just one time zone. '
+                "Replace it with its offset from UTC, as +hh:mm or -hh:mm, or export UTC."
+            )
+        offsets[zone] = offset
+    return offsets
 
 
 def _parse_iso(cells: Sequence[str]) -> pd.DatetimeIndex:
@@ -190,13 +210,20 @@ def _parse_iso(cells: Sequence[str]) -> pd.DatetimeIndex:
 
 
 def _not_a_stamp(cells: Sequence[str], position: int, place: Place) -> GridloomError:
-    advice = "Write it as 2024-01-31 12:00:00.000, or check time= and dayfirst=."
-    return GridloomError(f"{place(position)}: {quoted(cells[position])} is not a valid time like the others. {advice}")
+    cell = f"{place(position)}: {quoted(cells[position])}"
+    if _NO_HOUR.fullmatch(cells[position].strip()):
+        return GridloomError(
+            f"{cell} has only minutes and seconds: Excel drops the date and the hour when it saves such a time as "
+            "text. Read the file from before Excel saved it, or the workbook, or give the workbook's column the "
+            "format yyyy-mm-dd hh:mm:ss.000 and export it again."
+        )
+    fault = "is not a valid time like the others" if position else "is not a valid time in a form that is known"
+    return GridloomError(f"{cell} {fault}. Write it as 2024-01-31 12:00:00.000, or check time= and dayfirst=.")
 
 
 def _as_iso(cells: Sequence[str], dayfirst: bool | None, place: Place) -> list[str]:
     dates: list[str] = []
-    clocks = []
+    clocks, zones = [], []
     first_seen: dict[str, int] = {}
     for position, cell in enumerate(cells):
         match = _STAMP.fullmatch(cell) or _STAMP.fullmatch(" ".join(cell.split()))
@@ -207,12 +234,13 @@ def _as_iso(cells: Sequence[str], dayfirst: bool | None, place: Place) -> list[s
             hour = str(int(hour) % 12 + 12 * (half.lower() == "pm"))
         first_seen.setdefault(date, position)
         dates.append(date)
-        zone = "Z" if zone.isalpha() else zone
-        clocks.append(f"T{hour:0>2}:{minute or '00'}:{second or '00'}.{fraction[:9] or '0'}{zone}")
+        zones.append(zone)
+        clocks.append(f"T{hour:0>2}:{minute or '00'}:{second or '00'}.{fraction[:9] or '0'}")
+    offsets = _offsets(cells, zones, place)
     if dayfirst is None:
         dayfirst = _shown_order(first_seen, place)
     iso = {date: _iso_date(date, dayfirst) for date in first_seen}
-    return [iso[date] + clock for date, clock in zip(dates, clocks, strict=True)]
+    return [iso[date] + clock + offsets[zone] for date, clock, zone in zip(dates, clocks, zones, strict=True)]
 
 
 def _shown_order(first_seen: dict[str, int], place: Place) -> bool:

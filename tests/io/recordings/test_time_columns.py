@@ -135,3 +135,31 @@ def test_channels_with_times_of_their_own(read, header):
 def test_names_over_pairs_of_dates_and_values(read):
     frame = read("a,,b,\n2024-03-04 10:15:00,1,2024-03-04 10:15:01,4\n2024-03-04 10:15:01,2,2024-03-04 10:15:02,5\n")
     assert_array_equal(frame[["a", "b"]].reset_index(), [[0, 1, np.nan], [1, 2, 4], [2, np.nan, 5]])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "start"),
+    [
+        ("2024-11-03 01:45:00 EDT", "2024-11-03 01:15:00 EST", "2024-11-03 05:45Z"),
+        ("27.10.2024 02:45 CEST", "27.10.2024 02:15 CET", "2024-10-27 00:45Z"),
+        ("3 Nov 2024 1:45:00 AM PDT", "3 Nov 2024 1:15:00 AM PST", "2024-11-03 08:45Z"),
+        ("2024-11-03 01:45:00 UTC", "2024-11-03 02:15:00 UTC", "2024-11-03 01:45Z"),
+        ("2024-11-03 01:45:00 GMT-4", "2024-11-03 01:15:00 GMT-05:00", "2024-11-03 05:45Z"),
+    ],
+)
+def test_zones_by_name(read, first, second, start):
+    frame = read(f"Time,V\n{first},1\n{second},2\n")
+    assert (frame.index.tolist(), frame.attrs["start"]) == ([0, 1800], pd.Timestamp(start))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        *((f"2024-01-05 1:00 {it}", f"2024-01-05 2:00 {it}", f'"{it}".*one time zone') for it in ("CST", "IST", "PST")),
+        ("2024-01-05 01:00:00 EST", "2024-01-05 02:00:00.000", "line 3.*no UTC offset"),
+        ("59:59.9", "00:00.0", "Excel drops the date and the hour"),
+    ],
+)
+def test_stamps_that_do_not_settle_the_time_are_refused(read, first, second, message):
+    with pytest.raises(gl.GridloomError, match=message):
+        read(f"Time,V\n{first},1\n{second},2\n")
