@@ -220,3 +220,20 @@ def test_titles_and_the_order_of_rows_change_nothing(tmp_path_factory, below, ti
     path = tmp_path_factory.getbasetemp() / "ordered.csv"
     path.write_text("\n".join([*titles, "Time|U|A1", *below, ROWS.replace(",", "|")]).replace("|", separator))
     assert_table(gl.read_measurements(path), ["U", "A1"], SI)
+
+
+@pytest.mark.parametrize("names", ["V(a) V(out) V(s)", "V(s)", "I(R1) V(kv) I(V)", "v(n001) i(vdc) i(ma)"])
+def test_spices_probes_are_names(read, names):
+    ones = " 1" * len(names.split())
+    text = f"time(s) {names}\n0{ones}\n1{ones}\n".replace(" ", "\t")
+    frame = read(text)
+    assert (frame.iloc[0].to_dict(), frame.attrs["units"]) == (dict.fromkeys(names.split(), 1), {})
+    chosen = read(text, columns={name: name for name in names.split()})
+    assert chosen.equals(frame)
+    assert not chosen.attrs["units"]
+
+
+@pytest.mark.parametrize(("name", "value", "unit"), [("V(V)", 1, "V"), ("V(kV)", 1e3, "V"), ("I(A)", 1, "A")])
+def test_a_unit_that_fits_its_letter_stays_one_beside_probes(read, name, value, unit):
+    frame = read(f"time(ms),V(out),{name}\n0,1,1\n1000,1,1\n")
+    assert (frame.loc[1, name[0]], frame.attrs["units"]) == (value, {name[0]: unit})

@@ -121,3 +121,30 @@ def test_a_melted_table_reads_as_the_wide_one(tmp_path_factory, seed, order, by)
     long = wide.reset_index().melt("time", var_name="tag").dropna().sort_values(by, kind="stable")
     long[order].to_csv(path, index=False)
     assert by_point(gl.read_measurements(path)) == by_point(wide)
+
+
+@pytest.mark.parametrize(("a", "b"), [("V", "F"), ("4001", "4002")])
+@pytest.mark.parametrize("chosen", [False, True])
+def test_points_in_no_order_are_told_by_their_values(read, a, b, chosen):
+    text = f"Time,KKS,Value\n0,{a},230\n0.3,{b},60\n0.5,{b},60.1\n1.1,{a},231\n1.4,{a},232\n2,{b},60\n"
+    with pytest.warns(gl.GridloomWarning, match="name of each row's point"):
+        frame = read(text, columns={a: a, b: b} if chosen else None)
+    assert by_point(frame) == {a: {0: 230, 1.1: 231, 1.4: 232}, b: {0.3: 60, 0.5: 60.1, 2: 60}}
+
+
+@pytest.mark.parametrize("value", ["Value", "Volts"])
+@pytest.mark.parametrize("chosen", [False, True])
+def test_labels_that_may_be_points_are_reported(read, value, chosen):
+    text = f"Time,KKS,{value}\n0,a,1\n1,a,2\n2,b,3\n3,b,4\n4,b,5\n5,a,6\n"
+    with pytest.warns(gl.GridloomWarning, match='mixed in one column. Head it "Tag"'):
+        read(text, columns={"x": value} if chosen else None)
+    assert by_point(read(text.replace("KKS", "Tag"))) == {"a": {0: 1, 1: 2, 5: 6}, "b": {2: 3, 3: 4, 4: 5}}
+    assert read(text.replace("KKS", "State"), columns={"x": value}).x.tolist() == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize("value", ["Value", "I"])
+def test_a_state_makes_no_long_table(read, value):
+    text = f"Time,CB,{value}\n0,OPEN,0\n1,CLOSED,90\n2,CLOSED,91\n3,OPEN,0\n4,OPEN,1\n5,CLOSED,92\n"
+    assert read(text, columns={"x": value}).x.tolist() == [0, 90, 91, 0, 1, 92]
+    with pytest.warns(gl.GridloomWarning, match='"CB" is text'):
+        assert list(read(text)) == [value]

@@ -24,6 +24,7 @@ class Heading(NamedTuple):
     titles: dict[int, Title]
     sampling: Sampling | None = None
     remark: str = ""
+    names: int | None = None  # the position of their row
 
 
 def mended(rows: list[Row], lines: list[bytes], separator: str) -> list[Row]:
@@ -95,7 +96,14 @@ def heading_of(rows: list[Row], lines: Sequence[int], source: str, separator: st
         if at not in used and (has_numbers or at == header.units):
             warn(f"{source} {lines[at]}: this row of the header, {quoted(' '.join(map(str, rows[at])))}, is not used.")
     kept = {at: title for at, title in enumerate(titles) if at not in labels}
-    return Heading(place, header.first, len(titles), kept, sampling)
+    return Heading(
+        place,
+        header.first,
+        len(titles),
+        kept,
+        sampling,
+        names=header.names if numbers < filled(rows[header.names]) else None,
+    )
 
 
 def _rejoined(row: Row, separator: str) -> Row:

@@ -32,6 +32,14 @@ class Text:
                 file.seek(self.offset)
                 yield from file
 
+    def repeats(self, part: bytes) -> bool:
+        """Whether the text holds this part of a line more than once."""
+        if (count := self.head.count(part)) > 1 or self.path is None:
+            return count > 1
+        with self.path.open("rb") as file:
+            file.seek(self.offset)
+            return any(part in lines for lines in iter(lambda: file.read(2**18) + file.readline(), b""))
+
     def after(self, lines: int) -> tuple[Path | io.BytesIO, int]:
         """What to read for the text after so many lines, and how many of its lines to skip."""
         stream = io.BytesIO(self.head)

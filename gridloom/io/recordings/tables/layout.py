@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from codecs import BOM_UTF8
 from itertools import islice
 
 import pandas as pd
@@ -12,10 +13,11 @@ from gridloom.io.recordings.timestamps import is_stamp
 from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted
 from gridloom.io.text.sheets import SPACES, Row, find_separator, text_rows, workbook_rows
-from .header_rows import find_header, names_time
+from .header_rows import filled, find_header, names_time
 from .heading import Heading, heading_of, mended
 from .large_text import Text
 from .notes import titles_beside_notes
+from .repeated_headers import header_copies
 from .table import Table
 
 HEAD_ROWS = 300
@@ -39,7 +41,13 @@ def text_table(text: Text, source: str, decimal: str | None) -> Table:
     decimal = decimal or numerals.shown_decimal(cell for row in head for cell in row)
     if decimal is None and separator == "," and not any("," in str(cell) for row in head for cell in row):
         decimal = "."
+    copies: set[int] = set()
+    if heading.names is not None and text.repeats(raw[lines[heading.names] - 1].strip()):
+        text, copies = _without_header_copies(text, source, separator, lines[heading.names], first_line)
+        head = [row for line, row in zip(lines[heading.first :], head, strict=True) if line not in copies]
     cells = _read_cells(text, source, separator, decimal, first_line, head, heading.width)
+    if copies:
+        cells = cells[~(cells.index.isin(copies) & cells.isna().all(axis=1))]
     if text.last_line.strip() and len(cells) > 1:
         usual = min(heading.width, max(map(len, head)))
         if len(next(text_rows(text.last_line, separator, source))[1]) < usual:
@@ -74,7 +82,18 @@ def workbook_table(data: bytes, source: str, sheet: str | None, decimal: str | N
     if not heading:
         raise _no_table(source, rows)
     cells = pd.DataFrame(padded[heading.first :], index=range(heading.first + 1, len(rows) + 1), dtype=object)
+    if heading.names is not None and padded.count(padded[heading.names]) > 1:
+        numbered = {number: row for number, row in enumerate(padded, start=1) if filled(row)}
+        cells = cells.drop(list(header_copies(numbered, heading.names + 1, heading.first + 1, list, place)))
     return _table(place, heading, cells, decimal, False)
+
+
+def _without_header_copies(text: Text, source: str, separator: str, names: int, first: int) -> tuple[Text, set[int]]:
+    """The text with those lines blank, so that the others keep their numbers, and the numbers of those."""
+    lines = dict(enumerate(text.lines(), start=1))
+    bare = {number: it for number, line in lines.items() if (it := line.removeprefix(BOM_UTF8).strip())}
+    copies = header_copies(bare, names, first, lambda it: next(text_rows(it, separator, source))[1], f"{source}, line")
+    return Text.whole(b"".join(b"\n" if number in copies else line for number, line in lines.items())), copies
 
 
 def _table(source: str, heading: Heading, cells: pd.DataFrame, decimal: str | None, commas: bool) -> Table:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from gridloom.io.text.units import lookup, split_unit
-from .table import Title
+from .table import Table, Title
 
 # The likeliest first. Letter case, spaces and punctuation are ignored.
 _SURE = ["time", "timestamp", "timestamps", "datetime", "times", "seconds", "epoch", "utc", "zeit", "uhrzeit"]
@@ -15,16 +15,23 @@ TIME_NAMES = [*_SURE, "t", "temps", "date", "datum"]
 _RELATIVE = {"tnow", "btnow", "tout", "simtime", "simulationtime", "elapsed", "elapsedtime", "reltime", "relativetime"}
 _RELATIVE |= {"xvalue", "xaxis", "domain", "second", "millis", "micros", "milliseconds", "microseconds"}
 RELATIVE_RANK = len(_SURE) - 0.5
+VALUE = re.compile(r"(?:point|tag|raw|measured|adjusted|num|float)?(?:value|val|reading)|(?:mess)?wert|valor|valeur")
 
 _TIME_UNIT = r"(?:[mµμun]|milli|micro|nano)?(?:s|secs?|seconds?)|millis|micros|nanos|min|minutes|h|hours"
 _FAMILIES = dict.fromkeys("ABCabc", "phase")
 _FAMILIES |= {case(word): "statistic" for word in ("min", "max", "avg", "mean") for case in (str, str.title, str.upper)}
+_PROBE = re.compile(r"(?:(v)|i[bcdegsx]?)\(([^()\s]+)\)", re.IGNORECASE)
+_OF_ANY_QUANTITY = ("pu", "1", "rad", "rad/s", "m/s")  # a phasor has an angle, and v may be a speed
 _UNIT_IN_WORDS = re.compile(r"(.*\S)\s(?:in|/)\s(\S+)")
 
 
 def word_of(name: object) -> str:
     """A name in lower case, without its unit in brackets, spaces and punctuation."""
     return re.sub(r"[\W_]", "", split_unit(str(name))[0].lower())
+
+
+def column_word(table: Table, column: int) -> str:
+    return word_of(table.titles[column].name)
 
 
 def time_rank(name: object) -> float | None:
@@ -59,7 +66,7 @@ def has_unit_in_words(name: str) -> bool:
 def titles_of(cells: Sequence[object]) -> list[Title]:
     """A row of names, split from their units."""
     texts = [str(cell) for cell in cells]
-    labels = _labelled_like_units(texts)
+    labels = _labelled_like_units(texts) | _probes(texts)
     # "Current in A" may be that in phase A, unless the time's name shows that units are written so.
     takes_letters = any(has_unit_in_words(text) and time_rank(text) is not None for text in texts)
     titles = []
@@ -78,3 +85,15 @@ def _labelled_like_units(headers: list[str]) -> set[str]:
         if found := re.fullmatch(r"(.+)[(\[](\w+)[)\]]", text):
             siblings[found[1], _FAMILIES.get(found[2])].add(text)
     return {text for (_, family), texts in siblings.items() if family and len(texts) > 1 for text in texts}
+
+
+def _probes(headers: list[str]) -> set[str]:
+    """SPICE's names. No voltage is in amperes, so "V(a)" is one, and beside it so is "V(kv)", but not "V(kV)"."""
+    sure, doubtful = set(), set()
+    for found in filter(None, map(_PROBE.fullmatch, headers)):
+        own, unit = "V" if found[1] else "A", (lookup(found[2]) or (1, ""))[1]
+        if unit not in (own, *_OF_ANY_QUANTITY):
+            sure.add(found[0])
+        elif unit == own and own not in found[2]:
+            doubtful.add(found[0])
+    return sure and sure | doubtful

@@ -5,7 +5,8 @@ from dataclasses import replace
 from gridloom.errors import listing, warn
 from gridloom.io.recordings.recording import Recording, name_apart
 from gridloom.io.recordings.several_files import side_by_side
-from .long_table import long_recording, of_one_point, point_columns
+from .channels import long_recording, wide_channels
+from .points import point_columns
 from .row_order import in_order
 from .table import Table
 from .time_axis import timed
@@ -46,5 +47,4 @@ def _recording(table: Table, time: str | None, dayfirst: bool | None) -> Recordi
     if keys := point_columns(rows):
         return long_recording(rows, keys)
     rows = in_order(rows)
-    channels = of_one_point(rows, rows.table.channels(rows.others))
-    return Recording(table.header_place, rows.seconds, channels, rows.start)
+    return Recording(table.header_place, rows.seconds, wide_channels(rows), rows.start)

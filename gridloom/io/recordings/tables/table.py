@@ -10,10 +10,12 @@ import pandas as pd
 
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.io.recordings.recording import Channel, TextColumnError
+from gridloom.io.recordings.timestamps import is_stamp
 from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted
 from gridloom.io.text.units import lookup
 
+_JUDGED = 1000  # rows
 # What a historian writes in the place of a value.
 _NO_VALUE = re.compile(
     r"(?:\[-?\d+\] *)?(?:bad(?: input| data| quality)?|no ?(?:good )?(?:data|result|sample|value).*|i/o timeout|"
@@ -60,6 +62,12 @@ class Table:
     def first_cell(self, column: int) -> object:
         cell = next((cell for cell in self.cells[column] if not numerals.is_missing(cell)), None)
         return str(cell) if isinstance(cell, pd.Timestamp) else cell
+
+    def is_text(self, column: int) -> bool:
+        if self.cells[column].dtype.kind != "O":
+            return False
+        cells = [cell for cell in self.cells[column][:_JUDGED].unique() if not numerals.is_missing(cell)]
+        return bool(cells) and not any(numerals.is_number(cell) or is_stamp(cell) for cell in cells)
 
     def with_rows(self, cells: pd.DataFrame) -> "Table":
         return replace(self, cells=cells)

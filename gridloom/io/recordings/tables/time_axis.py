@@ -12,6 +12,7 @@ from gridloom.io.recordings import clock_digits, timestamps
 from gridloom.io.recordings.timestamps import Place, Times
 from gridloom.io.text import numerals
 from gridloom.io.text.decoding import quoted
+from .repeated_headers import refuse_other_header
 from .subseconds import fractions_of_seconds
 from .table import Table
 from .time_columns import TimeColumns
@@ -46,7 +47,11 @@ def timed(table: Table, found: TimeColumns, dayfirst: bool | None) -> Timed:
     if main is None or found.is_count:
         seconds = _counted(table, found, main, place)
     else:
-        (seconds, start), found = _read(table, found, main, dayfirst, place)
+        try:
+            (seconds, start), found = _read(table, found, main, dayfirst, place)
+        except GridloomError:
+            refuse_other_header(table, table.cells[~table.cells[main].astype(str).str.match(r"[-+]?\d")])
+            raise
         if found.fraction is not None:
             (seconds, start), found = _with_fraction(table, found, main, (seconds, start), place)
     others = [column for column in table.titles if column not in found.columns]
@@ -94,6 +99,7 @@ def _timed_rows(table: Table, column: int) -> pd.DataFrame:
             'step from row to row as time="[STEP s]".'
         )
     if lines:
+        refuse_other_header(table, cells.loc[lines].loc[: cells.index[timed][-1]])
         warn(f"{table.source} {listing(lines)}: left out, because there is no time in it.")
     return cells[timed]
 
