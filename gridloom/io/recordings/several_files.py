@@ -1,8 +1,10 @@
 """One recording from several files, which may hold other channels, other times, or both."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ import pandas as pd
 
 from gridloom.errors import GridloomError, listing
 from gridloom.io.text.packing import plain_name
-from .recording import Channel, Recording
+from .recording import Channel, Recording, TextColumnError
 
 _SAME_ROW = 0.25  # of the shortest usual step: times this close are one time, rounded in two ways
 
@@ -28,7 +30,7 @@ class _Piece(NamedTuple):
 
 def joined(recordings: dict[Path, Recording]) -> Recording:
     """A channel that goes on from one file to the next is one column. Where two files give other values for one name
-    and time, each is called "<file>: <name>"."""
+    in the same period, each is called "<file>: <name>"."""
     dated = listing(path.name for path, each in recordings.items() if each.start is not None)
     start, time, rows = _lined_up(
         list(recordings.values()), f"The files count time in different ways (dates are in {dated})"
@@ -82,7 +84,7 @@ def _common_times(times: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]
 
 
 def _channels(name: str, pieces: list[_Piece], length: int) -> list[Channel]:
-    if len({each.channel.unit for each in pieces}) == 1 and not _disagree(pieces, length):
+    if len({each.channel.unit for each in pieces}) == 1 and _is_one_channel(pieces):
         return [replace(pieces[0].channel, name=name, read=partial(_spread, pieces, length), file=pieces[0].stem)]
     stems = [each.stem for each in pieces]
     labels = stems if len(set(stems)) == len(stems) else [str(each.file) for each in pieces]
@@ -92,11 +94,41 @@ def _channels(name: str, pieces: list[_Piece], length: int) -> list[Channel]:
     ]
 
 
-def _disagree(pieces: list[_Piece], length: int) -> bool:
-    if np.bincount(np.concatenate([each.rows for each in pieces])).max() == 1:
-        return False
-    columns = np.array([_spread([each], length) for each in pieces])
-    return bool((np.fmax.reduce(columns) > np.fmin.reduce(columns)).any())
+def _is_one_channel(pieces: list[_Piece]) -> bool:
+    """Whether each piece follows the others, or repeats them where they overlap."""
+    reaching: list[tuple[int, Callable[[], pd.Series | None]]] = []
+    for piece in sorted(pieces, key=lambda each: each.rows[0]):
+        reaching = [(last, samples) for last, samples in reaching if last >= piece.rows[0]]
+        own = cache(partial(_samples, piece))
+        with suppress(GridloomError):  # a column's fault is reported only if it is wanted
+            if not all(_agree(samples(), own()) for _, samples in reaching):
+                return False
+        reaching.append((piece.rows[-1], own))
+    return True
+
+
+def _samples(piece: _Piece) -> pd.Series | None:
+    """None for a column of text."""
+    try:
+        return pd.Series(piece.channel.read(), piece.rows)
+    except TextColumnError:
+        return None
+
+
+def _agree(one: pd.Series | None, other: pd.Series | None) -> bool:
+    """Whether both have the same rows and values in the period in which both have values."""
+    if one is None or other is None:
+        return one is other
+    if one.isna().all() or other.isna().all():
+        return True
+    first = max(one.first_valid_index(), other.first_valid_index())
+    last = min(one.last_valid_index(), other.last_valid_index())
+    if first > last:
+        return True
+    one, other = one.loc[first:last], other.loc[first:last]
+    has_own_rows = any(not a.dropna().index.isin(b.index).all() for a, b in ((one, other), (other, one)))
+    differences = (one - other).dropna()
+    return not (has_own_rows or differences.empty or differences.any())
 
 
 def _spread(pieces: list[_Piece], length: int) -> np.ndarray:

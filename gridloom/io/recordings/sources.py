@@ -78,8 +78,9 @@ def excused(source: Source) -> Iterator[None]:
 
 
 def _in_folder(folder: Path) -> Iterator[Source]:
-    files = [each for each in folder.iterdir() if each.is_file() and not each.name.startswith((".", "~$"))]
-    for source in _recordings(folder, list(map(Source, files))):
+    entries = sorted(each for each in folder.iterdir() if not each.name.startswith((".", "~$")))
+    files = [Source(each) for each in entries if each.is_file()]
+    for source in _recordings(folder, files, [each for each in entries if each.is_dir()]):
         with excused(source):
             yield from _in_file(source)
 
@@ -94,7 +95,7 @@ def _in_file(source: Source) -> list[Source]:
     if not inside and path != archive:
         names = [each.relative_to(archive).as_posix() for each in files]
         raise GridloomError(f"{path}: there is no such file. {suggest(path.name, names, 'The archive holds')}")
-    return inside if len(inside) == 1 else _recordings(path, inside)
+    return inside if len(inside) == 1 else _recordings(path, inside, [])
 
 
 def _is_packed(path: Path) -> bool:
@@ -103,7 +104,7 @@ def _is_packed(path: Path) -> bool:
     return False
 
 
-def _recordings(folder: Path, files: list[Source]) -> list[Source]:
+def _recordings(folder: Path, files: list[Source], subfolders: list[Path]) -> list[Source]:
     def family(source: Source) -> tuple[Path, str]:
         return source.path.parent, source.stem.lower()
 
@@ -112,9 +113,20 @@ def _recordings(folder: Path, files: list[Source]) -> list[Source]:
     files = [each for each in files if each.stem.lower() not in _NOTES and each.suffix != ".inf"]
     files.sort(key=lambda each: each.path)
     own = [each for each in files if each.suffix in SUFFIXES or each.path.suffix.lower() in SUFFIXES]
+    if not own and subfolders:
+        raise _only_subfolders(folder, subfolders)
     if not own:
         raise GridloomError(f"{folder} holds no recording. Give one with {listing(SUFFIXES, len(SUFFIXES))} files.")
     if others := [each.path.name for each in files if each not in own]:
         warn(f"{folder}: {listing(others)} left out, as no recording by the extension. Name a file to read it.")
     has_sure = any(each.suffix in _SURE for each in own)
     return [replace(each, is_doubtful=each.is_doubtful or (has_sure and each.suffix not in _SURE)) for each in own]
+
+
+def _only_subfolders(folder: Path, subfolders: list[Path]) -> GridloomError:
+    advice = "Give one of them, or a list of them."
+    if any("=" in each.name for each in subfolders):  # their names hold a column that their files lack
+        merge = f'pandas.read_parquet({str(folder)!r}).to_parquet("all.parquet")'
+        advice = f"If it is a partitioned Parquet table, make one file of it: {merge}"
+    names = listing(each.name for each in subfolders)
+    return GridloomError(f"{folder} holds no recording itself, and its subfolders ({names}) are not searched. {advice}")

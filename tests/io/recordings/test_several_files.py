@@ -73,3 +73,41 @@ def test_psses_names(tmp_path):
     first = gl.read_measurements(tmp_path, network=nine_bus()).iloc[0].to_dict()
     wanted = {"bus_4.vm": 1.01, "bus_4.va": np.pi / 2, "gen_2_1.delta": np.pi / 4, "gen_2_1.omega": 1.001}
     assert first == pytest.approx(wanted | {"line_4_5_1.P_b": 1.2})
+
+
+@pytest.mark.parametrize(
+    ("a", "b"),
+    [
+        ({0: 230, 2: 230, 4: 230}, {1: 60, 3: 60, 5: 60}),
+        ({0: 0, 2: 230, 4: 230}, {0: 0, 1: 60, 3: 60}),
+        ({0: 230, 9: 230}, {4: 60, 5: 60}),
+    ],
+)
+def test_files_that_interleave_stay_apart(tmp_path, a, b):
+    texts = ["t,Value,Quality\n" + "".join(f"{t},{x},Good\n" for t, x in each.items()) for each in (a, b)]
+    data = gl.read_measurements(write(tmp_path, a=texts[0], b=texts[1]))
+    assert {name: column.dropna().to_dict() for name, column in data.items()} == {"a: Value": a, "b: Value": b}
+
+
+@pytest.mark.parametrize("rows", ["3,4", "2,3\n3,4", "1,2\n2,3\n3,4", "0,1\n1,\n2,3\n3,4", "1,\n3,4"])
+def test_files_that_repeat_rows_are_one_channel(tmp_path, rows):
+    data = gl.read_measurements(write(tmp_path, a="t,x\n0,1\n1,2\n2,3", b=f"t,x\n{rows}"))
+    assert data.to_dict("list") == {"x": [1, 2, 3, 4]}
+
+
+def test_text_in_files_that_overlap_does_no_harm(tmp_path):
+    write(tmp_path, a="t,x,cb\n0,1,OPEN\n1,2,OPEN", b="t,x,cb\n1,2,OPEN\n2,3,OPEN")
+    assert gl.read_measurements(tmp_path, columns={"x": "x"}).x.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize(("name", "advice"), [("tag=a", "read_parquet"), ("monday", "Give one of them")])
+def test_subfolders_are_said_not_to_be_searched(tmp_path, name, advice):
+    (tmp_path / name).mkdir()
+    with pytest.raises(gl.GridloomError, match=f"subfolders .{name}. are not searched.*{advice}"):
+        gl.read_measurements(tmp_path)
+
+
+def test_a_tag_of_words_is_left_out_alone(tmp_path):
+    write(tmp_path, cb="t,Value\n0,OPEN\n2,SHUT", v="t,Value\n1,230\n3,231")
+    with pytest.warns(gl.GridloomWarning, match='"OPEN" in column "Value" is text'):
+        assert gl.read_measurements(tmp_path).dropna().to_dict("list") == {"v: Value": [230, 231]}
