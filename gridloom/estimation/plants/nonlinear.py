@@ -38,6 +38,7 @@ class NonlinearPlant:
         self._sensed: tuple[np.ndarray, float, np.ndarray, np.ndarray] | None = None
         self._kept: tuple[np.ndarray, float, np.ndarray, np.ndarray] | None = None
         self._rates: tuple[Sample | None, np.ndarray] = None, np.zeros(0)
+        self._walks: tuple[object, np.ndarray] = None, np.zeros(0)  # the inputs' share of the kept noise
         self._pace, self._holds, self._ramps = 0.0, 0, problem.is_ramped.any()
         self._is_smooth = (
             problem.options.integration != "implicit" and (problem.dynamics.terms.guard_kinds >= WATCHED).all()
@@ -96,7 +97,13 @@ class NonlinearPlant:
             # A limit stops a state's own motion, but not the noise that may take it back inside.
             pinned = problem.limits.states[problem.limits.excess(self._point()) > 0]
             noise[pinned, pinned] = np.maximum(noise[pinned, pinned], intensity[pinned, pinned] * h)
-        return keep_learned(problem, transition), with_input_noise(problem, noise, transition, h)
+        if self._kept is None or size == n:
+            return keep_learned(problem, transition), with_input_noise(problem, noise, transition, h)
+        if self._walks[0] is not self._kept:
+            self._walks = self._kept, with_input_noise(problem, np.zeros((n, n)), transition, h)
+        whole = self._walks[1].copy()
+        whole[:n, :n] += noise
+        return keep_learned(problem, transition), whole
 
     def noise(self, x: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
         if self.problem.is_euler and not self.problem.white and not self.problem.drifts.any():
