@@ -89,7 +89,7 @@ def test_with_a_start_it_follows_the_clock_and_no_frame_leaves_before_its_time()
 @pytest.mark.skipif(not (shutil.which("tshark") and shutil.which("text2pcap")), reason="no Wireshark on PATH")
 @pytest.mark.parametrize("request_", [5, 6], ids=["frame 2", "frame 3"])
 def test_wireshark_decodes_it(tmp_path, request_):
-    with gl.replay(TABLE[:3], speed=np.inf) as served:
+    with gl.replay(TABLE.iloc[:3], speed=np.inf) as served:
         frames = Splitter().feed(heard(served, 3, 4, request_, 2))
     (tmp_path / "hex").write_text("".join(f"0 {each.encoded().hex(' ')}\n" for each in frames))
     subprocess.run(["text2pcap", "-q", "-T", "4712,40000", "hex", "pcap"], cwd=tmp_path, check=True)
