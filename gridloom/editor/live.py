@@ -7,7 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,9 +66,11 @@ class Board:
             self._names = {name: k for k, name in enumerate([*snapshot.states, *self._others])}
         others = np.full((2, len(self._others)), np.nan)
         if self._others and (began := time.monotonic()) > self._rests_until:
-            # A name that cannot be worked out at all is refused. A row with no solution is only a gap in a plot.
-            with suppress(*[GridloomError] * bool(self._rows)):
+            try:
                 others[:] = [snapshot[name] for name in self._others], [snapshot.std[name] for name in self._others]
+            except GridloomError:
+                if not self._rows:  # it cannot be worked out at all; a later row with no solution is only a gap
+                    raise
             self._rests_until = began + (1 + _REST) * (time.monotonic() - began)
         with self._lock:
             self._rows.append((snapshot.time, np.hstack([numbers_of(snapshot), others])))
@@ -84,8 +86,11 @@ class Board:
 
     def state(self, stream: Stream, names: object, after: object) -> dict[str, Any]:
         """With the rows of the variables `names` that are later than `after`."""
-        is_list = isinstance(names, list) and all(isinstance(each, str) for each in names)
-        if not is_list or not isinstance(names, list) or not isinstance(after, int | float | None):
+        if not (
+            isinstance(names, list)
+            and all(isinstance(each, str) for each in names)
+            and isinstance(after, int | float | None)
+        ):
             raise GridloomError("The request needs a list of names and a time.")
         with self._lock:
             rows, messages = [each for each in self._rows if after is None or each[0] > after], list(self._messages)

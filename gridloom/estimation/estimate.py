@@ -12,23 +12,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridloom.blocks import Diagram
-from gridloom.compiler import Compiled, Model, Names, compiled
+from gridloom.compiler import Compiled, Model, Names
 from gridloom.errors import GridloomError, collected_warnings, warn
 from gridloom.lazy_pandas import pd
 from gridloom.numerics import TINY_ROOT
 from gridloom.simulation import Signals
 from .distributed.coordinator import Coordinator
-from .distributed.messages import Sharing
 from .distributed.partition import Partition
 from .distributed.result import DistributedEstimate
-from .estimator import check_smoothing, checked_problem, track
+from .estimator import check_smoothing, checked_problem, settings_for, track
 from .mismatch.choice import adapts, tracker_for
 from .problem.data import Table, as_columns, choose_channels, noise_from_data, stacked
 from .problem.idle_observers import without_idle_observers
-from .problem.options import Options, with_own_events
+from .problem.options import Options
 from .problem.pose import pose
 from .problem.problem import Problem, by_scalar
-from .problem.unmodelled import distrusting_stand_ins
 from .tracking.result import Estimate
 from .tracking.tracker import Tracker
 
@@ -67,9 +65,7 @@ def estimate(
     - `outages`: by part, the times (from, to) between which it is down.
     - `client`: a Dask client, on whose workers the parts then run.
     """
-    sharing = Sharing.taken_from(options, parts)
-    model = compiled(parts.model if isinstance(parts, Partition) else network)
-    settings = distrusting_stand_ins(model, Options.of(with_own_events(model, options)))
+    model, settings, sharing = settings_for(network, parts, options)
     model, table = read_columns(model, measurements, measured, settings, snr)
     settings = with_noise(model, table, settings, snr)
     if parts is not None:

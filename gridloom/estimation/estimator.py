@@ -77,12 +77,12 @@ class Estimator:
         parts: int | str | Partition | None = None,
         **options: Any,
     ) -> None:
-        sharing = Sharing.taken_from(options, parts)
-        self._model = model = compiled(parts.model if isinstance(parts, Partition) else network)
+        model, settings, sharing = settings_for(network, parts, options)
+        self._model = model
         self.measured = tuple(model.sensors if measured is None else model.matching(measured))
         """The scalar channels, in the order that `step` takes them."""
         self._origin: np.datetime64 | None = None
-        self._time, settings = -np.inf, distrusting_stand_ins(model, Options.of(with_own_events(model, options)))
+        self._time = -np.inf
         self._parts = None if parts is None else Coordinator(model, parts, self.measured, settings, sharing)
         self._latest: OperatingPoint | Estimate | None = None
         if self._parts is not None:
@@ -191,6 +191,15 @@ class Estimator:
         if self._origin is None and stamps.dtype.kind == "M":
             self._origin = stamps[0]
         self._time = float(times[-1])
+
+
+def settings_for(
+    network: Diagram | Model, parts: int | str | Partition | None, options: dict[str, Any]
+) -> tuple[Compiled, Options, Sharing]:
+    """The model to estimate, and a user's `options` as those of its filter and those of its parts."""
+    sharing = Sharing.taken_from(options, parts)
+    model = compiled(parts.model if isinstance(parts, Partition) else network)
+    return model, distrusting_stand_ins(model, Options.of(with_own_events(model, options))), sharing
 
 
 def checked_problem(model: Compiled, channels: Sequence[str], options: Options) -> Problem:

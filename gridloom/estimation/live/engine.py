@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 
 from gridloom.blocks import Diagram
-from gridloom.compiler import Compiled, Model, compiled
+from gridloom.compiler import Compiled, Model
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.estimation.distributed.coordinator import Coordinator
-from gridloom.estimation.distributed.messages import Sharing
-from gridloom.estimation.distributed.partition import Partition
 from gridloom.estimation.estimate import fitted_problem, lacking_noise, read_columns, with_noise
+from gridloom.estimation.estimator import settings_for
 from gridloom.estimation.mismatch.choice import tracker_for
 from gridloom.estimation.problem.data import Table
-from gridloom.estimation.problem.options import Options, with_defaults, with_own_events
-from gridloom.estimation.problem.unmodelled import distrusting_stand_ins
+from gridloom.estimation.problem.options import Options, with_defaults
 from gridloom.estimation.tracking.result import Estimate, Trail
 
 _LEAST_SHARE = 1 / 4  # of the rows, that a channel needs samples in for its noise to be taken from them
@@ -57,12 +55,11 @@ class Setup:
         for name in {"smooth", "snr"} & options.keys():
             raise GridloomError(f"{name} needs the whole recording, which a stream never has. Leave it out.")
         self.parts, self.keeps_covariance = options.pop("parts", None), options.pop("keep_covariance", False)
-        self.sharing, measured = Sharing.taken_from(options, self.parts), options.pop("measured", None)
-        self.model = model = compiled(self.parts.model if isinstance(self.parts, Partition) else network)
-        self.options = distrusting_stand_ins(model, Options.of(with_own_events(model, options)))
-        self.measured = None if measured is None else model.matching(measured)
+        measured = options.pop("measured", None)
+        self.model, self.options, self.sharing = settings_for(network, self.parts, options)
+        self.measured = None if measured is None else self.model.matching(measured)
         if isinstance(self.options.sigma, Mapping):
-            model.matching(list(self.options.sigma))  # a misspelt name should not wait for the first frame
+            self.model.matching(list(self.options.sigma))  # a misspelt name should not wait for the first frame
 
     def state(self, sigma: Mapping[str, float], measured: Sequence[str]) -> None:
         """What a channel map says gives way to the options."""
@@ -79,13 +76,11 @@ class Setup:
 
     def usable(self, table: Table) -> list[str]:
         """The channels that an engine would take now."""
-        model, table, options = self._chosen(table)
-        columns, lacking = table.columns, lacking_noise(model, table.channels, options)
-        scarce = {name for name in lacking if np.isfinite(columns[name]).mean() < _LEAST_SHARE}
-        return [name for name in table.channels if name not in scarce]
+        return _usable(*self._chosen(table))
 
     def engine(self, table: Table, period: float | None) -> Engine:
-        (model, whole, options), usable = self._chosen(table), self.usable(table)
+        model, whole, options = self._chosen(table)
+        usable = _usable(model, whole, options)
         if absent := [name for name in self.measured or () if name not in table.channels]:
             warn(f"No stream has {listing(absent)} so far.")
         if scarce := [name for name in whole.channels if name not in usable]:
@@ -106,3 +101,9 @@ class Setup:
             kept = {key: sigma[key] for key in sigma if slots.intersection(map(model.slot, model.matching(key)))}
             options = replace(options, sigma=kept)
         return *read_columns(model, {"time": table.times, **table.columns}, measured, options, None), options
+
+
+def _usable(model: Compiled, table: Table, options: Options) -> list[str]:
+    columns, lacking = table.columns, lacking_noise(model, table.channels, options)
+    scarce = {name for name in lacking if np.isfinite(columns[name]).mean() < _LEAST_SHARE}
+    return [name for name in table.channels if name not in scarce]

@@ -14,7 +14,7 @@ import pandas as pd
 
 from gridloom.errors import GridloomError, warn
 from gridloom.files import PathLike
-from gridloom.io.streams.channel_map import Entry, channel_map
+from gridloom.io.streams.channel_map import Entry, channel_map, stated_noise
 from gridloom.io.streams.saved import is_stream, read_stream
 from gridloom.io.text.decoding import to_utf8
 from gridloom.io.text.sheets import is_workbook
@@ -95,7 +95,7 @@ def read_measurements(
         frame.attrs["start"] = recording.start
     if recording.frequency is not None:
         frame.attrs["frequency"] = recording.frequency
-    if sigma := {name: each.sigma for name, each in entries.items() if each.sigma}:
+    if sigma := stated_noise(entries):
         frame.attrs["sigma"] = sigma
     if files:
         frame.attrs["files"] = files  # TSAT's columns do not say what they hold

@@ -51,6 +51,10 @@ class ChannelMap(NamedTuple):
     entries: dict[str, Entry]
 
 
+def stated_noise(entries: Mapping[str, Entry]) -> dict[str, float]:
+    return {name: each.sigma for name, each in entries.items() if each.sigma}
+
+
 def channel_map(given: PathLike | Mapping[str, Any]) -> ChannelMap:
     if isinstance(given, str | os.PathLike):
         return _checked(str(given), _read(Path(given)))

@@ -105,8 +105,6 @@ class Notes:
     def __init__(self) -> None:
         self._lock, self._told = threading.Lock(), dict[str, float]()
         self._new = deque[tuple[str, bool]](maxlen=_MOST_NOTES)
-        self.recent = deque[tuple[float, str, bool]](maxlen=_MOST_NOTES)
-        """The time since 1970, the text, and whether it is a trouble."""
 
     def trouble(self, subject: str, text: str) -> None:
         with self._lock:
@@ -114,20 +112,16 @@ class Notes:
             self._told = {each: when for each, when in self._told.items() if now - when < _REPEAT_AFTER}
             if subject not in self._told:
                 self._told[subject] = now
-                self._add(text, True)
+                self._new.append((text, True))
 
     def news(self, text: str, ends: str = "") -> None:
         """The subject that this `ends` may be told again at once."""
         with self._lock:
             self._told.pop(ends, None)
-            self._add(text, False)
+            self._new.append((text, False))
 
     def taken(self) -> list[tuple[str, bool]]:
         with self._lock:
             new = list(self._new)
             self._new.clear()
         return new
-
-    def _add(self, text: str, is_trouble: bool) -> None:
-        self._new.append((text, is_trouble))
-        self.recent.append((time.time(), text, is_trouble))

@@ -11,7 +11,7 @@ import pandas as pd
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.io.recordings.recording import Channel, Recording
 from .alignment import SAME_ROW
-from .c37118.decoder import Data, Decoder
+from .c37118.decoder import Data, Decoder, arrays_of
 from .c37118.frames import Kind, Splitter
 from .c37118.layout import Layout
 
@@ -88,12 +88,7 @@ def _without_wrong_times(streams: dict[int, list[Data]], place: str) -> dict[int
 
 
 def _timed(layout: Layout, frames: list[Data]) -> Iterator[Data]:
-    return compress(frames, ~layout.flags(*_arrays(frames))[1])
-
-
-def _arrays(frames: list[Data]) -> tuple[np.ndarray, np.ndarray]:
-    bodies = np.frombuffer(b"".join(each.frame.body for each in frames), np.uint8).reshape(len(frames), -1)
-    return bodies, np.array([each.frame.quality for each in frames])
+    return compress(frames, ~layout.flags(*arrays_of(frames))[1])
 
 
 def _channels(stream: list[Data], stamps: np.ndarray, prefix: str, place: str) -> Iterator[Channel]:
@@ -105,7 +100,7 @@ def _channels(stream: list[Data], stamps: np.ndarray, prefix: str, place: str) -
     columns, flags = defaultdict[tuple[str, str], np.ndarray](lambda: np.full(len(stamps), np.nan)), Counter[str]()
     for layout, group in groupby(firsts.tolist(), lambda k: stream[k].layout):
         chosen = list(group)
-        values, flagged = layout.decoded(*_arrays([stream[k] for k in chosen]))
+        values, flagged = layout.decoded(*arrays_of([stream[k] for k in chosen]))
         for column, own in zip(layout.columns, values.T, strict=True):
             columns[column.name, column.unit][rows[chosen]] = own
         flags += dict(zip(layout.stations, flagged.sum(axis=0).tolist(), strict=True))

@@ -23,7 +23,7 @@ from gridloom.estimation.live.snapshot import Row, Snapshot
 from gridloom.estimation.tracking.findings import Finding, as_table, summary_of
 from gridloom.files import PathLike
 from .alignment import Bundle
-from .channel_map import channel_map
+from .channel_map import channel_map, stated_noise
 from .clock import JUMP
 from .feed import Feed
 from .health import Health, Notes
@@ -74,7 +74,7 @@ def stream(
     chart = None if channels is None else channel_map(channels)
     variables = Variables(chart, setup.model)
     if chart:
-        setup.state({name: each.sigma for name, each in chart.entries.items() if each.sigma}, variables.names)
+        setup.state(stated_noise(chart.entries), variables.names)
     until = inf if until is None else checked_number(until, "until")
     timeout = inf if timeout is None else checked_number(timeout, "timeout", positive=True)
     with ExitStack() as stack:

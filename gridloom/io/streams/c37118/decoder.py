@@ -1,7 +1,7 @@
 """One stream's frames in their order: each data frame is read with the configuration that holds for it."""
 
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,15 +31,18 @@ class Data(NamedTuple):
 
     def decoded(self) -> np.ndarray:
         """The layout's columns."""
-        return self.layout.decoded(*self._arrays())[0][0]
+        return self.layout.decoded(*arrays_of([self]))[0][0]
 
     def flags(self) -> tuple[list[str], bool]:
         """The stations that are flagged, and whether none vouches for the time stamp."""
-        (flagged,), (is_untimed,) = self.layout.flags(*self._arrays())
+        (flagged,), (is_untimed,) = self.layout.flags(*arrays_of([self]))
         return [self.layout.stations[k] for k in np.flatnonzero(flagged)], bool(is_untimed)
 
-    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.frombuffer(self.frame.body, np.uint8)[None], np.array([self.frame.quality])
+
+def arrays_of(frames: Sequence[Data]) -> tuple[np.ndarray, np.ndarray]:
+    """For frames of one layout: a row of bytes for each, and its time quality."""
+    bodies = np.frombuffer(b"".join(each.frame.body for each in frames), np.uint8).reshape(len(frames), -1)
+    return bodies, np.array([each.frame.quality for each in frames])
 
 
 class Decoder:
