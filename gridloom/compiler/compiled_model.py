@@ -196,6 +196,14 @@ class Compiled(Variables):
         """With the derivatives of these states as zero."""
         return self._with(settled=self.settled.union(states))
 
+    def with_continuous(self, paths: Iterable[str]) -> Compiled:
+        """With these sampled blocks read as continuous ones, also where the others stand apart."""
+        return self._with(continuous=frozenset(self._layout.index_of[path] for path in paths))
+
+    def between_samples(self) -> Compiled:
+        """With all that sampled blocks hold as states that stand still. Its dynamics have the `updates` for those."""
+        return self._with(between_samples=True)
+
     def set_like(self, other: Compiled) -> Compiled:
         """With the values, trips and faults of a model whose blocks are the first of this one's."""
         return self._with(**vars(other.system.setting) | {"scope": self._setting.scope})

@@ -57,6 +57,10 @@ class Setting:
     tripped: frozenset[int] = frozenset()
     settled: frozenset[str] = frozenset()
     """The states whose derivatives count as zero."""
+    continuous: frozenset[int] = frozenset()
+    """The blocks that count as continuous, though they have a period."""
+    between_samples: bool = False
+    """Whether all that the other sampled blocks hold is a state, which stands still."""
     scope: Scope | None = None
     initialized: bool = False
     """Whether a power flow has set the blocks' set points."""
@@ -88,7 +92,8 @@ class System:
             for name in layout.group_of[block].trace.parameters[:-1]
             if values[name] != values_of(layout.blocks[block])[name]
         ]
-        return *changes, self.setting.shunts, self.setting.tripped, self.setting.settled
+        setting = self.setting
+        return *changes, setting.shunts, setting.tripped, setting.settled, setting.continuous, setting.between_samples
 
     @cached_property
     def parameters(self) -> list[np.ndarray]:
@@ -196,7 +201,7 @@ class System:
         """The blocks that are sampled, with their periods."""
         groups = [group for group in self.layout.groups if group.trace.period]
         periods = {member: self.values(member)[str(each.trace.period)] for each in groups for member in each.members}
-        running = set(self.layout.block_of_row(self.rows).tolist()) if periods else ()
+        running = set(self.layout.block_of_row(self.rows).tolist()) - self.setting.continuous if periods else ()
         return {member: period for member, period in periods.items() if period and member in running}
 
     @cached_property

@@ -19,13 +19,16 @@ _SPARSE_GROWTH = 2  # the entries that one elimination may add; beyond this, a s
 
 @collector_paused()
 def reduce(system: System, sampled: bool, wanted: Sequence[int]) -> Dynamics:
-    samples, held = sampled_rows(system) if sampled else [], system.given | system.stopped
-    held[[each.target for each in samples]] = True
-    numbers = equation_rows(system, [each.number for each in samples])
+    as_states = system.setting.between_samples
+    samples, held = sampled_rows(system) if sampled or as_states else [], system.given | system.stopped
+    own, standing = equation_rows(system, [each.number for each in samples]), samples if as_states else []
+    held[[each.target for each in samples]] = not as_states
+    numbers = own + [each.number for each in standing]
     # Constraints hidden in a large resistive network only come out if the elimination goes all the way.
     for growth in (_SPARSE_GROWTH, math.inf):
         passive = [dict(each.row) for each in samples] + [{slot: 1.0} for slot in wanted]
-        elimination = eliminate(system, rows_of(system.matrix[numbers]), passive, held, growth)
+        rows = rows_of(system.matrix[own]) + [{system.layout.n_columns + each.target: -1.0} for each in standing]
+        elimination = eliminate(system, rows, passive, held, growth)
         bad, kept = _pin_floating(system, elimination), sorted(elimination.equations)
         if bad or len(elimination.remaining(STATE, ALGEBRAIC)) != len(kept):
             bad = bad or kept
