@@ -11,25 +11,31 @@ import gridloom as gl
 from gridloom import library as lib
 from gridloom.blocks.access import declared, in_frame
 from gridloom.blocks.declarations import Scheduled
-from gridloom.blocks.frame import KINDS, Frame
+from gridloom.blocks.frame import ANY, Frame
 from gridloom.cli import app
 from gridloom.compiler.tracing.user_equations import TerminalSymbols
 
 NOTE = "<!-- Written by docs/generate.py from the code. Change that, not this. -->"
 TOPICS = {
-    "Circuit elements": ["passive", "supplies", "loads"],
+    "Circuit elements": ["passive", "supplies", "dc_sources", "loads"],
+    "Switches and bridges": ["switches", "bridges"],
     "Inverters": ["inverters", "inverter_control"],
     "Machines": ["synchronous", "windings", "motors", "dynamic_buses"],
     "Exciters": ["dc", "ac", "static"],
     "Governors": ["steam", "gas", "hydro"],
     "Stabilisers": ["stabilisers"],
     "Plants and DC lines": ["converters", "electrical", "plant"],
-    "Signals and control": ["sources", "arithmetic", "control", "discrete", "systems"],
+    "Signals and control": ["sources", "arithmetic", "logic", "nonlinear", "control", "delay", "discrete", "systems"],
     "Sensors, shaping filters and observers": ["sensors", "shaping", "observers"],
 }
 # Blocks whose members depend on their arguments are shown for these.
 SAMPLES = {
     "Saturation": {"y_min": 0, "y_max": 1},
+    "Battery": {"v_full": 2},
+    "Lookup": {"points": [0, 1], "values": [0, 1]},
+    "Lookup2D": {"rows": [0, 1], "columns": [0, 1], "values": [[0, 1], [1, 0]]},
+    "PVArray": {"v_mp": 0.8, "i_mp": 0.9},
+    "RateLimiter": {"rate_max": 1},
     "Table": {"times": [0], "values": [0]},
     "HarmonicNoise": {"orders": [1, 3], "frequency": 1, "variance": 1, "correlation_time": 1},
     **{name: {"Xl": 0} for name in ("GENROU", "GENROE", "GENSAL", "GENSAE")},
@@ -73,7 +79,7 @@ def members(block: gl.Block) -> list[str]:
         if not getattr(each, "internal", False):
             kind = "output" if isinstance(each, Scheduled) else KIND_NAMES.get(type(each), "parameter")
             default = getattr(each, "default", None)
-            only = f" ({' and '.join(each.frames)} only)" if each.frames != KINDS else ""
+            only = f" ({' and '.join(each.frames)} only)" if each.frames != ANY else ""
             cells = [
                 f"`{name}`",
                 "AC " * getattr(each, "ac", False) + kind,
@@ -117,7 +123,7 @@ def block_page() -> str:
     for topic, modules in TOPICS.items():
         lines.append(f"## {topic}\n")
         for kind in (each for module in modules for each in kinds if each.__module__.endswith(f".{module}")):
-            frames = f" Frames: {', '.join(kind.frames)}." if kind.frames != KINDS else ""
+            frames = f" Frames: {', '.join(kind.frames)}." if kind.frames != ANY else ""
             lines += [f"### {kind.__name__}\n", about(kind) + frames + "\n"]
             if kind.__init__ is not gl.Block.__init__:
                 lines.append(f"`{call(kind.__name__, kind.__init__)}`\n")

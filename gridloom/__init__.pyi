@@ -21,6 +21,7 @@ from .blocks.equations import Eq as Eq
 from .blocks.equations import ahead as ahead
 from .blocks.equations import der as der
 from .blocks.injection import Injection as Injection
+from .blocks.lookup import lookup as lookup
 from .compiler.model import Model as Model
 from .compiler.model import compile as compile
 from .errors import GridloomError as GridloomError
@@ -46,6 +47,7 @@ from .library.estimation.local_observer import local_observer as local_observer
 from .simulation.events import Fault as Fault
 from .simulation.events import Set as Set
 from .simulation.events import Trip as Trip
+from .simulation.events import When as When
 from .simulation.linear.linear_model import LinearModel as LinearModel
 from .simulation.linear.linearize import linearize as linearize
 from .simulation.linear.modes import Modes as Modes

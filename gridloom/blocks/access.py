@@ -10,7 +10,7 @@ from operator import attrgetter
 from typing import Any
 
 from .block import Block
-from .declarations import Declaration
+from .declarations import Declaration, Signal
 from .diagram import Sheet, Subsystem
 from .frame import Frame
 from .matrix import HostedBlock, Matrices
@@ -24,6 +24,8 @@ arguments_of: Callable[[Block], tuple[tuple, dict[str, Any]]] = attrgetter("_arg
 exposed_by: Callable[[Subsystem], dict[str, list[tuple[str, str]]]] = attrgetter("_exposed")
 declaration_of, ports_of, assign = Block._declaration, Block._ports, Block._assign
 block_in, wires_of, junctions_of, add_wire = Sheet._own, Sheet._wires, Sheet._junctions, Sheet._add_wire
+keeps_frame: Callable[[Block], bool] = attrgetter("_keeps_frame")
+is_on_axes: Callable[[Signal], bool] = attrgetter("_is_on_axes")
 inner_ports, empty_out = Subsystem._inner, Subsystem._empty
 
 # What a block may override. Its base class documents each.
@@ -42,6 +44,11 @@ _BOOKKEEPING = ("_name", "_values", "_placed", "_declared", "_arguments")
 def checked(declaration: Declaration, value: Any, where: str) -> Any:
     """The value as a block would store it, or a refusal that names the place `where`."""
     return declaration._checked(value, where)
+
+
+def parts_of(declaration: Declaration, frame: Frame) -> tuple[str, ...]:
+    """The endings of the names of a member's real scalars."""
+    return declaration._parts(frame)
 
 
 def note_arguments(block: Block, options: Mapping[str, Any]) -> None:

@@ -11,8 +11,9 @@ from gridloom.errors import GridloomError, suggest
 from .arguments import explaining_arguments
 from .declarations import Declaration, Input, Output, Parameter, Signal, Terminal
 from .equations import TIME, Eq
-from .frame import KINDS, Frame
+from .frame import ANY, Frame
 from .injection import Injection
+from .parts import AXES, PHASES, part_of, split_part, with_part
 
 if TYPE_CHECKING:
     import numpy as np
@@ -53,12 +54,14 @@ class Block:
     `name` is unique within a diagram. `values` gives parameters, and constant values for inputs that stay unwired.
     """
 
-    frames: ClassVar[tuple[str, ...]] = KINDS
-    """The frames in which the equations hold."""
+    frames: ClassVar[tuple[str, ...]] = ANY
+    """The frames in which the equations hold. "time" includes "abc", where they hold for each phase."""
 
     _role: ClassVar[str] = "block"  # or bus, ground, switch, source, generator, load, shunt, sensor, observer
     _setting: ClassVar[str] = ""  # the parameter that regulates a voltage in a power flow, such as a tap
     _keeps_unit: ClassVar[bool] = False  # whether the output y is in the unit of the input u
+    _keeps_frame: ClassVar[bool] = False  # whether it stays in the diagram's frame, whatever it is wired to
+    _shadows: ClassVar[tuple[str, ...]] = ()  # names of this class that it may declare all the same
     _declared: dict[str, Declaration] = {}  # noqa: RUF012 - `declare` copies it before any change
     _symbols: dict[str, Any] | None = None
     _frame: Frame | None = None
@@ -66,7 +69,7 @@ class Block:
     def __init_subclass__(cls) -> None:
         members = {name: member for base in reversed(cls.__mro__) for name, member in vars(base).items()}
         cls._declared = {name: member for name, member in members.items() if isinstance(member, Declaration)}
-        for name in cls._declared:
+        for name in cls._declared.keys() - set(cls._shadows):
             _refuse_reserved(cls.__name__, name)
         if "__init__" in vars(cls):
             explaining_arguments(cls, Block._settable)
@@ -147,17 +150,20 @@ class Block:
         return twin
 
     def __getitem__(self, key: str) -> Any:
-        """A parameter's value or a port. `block["v_d"]` is the d part of the AC signal `v`."""
+        """A parameter's value or a port. `block["v_d"]` is the d part of `v`, and `block["v_a"]` its phase a."""
         declaration = self._declaration(key)
         if self._symbols is not None:
             return self._symbols[key]
         if isinstance(declaration, Parameter):
-            return self._values[key]
+            return self._values[key] if key in self._declared else part_of(self._values[key[:-2]], key[-2:])
         return Port(self, key, declaration)
 
     def __setitem__(self, key: str, value: Any) -> None:
         before = dict(self._values)
         try:
+            whole, part = split_part(key)
+            if key not in self._declared and part in PHASES and whole in self._values:
+                key, value = whole, with_part(self._values[whole], part, value)
             self._assign(key, value)
             self.check(self._values)
         except GridloomError:
@@ -170,7 +176,7 @@ class Block:
         return self[key]
 
     def __setattr__(self, key: str, value: Any) -> None:
-        if key in self._declared:
+        if key in self._declared or (key.endswith(PHASES) and key[:-2] in vars(self).get("_values", ())):
             self[key] = value
         elif key[0] != "_" and key not in vars(self) and not self._takes_attribute(key):
             self._assign(key, value)  # a misspelt parameter must not pass for a new attribute
@@ -180,7 +186,9 @@ class Block:
     __iter__ = None
 
     def __repr__(self) -> str:
-        values = "".join(f", {key}={value:g}" for key, value in self._values.items())
+        values = "".join(
+            f", {key}={value:{'' if isinstance(value, tuple) else 'g'}}" for key, value in self._values.items()
+        )
         return f"{type(self).__name__}({self.name!r}{values})"
 
     def _takes_attribute(self, key: str) -> bool:
@@ -190,8 +198,9 @@ class Block:
     def _declaration(self, key: str) -> Declaration:
         if key in self._declared:
             return self._declared[key]
-        whole = self._declared.get(key[:-2]) if str(key).endswith(("_d", "_q")) else None
-        if isinstance(whole, Signal) and whole.ac:
+        name, part = split_part(str(key))
+        whole = self._declared.get(name)
+        if whole and (getattr(whole, "ac", False) or (part not in AXES and getattr(whole, "per_phase", False))):
             return whole
         raise MissingMember(f'{self._title()} has no "{key}". {self._hint(key, self._declared, "It has")}')
 
@@ -209,6 +218,8 @@ class Block:
     def _assign(self, key: str, value: Any) -> None:
         if key not in self._declared:
             hint = self._hint(key, self._settable(), "It takes")
+            if key.endswith(PHASES) and getattr(self._declared.get(key[:-2]), "per_phase", False):
+                hint = f"Give a value for each phase, as in {key[:-2]}=(1, 2, 3)."
             raise GridloomError(f'{self._title()} has no parameter "{key}". {hint}')
         self._values[key] = self._declared[key]._checked(value, f"{self.name}.{key}")
 
@@ -224,7 +235,7 @@ class Block:
     def _title(self) -> str:
         return f'{type(self).__name__} "{vars(self).get("_name", "")}"'
 
-    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
+    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, Any]:
         """Other parameters that change along with `key` during a run, such as a phase with its frequency."""
         return {}
 

@@ -6,28 +6,32 @@ import cmath
 import math
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Complex, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from gridloom.errors import GridloomError
-from .frame import KINDS
+from .frame import ANY, Frame
+from .parts import AXES, PHASES
 
 if TYPE_CHECKING:
     from .block import Block
+
+AnySignal = TypeVar("AnySignal", bound="Signal")
 
 
 @dataclass(eq=False)
 class Declaration:
     """A named member of a block. It reads as a symbol inside `equations`, and as a value or a port outside.
 
-    `unit` and `doc` show in messages, plots and the editor. With `frames`, it exists in those frames only.
+    `unit` and `doc` show in messages, plots and the editor. With `frames`, it exists in those frames only; "time"
+    includes "abc".
     """
 
     _: KW_ONLY
     unit: str = ""
     doc: str = ""
-    frames: tuple[str, ...] = KINDS
+    frames: tuple[str, ...] = ANY
     name: str = field(default="", init=False)
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -41,7 +45,23 @@ class Declaration:
 
     def _checked(self, value: Any, where: str) -> Any:
         """Return the value as it is stored, or refuse it."""
+        if self._has_phases and isinstance(value, list | tuple | np.ndarray) and len(np.atleast_1d(value)) == 3:
+            numbers = tuple(self._number(each, where + part) for each, part in zip(value, PHASES, strict=True))
+            if any(isinstance(each, complex) for each in numbers):
+                raise GridloomError(f"{where} got {value!r}, but the phases' values are real. Give real numbers.")
+            return numbers
+        return self._number(value, where)
+
+    def _number(self, value: Any, where: str) -> Any:
         raise GridloomError(f"{where} takes no value: only parameters and inputs do.")
+
+    @property
+    def _has_phases(self) -> bool:
+        return getattr(self, "per_phase", False) or getattr(self, "ac", False)
+
+    def _parts(self, frame: Frame) -> tuple[str, ...]:
+        """The endings of the names of its real scalars."""
+        return frame.parts("", getattr(self, "ac", False) or (self._has_phases and frame.kind == "abc"))
 
 
 @dataclass(eq=False)
@@ -49,7 +69,7 @@ class Parameter(Declaration):
     """A number that is fixed between events. It is required unless it has a `default`.
 
     `above`, `at_least` and `at_most` bound it. A default of True or False makes it a switch, which reads as 1 or 0 in
-    equations. It may be infinite only if its default is.
+    equations. It may be infinite only if its default is. With `per_phase` it may be three numbers in the abc frame.
     """
 
     default: float | None = None
@@ -57,8 +77,9 @@ class Parameter(Declaration):
     above: float | None = None
     at_least: float | None = None
     at_most: float | None = None
+    per_phase: bool = False
 
-    def _checked(self, value: Any, where: str) -> float:
+    def _number(self, value: Any, where: str) -> float:
         if isinstance(self.default, bool):
             if not isinstance(value, Real | np.bool_) or value not in (0, 1):
                 raise GridloomError(f"{where} is a switch, but got {value!r}. Give True or False.")
@@ -100,10 +121,20 @@ class Period(Parameter):
 
 @dataclass(eq=False)
 class Signal(Declaration):
-    """A quantity that varies in time. An `ac` one is a waveform in the time frame and d + jq in the others."""
+    """A quantity that varies in time. An `ac` one is a waveform in the time frame, three in abc, and else d + jq."""
 
     _: KW_ONLY
     ac: bool = False
+    _is_on_axes = False
+
+    def _parts(self, frame: Frame) -> tuple[str, ...]:
+        return AXES if self._is_on_axes else super()._parts(frame)
+
+
+def on_axes(signal: AnySignal) -> AnySignal:
+    """An AC signal that is d + jq in the abc frame too."""
+    vars(signal).update(ac=True, _is_on_axes=True)
+    return signal
 
 
 @dataclass(eq=False)
@@ -111,12 +142,14 @@ class Variable(Signal):
     """An inner unknown: a state if it appears under `der` or `ahead`, and algebraic otherwise.
 
     `initial` is a number, or the name of a parameter or input. The search for a steady state begins there. An
-    `internal` variable is left out of listings and tables.
+    `internal` variable is left out of listings and tables. A state that never `rests`, such as a battery's charge,
+    keeps its initial value in a steady state.
     """
 
     _: KW_ONLY
     initial: complex | str = 0.0
     internal: bool = False
+    rests: bool = True
 
 
 @dataclass(eq=False)
@@ -131,11 +164,16 @@ class Scheduled(Output):
 
 @dataclass(eq=False)
 class Input(Signal):
-    """A signal port that reads. Left unwired it needs a value or a `default`, and is one of the model's inputs."""
+    """A signal port that reads. Left unwired it needs a value or a `default`, and is one of the model's inputs.
+
+    With `per_phase` it is a scalar that may differ between the phases of the abc frame.
+    """
 
     default: complex | None = None
+    _: KW_ONLY
+    per_phase: bool = False
 
-    def _checked(self, value: Any, where: str) -> complex:
+    def _number(self, value: Any, where: str) -> complex:
         if not isinstance(value, Complex if self.ac else Real) or not cmath.isfinite(complex(value)):
             raise GridloomError(f"{where} must be a finite number, but got {value!r}. To wire it, use connect.")
         number = complex(value)
@@ -152,4 +190,13 @@ class Noise(Signal):
 
 @dataclass(eq=False)
 class Terminal(Declaration):
-    """An electrical port, with the voltage `.v` to ground and the current `.i` into the block."""
+    """An electrical port, with the voltage `.v` to ground and the current `.i` into the block.
+
+    A `single` one is one conductor in every frame, and the circuit that is wired to it is in the time frame.
+    """
+
+    _: KW_ONLY
+    single: bool = False
+
+    def _parts(self, frame: Frame) -> tuple[str, ...]:
+        return frame.parts("", not self.single)

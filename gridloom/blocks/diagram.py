@@ -13,6 +13,7 @@ from .arguments import explaining_arguments
 from .block import Block, Port, is_name
 from .declarations import Input, Output, Parameter, Signal, Variable
 from .frame import Frame
+from .parts import split_part
 
 AnyBlock = TypeVar("AnyBlock", bound=Block)
 End = Port | Block | str
@@ -159,9 +160,9 @@ class Sheet:
             )
         whole = target.declaration.name
         for driver, _, edge in self.graph.in_edges(target.block.name, data=True):
-            if edge["target_port"] in (target.name, whole) or (
-                target.is_ac and edge["target_port"] in (f"{whole}_d", f"{whole}_q")
-            ):
+            port = edge["target_port"]
+            is_part = port not in target.block._declared and split_part(port)[0] == target.name
+            if port in (target.name, whole) or is_part:
                 raise GridloomError(
                     f"{target} is already driven by {driver}.{edge['source_port']}. To add {source}, use a Sum."
                 )
@@ -182,9 +183,10 @@ class Sheet:
 class Diagram(Sheet):
     """A network of blocks, with a `name` for titles and messages.
 
-    `frame` is "time" (DC or AC waveforms), "dq" or "phasor" (per unit); the last two need the nominal `frequency` in
-    Hz. A dq frame turns at that frequency, or follows the output `omega` of the block named by `reference`. Its
-    `scaling` is "amplitude" (|v| is the phase peak, P = 1.5 v·i) or "power" (|v| is the line RMS value, P = v·i).
+    `frame` is "time" (DC or AC waveforms), "abc" (those of three phases), "dq" or "phasor" (per unit); the last two
+    need the nominal `frequency` in Hz. A dq frame turns at that frequency, or follows the output `omega` of the block
+    named by `reference`. The `scaling` of d and q is "amplitude" (|v| is the phase peak, P = 1.5 v·i) or "power" (|v|
+    is the line RMS value, P = v·i).
     """
 
     def __init__(
@@ -258,6 +260,9 @@ class Subsystem(Sheet, Block):
         if isinstance(outer, Signal):
             kind = Input if first.is_input else Output
             outer = kind(unit=outer.unit, doc=outer.doc, ac=first.is_ac)
+            vars(outer)["per_phase"] = first.name in first.block._declared and getattr(
+                first.declaration, "per_phase", False
+            )
         self.declare(name, outer)
         self._exposed[name] = [(port.block.name, port.name) for port in chosen]
         return self[name]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridloom.blocks.access import declared, role_of
 from .compiled_model import Compiled
 from .tracing.trace import Kind, parameter_symbol
 from .variables import Variables
@@ -32,8 +33,20 @@ def plain_types(model: Variables) -> Iterator[PlainType]:
 def running(model: Variables) -> tuple[set[str], np.ndarray]:
     """The blocks that have equations here, and which junctions have their current law."""
     layout, rows = model.system.layout, model.system.rows
-    laws = layout.first_row[-1] + np.arange(0, model.nodes.size, model.nodes.shape[1])
+    laws = layout.first_row[-1] + layout.first_node[:-1]
     return {layout.paths[k] for k in set(layout.block_of_row(rows[rows < layout.first_row[-1]]))}, np.isin(laws, rows)
+
+
+def with_role(model: Variables, role: str) -> list[str]:
+    return [path for path in model.paths if role_of(model.netlist.blocks[path]) == role]
+
+
+def restless(model: Variables) -> list[int]:
+    """The slots of the states that are declared never to rest."""
+    layout = model.system.layout
+    members = ((group, declared(layout.blocks[group.members[0]])) for group in layout.groups)
+    own = ((group, k, each.get(it.member)) for group, each in members for k, it in enumerate(group.trace.locals))
+    return [slot for group, k, it in own if not getattr(it, "rests", True) for slot in group.slots[k].tolist()]
 
 
 def follows_time(model: Variables) -> bool:

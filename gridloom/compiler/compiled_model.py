@@ -10,8 +10,8 @@ from weakref import ref
 
 import numpy as np
 
-from gridloom.blocks import Block, Diagram, Input, Noise, Parameter
-from gridloom.blocks.access import checked, declaration_of, declared, following_changes_of, in_frame, role_of
+from gridloom.blocks import AXES, PHASES, WHOLE, Block, Diagram, Input, Noise, Parameter, part_of, with_part
+from gridloom.blocks.access import checked, declaration_of, declared, following_changes_of, in_frame, parts_of, role_of
 from gridloom.errors import GridloomError, suggest
 from gridloom.numerics import ROUNDING
 from .assembly.layout import Layout
@@ -20,6 +20,7 @@ from .assembly.system import Scope, Setting, System
 from .evaluation.dynamics import Dynamics
 from .evaluation.readout import Samples
 from .reduction.reduce import reduce
+from .reduction.watched import watched
 from .variables import Names, Variables, as_list, fitting
 
 if TYPE_CHECKING:
@@ -59,10 +60,14 @@ class Compiled(Variables):
         self._public = ref(model := self._public() or Model(self))  # weakly, so that deleting a model frees it
         return model
 
-    def dynamics(self, sampled: bool = False, wanted: Sequence[int] = ()) -> Dynamics:
-        """The reduced equations, with the `wanted` slots as outputs. With `sampled`, discrete-time ones stand apart."""
-        key = self.system.key, sampled and bool(self.system.periods), tuple(wanted)
-        found = self._reductions.pop(key, None) or reduce(self.system, sampled, wanted)
+    def dynamics(self, sampled: bool = False, wanted: Sequence[int] = (), *, running: bool = False) -> Dynamics:
+        """The reduced equations, with the `wanted` slots as outputs. With `sampled`, discrete-time ones stand apart.
+
+        Those for `running` take delayed signals as given, and have the conditions of events among their unknowns.
+        """
+        running = running and bool(watched(self.system).kept_rows)
+        key = self.system.key, sampled and bool(self.system.periods), tuple(wanted), running
+        found = self._reductions.pop(key, None) or reduce(self.system, sampled, wanted, running)
         self._reductions[key] = found
         if len(self._reductions) > _KEPT_REDUCTIONS:
             del self._reductions[next(iter(self._reductions))]
@@ -132,7 +137,9 @@ class Compiled(Variables):
         if end := self.netlist.locate(name) if isinstance(name, str) else None:
             block, key = self.netlist.blocks[end[0]], end[1]
             declaration = declaration_of(block, key) if hasattr(block, key) or key in declared(block) else None
-            if isinstance(declaration, Parameter) and self.frame.kind in declaration.frames:
+            frame = self.frame_of(end[0])
+            exists = key in declared(block) or frame.kind == "abc"
+            if isinstance(declaration, Parameter) and frame.is_among(declaration.frames) and exists:
                 return end
             if isinstance(declaration, Input):
                 for slot in self.slots_of(name):
@@ -148,11 +155,12 @@ class Compiled(Variables):
         blocks, forcing, scope = dict[str, Mapping[str, Any]](), dict(self.forcing), self._setting.scope
         for name, value in values.items():
             if terms := self.forcing_terms(name):
-                number = complex(checked(Input(ac=len(terms) == 2), value, name))
-                forcing.update(zip(terms, (number.real, number.imag), strict=False))
+                number, parts = checked(Input(ac=len(terms) > 1), value, name), (WHOLE, AXES, PHASES)[len(terms) - 1]
+                forcing.update((term, part_of(number, part)) for term, part in zip(terms, parts, strict=True))
             else:
                 path, key = self.settable(name)
-                block, old = in_frame(self.netlist.blocks[path], self.frame), blocks.get(path) or self.values(path)
+                block = in_frame(self.netlist.blocks[path], self.frame_of(path))
+                old = blocks.get(path) or self.values(path)
                 blocks[path] = _with_value(block, old, key, value, name, time)
         for path, own in blocks.items():
             self.netlist.blocks[path].check(own)
@@ -162,20 +170,20 @@ class Compiled(Variables):
         """With the values, by block, that a power flow has set. Unless it is `done`, it waits for one."""
         return self._with(values=self._merged(values), initialized=done) if values else self._with(initialized=done)
 
-    def faulted(self, place: str, admittance: complex, *, cleared: bool = False) -> Compiled:
+    def faulted(
+        self, place: str, admittance: complex, phases: str = "abc", ground: bool = True, *, cleared: bool = False
+    ) -> Compiled:
         """With one more fault at a bus or a terminal or, if it is `cleared`, without it again."""
-        part, nodes, y = self.frame.parts("v", True)[0], self.nodes.ravel().tolist(), admittance
-        slots = (self._layout.find(f"{place}.{terminal}{part}") for terminal in ("terminal.", ""))
+        layout, nodes = self._layout, self._layout.nodes.tolist()
+        slots = (layout.find(f"{place}.{end}v{part}") for end in ("terminal.", "") for part in ("", "_d", "_a"))
         if (d := next((nodes.index(slot) for slot in slots if slot in nodes), None)) is None:
             ends = (end for ends in self.netlist.junctions for end in ends)
             places = [path if port == "terminal" else f"{path}.{port}" for path, port in ends]
             raise GridloomError(f'"{self.name}" has no bus or terminal "{place}". {suggest(place, places, "It has")}')
-        if y.imag and not self.frame.is_complex:
-            raise GridloomError(f"The fault at {place} has a reactance, which the time frame lacks. Give only r.")
-        own = [(d, d, y.real), (d, d + 1, -y.imag), (d + 1, d, y.imag), (d + 1, d + 1, y.real)]
+        width = int(np.count_nonzero(layout.junction_of_node == layout.junction_of_node[d]))
         shunts = list(self._setting.shunts)
-        for each in own if self.frame.is_complex else own[:1]:
-            (shunts.remove if cleared else shunts.append)(each)
+        for (row, column), each in np.ndenumerate(_conductances(place, width, admittance, phases, ground)):
+            (shunts.remove if cleared else shunts.append)((d + row, d + column, float(each)))
         return self._with(shunts=tuple(shunts))
 
     def tripped(self, name: str) -> Compiled:
@@ -212,7 +220,8 @@ class Compiled(Variables):
         """With these parameters as inputs."""
         if not parameters:
             return self
-        layout = Layout(self.netlist, self._layout.promoted.union(parameters), self._layout)
+        wholes = ((path, declaration_of(self.netlist.blocks[path], key).name) for path, key in parameters)
+        layout = Layout(self.netlist, self._layout.promoted.union(wholes), self._layout)
         scope = self._setting.scope and self._setting.scope.moved(self._layout, layout)
         return Compiled(self.diagram, System(layout, replace(self._setting, scope=scope)))
 
@@ -243,15 +252,31 @@ class Compiled(Variables):
         return Compiled(self.diagram, system, self._reductions)
 
 
+def _conductances(place: str, width: int, y: complex, phases: str, ground: bool) -> np.ndarray:
+    """The currents that a fault draws from a junction's `width` nodes, for each volt at those."""
+    if width != len(PHASES) and len(phases) != len(PHASES):
+        raise GridloomError(f'The fault at {place} is on some phases only, and that place has none. Use frame="abc".')
+    if width == len(AXES):
+        return np.array([[y.real, -y.imag], [y.imag, y.real]])
+    if y.imag:
+        frame = "time" if width == 1 else "abc"
+        raise GridloomError(f"The fault at {place} has a reactance, which the {frame} frame lacks. Give only r.")
+    struck = np.array([float(each in phases) for each in "abc"[:width]])
+    return y.real * (np.diag(struck) - (0 if ground or width == 1 else np.outer(struck, struck) / struck.sum()))
+
+
 def _with_value(block: Block, old: Mapping[str, Any], key: str, value: complex, name: str, time: float | None) -> dict:
     """A block's values after one has changed, with those that follow it during a run."""
     declaration = declaration_of(block, key)
-    new = checked(declaration, value, name)
-    if isinstance(new, complex) and (key != declaration.name or not block.frame.is_complex):
+    new, part = checked(declaration, value, name), key.removeprefix(declaration.name)
+    parts = WHOLE if part else parts_of(declaration, block.frame)
+    if isinstance(new, complex) and parts != AXES:
         raise GridloomError(f"{name} is real, but got {value}. Give a real number.")
-    if key != declaration.name:
-        whole = complex(old[declaration.name])
-        new = complex(new, whole.imag) if key.endswith("_d") else complex(whole.real, new)
+    if isinstance(new, tuple) and parts != PHASES:
+        raise GridloomError(f"{name} has no three phases, but got {value}. Give one number.")
+    if isinstance(new, float) and new and parts == PHASES and getattr(declaration, "ac", False):
+        raise GridloomError(f"{name} would be one constant in all three phases. Give three values, or set {name}_a.")
+    new = with_part(old.get(declaration.name, 0.0), part, new)
     return {**old, declaration.name: new, **({} if time is None else following_changes_of(block)(key, old, new, time))}
 
 
@@ -266,7 +291,7 @@ class Point:
         slots, known = self.model.slots_of(name), self._samples
         is_in_v = known is not None and ((places := known.dynamics.place[slots]) >= 0).all()
         parts = known.v[places] if known and is_in_v else self._values()[slots]
-        return complex(*parts) if len(parts) == 2 else float(parts[0])
+        return float(parts[0]) if len(parts) == 1 else complex(*parts) if len(parts) == 2 else parts
 
     def slots(self) -> np.ndarray:
         return self._values().copy()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridloom.blocks import Declaration, Noise, Output, Parameter
+from gridloom.blocks import AXES, PHASES, WHOLE, Declaration, Frame, Noise, Output, Parameter, split_part
 from gridloom.blocks.access import declared, role_of
 from gridloom.errors import GridloomError, suggest
 from .assembly.system import System
@@ -29,8 +29,13 @@ def as_names(given: object) -> list[str]:
 
 
 def fitting(pattern: str, names: Iterable[str]) -> list[str]:
-    """The names that a pattern with `*` fits, themselves or as the d or q part of a quantity."""
-    return list(filter(re.compile(".*".join(map(re.escape, pattern.split("*"))) + "(_[dq])?").fullmatch, names))
+    """The names that a pattern with `*` fits, themselves or as a part of an AC quantity."""
+    fits, known = re.compile(".*".join(map(re.escape, pattern.split("*")))).fullmatch, dict.fromkeys(names)
+
+    def fits_as_part(whole: str, part: str) -> bool:
+        return bool(part and fits(whole)) and (part in AXES or all(whole + each in known for each in PHASES))
+
+    return [name for name in known if fits(name) or fits_as_part(*split_part(name))]
 
 
 class Slots(NamedTuple):
@@ -54,8 +59,20 @@ class Variables:
         self.netlist, self.frame, self.n_slots = self._layout.netlist, self._layout.frame, self._layout.n_slots
         self.name, self.is_part = self.netlist.title + (f", {scope.name}" if scope else ""), scope is not None
         self.forcing, self.shared = (scope.forcing, scope.shared) if scope else ({}, frozenset[str]())
-        self.nodes = self._layout.nodes.reshape(-1, 1 + self.frame.is_complex)
-        """The slots of each junction's voltage."""
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """The slots of each junction's voltage. A single conductor's is repeated to fill its row."""
+        first, width = self._layout.first_node[:, None], len(self.frame.parts("", True))
+        return self._layout.nodes[np.minimum(first[:-1] + np.arange(width), first[1:] - 1)]
+
+    @cached_property
+    def is_balanced(self) -> bool:
+        """Whether each junction is one waveform or one phasor, and all are of the same kind."""
+        return self.frame.kind != "abc" and len(self._layout.nodes) == self.nodes.size
+
+    def frame_of(self, path: str) -> Frame:
+        return self._layout.frames[self._layout.index_of[path]]
 
     def find(self, name: str) -> int | None:
         """The slot of a real scalar, by any of its names."""
@@ -63,15 +80,18 @@ class Variables:
         return slot if slot is not None and self.system.present[slot] else None
 
     def knows(self, name: object) -> bool:
-        return any(self.find(f"{name}{part}") is not None for part in ("", "_d"))
+        return any(self.find(f"{name}{part}") is not None for part in ("", "_d")) or bool(self._parts(name))
+
+    def _parts(self, name: object) -> tuple[str, ...]:
+        found = (parts for parts in (WHOLE, AXES, PHASES) if all(self.find(f"{name}{it}") is not None for it in parts))
+        return next(found, ())
 
     def slots_of(self, name: str) -> list[int]:
-        """The slot of a scalar, or those of an AC quantity's d and q parts. An unknown name is refused."""
-        name = str(name)
-        for candidates in ([name], [f"{name}_d", f"{name}_q"]):
-            slots = [slot for slot in map(self.find, candidates) if slot is not None]
-            if len(slots) == len(candidates):
-                return slots
+        """The slot of a scalar, or those of an AC quantity's parts. An unknown name is refused."""
+        if (slot := self.find(name := str(name))) is not None:
+            return [slot]
+        if parts := self._parts(name):
+            return [self.slot(name + part) for part in parts]
         raise GridloomError(f'"{self.name}" has no variable "{name}". {suggest(name, self.members, "It has")}')
 
     def slot(self, name: str) -> int:
@@ -79,13 +99,14 @@ class Variables:
         return self.slots_of(name)[0]
 
     def scalars(self, names: Names) -> list[str]:
-        """The names, with each whole AC quantity split in two."""
-        return [part for name in as_names(names) for part in self.frame.parts(name, len(self.slots_of(name)) == 2)]
+        """The names, with each whole AC quantity split into its parts."""
+        return [name + part for name in as_names(names) for part in (WHOLE, AXES, PHASES)[len(self.slots_of(name)) - 1]]
 
     def whole(self, name: str) -> str:
-        """The AC quantity that a scalar is the d or q part of, or else the name itself."""
-        is_part = name.endswith(("_d", "_q")) and self.knows(f"{name[:-2]}_d") and self.knows(f"{name[:-2]}_q")
-        return name[:-2] if is_part else name
+        """The AC quantity that a scalar is a part of, or else the name itself."""
+        whole, part = split_part(name)
+        is_part = part and all(self.knows(whole + each) for each in (AXES if part in AXES else PHASES))
+        return whole if is_part else name
 
     def unit(self, name: str) -> str:
         unit = self._layout.units[self.slot(name)]
@@ -135,7 +156,7 @@ class Variables:
         """The positions of the d and q part of each AC quantity that is whole among the slots."""
         layout, position, pairs = self._layout, {slot: k for k, slot in enumerate(np.ravel(slots).tolist())}, []
         for slot, k in position.items():
-            if (local := layout.local(slot)).part == 1:
+            if (local := layout.local(slot)).part == 1 and local.name.endswith("_q"):
                 block = layout.owner[slot]
                 partner = layout.slot(block, layout.group_of[block].trace.position[local.name] - 1)
                 pairs += [(position[partner], k)] if partner in position else []
@@ -161,13 +182,15 @@ class Variables:
 
     @cached_property
     def parameters(self) -> dict[str, float]:
-        return {
-            f"{path}.{key}": value
-            for path in self.paths
-            for key, value in self.values(path).items()
-            if isinstance(each := declared(self.netlist.blocks[path])[key], Parameter)
-            and self.frame.kind in each.frames
-        }
+        """One that has a value for each phase is listed as three."""
+        found: dict[str, float] = {}
+        for path in self.paths:
+            members, frame = declared(self.netlist.blocks[path]), self.frame_of(path)
+            for key, value in self.values(path).items():
+                if isinstance(members[key], Parameter) and frame.is_among(members[key].frames):
+                    parts = zip(PHASES, value, strict=True) if isinstance(value, tuple) else [("", value)]
+                    found.update((f"{path}.{key}{part}", each) for part, each in parts)
+        return found
 
     @cached_property
     def members(self) -> dict[str, Declaration]:

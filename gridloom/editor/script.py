@@ -132,8 +132,10 @@ class _Script(Source):
         return f"{variable}[{text(name.removeprefix(USER))}]"
 
     def _event(self, entry: dict[str, Any]) -> str:
-        fields = {key: each for key, each in entry.items() if key != "type" and (each or key not in ("r", "x"))}
-        leading = [self.value(fields.pop(key)) for key in ("name", "value", "block", "place") if key in fields]
+        fields = {key: each for key, each in entry.items() if key != "type" and (each or key not in ("r", "x", "held"))}
+        leading = [
+            self.value(fields.pop(key)) for key in ("name", "value", "block", "place", "condition") if key in fields
+        ]
         return f"gl.{entry['type']}({', '.join([*leading, *self.keywords(fields)])})"
 
 

@@ -5,7 +5,6 @@ a table of addresses, so each is compiled once, and cached on disk, for all mode
 """
 
 import hashlib
-import math
 import re
 import shutil
 import sys
@@ -14,11 +13,9 @@ from collections.abc import Callable
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
-import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
@@ -32,10 +29,6 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _REORDERED = {"fastmath": {"contract", "reassoc"}}
 _POINTER = types.CPointer(types.float64)
 _KERNEL = types.void(types.int64, types.float64, types.int64, _POINTER, _POINTER, _POINTER)
-# π/2 in three pieces, the first two short enough to multiply by a whole number exactly.
-_QUARTER_TURN = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
-_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
-_COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 _LOCK = threading.RLock()
 _DRIVERS: dict[tuple[Callable[..., Any], str], Callable[..., Any]] = {}
 _LOOPS: dict[Callable[..., Any], Callable[..., Any]] = {}
@@ -116,9 +109,9 @@ def _entry_point(compiled: Any) -> Callable[..., Any]:
     return compiled.overloads[compiled.signatures[0]].entry_point
 
 
-def compile_kernel(module: Any, keep: bool) -> Any:
-    """Compile a generated module's loop over its blocks, for scalars in place of arrays."""
-    module.where, module.carray, module.numpy = _choose, numba.carray, _SCALAR_NUMPY
+def compile_kernel(module: Any, scalars: dict[str, Any], keep: bool) -> Any:
+    """Compile a generated module's loop over its blocks. `scalars` replace the names that it uses for arrays."""
+    vars(module).update(scalars, carray=numba.carray)
     module.terms, module.slopes = inlined(module.terms), inlined(module.slopes)
 
     def build(cached: bool) -> Any:
@@ -135,28 +128,6 @@ def inlined(function: Function) -> Function:
 def inlined_exactly(function: Function) -> Function:
     """As `inlined`, but rounded step by step as NumPy does."""
     return register_jitable(forceinline=True, fastmath=False, **_OPTIONS)(function)
-
-
-@inlined
-def _choose(condition: bool, yes: float, no: float) -> float:
-    return yes if condition else no
-
-
-@inlined
-def _sine(x: float, quarter_turns: float) -> float:
-    """sin(x + quarter_turns·π/2) to rounding error. Unlike the C library's, a loop over this is vectorised."""
-    turns = np.rint(x * (2 / np.pi))
-    r = x - turns * _QUARTER_TURN[0] - turns * _QUARTER_TURN[1] - turns * _QUARTER_TURN[2]
-    odd = even = 0.0
-    for k in range(len(_SINE_SERIES)):
-        odd, even = odd * (r * r) + _SINE_SERIES[k], even * (r * r) + _COSINE_SERIES[k]
-    quadrant = turns + quarter_turns - 4.0 * np.floor(0.25 * (turns + quarter_turns))
-    value = even if (quadrant == 1.0) | (quadrant == 3.0) else odd * r
-    return -value if quadrant >= 2.0 else value
-
-
-_SCALAR_NUMPY = ModuleType("numpy")
-vars(_SCALAR_NUMPY).update(vars(np), sin=inlined(lambda x: _sine(x, 0.0)), cos=inlined(lambda x: _sine(x, 1.0)))
 
 
 def _cached(name: str, build: Callable[[bool], Any]) -> Any:

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridloom.compiler import Compiled, Names, Point, Samples, compiled
-from gridloom.errors import GridloomError
+from gridloom.errors import GridloomError, checked_number
 from gridloom.files import PathLike
 from gridloom.lazy_pandas import data_frame, pd
 from gridloom.memory import FLOAT, check_memory
+from .sequences import sequence_components
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,9 +65,9 @@ class Signals:
         self.time: np.ndarray = np.concatenate([np.zeros(0), *(each.time for each in self._segments)])
 
     def __getitem__(self, name: str) -> np.ndarray:
-        """A variable's values. A whole AC quantity in a dq or phasor frame is complex: d + jq."""
+        """A variable's values. A whole AC quantity in a dq or phasor frame is d + jq; in abc it has three columns."""
         parts = self._read(self._model.slots_of(name))
-        return parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
+        return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1] if len(parts) == 2 else parts.T
 
     def __contains__(self, name: object) -> bool:
         return self._model.knows(name)
@@ -92,8 +93,10 @@ class Signals:
         return self._table(self._model.matching(names) if names else list(self.model.variables))
 
     def three_phase(self, name: str) -> pd.DataFrame:
-        """The phase waveforms `<name>_a`, `_b` and `_c` of the dq or phasor quantity `name`."""
+        """The phase waveforms `<name>_a`, `_b` and `_c` of the whole AC quantity `name`."""
         frame, values = self._model.frame, self[name]
+        if values.ndim == 2:
+            return self.to_pandas(name)
         if not np.iscomplexobj(values):
             raise GridloomError(f"{name} has no d and q parts. Name a whole AC quantity of a dq or phasor model.")
         angle = frame.nominal_speed * self.time
@@ -103,6 +106,20 @@ class Signals:
         turned = float(frame.peak) * values * np.exp(1j * angle)
         phases = {f"{name}_{phase}": (turned * np.exp(-2j * np.pi * k / 3)).real for k, phase in enumerate("abc")}
         return data_frame(phases, self.time, "time")
+
+    def sequences(self, name: str, *, frequency: float | None = None) -> pd.DataFrame:
+        """The `zero`, `positive` and `negative` sequence of the three phases `name`, over the cycle before each row.
+
+        They are complex, in the diagram's scaling, at the nominal frequency or another `frequency`. The first cycle has
+        NaN. The positive sequence of a balanced quantity is its d + jq.
+        """
+        frame, values = self._model.frame, self[name]
+        if values.ndim != 2:
+            raise GridloomError(f"{name} has no three phases. Name a whole AC quantity of an abc model.")
+        if (frequency := frame.frequency if frequency is None else frequency) is None:
+            raise GridloomError("The diagram has no nominal frequency. Give frequency=50 or 60.")
+        found = sequence_components(self.time, values, checked_number(frequency, "frequency", positive=True))
+        return data_frame(found / float(frame.peak), self.time, "time", ["zero", "positive", "negative"])
 
     def __repr__(self) -> str:
         span = f" from {self.time[0]:g} to {self.time[-1]:g} s" if len(self.time) else ""
@@ -121,9 +138,14 @@ class Signals:
 class Run(Signals):
     """The result of `simulate`. `seed` repeats its noise."""
 
-    def __init__(self, model: Compiled, segments: Sequence[Samples], seed: int) -> None:
+    def __init__(self, model: Compiled, segments: Sequence[Samples], seed: int, fired: Sequence[tuple] = ()) -> None:
         super().__init__(model, segments)
-        self.seed = seed
+        self.seed, self._fired = seed, list(fired)
+
+    @property
+    def fired(self) -> pd.DataFrame:
+        """A row for each time that a `When` has acted: the `time`, the `condition` and the `action`."""
+        return pd.DataFrame(self._fired, columns=["time", "condition", "action"]).astype({"time": float})
 
     def plot(self, *names: Names, path: PathLike | None = None) -> Figure:
         """Plot the variables `names`, or the states, with a panel for each unit. `*` in a name matches any text.
@@ -153,4 +175,4 @@ def fresh_readings(run: Signals, name: str) -> np.ndarray:
     segments = run._segments  # noqa: SLF001
     by_segment = [each.dynamics.model.periods.get(block, np.nan) for each in segments]
     periods = np.repeat(by_segment, [len(each.time) for each in segments])
-    return np.where(np.diff(np.floor(run.time / periods + ON_A_TICK), prepend=np.nan) == 0, np.nan, values)
+    return np.where(np.diff(np.floor(run.time / periods + ON_A_TICK), prepend=np.nan) == 0, np.nan, values.T).T

@@ -3,24 +3,26 @@
 import math
 import secrets
 from collections.abc import Iterable, Sized
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridloom.blocks import Diagram
-from gridloom.compiler import Compiled, Model, compiled
+from gridloom.compiler import Compiled, Model, as_list, compiled
 from gridloom.errors import GridloomError, check_whole, checked_number, listing, warn
 from gridloom.memory import FLOAT, check_memory
 from gridloom.numerics import ROUNDING
-from .events import Event, timeline
+from .events import Event, changes_of, timeline
+from .first_past import first_past
 from .progress import Progress, progress_bar
 from .results import Run
 from .start import Start, first_slots
 from .steady.steady_state import initialized
 from .time_domain.clocks import Randomness, multiples
-from .time_domain.engines import Solver, Stopped
-from .time_domain.runner import Runner, Stretch
+from .time_domain.course import run_through
+from .time_domain.engines import Solver
+from .time_domain.protection import Protection
+from .time_domain.runner import Runner
 
 _MOST_UNEVEN = 1e6  # dt over the shortest gap, so that this stays well above the runner's resolution
 _HAIR = 1e-9  # by which a typed dt may pass the run's length
@@ -49,7 +51,8 @@ def simulate(
     the time of one of the `events` shows the values after it. They are the diagram's own by default.
 
     `start` is "steady", "zero", an operating point, or values by name, where the other states take their blocks'
-    initial values. `seed` makes the noise repeatable, and `noise=False` leaves it out.
+    initial values. To have those at rest instead, give `gl.steady_state(network, hold={...})`. `seed`
+    makes the noise repeatable, and `noise=False` leaves it out.
 
     `method` "auto" is "exact" for a linear model and "radau" otherwise, which adapts its steps to `rtol` and `atol`
     unless it is given a fixed `step`. "trapezoidal" and "backward-euler" take fixed steps, of `dt` by default.
@@ -63,25 +66,20 @@ def simulate(
     check_whole(0 if seed is None else seed, "The seed", 0)
     seed = secrets.randbits(63) if seed is None else int(seed)
     runner = Runner(grid, dt, solver, Randomness(seed) if noise else None)
-    events = model.diagram.events if events is None else events
-    stretches = _stretches(model, events, float(grid[-1]), runner.resolution)
-    slots = first_slots(model, start, backend)
-    try:
-        with progress_bar(model.name, float(grid[-1]), progress) as runner.report:
-            runner.run_through(stretches, slots)
-    except (Stopped, KeyboardInterrupt) as stop:
-        stop.run = Run(model, runner.segments, seed)  # type: ignore[union-attr]
-        raise
-    return Run(model, runner.segments, seed)
-
-
-def _stretches(model: Compiled, events: Iterable[Event], end: float, resolution: float) -> list[Stretch]:
-    stages = timeline(model, events, resolution)
-    if late := [f"{time:g} s" for time, _ in stages if time > end + resolution]:
+    events, end = as_list(model.diagram.events if events is None else events), float(grid[-1])
+    if late := [
+        f"{time:g} s" for time, _ in timeline(model, events, runner.resolution) if time > end + runner.resolution
+    ]:
         warn(f"The run ends at {end:g} s, before the events at {listing(late)}.")
-    stages = [(0.0, model), *((min(time, end), each) for time, each in stages[: len(stages) - len(late)])]
-    early = [Stretch(each, began, ended) for (began, each), (ended, _) in pairwise(stages) if ended > began]
-    return [*early, Stretch(stages[-1][1], stages[-1][0], end)]
+    slots, protection = first_slots(model, start, backend), Protection(events)
+    runner.past = first_past(model, slots, backend)
+    try:
+        with progress_bar(model.name, end, progress) as runner.report:
+            run_through(runner, model, slots, changes_of(events), protection)
+    except (GridloomError, KeyboardInterrupt) as stop:
+        stop.run = Run(model, runner.segments, seed, protection.fired)  # type: ignore[union-attr]
+        raise
+    return Run(model, runner.segments, seed, protection.fired)
 
 
 def _output_times(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gridloom.blocks import AXES, PHASES, split_part
 from gridloom.compiler import Compiled, Dynamics, Point
 from gridloom.compiler.block_queries import latches
 from gridloom.errors import GridloomError, listing, warn
@@ -36,9 +37,21 @@ def first_slots(model: Compiled, start: Start | Point, backend: str) -> np.ndarr
 
 
 def slots_at(model: Compiled, point: Point) -> np.ndarray:
-    """The model's slots with the values that a `point`, which may be another model's, has under their names."""
+    """The model's slots with the values that a `point`, which may be another model's, has under their names.
+
+    The d and q of a dq twin give three phases.
+    """
     source = model.slots_in(point.model)
-    return np.where(source >= 0, point.slots()[source], _usual_slots(model))
+    slots = np.where(source >= 0, point.slots()[source], _usual_slots(model))
+    if model.frame.kind == "abc" and point.model.frame.kind == "dq":
+        missing = np.flatnonzero(source < 0)
+        for slot, (whole, part) in zip(missing, map(split_part, model.names(missing)), strict=True):
+            if part in PHASES and point.model.knows(f"{whole}_d"):
+                turn = np.exp(-2j * np.pi * PHASES.index(part) / 3)
+                slots[slot] = float(point.model.frame.peak) * (point[whole] * turn).real
+            elif part in AXES and whole.endswith("_dq") and point.model.knows(name := whole.removesuffix("_dq") + part):
+                slots[slot] = point[name]
+    return slots
 
 
 def _usual_slots(model: Compiled) -> np.ndarray:

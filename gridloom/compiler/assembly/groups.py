@@ -11,6 +11,7 @@ from gridloom.blocks.access import variant_of
 from gridloom.compiler.codegen.kernel_cache import Kernel, kernel_for
 from gridloom.compiler.tracing.trace import Trace
 from gridloom.compiler.tracing.tracer import trace
+from .block_frames import block_frames
 from .netlist import End, Netlist
 
 
@@ -37,6 +38,7 @@ class Groups:
         self.netlist, self.frame, self.promoted = netlist, netlist.frame, frozenset(promoted)
         self.paths, self.blocks = list(netlist.blocks), list(netlist.blocks.values())
         self.index_of = {path: index for index, path in enumerate(self.paths)}
+        self.frames = block_frames(netlist)
         self.traces: dict[Hashable, Trace] = {}
         self.group_of: list[Group] = []
         self.groups = self._group(known)
@@ -51,10 +53,11 @@ class Groups:
         by_equations: dict[Hashable, Group] = {}
         for index, (path, block) in enumerate(self.netlist.blocks.items()):
             numeric, keys = isinstance(block, MatrixBlock), promoted.get(path, ())
-            variant = index if numeric else (variant_of(block), *keys)
+            frame = self.frames[index]
+            variant = index if numeric else (variant_of(block), frame.kind, *keys)
             if variant not in by_variant:
                 is_known = not numeric and variant in known
-                self.traces[variant] = traced = known[variant] if is_known else trace(block, path, self.frame, keys)
+                self.traces[variant] = traced = known[variant] if is_known else trace(block, path, frame, keys)
                 fresh = Group(traced, None if numeric else kernel_for(traced))
                 by_variant[variant] = by_equations.setdefault(fresh.kernel or index, fresh)
             by_variant[variant].members.append(index)

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gridloom.blocks import AXES, PHASES
 from gridloom.blocks.access import declared, keeps_unit
 from gridloom.compiler.tracing.trace import Kind, Local
 from .groups import Group, Groups
@@ -98,7 +99,7 @@ class Layout(Groups):
                 unit = _TERMINAL_UNITS.get(local.kind) or getattr(members.get(local.member), "unit", "")
                 units[slots] = np.where(units[slots] == "", unit, units[slots])
         copying = [group for group in self.groups if keeps_unit(self.blocks[group.members[0]])]
-        ends = ((group, group.trace.position, part) for group in copying for part in ("", "_d", "_q"))
+        ends = ((group, group.trace.position, part) for group in copying for part in ("", *AXES, *PHASES))
         copies = [group.slots[[at[f"u{part}"], at[f"y{part}"]]] for group, at, part in ends if f"u{part}" in at]
         sources, targets = np.hstack([np.zeros((2, 0), int), *copies])
         for _ in sources:  # no chain is longer than this
@@ -131,6 +132,9 @@ class Layout(Groups):
         self._kind = kinds[kept]
         self.nodes = self._slot_of[[each[0] for each in wiring.currents]]
         """The voltage slot of each node, in the order of the current law's rows."""
+        self.first_node = np.cumsum([0, *wiring.widths])
+        """Where each junction's nodes begin."""
+        self.junction_of_node = np.repeat(np.arange(len(wiring.widths)), wiring.widths)
         self.node_currents = self._slot_of[[raw for each in wiring.currents for raw in each[1:]]]
         self.node_of_current = np.repeat(np.arange(len(self.nodes)), [len(each) - 1 for each in wiring.currents])
         self.n_rows = int(self.first_row[-1]) + len(self.nodes)

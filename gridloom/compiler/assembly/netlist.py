@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import networkx as nx
 
-from gridloom.blocks import Block, Diagram, Frame, Port, Sheet, Subsystem
+from gridloom.blocks import Block, Diagram, Frame, Port, Sheet, Subsystem, split_part
 from gridloom.blocks.access import inner_ports, ports_of, role_of, wires_of
 from gridloom.errors import GridloomError
 
@@ -35,12 +35,12 @@ class Netlist:
 
     def locate(self, name: str) -> End | None:
         """Split a dotted name into a block's path and the rest, which may hold dots of its own."""
-        whole, part = (name[:-2], name[-2:]) if name.endswith(("_d", "_q")) and name not in self.exposed else (name, "")
+        whole, part = (name, "") if name in self.exposed else split_part(name)
         if whole in self.exposed:
             path, port = self.exposed[whole]
             return path, port + part
         terminal, _, member = name.rpartition(".")
-        if terminal in self.exposed and member in ("v", "v_d", "v_q"):  # its current is that of several inner blocks
+        if terminal in self.exposed and split_part(member)[0] == "v":  # its current is that of several inner blocks
             path, port = self.exposed[terminal]
             return path, f"{port}.{member}"
         pieces = name.split(".")
@@ -66,7 +66,8 @@ class Netlist:
 
     def serving_only(self, paths: set[str]) -> set[str]:
         """The signal blocks that drive these blocks, and nothing else."""
-        graph = nx.DiGraph((source[0], target[0]) for source, target in self.signals)
+        wires = ((source[0], target[0]) for source, target in self.signals)
+        graph = nx.DiGraph(wire for wire in wires if role_of(self.blocks[wire[1]]) != "alarm")
         graph.add_nodes_from(paths)
         passive = {path for path in graph if role_of(self.blocks[path]) != "observer"} - self.electrical - paths
         upstream = graph.subgraph(passive | paths)

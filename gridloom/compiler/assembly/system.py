@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from gridloom.blocks import part_of
 from gridloom.blocks.access import declared, matrices_of, signals_of, values_of
 from gridloom.compiler.codegen.kernel_cache import Kernel
 from gridloom.compiler.codegen.split import ONE, RATE, TERM, VALUE
@@ -87,10 +88,10 @@ class System:
         """Equal for systems of one layout whose rows are equal, whatever the values of their inputs."""
         layout = self.layout
         changes = [
-            (block, name, values[name])
+            (block, *numbers.values())
             for block, values in sorted(self.setting.values.items())
-            for name in layout.group_of[block].trace.parameters[:-1]
-            if values[name] != values_of(layout.blocks[block])[name]
+            if (numbers := (trace := layout.group_of[block].trace).numbers(values))
+            != trace.numbers(values_of(layout.blocks[block]))
         ]
         setting = self.setting
         return *changes, setting.shunts, setting.tripped, setting.settled, setting.continuous, setting.between_samples
@@ -101,6 +102,7 @@ class System:
         tables = []
         for group in self.layout.groups:
             values = [self.values(member) for member in group.members]
+            values = list(map(group.trace.numbers, values)) if group.trace.phased else values
             rows = [[each[name] for each in values] for name in group.trace.parameters[:-1]]
             tables.append(np.array([*rows, [self.layout.frame.nominal_speed] * len(values)], dtype=float))
         return tables
@@ -122,8 +124,8 @@ class System:
                 for member, slot in zip(np.array(group.members)[own].tolist(), slots[own].tolist(), strict=True):
                     given = getattr(declared(layout.blocks[member])[local.member], "initial", local.member)
                     if given != 0:
-                        value = complex(self.values(member).get(given, 0.0) if isinstance(given, str) else given)
-                        initial[slot] = value.imag if local.part else value.real
+                        value = self.values(member).get(given, 0.0) if isinstance(given, str) else given
+                        initial[slot] = part_of(value, local.name.removeprefix(local.member))
         self._start_helpers(initial)
         if scope is not None:
             if len(scope.point) == len(initial):
@@ -203,6 +205,14 @@ class System:
         periods = {member: self.values(member)[str(each.trace.period)] for each in groups for member in each.members}
         running = set(self.layout.block_of_row(self.rows).tolist()) - self.setting.continuous if periods else ()
         return {member: period for member, period in periods.items() if period and member in running}
+
+    @cached_property
+    def delays(self) -> dict[int, float]:
+        """The running blocks that delay a signal, with their times."""
+        members = (member for group in self.layout.groups if group.trace.delayed for member in group.members)
+        times = {member: self.values(member)["time"] for member in members}
+        running = set(self.layout.block_of_row(self.rows).tolist()) if times else ()
+        return {member: time for member, time in times.items() if member in running}
 
     @cached_property
     def matrix(self) -> sparse.csr_array:

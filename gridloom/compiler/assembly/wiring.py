@@ -4,13 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from gridloom.blocks.access import declared, role_of, values_of
+from gridloom.blocks import ANY, AXES, PHASES, WHOLE, Parameter
+from gridloom.blocks.access import declared, parts_of, role_of, values_of
 from gridloom.compiler.tracing.trace import Kind
 from gridloom.errors import GridloomError, listing, suggest
 from .groups import Group, Groups
 from .netlist import End
 
 _MOST_PROBLEMS = 20  # a screenful
+_SHAPES = {1: "is a scalar", 2: "has a d and a q part", 3: "has three phases"}
 
 
 class Wiring:
@@ -40,7 +42,8 @@ class Wiring:
             for alias, original in group.trace.same_as.items():
                 for first in (self.first[member] for member in group.members):
                     self.source[first + alias] = first + original
-        self.currents = [each for ends in grouped.netlist.junctions for each in self._join(ends)]
+        nodes = list(map(self._join, grouped.netlist.junctions))
+        self.currents, self.widths = [each for junction in nodes for each in junction], list(map(len, nodes))
         for source, target in grouped.netlist.signals:
             problems += self._link(source, target)
         joined = {end for ends in grouped.netlist.junctions for end in ends}
@@ -55,7 +58,7 @@ class Wiring:
         grouped = self.grouped
         terminals = [(grouped.index_of[path], port) for path, port in ends]
         sums = []
-        for part in grouped.frame.parts("", True):
+        for part in self._conductors(ends):
             voltages, aliases, currents = [], [], []
             for index, port in terminals:
                 first, traced = self.first[index], grouped.group_of[index].trace
@@ -71,11 +74,23 @@ class Wiring:
             sums.append([node, *currents])
         return sums
 
+    def _conductors(self, ends: list[End]) -> tuple[str, ...]:
+        grouped = self.grouped
+        own = grouped.frame.parts("", True)
+        single = [end for end in ends if f"{end[1]}.v" in grouped.group_of[grouped.index_of[end[0]]].trace.position]
+        if single and (whole := [end for end in ends if end not in single]):
+            raise GridloomError(
+                f"Mismatched terminals: {'.'.join(whole[0])} {_SHAPES[len(own)]}, but {'.'.join(single[0])} is part of "
+                "a circuit of single conductors. Join the two by a ThreePhaseBridge or, in the abc frame, a "
+                "PhaseSplitter, and give each a Ground of its own."
+            )
+        return WHOLE if single else own
+
     def _scalars(self, end: End) -> list[int]:
         index = self.grouped.index_of[end[0]]
         position = self.grouped.group_of[index].trace.position
-        names = [end[1]] if end[1] in position else [f"{end[1]}_d", f"{end[1]}_q"]
-        return [self.first[index] + position[name] for name in names if name in position]
+        found = (parts for parts in (WHOLE, AXES, PHASES) if all(end[1] + part in position for part in parts))
+        return [self.first[index] + position[end[1] + part] for part in next(found, ())]
 
     def _link(self, source: End, target: End) -> list[str]:
         sources, targets = self._scalars(source), self._scalars(target)
@@ -83,10 +98,16 @@ class Wiring:
         if not sources or not targets:
             absent = finish if sources else start
             return [f"{absent} does not exist in the {self.grouped.frame.kind} frame. Remove its wire."]
+        if len(sources) == 1 and getattr(
+            declared(self.grouped.netlist.blocks[target[0]]).get(target[1]), "per_phase", False
+        ):
+            sources *= len(targets)
         if len(sources) != len(targets):
-            whole, scalar = (start, finish) if len(sources) == 2 else (finish, start)
-            fix = f'Wire "{whole}_d" and "{whole}_q" one by one, or build the other block with ac=True.'
-            return [f"Mismatched ports: {whole} has a d and a q part, but {scalar} is a scalar. {fix}"]
+            (few, less), (many, more) = sorted([(len(sources), start), (len(targets), finish)])
+            parts = " and ".join(f'"{more}{part}"' for part in (AXES if many == len(AXES) else PHASES))
+            fix = f"Wire {parts} one by one, or build the other block with ac=True."
+            fix = fix if few == 1 else "Put a Rotate between them, with inverse=True on the way to d and q."
+            return [f"Mismatched ports: {more} {_SHAPES[many]}, but {less} {_SHAPES[few]}. {fix}"]
         if any(self.source[each] != each for each in targets):
             return [f"{finish} is driven twice, once by {start}. Remove a wire, or add the signals with a Sum."]
         for one, other in zip(sources, targets, strict=True):
@@ -107,19 +128,41 @@ class Wiring:
                 elif self.source[raw] == raw and local.member not in values:
                     fix = f"Wire a signal to it, or give it a value: {local.member}=..."
                     problems.append(f"{path}.{local.name} is an unconnected input. {fix}")
-                elif not grouped.frame.is_complex and isinstance(values.get(local.member), complex):
-                    problems.append(f"{path}.{local.name} is complex, but the time frame is real. Use a dq frame.")
+                elif self.source[raw] == raw and local.part == 0 and (fault := self._misfit(index, local.member)):
+                    problems.append(f"{path}.{local.member} {fault}")
         return problems
+
+    def _misfit(self, index: int, key: str) -> str:
+        """Why a value is not of the kind that its member has in the block's frame, if it is not."""
+        block, frame = self.grouped.blocks[index], self.grouped.frames[index]
+        value, declaration = values_of(block)[key], declared(block)[key]
+        is_ac = getattr(declaration, "ac", False)
+        if type(value) is float and not (is_ac and value and frame.kind == "abc"):
+            return ""
+        parts = parts_of(declaration, frame)
+        if isinstance(value, tuple) and parts != PHASES:
+            return f'has three values, but {_SHAPES[len(parts)]} here. Give one, or use frame="abc".'
+        if isinstance(value, complex) and parts != AXES:
+            return f"is complex, but the {frame.kind} frame is real. Use a dq frame."
+        if isinstance(value, float) and parts == PHASES:
+            return "is one constant for all three phases. Wire a Sine with ac=True to it, or give three values."
+        return ""
 
     def _check_frame(self, group: Group) -> list[str]:
         grouped, problems = self.grouped, []
         for key, declaration in declared(grouped.blocks[group.members[0]]).items():
-            for index in group.members if grouped.frame.kind not in declaration.frames else ():
-                default = getattr(declaration, "default", None)
-                if values_of(grouped.blocks[index]).get(key, default) != default:
-                    problems.append(
-                        f"{grouped.paths[index]}.{key} has no meaning in the {grouped.frame.kind} frame. Drop it."
-                    )
+            default, has_phases = getattr(declaration, "default", None), getattr(declaration, "per_phase", False)
+            for index in group.members if declaration.frames != ANY or has_phases else ():
+                if (value := values_of(grouped.blocks[index]).get(key, default)) == default:
+                    continue
+                if not (frame := grouped.frames[index]).is_among(declaration.frames):
+                    problems.append(f"{grouped.paths[index]}.{key} has no meaning in the {frame.kind} frame. Drop it.")
+                elif (
+                    isinstance(value, tuple)
+                    and isinstance(declaration, Parameter)
+                    and (fault := self._misfit(index, key))
+                ):
+                    problems.append(f"{grouped.paths[index]}.{key} {fault}")
         return problems
 
     @cached_property

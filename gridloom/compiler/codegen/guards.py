@@ -8,7 +8,7 @@ from sympy import Expr, S
 
 from gridloom.compiler.tracing.algebra import select
 from gridloom.numerics.integrators.dae import HELD, STAIR, WATCHED
-from .split import is_sharp
+from .split import SWITCHING, is_sharp
 
 Guard = tuple[Expr, int]
 """An expression and its kind. It switches where it changes sign or, as a stair, where it passes a whole number."""
@@ -42,7 +42,7 @@ def find_guards(terms: list[Expr], moving: set[sympy.Symbol]) -> dict[Guard, set
 
 def hold(expression: Any, modes: dict[Guard, sympy.Symbol]) -> Any:
     """Let a mode stand in for each guard: ±1, or the middle of a stair's step. With a mode of 0 the guard decides."""
-    if not expression.has(select, sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod):
+    if not expression.has(*SWITCHING):
         return expression
     first, *rest = (hold(argument, modes) for argument in expression.args)
     if (guard := _guard_of(expression)) is None or (mode := modes.get(guard)) is None:

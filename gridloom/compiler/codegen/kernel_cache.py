@@ -13,7 +13,7 @@ import numpy as np
 from gridloom.compiler.tracing.trace import Trace
 from gridloom.errors import GridloomError
 from gridloom.files import cache_folder, replacing
-from gridloom.numerics import jit
+from gridloom.numerics import jit, scalar_functions
 from .numpy_source import generate
 
 _LOOP = """
@@ -60,7 +60,8 @@ class Kernel:
         self.guard_kinds: list[int] = structure["guard_kinds"]
         self.repeats, self.repeating = module.repeats, structure["repeats"]
         """A function for the speeds at which terms repeat, and the term that each belongs to."""
-        self.timed_guards: bool = structure["timed_guards"]
+        self.timed_guards: list[int] = structure["timed_guards"]
+        """The terms that switch with the time."""
         self.slope_entries: list[tuple[int, int]] = structure["slopes"]
         self.n_terms = len(structure["reads"])
         self.reads: list[list[int]] = structure["reads"] + [structure["reads"][term] for term in self.timed]
@@ -77,10 +78,9 @@ class Kernel:
 
     @cached_property
     def _compiled(self) -> Any:
-
         module = self._module()
         sys.modules[module.__name__] = module  # Numba looks a cached function's module up by name
-        return jit.compile_kernel(module, keep=_read_sealed(self._path) == self._text)
+        return jit.compile_kernel(module, scalar_functions.SCALARS, keep=_read_sealed(self._path) == self._text)
 
     def _module(self) -> Any:
         module = types.ModuleType(f"gridloom_{self._path.stem}")
@@ -119,5 +119,6 @@ def _read_sealed(path: Path) -> str | None:
 def _generator_version() -> str:
     """A digest of the generator's own source, so that no release can forget to change it."""
     here = Path(__file__).parent
-    sources = [*sorted(here.glob("*.py")), here.parent / "tracing" / "algebra.py", Path(jit.__file__)]
+    sources = [*sorted(here.glob("*.py")), here.parent / "tracing" / "algebra.py"]
+    sources += [Path(jit.__file__), Path(scalar_functions.__file__)]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()

@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr
 from sympy.printing.numpy import NumPyPrinter
 
-from gridloom.blocks import TIME
+from gridloom.blocks import TIME, Numbers
 from gridloom.compiler.tracing.algebra import select
 from gridloom.compiler.tracing.trace import Trace, parameter_symbol, value_symbol
 from gridloom.errors import GridloomError
@@ -20,12 +20,41 @@ _HEADER = """\
 # In `arg`, `par` and `out` a row is a quantity and a column is a block; `k` is one column or a slice of them.
 import numpy
 from numpy import where
-
+{definitions}
 STRUCTURE = {structure}
 """
 
 
 class Printer(NumPyPrinter):
+    def __init__(self) -> None:
+        super().__init__({"strict": True})
+        self._needed: dict[str, str] = {}
+
+    @property
+    def definitions(self) -> str:
+        """The imports and tables that the code printed so far needs, beyond NumPy."""
+        return "".join(f"{line}\n" for _, line in sorted(self._needed.items()))
+
+    def _print_Numbers(self, numbers: Numbers) -> str:
+        entries = pprint.pformat(numbers.array.tolist(), compact=True, width=108)
+        self._needed[numbers.name] = f"{numbers.name} = numpy.array({entries})"
+        return numbers.name
+
+    def _print_interpolated(self, call: Expr) -> str:
+        return f"numpy.interp({self.stringify(call.args, ', ')})"
+
+    def _print_erf(self, call: Expr) -> str:
+        self._needed[""] = "from scipy import special"
+        return f"special.{type(call).__name__}({self._print(call.args[0])})"
+
+    _print_erfc = _print_erf
+
+    def _print_lambert(self, call: Expr) -> str:
+        self._needed[""] = "from scipy import special"
+        x, branch = map(self._print, call.args)
+        is_real = f"({x} >= -numpy.exp(-1.0))" + f" & ({x} < 0)" * (branch != "0")
+        return f"where({is_real}, special.lambertw({x}, {branch}).real, numpy.nan)"
+
     def _print_select(self, expression: select) -> str:
         guard, above, below = (self._print(each.evalf(17) if each.is_Integer else each) for each in expression.args)
         return f"where({guard} > 0, {above}, {below})"
@@ -59,7 +88,7 @@ def generate(trace: Trace) -> str:
         "steep": [k for k, term in enumerate(parts.terms) if is_steep(term, set(values))],
         "guards": [sorted(owners) for owners in guards.values()],
         "guard_kinds": [kind for _, kind in guards],
-        "timed_guards": any(guard.has(TIME) for guard, _ in guards),
+        "timed_guards": sorted({term for (guard, _), owners in guards.items() if guard.has(TIME) for term in owners}),
         "slopes": list(slopes),
     }
     modes = {guard: parameter_symbol(len(trace.parameters) + k) for k, guard in enumerate(guards)}
@@ -72,7 +101,8 @@ def generate(trace: Trace) -> str:
         writer.kernel("terms", [hold(each, modes) for each in outputs], "The terms, their rates in time, the guards."),
         writer.kernel("slopes", [hold(each, modes) for each in slopes.values()], "The terms' partial derivatives."),
     ]
-    header = _HEADER.format(title=ascii(trace.title), structure=pprint.pformat(structure, compact=True, width=108))
+    listed = pprint.pformat(structure, compact=True, width=108)
+    header = _HEADER.format(title=ascii(trace.title), definitions=writer.printer.definitions, structure=listed)
     return "\n\n".join([header, *functions])
 
 
@@ -87,7 +117,7 @@ def slope_of(term: Expr, symbol: sympy.Symbol) -> Expr:
 
 class _Writer:
     def __init__(self, trace: Trace, arguments: list[int], modes: int) -> None:
-        self.title = trace.title
+        self.title, self.printer = trace.title, Printer()
         names = [*trace.parameters[:-1], "nominal speed of the frame", *(f"mode of guard {k}" for k in range(modes))]
         self.sources = {parameter_symbol(k): (f"par[{k}", name) for k, name in enumerate(names)}
         self.sources |= {value_symbol(at): (f"arg[{k}", trace.locals[at].name) for k, at in enumerate(arguments)}
@@ -110,15 +140,14 @@ class _Writer:
         return [f"    {key} = {row}{closing}  # {name!a}" for key, (row, name) in self.sources.items() if key in used]
 
     def _code(self, expression: Expr) -> str:
-        printer = Printer({"strict": True})
         try:
-            code = printer.doprint(expression)
+            code = self.printer.doprint(expression)
         except (NotImplementedError, ValueError):
             code = None
-        if code is None or set(printer.module_imports) - {"numpy"}:
+        if code is None or set(self.printer.module_imports) - {"numpy"}:
             functions = sorted({type(each).__name__ for each in expression.atoms(sympy.Function)} - {"select"})
             raise GridloomError(
                 f"{self.title} uses a function that NumPy lacks, or that has no derivative, among: "
-                f"{', '.join(functions)}. Write it with elementary functions and Piecewise."
+                f"{', '.join(functions)}. Write it with elementary functions, erf, LambertW, Piecewise or gl.lookup."
             )
         return code

@@ -14,11 +14,13 @@ from sympy import Expr, S
 from gridloom.blocks import TIME
 from gridloom.compiler.tracing.algebra import select
 from gridloom.compiler.tracing.trace import OWN, Trace, rate_symbol, value_symbol
+from .lowering import interpolated, lowered
 
 VALUE, RATE, TERM, ONE = range(4)
 """What an entry multiplies."""
 
-_GENTLE = select, sympy.sin, sympy.cos, sympy.atan2, sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod
+SWITCHING = select, sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod
+_GENTLE = *SWITCHING, sympy.sin, sympy.cos, sympy.atan2, interpolated
 _GENTLE_POWER = 4
 
 
@@ -53,13 +55,14 @@ def split(trace: Trace) -> Split:
             number, term = term.as_coeff_Mul()
             key = row, TERM, numbers.setdefault(term, len(numbers))
             result.entries[key] = result.entries.get(key, 0) + number * coefficient
-    result.terms = list(numbers)
+    result.entries = {key: lowered(each) for key, each in result.entries.items()}
+    result.terms = list(map(lowered, numbers))
     return result
 
 
 def squared_frequency(term: Expr, moving: set[sympy.Symbol]) -> Expr:
     """ω² if term'' = −ω²·term in time, which covers constants, ramps and sinusoids. Otherwise NaN."""
-    if any(each.args[0].has(TIME) for each in term.atoms(select, sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod)):
+    if any(each.args[0].has(TIME) for each in term.atoms(*SWITCHING)):
         return S.NaN
     ratio = -term.diff(TIME, 2) / term
     return S.NaN if ratio.has(TIME, *moving) else ratio

@@ -178,7 +178,7 @@ class Cutter:
 
     def _at_own_nodes(self, claim: Claim) -> tuple[np.ndarray, np.ndarray]:
         """Which rows and which slots belong to a claim's nodes, and to the blocks and branches at them."""
-        layout, sites, width = self.layout, self.sites, 1 + self.layout.frame.is_complex
+        layout, sites = self.layout, self.sites
         if not (own := claim.sites - sites.branches):
             names = self.blocks(claim)
             raise GridloomError(
@@ -189,9 +189,9 @@ class Cutter:
         nodes = np.isin(sites.of_junction, list(own)) & ~sites.grounded
         blocks = np.isin(sites.of_block, list(own))
         blocks[sites.grounds] = True
-        rows = np.concatenate([np.repeat(blocks, np.diff(layout.first_row)), np.repeat(nodes, width)])
+        rows = np.concatenate([np.repeat(blocks, np.diff(layout.first_row)), nodes[layout.junction_of_node]])
         slots = blocks[layout.owner]
-        slots[layout.nodes] = np.repeat(nodes | sites.grounded, width)
+        slots[layout.nodes] = (nodes | sites.grounded)[layout.junction_of_node]
         return rows, slots
 
     def _held_by(self, rows: np.ndarray) -> np.ndarray:

@@ -43,8 +43,7 @@ class Sites:
         self.graph = nx.Graph((int(a), int(b)) for a, b in links if a != b)
         self.graph.add_nodes_from(range(len(roots)))
         self.of_owner, self.of_slot = self.of_block[layout.owner], self.of_block[layout.owner]
-        width = 1 + layout.frame.is_complex
-        self.of_slot[layout.nodes] = self.of_junction[np.arange(len(layout.nodes)) // width]
+        self.of_slot[layout.nodes] = self.of_junction[layout.junction_of_node]
 
     def _attach_signal_blocks(self, system: System, same: nx.utils.UnionFind) -> None:
         layout = system.layout

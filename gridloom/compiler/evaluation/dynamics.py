@@ -13,9 +13,11 @@ from gridloom.compiler.reduction.rows import matrix_of
 from gridloom.compiler.reduction.sampling import SampledRow
 from gridloom.compiler.reduction.singularities import dependent_rows
 from gridloom.compiler.reduction.terms import PackedTerms
+from gridloom.compiler.reduction.watched import Watched
 from gridloom.compiler.variables import Variables
 from gridloom.errors import GridloomError
 from gridloom.numerics.integrators.dae import Dae, Jacobian, Kernels, Rows, call_kernels, update_terms
+from gridloom.numerics.integrators.history import History
 from gridloom.numerics.linear.lu import Ordering
 from gridloom.numerics.threads import one_thread
 from .readout import Samples
@@ -30,9 +32,12 @@ class Dynamics:
     equations, but its inputs may have other values than those of the model that asked for them.
     """
 
-    def __init__(self, system: System, reduced: Elimination, numbers: list[int], samples: list[SampledRow]) -> None:
+    def __init__(
+        self, system: System, reduced: Elimination, numbers: list[int], samples: list[SampledRow], watched: Watched
+    ) -> None:
         """`numbers` are the system's rows that remain as equations."""
         self.system, self.model, self._numbers, self.samples = system, Variables(system), numbers, samples
+        self.watched = watched
         self.ordering: Ordering | None = None
         """The elimination order for sparse factors, kept once a run has worked it out."""
         n, self._definitions = system.layout.n_columns, reduced.definitions
@@ -133,7 +138,17 @@ class Dynamics:
     def dae(self, backend: str) -> Dae:
         mass, rhs, jacobian = self._arrays
         guards = self.terms.guards, self.terms.modes, self.terms.guard_kinds
-        return Dae(self.n_states, mass, rhs, self.kernels(backend), jacobian, *guards, self._steep_rows, self.one)
+        return Dae(
+            self.n_states,
+            mass,
+            rhs,
+            self.kernels(backend),
+            jacobian,
+            *guards,
+            self._steep_rows,
+            self.one,
+            History.empty(),
+        )
 
     def term_reads(self) -> sparse.csr_array:
         """A row for each place in v, with a one at each place that it reads if it is a term."""

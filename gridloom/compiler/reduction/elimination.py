@@ -56,8 +56,9 @@ class Elimination:
         self._history: list[tuple[int, set[int]]] = []
         self._queue: list[tuple[bool, int, int]] = []
 
-    def run(self, growth: float) -> None:
-        """Eliminate. One step may add at most `growth` entries to the rows."""
+    def run(self, growth: float, untouched: Iterable[int] = ()) -> None:
+        """Eliminate. One step may add at most `growth` entries to the rows. No `untouched` row is a pivot."""
+        self._differential.update(untouched)
         self._peel()
         used = [column for column in self._terms if self._where[column]]
         for slot in sorted({slot for column in used for slot in self.reads[column]}):

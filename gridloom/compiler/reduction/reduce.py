@@ -13,27 +13,30 @@ from .elimination import ALGEBRAIC, STATE, Elimination
 from .rows import eliminate, equation_rows, rows_of
 from .sampling import sampled_rows
 from .singularities import dependent_rows, explain, floats
+from .watched import Watched, watched
 
 _SPARSE_GROWTH = 2  # the entries that one elimination may add; beyond this, a sparse LU does the same work better
 
 
 @collector_paused()
-def reduce(system: System, sampled: bool, wanted: Sequence[int]) -> Dynamics:
-    as_states = system.setting.between_samples
+def reduce(system: System, sampled: bool, wanted: Sequence[int], running: bool = False) -> Dynamics:
+    as_states, apart = system.setting.between_samples, watched(system) if running else Watched()
     samples, held = sampled_rows(system) if sampled or as_states else [], system.given | system.stopped
-    own, standing = equation_rows(system, [each.number for each in samples]), samples if as_states else []
+    own = equation_rows(system, [*(each.number for each in samples), *apart.replaced_rows])
+    standing, untouched = samples if as_states else [], np.searchsorted(own, apart.kept_rows).tolist()
+    held[apart.recalled] = True
     held[[each.target for each in samples]] = not as_states
     numbers = own + [each.number for each in standing]
     # Constraints hidden in a large resistive network only come out if the elimination goes all the way.
     for growth in (_SPARSE_GROWTH, math.inf):
         passive = [dict(each.row) for each in samples] + [{slot: 1.0} for slot in wanted]
         rows = rows_of(system.matrix[own]) + [{system.layout.n_columns + each.target: -1.0} for each in standing]
-        elimination = eliminate(system, rows, passive, held, growth)
+        elimination = eliminate(system, rows, passive, held, growth, untouched)
         bad, kept = _pin_floating(system, elimination), sorted(elimination.equations)
         if bad or len(elimination.remaining(STATE, ALGEBRAIC)) != len(kept):
             bad = bad or kept
             continue
-        dynamics = Dynamics(system, elimination, [numbers[row] for row in kept], samples)
+        dynamics = Dynamics(system, elimination, [numbers[row] for row in kept], samples, apart)
         if not (bad := [kept[row] for row in _dependent(dynamics)]):
             return dynamics
     raise explain(system.layout, elimination, numbers, bad)

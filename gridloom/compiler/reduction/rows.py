@@ -28,7 +28,12 @@ def equation_rows(system: System, left_out: Collection[int] = ()) -> list[int]:
 
 
 def eliminate(
-    system: System, rows: list[Row], passive: list[Row], held: np.ndarray, growth: float = math.inf
+    system: System,
+    rows: list[Row],
+    passive: list[Row],
+    held: np.ndarray,
+    growth: float = math.inf,
+    untouched: Collection[int] = (),
 ) -> Elimination:
     """Run the elimination, with the slots that `held` marks as known."""
     layout = system.layout
@@ -39,5 +44,5 @@ def eliminate(
     role[: layout.n_slots][held] = role[layout.one] = EXOGENOUS
     role[: layout.n_slots][~system.present] = ABSENT
     elimination = Elimination(rows, passive, role.tolist(), *layout.term_structure)
-    elimination.run(growth)
+    elimination.run(growth, untouched)
     return elimination

@@ -51,8 +51,7 @@ def explain(layout: Layout, elimination: Elimination, numbers: list[int], bad: l
     vacuous = not any(column < layout.n_columns for index in bad for column in elimination.rows[index])
     if vacuous and free and all(floats(layout, elimination, column) for column in free):
         nodes = _moved_by(elimination, free[0]) & set(layout.nodes.tolist())
-        firsts = layout.nodes[:: 1 + layout.frame.is_complex]
-        ends = (ends for ends, node in zip(layout.netlist.junctions, firsts, strict=True) if node in nodes)
+        ends = (layout.netlist.junctions[k] for k in layout.junction_of_node[np.isin(layout.nodes, list(nodes))])
         names = dict.fromkeys(path for each in ends for path, _ in each)
         return GridloomError(f"Nothing ties {listing(names)} to ground, so their voltages are open. Add a lib.Ground.")
     if loop := _signal_loop(layout, blocks):
@@ -87,8 +86,9 @@ def _signal_loop(layout: Layout, blocks: list[str]) -> str | None:
         cycle = nx.find_cycle(graph, [path for path in blocks if path in graph])
     except nx.NetworkXNoCycle:
         return None
-    keys = ((path, key) for path, _ in cycle for key in layout.group_of[layout.index_of[path]].trace.parameters[:-1])
-    values = [f"{path}.{key} ({values_of(layout.netlist.blocks[path])[key]:g})" for path, key in keys]
+    own = ((path, layout.index_of[path]) for path, _ in cycle)
+    numbers = ((path, layout.group_of[k].trace.numbers(values_of(layout.blocks[k]))) for path, k in own)
+    values = [f"{path}.{key} ({value:g})" for path, each in numbers for key, value in each.items()]
     change = f", or change {listing(values, 4)}" if values else ""
     route = " -> ".join(graph.edges[edge]["ports"] for edge in cycle)
     return f"Algebraic loop with no solution: {route}. Put a Lag or a UnitDelay in it{change}."

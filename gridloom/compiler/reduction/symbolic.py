@@ -130,7 +130,8 @@ class _Flat:
 
 def named_parameters(system: System, block: int) -> Iterator[tuple[Expr, float]]:
     """Each with its value. Switches, zeros and infinities decide the structure, so they do not stay symbols."""
-    layout, values = system.layout, system.values(block)
+    layout = system.layout
+    values = layout.group_of[block].trace.numbers(system.values(block))
     for key in layout.group_of[block].trace.parameters:
         name, value = (
             (f"{layout.paths[block]}.{key}", values[key]) if key else ("frame.omega0", layout.frame.nominal_speed)

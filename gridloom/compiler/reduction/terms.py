@@ -53,7 +53,9 @@ class PackedTerms:
             frequencies.append(squared.ravel())
             columns.append(outputs[:, live].ravel())
             parameters += [values.ravel(), np.zeros(len(kernel.guards) * count)]
-            self.may_surprise |= kernel.timed_guards or bool((np.isnan(squared) & needed)[kernel.timed].any())
+            self.may_surprise |= bool(
+                needed[kernel.timed_guards].any() | (np.isnan(squared) & needed)[kernel.timed].any()
+            )
             n_outputs += needed.size
             n_parameters += (len(values) + len(kernel.guards)) * count
             self.n_slopes += len(kernel.slope_entries) * count

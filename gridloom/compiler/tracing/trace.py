@@ -1,13 +1,16 @@
 """A block type's real scalar equations, with its locals and parameters named by position."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
+
+from gridloom.blocks import part_of
 
 
 class Kind(Enum):
@@ -25,12 +28,21 @@ OWN = (Kind.VARIABLE, Kind.CURRENT, Kind.HELPER)
 
 
 class Local(NamedTuple):
-    """One real scalar of a block: `part` 0 or 1 of the declared `member`."""
+    """One real scalar of a block: `part` 0, 1 or 2 of the declared `member`."""
 
     name: str
     kind: Kind
     member: str = ""
     part: int = 0
+
+
+class Delayed(NamedTuple):
+    """One scalar's way through a delay: the equation and the local where it enters, and those where it leaves."""
+
+    sent_row: int
+    sent: int
+    output_row: int
+    output: int
 
 
 def value_symbol(index: int) -> Symbol:
@@ -65,6 +77,14 @@ class Trace:
     """The discrete state and its next value, for each equation that hands one to the other."""
     contents: dict[int, Expr] = field(default_factory=dict)
     """The expression under `der` that each helper state stands for."""
+    phased: set[str] = field(default_factory=set)
+    """The parameters that are one phase of a declared one."""
+    delayed: list[Delayed] = field(default_factory=list)
+
+    def numbers(self, values: Mapping[str, Any]) -> dict[str, float]:
+        """The parameters, less the frame's speed, from a block's values."""
+        names, phased = self.parameters[:-1], self.phased
+        return {name: part_of(values[name[:-2]], name[-2:]) if name in phased else values[name] for name in names}
 
     @cached_property
     def key(self) -> str:

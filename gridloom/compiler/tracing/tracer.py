@@ -8,7 +8,9 @@ import sympy
 from sympy import Expr, S, Symbol
 
 from gridloom.blocks import (
+    AXES,
     NOMINAL_SPEED,
+    PHASES,
     SPEED,
     TIME,
     Block,
@@ -23,18 +25,21 @@ from gridloom.blocks import (
     Signal,
     Terminal,
     der,
+    in_phase,
+    phases_on,
 )
-from gridloom.blocks.access import declared, signals_of
+from gridloom.blocks.access import declared, parts_of, role_of, signals_of
 from gridloom.errors import GridloomError, listing, suggest
 from .algebra import Pair, real_parts, with_selects
-from .trace import OWN, Kind, Local, Trace, parameter_symbol, rate_symbol, value_symbol
+from .phases import for_each_phase
+from .trace import OWN, Delayed, Kind, Local, Trace, parameter_symbol, rate_symbol, value_symbol
 from .user_equations import TerminalSymbols, Undecided, written_equations
 
 
 def trace(block: Block, path: str, frame: Frame, promoted: Collection[str] = ()) -> Trace:
     """Trace a block. The `promoted` parameters become inputs, so that they can vary and be estimated."""
     try:
-        if frame.kind not in block.frames:
+        if not frame.is_among(block.frames):
             raise GridloomError(f"It does not work in the {frame.kind} frame. Use frame={block.frames[0]!r}.")
         return _Tracer(block, frame, promoted).result
     except GridloomError as error:
@@ -51,6 +56,8 @@ class _Tracer:
         self.next_of: dict[int, int] = {}
         self.by_position: dict[Symbol, Symbol] = {}
         """What replaces each parameter, and each symbol of the frame, in the result."""
+        self.phased: dict[Expr, list[Expr]] = {}
+        """The three symbols that each whole quantity of the abc frame stands for."""
         symbols = self._declare(promoted)
         self._add_parameter("", NOMINAL_SPEED)
         self._check_initial_values()
@@ -64,27 +71,33 @@ class _Tracer:
             self._find_sampled()
         else:
             self._find_aliases()
+        if role_of(block) == "delay":
+            self._find_delayed()
 
     def _declare(self, promoted: Collection[str]) -> dict[str, Any]:
         symbols: dict[str, Any] = {}
         for name, declaration in declared(self.block).items():
-            if self.frame.kind not in declaration.frames:
+            if not self.frame.is_among(declaration.frames):
                 continue
+            parts = parts_of(declaration, self.frame)
             if isinstance(declaration, Terminal):
-                pair = (self._quantity(f"{name}.{end}", kind, name, True) for end, kind in _TERMINAL_PARTS)
+                pair = (self._quantity(f"{name}.{end}", kind, name, parts) for end, kind in _TERMINAL_PARTS)
                 symbols[name] = TerminalSymbols(*pair)
             elif isinstance(declaration, Signal):
                 kind = next((kind for base, kind in _SIGNAL_KINDS if isinstance(declaration, base)), Kind.VARIABLE)
-                symbols[name] = whole = self._quantity(name, kind, name, declaration.ac)
-                if declaration.ac and self.frame.is_complex:
-                    symbols[f"{name}_d"], symbols[f"{name}_q"] = whole.as_real_imag()
+                symbols[name] = self._quantity(name, kind, name, parts)
             elif name in promoted:
                 if isinstance(declaration, Period):
                     raise GridloomError(f"{name} is its sample period, and cannot vary. Choose another parameter.")
-                symbols[name] = self._quantity(name, Kind.INPUT, name, False)
+                symbols[name] = self._quantity(name, Kind.INPUT, name, parts)
             elif isinstance(declaration, Parameter):
-                symbols[name] = self._add_parameter(name, Undecided(name, real=True))
+                own = [self._add_parameter(name + part, Undecided(name + part, real=True)) for part in parts]
+                symbols[name] = self._whole(Undecided(name, real=True), own)
+                self.result.phased |= {name + part for part in parts if part}
                 self.result.period = name if isinstance(declaration, Period) else self.result.period
+            if len(parts) > 1 and not isinstance(declaration, Terminal):
+                scalars = symbols[name].as_real_imag() if parts == AXES else self.phased[symbols[name]]
+                symbols |= {name + part: each for part, each in zip(parts, scalars, strict=True)}
         names = [local.name for local in self.result.locals] + self.result.parameters
         if clashes := sorted({name for name in names if names.count(name) > 1}):
             raise GridloomError(f"{listing(clashes)} is declared, and also names part of an AC signal. Rename it.")
@@ -106,13 +119,23 @@ class _Tracer:
         self.result.parameters.append(name)
         return symbol
 
-    def _quantity(self, name: str, kind: Kind, member: str, ac: bool) -> Expr:
-        parts = [self.result.add(Local(each, kind, member, k)) for k, each in enumerate(self.frame.parts(name, ac))]
-        return parts[0] if len(parts) == 1 else parts[0] + sympy.I * parts[1]
+    def _quantity(self, name: str, kind: Kind, member: str, parts: tuple[str, ...]) -> Expr:
+        scalars = [self.result.add(Local(name + part, kind, member, k)) for k, part in enumerate(parts)]
+        return self._whole(Symbol(f"_{name}_abc", real=True), scalars)
+
+    def _whole(self, stand_in: Symbol, scalars: list[Expr]) -> Expr:
+        if len(scalars) == len(PHASES):
+            self.phased[stand_in] = scalars
+            return stand_in
+        return scalars[0] if len(scalars) == 1 else scalars[0] + sympy.I * scalars[1]
 
     def _read(self, symbols: dict[str, Any]) -> None:
-        pairs = []
-        for sides in written_equations(self.block, symbols, self.frame):
+        pairs, written = [], written_equations(self.block, symbols, self.frame)
+        if self.frame.kind == "abc":
+            written = [each for sides in written for each in for_each_phase(sides, self.phased)]
+        elif any(side.has(in_phase, phases_on) for sides in written for side in sides):
+            raise GridloomError(f'It reads single phases, which the {self.frame.kind} frame lacks. Use frame="abc".')
+        for sides in written:
             left, right = (real_parts(side, self._operator) for side in sides)
             pairs += [(left[0], right[0])] + ([(left[1], right[1])] if (left[1], right[1]) != (0, 0) else [])
         self.written = len(pairs)
@@ -214,7 +237,12 @@ class _Tracer:
         raise GridloomError(
             f"It has {problem} equations: {self.written} for {len(unknowns)} unknown{'s' * (len(unknowns) != 1)} "
             f"({listing(local.name for local in unknowns)}).{hint} "
-            "Write one for each variable, output and terminal; in a dq or phasor frame an AC one counts twice."
+            "Write one for each variable, output and terminal; "
+            + (
+                "in the abc frame one with an AC quantity counts three times, so mark its variables ac=True."
+                if self.frame.kind == "abc"
+                else "in a dq or phasor frame an AC one counts twice."
+            )
         )
 
     def _check_promoted(self, promoted: Collection[str]) -> None:
@@ -261,6 +289,14 @@ class _Tracer:
                 side = f"ahead(self.{name.removesuffix('.next')})" if index not in outputs else f"self.{name}"
                 raise GridloomError(f"A sampled block must compute {name} directly. Write Eq({side}, ...).")
             self.result.sampled[rows[0]] = index
+
+    def _find_delayed(self) -> None:
+        rows = {left: row for row, (left, _) in enumerate(self.result.equations)}
+        sent, outputs = (
+            [(rows[value_symbol(k)], k) for k, local in enumerate(self.result.locals) if local.member == member]
+            for member in ("sent", "y")
+        )
+        self.result.delayed = [Delayed(*first, *second) for first, second in zip(sent, outputs, strict=True)]
 
     def _describe_matrices(self, block: MatrixBlock) -> None:
         """The rows are the next values or rates, then the outputs, then the links between states and rates."""

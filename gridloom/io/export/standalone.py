@@ -35,8 +35,8 @@ def module_text(model: Compiled, outputs: list[str], dt: float | None, options: 
         "U0": v[writer.inputs],
         "MASS": list(zip(mass.row.tolist(), mass.col.tolist(), mass.data.tolist(), strict=True)),
     }
-    text = _template("model").replace("#CONSTANTS\n", _constants(constants))
-    sections = [text.replace("#EQUATIONS\n", writer.functions(outputs))]
+    text = _template("model").replace("#EQUATIONS\n", writer.functions(outputs))
+    sections = [text.replace("#CONSTANTS\n", writer.printer.definitions + _constants(constants), 1)]
     if dt is not None:
         problem = Problem(model, [*outputs, *inputs], Options.of({**options, "method": "kf"}), slots)
         require_observable(problem)
@@ -80,7 +80,7 @@ class _Writer:
     """The reduced equations in plain code: x and y are the unknowns, a the terms' arguments and n the terms."""
 
     def __init__(self, dynamics: Dynamics, inputs: list[str]) -> None:
-        self.dynamics, self.printer = dynamics, Printer({"strict": True})
+        self.dynamics, self.printer = dynamics, Printer()
         self.inputs = dynamics.place[list(map(dynamics.model.slot, inputs))].tolist()
         self.columns = {place: k for k, place in enumerate([*range(dynamics.n), *self.inputs])}
         self.expressions, self.arguments = term_expressions(dynamics)

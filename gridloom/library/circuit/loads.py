@@ -5,25 +5,47 @@ from typing import Any
 
 import sympy
 
-from gridloom.blocks import COMPLEX, Block, Eq, Injection, Input, Output, Parameter, Terminal, der
+from gridloom.blocks import (
+    ABC,
+    COMPLEX,
+    Block,
+    Eq,
+    Injection,
+    Input,
+    Output,
+    Parameter,
+    Terminal,
+    Variable,
+    der,
+    on_axes,
+)
 from gridloom.errors import GridloomError
 from gridloom.numerics import ROUNDING
+from .star_delta import across, drawn, grounded, star_point, star_voltage
 
 
 class Load(Block):
-    """A resistance, with an optional inductance in series, to ground."""
+    """A resistance, with an optional inductance in series, to ground.
+
+    With `delta`, each element leads to the next phase. `i` is then its current, and `terminal.i` the conductor's.
+    """
 
     _role = "load"
     terminal = Terminal()
     v = Output(unit="V", ac=True, doc="voltage")
     i = Output(unit="A", ac=True, doc="current drawn")
-    R = Parameter(unit="Ω", at_least=0, doc="resistance")
-    L = Parameter(0.0, unit="H", at_least=0, doc="inductance")
+    v_n = star_voltage()
+    R = Parameter(unit="Ω", at_least=0, per_phase=True, doc="resistance")
+    L = Parameter(0.0, unit="H", at_least=0, per_phase=True, doc="inductance")
+    delta = Parameter(False, frames=ABC, doc="whether it is connected in a delta")
+    grounded = grounded()
 
     def equations(self) -> Iterator[Eq]:
+        delta = self.delta if self.frame.kind == "abc" else 0
         yield Eq(self.v, self.terminal.v)
-        yield Eq(self.terminal.i, self.i)
-        yield Eq(self.L * der(self.i), self.v - self.R * self.i)
+        yield Eq(self.terminal.i, drawn(self, self.i, delta))
+        yield Eq(self.L * der(self.i), across(self, self.v, delta) - self.R * self.i)
+        yield from star_point(self, self.i, delta)
 
 
 class ConstantPowerLoad(Block):
@@ -35,20 +57,25 @@ class ConstantPowerLoad(Block):
     _role = "load"
     terminal = Terminal()
     P = Input(unit="W", doc="active power")
-    Q = Input(0.0, unit="var", frames=COMPLEX, doc="reactive power")
+    Q = Input(0.0, unit="var", frames=(*COMPLEX, "abc"), doc="reactive power")
     i = Output(unit="A", ac=True, doc="current drawn")
+    i_dq = on_axes(Variable(unit="A", frames=ABC, doc="the same on the d and q axes"))
     v_min = Parameter(unit="V", above=0, doc="least voltage at which it holds its power")
     T = Parameter(0.005, unit="s", at_least=0, doc="lag of the current")
 
     def equations(self) -> Iterator[Eq]:
-        v = self.terminal.v
-        demand = self.P - sympy.I * self.Q if self.frame.is_complex else self.P
+        frame, is_dc = self.frame, self.frame.kind == "time"
+        v, i, gain = self.terminal.v, self.i, frame.power(1, 1)
+        if frame.kind == "abc":
+            v, i, gain = frame.to_dq(v), self.i_dq, 3 * frame.peak**2 / 2
+            yield Eq(self.i, frame.from_dq(i))
+        demand = self.P if is_dc else self.P - sympy.I * self.Q
         squared = sympy.Max(sympy.re(v) ** 2 + sympy.im(v) ** 2, self.v_min**2)
-        wanted = demand * v / (self.frame.power(1, 1) * squared)
+        wanted = demand * v / (gain * squared)
         yield Eq(self.terminal.i, self.i)
         # The lag belongs to a controller, so it acts on d and q apart and has no jω term.
-        for part in (sympy.re, sympy.im) if self.frame.is_complex else (sympy.re,):
-            yield Eq(self.T * der(part(self.i)), part(wanted - self.i))
+        for part in (sympy.re,) if is_dc else (sympy.re, sympy.im):
+            yield Eq(self.T * der(part(i)), part(wanted - i))
 
     def _eased(self) -> dict[str, float]:
         return {"v_min": 1e9}  # no load; from zero volts the search would find the collapsed solution

@@ -8,6 +8,7 @@ import sympy
 
 from gridloom.blocks import Block, Eq, Injection, Input, Output, Parameter, Terminal, Variable, der
 from gridloom.library.signals.sources import phase_after_retuning
+from .star_delta import across, grounded, star_point, star_voltage
 
 
 class Inverter(Block):
@@ -16,10 +17,13 @@ class Inverter(Block):
     terminal = Terminal()
     voltage = Input(unit="V", ac=True, doc="voltage to produce")
     i = Output(unit="A", ac=True, doc="current delivered")
+    v_n = star_voltage()
+    grounded = grounded()
 
     def equations(self) -> Iterator[Eq]:
-        yield Eq(self.terminal.v, self.voltage)
+        yield Eq(across(self, self.terminal.v), self.voltage)
         yield Eq(self.i, -self.terminal.i)
+        yield from star_point(self, self.i)
 
     def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
         return Injection(vm=abs(values["voltage"]), va=cmath.phase(values["voltage"])) if "voltage" in values else None
@@ -50,18 +54,22 @@ class CurrentSink(Block):
 class Grid(Block):
     """A stiff grid, voltage·cos(2π·frequency·t + phase), behind an optional R and L.
 
-    Its phase stays continuous when an event changes its frequency. A dq frame can take it as its reference.
+    Its phase stays continuous when an event changes its frequency. A dq frame can take it as its reference. In the
+    abc frame, b lags and c leads by 120° beyond their `phase`.
     """
 
+    _keeps_frame = True
     terminal = Terminal()
-    voltage = Input(unit="V", doc="magnitude: the peak, or the line RMS value with power scaling")
+    voltage = Input(unit="V", per_phase=True, doc="magnitude: the peak, or the line RMS value with power scaling")
     i = Output(unit="A", ac=True, doc="current delivered")
     omega = Output(unit="rad/s", frames=("dq",), doc="angular frequency")
     delta = Variable(unit="rad", frames=("dq",), doc="angle gained on the frame")
+    v_n = star_voltage()
     frequency = Parameter(unit="Hz", at_least=0, doc="frequency")
-    phase = Parameter(0.0, unit="rad", doc="phase at time zero")
-    R = Parameter(0.0, unit="Ω", at_least=0, doc="source resistance")
-    L = Parameter(0.0, unit="H", at_least=0, doc="source inductance")
+    phase = Parameter(0.0, unit="rad", per_phase=True, doc="phase at time zero")
+    R = Parameter(0.0, unit="Ω", at_least=0, per_phase=True, doc="source resistance")
+    L = Parameter(0.0, unit="H", at_least=0, per_phase=True, doc="source inductance")
+    grounded = grounded()
 
     def equations(self) -> Iterator[Eq]:
         omega = 2 * sympy.pi * self.frequency
@@ -73,9 +81,10 @@ class Grid(Block):
             else:
                 yield Eq(der(self.delta), self.omega - self.frame.omega)
                 angle = self.delta
-        wave = sympy.exp(sympy.I * (angle + self.phase)) if self.frame.is_complex else sympy.cos(angle + self.phase)
-        yield Eq(self.L * der(self.i), self.voltage * wave - self.R * self.i - self.terminal.v)
+        source = self.voltage * self.frame.wave(angle + self.phase)
+        yield Eq(self.L * der(self.i), source - self.R * self.i - across(self, self.terminal.v))
         yield Eq(self.terminal.i, -self.i)
+        yield from star_point(self, self.i)
 
     def powerflow(self, values: Mapping[str, Any], vm: float) -> Injection | None:
         if "voltage" not in values:
@@ -85,6 +94,6 @@ class Grid(Block):
             return Injection(current=source / impedance, admittance=1 / impedance)
         return Injection(vm=values["voltage"], va=values["phase"])
 
-    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
+    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, Any]:
         # In a frame that follows a reference the angle is a state, and so continuous already.
         return phase_after_retuning(key, old, new, time) if self.frame.reference is None else {}

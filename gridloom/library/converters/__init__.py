@@ -1,1 +1,1 @@
-"""Three-phase inverters and their control loops."""
+"""Switches, bridges, and three-phase inverters with their control loops."""

@@ -1,17 +1,17 @@
-"""The control loops of three-phase inverters, in the dq frame."""
+"""The control loops of three-phase inverters. In an abc diagram, a `Rotate` gives them their d and q."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import sympy
 
-from gridloom.blocks import Block, Eq, Input, Output, Parameter, Variable, der
+from gridloom.blocks import ABC, THREE_PHASE, Block, Eq, Input, Output, Parameter, Variable, der
 
 
 class Droop(Block):
     """P-ω and Q-V droop on filtered powers."""
 
-    frames = ("dq",)
+    frames = THREE_PHASE
     v_set = Input(unit="V", doc="voltage magnitude at Q_set")
     omega_set = Input(unit="rad/s", doc="angular frequency at P_set")
     P_set = Input(0.0, unit="W", doc="active power set point")
@@ -27,7 +27,7 @@ class Droop(Block):
 
     def _droop(self, v: Any, i: Any) -> Iterator[Eq]:
         power = self.frame.power(v, i)
-        yield Eq(der(self.delta), self.omega - self.frame.omega)
+        yield Eq(der(self.delta), self.omega - self.frame.dq_omega)
         yield Eq(der(self.P), self.omega_c * (sympy.re(power) - self.P))
         yield Eq(der(self.Q), self.omega_c * (sympy.im(power) - self.Q))
         yield Eq(self.omega, self.omega_set - self.mp * (self.P - self.P_set))
@@ -90,20 +90,23 @@ class CurrentLoop(VectorPI):
 class PLL(Block):
     """A synchronous-frame phase-locked loop, which turns its d axis onto the voltage `v`."""
 
-    frames = ("dq",)
+    frames = THREE_PHASE
     v = Input(unit="V", ac=True, doc="voltage to lock to")
     delta = Output(unit="rad", doc="angle ahead of the frame")
     x = Variable(unit="rad/s", doc="integral part")
     omega = Output(unit="rad/s", doc="angular frequency")
+    angle = Output(unit="rad", frames=ABC, doc="angle of phase a's cosine, for a Park")
     v_nominal = Parameter(unit="V", above=0, doc="magnitude at which the gains hold")
     kp = Parameter(90.0, unit="1/s", at_least=0, doc="proportional gain")
     ki = Parameter(4000.0, unit="1/s²", at_least=0, doc="integral gain")
 
     def equations(self) -> Iterator[Eq]:
-        error = sympy.im(self.v * sympy.exp(-sympy.I * self.delta)) / self.v_nominal
+        error = sympy.im(self.frame.to_dq(self.v, self.delta)) / self.v_nominal
         yield Eq(der(self.x), self.ki * error)
         yield Eq(self.omega, self.frame.nominal_omega + self.kp * error + self.x)
-        yield Eq(der(self.delta), self.omega - self.frame.omega)
+        yield Eq(der(self.delta), self.omega - self.frame.dq_omega)
+        if self.frame.kind == "abc":
+            yield Eq(self.angle, self.frame.nominal_omega * self.time + self.delta)
 
 
 class PowerControl(Block):

@@ -1,8 +1,6 @@
-"""Complete three-phase inverters, in the dq frame."""
+"""Complete three-phase inverters, in the dq and abc frames."""
 
 from collections.abc import Iterator
-
-import sympy
 
 from gridloom.blocks import Eq, Output, Parameter, Port, Subsystem, Terminal, der
 from gridloom.library.circuit.passive import Bus, LCLFilter, Line
@@ -20,7 +18,7 @@ class DroopInverter(Droop):
     L = Parameter(unit="H", at_least=0, doc="coupling inductance")
 
     def equations(self) -> Iterator[Eq]:
-        source = self.E * sympy.exp(sympy.I * self.delta)
+        source = self.frame.from_dq(self.E, self.delta)
         yield from self._droop(source, self.i)
         yield Eq(self.L * der(self.i), source - self.R * self.i - self.terminal.v)
         yield Eq(self.terminal.i, -self.i)

@@ -63,13 +63,15 @@ class CurrentSensor(SeriesMeter):
 
 
 class PowerSensor(SeriesMeter):
-    """Measures the power that flows from `a` to `b`. In the time frame, P is the instantaneous power."""
+    """Measures the power that flows from `a` to `b`. In the time and abc frames it is the instantaneous power."""
 
     P = Output(unit="W", doc="active power")
-    Q = Output(unit="var", frames=COMPLEX, doc="reactive power")
+    Q = Output(unit="var", frames=(*COMPLEX, "abc"), doc="reactive power")
     noise = Noise(per_sample=True, ac=True)
 
     def equations(self) -> Iterator[Eq]:
         yield from super().equations()
-        power = self.P + sympy.I * self.Q if self.frame.is_complex else self.P
-        yield Eq(power, self.frame.power(self.a.v, self.a.i) + self.sigma * self.noise)
+        power, noise = self.P if self.frame.kind == "time" else self.P + sympy.I * self.Q, self.noise
+        if self.frame.kind == "abc":
+            noise = self.noise_a + sympy.I * self.noise_b
+        yield Eq(power, self.frame.power(self.a.v, self.a.i) + self.sigma * noise)

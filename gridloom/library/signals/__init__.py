@@ -1,1 +1,1 @@
-"""Sources, arithmetic, control blocks and linear systems."""
+"""Sources, arithmetic, logic, control blocks and linear systems."""

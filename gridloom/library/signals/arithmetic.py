@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy
 
-from gridloom.blocks import COMPLEX, Block, Eq, Input, Output, Parameter, Signal
+from gridloom.blocks import COMPLEX, Block, Eq, Input, Output, Parameter, Signal, on_axes
 from gridloom.blocks.access import checked
 from gridloom.errors import GridloomError, suggest
 
@@ -107,19 +107,26 @@ class Expression(Block):
 
 
 class Rotate(Block):
-    """Turns an AC signal by `angle` or, with `inverse=True`, back by it: from a local dq frame to the common one."""
+    """Turns an AC signal by `angle` or, with `inverse=True`, back by it: from a local dq frame to the common one.
 
-    frames = COMPLEX
+    In the abc frame it is Park's transform, on axes that turn at the nominal frequency: it takes d and q to three
+    phases, and with `inverse=True` back, less their zero sequence.
+    """
+
+    frames = (*COMPLEX, "abc")
+    _keeps_frame = True
     u = Input(ac=True)
     angle = Input(unit="rad")
     y = Output(ac=True)
 
     def __init__(self, name: str, /, *, inverse: bool = False, **values: Any) -> None:
         self.inverse = checked(Parameter(False), inverse, f"{name}.inverse")
+        local = "y" if self.inverse else "u"
+        self._declared = {**self._declared, local: on_axes(copy.copy(self._declared[local]))}  # type: ignore[type-var]
         super().__init__(name, **values)
 
     def equations(self) -> Iterator[Eq]:
-        yield Eq(self.y, self.u * sympy.exp((-1 if self.inverse else 1) * sympy.I * self.angle))
+        yield Eq(self.y, (self.frame.to_dq if self.inverse else self.frame.from_dq)(self.u, self.angle))
 
 
 class Park(Block):

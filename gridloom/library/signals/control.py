@@ -121,6 +121,36 @@ class PI(Limited):
         yield Eq(self.y, self._clip(self.kp * self.u + self.x))
 
 
+class PID(Limited):
+    """kp + ki/s + kd·s / (1 + sT). At a limit, the integral settles where it would alone give that limit."""
+
+    u = Input()
+    y = Output()
+    x = Variable(initial="initial", doc="integral part")
+    lagged = Variable(doc="the filtered input")
+    kp = Parameter(doc="proportional gain")
+    ki = Parameter(0.0, unit="1/s", doc="integral gain")
+    kd = Parameter(0.0, unit="s", doc="derivative gain")
+    T = Parameter(0.0, unit="s", at_least=0, doc="time constant of the derivative's filter")
+    initial = Parameter(0.0, doc="value of the integral in a run that starts from given values")
+
+    def check(self, values: Mapping[str, Any]) -> None:
+        super().check(values)
+        if values["kd"] and not values["T"]:
+            raise GridloomError(f"{self._title()} has a derivative but no filter. Give T, such as a tenth of kd/kp.")
+
+    def equations(self) -> Iterator[Eq]:
+        derivative = sympy.Piecewise((self.kd / self.T, self.T > 0), (0, True))
+        wanted = self.kp * self.u + self.x + derivative * (self.u - self.lagged)
+        # Back-calculation at the rate ki/kp makes the integral a lag on the limited output.
+        tracking = sympy.Piecewise((abs(self.ki / self.kp), abs(self.kp) > 0), (PULL_BACK, abs(self.ki) > 0), (0, True))
+        has_integral = sympy.Piecewise((1, abs(self.ki) > 0), (0, True))
+        yield Eq(self.T * der(self.lagged), self.u - self.lagged)
+        drive = self.ki * self.u + tracking * (self._clip(wanted) - wanted)
+        yield Eq(has_integral * der(self.x), drive + (1 - has_integral) * (self.initial - self.x))
+        yield Eq(self.y, self._clip(wanted))
+
+
 class LeadLag(Block):
     """(1 + s·T_lead) / (1 + s·T_lag). With both at zero it passes its input on."""
 

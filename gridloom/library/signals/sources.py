@@ -1,5 +1,6 @@
 """Signal sources."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from gridloom.blocks import Block, Eq, Input, Output, Parameter, Scheduled
+from gridloom.blocks import PHASE_ANGLE, Block, Eq, Input, Output, Parameter, Scheduled
 from gridloom.blocks.access import checked
 from gridloom.errors import GridloomError
 from gridloom.memory import FLOAT, check_memory
@@ -18,11 +19,12 @@ Schedule = tuple[np.ndarray, np.ndarray]
 Random = np.random.Generator | None
 
 
-def phase_after_retuning(key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
+def phase_after_retuning(key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, Any]:
     """The phase that keeps a wave continuous when its frequency changes at `time`."""
     if key != "frequency":
         return {}
-    return {"phase": old["phase"] + 2 * math.pi * (old["frequency"] - new) * time}
+    turn, phase = 2 * math.pi * (old["frequency"] - new) * time, old["phase"]
+    return {"phase": tuple(each + turn for each in phase) if isinstance(phase, tuple) else phase + turn}
 
 
 class Constant(EitherKind):
@@ -48,7 +50,10 @@ class SetPoint(Block):
 
 
 class Sine(Block):
-    """offset + amplitude·sin(2π·frequency·t + phase). The phase stays continuous when the frequency is changed."""
+    """offset + amplitude·sin(2π·frequency·t + phase). The phase stays continuous when the frequency is changed.
+
+    With `ac=True` it has three phases in the abc frame, where b lags a by 120°.
+    """
 
     _role = "source"
     amplitude = Input(1.0, doc="peak value")
@@ -57,11 +62,23 @@ class Sine(Block):
     phase = Parameter(0.0, unit="rad", doc="phase at time zero")
     offset = Parameter(0.0, doc="mean value")
 
+    def __init__(self, name: str, /, *, ac: bool = False, **values: Any) -> None:
+        if checked(Parameter(False), ac, f"{name}.ac"):
+            self._declared = {key: copy.copy(each) for key, each in self._declared.items()}
+            vars(self._declared["y"]).update(ac=True)
+            for key in ("amplitude", "phase", "offset"):
+                vars(self._declared[key]).update(per_phase=True)
+        super().__init__(name, **values)
+
     def equations(self) -> Iterator[Eq]:
         angle = 2 * sympy.pi * self.frequency * self.time + self.phase
+        if vars(self._declared["y"])["ac"] and self.frame.kind != "time":
+            if self.frame.is_complex:
+                raise GridloomError("With ac=True it gives waveforms. Give d + jq as a Constant instead.")
+            angle += PHASE_ANGLE
         yield Eq(self.y, self.offset + self.amplitude * sympy.sin(angle))
 
-    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, float]:
+    def _follow_change(self, key: str, old: Mapping[str, Any], new: float, time: float) -> dict[str, Any]:
         return phase_after_retuning(key, old, new, time)
 
 
@@ -76,6 +93,46 @@ class Step(Block):
 
     def _schedule(self, values: Mapping[str, Any], until: float, random: Random) -> Schedule:
         return np.array([values["at"]]), np.array([[values["after"]]])
+
+
+class Ramp(Block):
+    """Holds `before` until the time `at`, and then rises by `slope` each second."""
+
+    _role = "source"
+    y = Output()
+    rising = Scheduled(internal=True)
+    slope = Parameter(unit="1/s", doc="rate of change")
+    at = Parameter(0.0, unit="s", at_least=0, doc="time at which it begins")
+    before = Parameter(0.0, doc="value until then")
+
+    def equations(self) -> Iterator[Eq]:
+        yield Eq(self.y, self.before + self.slope * self.rising * (self.time - self.at))
+
+    def _schedule(self, values: Mapping[str, Any], until: float, random: Random) -> Schedule:
+        return np.array([values["at"]]), np.ones((1, 1))
+
+
+class Pulse(Block):
+    """Is `high` for a `width` from the time `at`, and again after each `period` if it has one, and else `low`."""
+
+    _role = "source"
+    y = Scheduled(initial="low")
+    width = Parameter(unit="s", above=0, doc="length of a pulse")
+    period = Parameter(math.inf, unit="s", above=0, doc="time from one pulse to the next")
+    at = Parameter(0.0, unit="s", at_least=0, doc="time of the first")
+    low = Parameter(0.0, doc="value between pulses")
+    high = Parameter(1.0, doc="value during them")
+
+    def check(self, values: Mapping[str, Any]) -> None:
+        if values["width"] >= values["period"]:
+            raise GridloomError(f"{self.name}.width is in seconds, and fills its whole period. Make it shorter.")
+
+    def _schedule(self, values: Mapping[str, Any], until: float, random: Random) -> Schedule:
+        count = max(until - values["at"], 0.0) / values["period"] + 1
+        check_memory(8 * FLOAT * count, f"{self.name} has {count:.3g} pulses, which", "Make its period longer.")
+        begins = values["at"] + np.append(0.0, values["period"] * np.arange(1, int(count) + (count > 1)))
+        levels = np.tile([values["high"], values["low"]], len(begins))
+        return np.column_stack([begins, begins + values["width"]]).ravel(), levels[:, None]
 
 
 class RandomSteps(Block):

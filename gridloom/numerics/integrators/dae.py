@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from gridloom.numerics.jit import call_kernel, loops_for, routine
+from .history import History, recall
 
 INDEX = np.uint32  # unsigned, so that compiled code need not allow for negative indices
 HELD, STAIR, WATCHED = 0, 1, 2  # flags for the kinds of guard; the code pays no heed to a watched one's mode
@@ -63,6 +64,7 @@ class Dae(NamedTuple):
     steep: np.ndarray
     """The equations that hold an exponential or the like."""
     one: int
+    history: History
 
 
 def multiply(matrix: Rows, x: np.ndarray, out: np.ndarray) -> None:
@@ -104,6 +106,14 @@ def _call_kernels(kernels: Kernels, slopes: int, t: float, out: np.ndarray) -> N
 def update_terms(kernels: Kernels, t: float, v: np.ndarray) -> None:
     multiply(kernels.arguments, v, kernels.arg)
     call_kernels(kernels, 0, t, v)
+
+
+@routine
+def update_at(dae: Dae, t: float, v: np.ndarray) -> None:
+    """Bring the delayed signals and the terms up to date."""
+    if len(dae.history.times):
+        recall(dae.history, t, v)
+    update_terms(dae.kernels, t, v)
 
 
 @routine

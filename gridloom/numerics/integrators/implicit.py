@@ -7,7 +7,9 @@ import numpy as np
 from gridloom.numerics import ROUNDING
 from gridloom.numerics.jit import routine
 from gridloom.numerics.linear.lu import NO_ROOM, OK, solve
-from .dae import Dae, combine, copy, multiply, update_jacobian, update_terms
+from .alarms import Alarms, next_alarm
+from .dae import Dae, combine, copy, multiply, update_at, update_jacobian
+from .history import COUNT, KINK, horizon, mark_break, pass_breaks, recall, remember
 from .newton import factor_step, solve_algebraic, solve_stages, steep_miss
 from .sample_instants import Agenda, Program, disturb, play
 from .switches import CHATTER, cut_at_a_switch, settle
@@ -21,13 +23,14 @@ from .workspace import (
     SCRATCH,
     SPARE,
     START,
+    WEIGHT,
     Work,
     interpolate,
     update_weights,
     weighted_norm,
 )
 
-PAUSED, STALLED, DIVERGED, CRAMPED = 4, 5, 6, 8  # 7 is the agenda's HALTED
+PAUSED, STALLED, DIVERGED, CRAMPED, FULL, ALARMED = 4, 5, 6, 8, 9, 10  # 7 is the agenda's HALTED
 HUGE = 1e30  # beyond any physical value, and far from overflow
 _SAME_FACTORS = 1e-6  # of a step: a change this small counts as none
 _SLIDING_STEP = 1e7  # in resolutions, which makes it a tenth of dt
@@ -62,7 +65,7 @@ def _error(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray) -> fl
     combine(method.probe[0], Z, scratch)
     for i in range(len(error)):
         work.trial[i] = v[i] + scratch[i]
-    update_terms(dae.kernels, work.status[0]["t"] + PROBE * h, work.trial)
+    update_at(dae, work.status[0]["t"] + PROBE * h, work.trial)
     combine(method.probe[1], Z, scratch)
     multiply(dae.mass, scratch, error)
     multiply(dae.rhs, work.trial, scratch)
@@ -95,6 +98,7 @@ def _misreading(dae: Dae, work: Work, size: float) -> float:
 def _restart(context: tuple[Dae, Work], t: float, v: np.ndarray) -> int:
     """After a jump in the inputs, the last step says nothing of the next."""
     context[1].status[0]["span"] = 0.0
+    mark_break(context[0].history, KINK)
     return settle(context, t, v)
 
 
@@ -198,48 +202,99 @@ def _step(dae: Dae, method: Tableau, work: Work, limit: float, v: np.ndarray) ->
         if work.vectors[PEAK, i] > HUGE:
             status["worst"] = i
             return DIVERGED
-    has_switched = len(dae.guards) > 0 and cut_at_a_switch(dae, method, work, v)
-    return settle((dae, work), status["t"], v) if has_switched else OK
+    return _look_back(dae, method, work, v)
 
 
 @routine
-def _write_row(method: Tableau, work: Work, t: float, v: np.ndarray, recorded: np.ndarray, row: np.ndarray) -> None:
+def _look_back(dae: Dae, method: Tableau, work: Work, v: np.ndarray) -> int:
+    """Keep the last step for the delays, and cut it at its first switch."""
+    status, vectors = work.status[0], work.vectors
+    if len(dae.history.times):
+        increments = work.stages[PREVIOUS]
+        remember(
+            dae.history, status["origin"], status["span"], vectors[START], increments, method.basis, vectors[WEIGHT]
+        )
+        recall(dae.history, status["t"], v)
+    if len(dae.guards) == 0 or not cut_at_a_switch(dae, method, work, v):
+        return OK
+    mark_break(dae.history, KINK)
+    return settle((dae, work), status["t"], v)
+
+
+@routine
+def _pass_breaks(dae: Dae, work: Work, v: np.ndarray) -> int:
+    status = work.status[0]
+    if len(dae.history.times) == 0 or not pass_breaks(dae.history, status["t"] + status["resolution"]):
+        return OK
+    status["span"] = 0.0
+    outcome = settle((dae, work), status["t"], v)
+    return CRAMPED if outcome == NO_ROOM else outcome
+
+
+@routine
+def _write_row(
+    dae: Dae, method: Tableau, work: Work, t: float, v: np.ndarray, recorded: np.ndarray, row: np.ndarray
+) -> None:
+    recall(dae.history, t, v)
     for i in range(len(recorded)):
         row[i] = v[recorded[i]]
+    recall(dae.history, work.status[0]["t"], v)
     if work.status[0]["t"] > t + work.status[0]["resolution"]:
         interpolate(method, work, t, row[: work.vectors.shape[1]])
 
 
+@routine
+def _go_on(dae: Dae, methods: tuple[Tableau, Tableau], work: Work, alarms: Alarms, stop: float, v: np.ndarray) -> int:
+    """Take a step toward the `stop`, unless an alarm is due. A delay or a timer may end it sooner."""
+    status, history = work.status[0], dae.history
+    if len(history.times) and history.state[COUNT] == len(history.steps):
+        return FULL
+    outcome = _pass_breaks(dae, work, v)
+    due = next_alarm(alarms, status["t"], v)
+    if outcome != OK or due <= status["t"] + status["resolution"]:
+        return ALARMED if outcome == OK else outcome
+    limit, damped = min(due, horizon(history, status["t"])), status["damped"] > 0
+    outcome = _step(dae, methods[int(damped)], work, limit if limit < stop - status["resolution"] else stop, v)
+    status["damped"] *= methods[0].carry != 0.0
+    status["factored"] *= damped == (status["damped"] > 0)  # the other method needs other factors
+    return outcome
+
+
 def march(
     dae: Dae, methods: tuple[Tableau, Tableau], work: Work, agenda: Agenda, program: Program, stops: np.ndarray,
-    v: np.ndarray, recorded: np.ndarray, record: np.ndarray, budget: int,
+    alarms: Alarms, v: np.ndarray, recorded: np.ndarray, record: np.ndarray, budget: int,
 ) -> int:  # fmt: skip
     """Go on through the agenda for at most `budget` steps. `stops[k]` is the first time from instant k on to land on.
 
-    The second method takes two short steps after each event and switch, where the trapezoidal rule would ring.
+    The second method takes two short steps after each event and switch, where the trapezoidal rule would ring. An
+    alarm goes off after all else at its time, and leaves that time's row to the run that follows it.
     """
-    status, rings = work.status[0], methods[0].carry != 0.0
+    status = work.status[0]
     if status["instant"] < 0:
         update_weights(work, v, True)
-        status["jacobian_age"], status["damped"] = -1, 2 * rings
+        status["jacobian_age"], status["damped"] = -1, 2 * (methods[0].carry != 0.0)
         outcome = _restart((dae, work), status["t"], v)
         if outcome != OK:
             return outcome
         status["instant"] = 0
     for k in range(status["instant"], len(agenda.times)):
-        while status["t"] < agenda.times[k] - status["resolution"]:
-            if budget == 0:
-                return PAUSED
-            budget, damped = budget - 1, status["damped"] > 0
-            outcome = _step(dae, methods[int(damped)], work, stops[k], v)
-            status["damped"] *= rings
-            status["factored"] *= damped == (status["damped"] > 0)  # the other method needs other factors
+        t = agenda.times[k]
+        while status["t"] < t - status["resolution"]:
+            outcome, budget = _go_on(dae, methods, work, alarms, stops[k], v) if budget else PAUSED, budget - 1
             if outcome != OK:
                 return outcome
-        outcome = disturb(_restart, (dae, work), agenda, program, k, v) if agenda.disturbs[k] else play(agenda, k, v)
+        is_now = status["t"] <= t + status["resolution"]
+        outcome = _pass_breaks(dae, work, v) if is_now else OK
+        if outcome == OK:
+            outcome = (
+                disturb(_restart, (dae, work), agenda, program, k, v) if agenda.disturbs[k] else play(agenda, k, v)
+            )
         if outcome != OK:
             return CRAMPED if outcome == NO_ROOM else outcome  # half an instant cannot be taken up again
+        # The last instant's ticks belong to the next agenda, and so do its alarms.
+        if is_now and k < len(agenda.times) - 1 and next_alarm(alarms, t, v) <= t + status["resolution"]:
+            return ALARMED
         if agenda.row[k] >= 0:
-            _write_row(methods[0], work, agenda.times[k], v, recorded, record[agenda.row[k]])
+            _write_row(dae, methods[0], work, t, v, recorded, record[agenda.row[k]])
         status["instant"] += 1
     return OK

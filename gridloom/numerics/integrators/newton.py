@@ -5,7 +5,7 @@ import numpy as np
 from gridloom.numerics import TINY_ROOT
 from gridloom.numerics.jit import routine
 from gridloom.numerics.linear.lu import OK, SINGULAR, factor, solve
-from .dae import Dae, combine, copy, multiply, update_jacobian, update_terms
+from .dae import Dae, combine, copy, multiply, update_at, update_jacobian
 from .tableau import Tableau
 from .workspace import (
     CURRENT,
@@ -55,7 +55,7 @@ def _residuals(dae: Dae, method: Tableau, work: Work, h: float, v: np.ndarray) -
         increment, out = Z[stage], work.stages[RESIDUAL, stage]
         for i in range(len(out)):
             trial[i] = v[i] + increment[i]
-        update_terms(dae.kernels, work.status[0]["t"] + method.nodes[stage] * h, trial)
+        update_at(dae, work.status[0]["t"] + method.nodes[stage] * h, trial)
         multiply(dae.rhs, trial, out)
         combine(method.inverse[stage], Z, scratch)
         multiply(dae.mass, scratch, spare)
@@ -161,7 +161,7 @@ def solve_algebraic(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
     force, change, last = work.vectors[FORCE], work.vectors[SCRATCH], work.vectors[SPARE]
     before, share, is_fresh, has_factors = np.inf, 1.0, False, work.status[0]["settled_before"] > 0
     for _ in range(_MOST_ITERATIONS):
-        update_terms(dae.kernels, t, v)
+        update_at(dae, t, v)
         multiply(dae.rhs, v, force)
         if dae.n_states == len(force) or (before < _SETTLED and steep_miss(dae, work, TINY_ROOT, v, force) <= _SMALL):
             update_weights(work, v, True)

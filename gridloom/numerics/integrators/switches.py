@@ -10,7 +10,7 @@ import numpy as np
 from gridloom.numerics import ROUNDING
 from gridloom.numerics.jit import routine
 from gridloom.numerics.linear.lu import NO_ROOM, OK
-from .dae import STAIR, Dae, copy, update_terms
+from .dae import STAIR, Dae, copy, update_at
 from .newton import solve_algebraic
 from .tableau import Tableau
 from .workspace import FAILED, Work, interpolate
@@ -37,7 +37,7 @@ def _hysteresis(work: Work, k: int) -> float:
 def _look(dae: Dae, method: Tableau, work: Work, t: float, out: np.ndarray) -> bool:
     """Write the margins at a time within the last step, and return whether a guard has crossed."""
     interpolate(method, work, t, work.trial)
-    update_terms(dae.kernels, t, work.trial)
+    update_at(dae, t, work.trial)
     crossed = False
     for k in range(len(out)):
         guard, mode = work.trial[dae.guards[k]], dae.kernels.par[dae.modes[k]]
@@ -139,7 +139,7 @@ def _agree(dae: Dae, work: Work, t: float, v: np.ndarray) -> int:
     """Solve with the branches held, and change the wrong ones, until none is."""
     status, outcome = work.status[0], FAILED
     if len(dae.guards):
-        update_terms(dae.kernels, t, v)
+        update_at(dae, t, v)
     for turn in range(_MOST_ROUNDS):
         if _follow(dae, work, v, turn):
             status["jacobian_age"], status["settled_before"] = -1, 0

@@ -29,9 +29,11 @@ def oscillating(dynamics: Dynamics) -> np.ndarray:
     return terms[dynamics.terms.squared_frequencies[terms - dynamics.one - 1] > 0]
 
 
-def solve_phasors(dynamics: Dynamics, v: np.ndarray, t: float = 0.0) -> None:
-    """For a linear model: add up its responses at each frequency."""
+def solve_phasors(dynamics: Dynamics, v: np.ndarray, t: float = 0.0, held: np.ndarray | None = None) -> None:
+    """For a linear model: add up its responses at each frequency. The unknowns that `held` marks stand still."""
     n, rhs, partners = dynamics.n, dynamics.rhs, dynamics.rate_partners
+    if held is not None and held.any():
+        rhs = sparse.csr_array(sparse.diags_array(1.0 * (abs(dynamics.mass) @ held == 0)) @ rhs)
     dynamics.force(t, v)
     omega = np.sqrt(np.nan_to_num(dynamics.squared_frequencies))
     phasors = np.where(np.arange(len(v)) >= n, v, 0.0).astype(complex)
@@ -60,15 +62,19 @@ def solve_phasors(dynamics: Dynamics, v: np.ndarray, t: float = 0.0) -> None:
     v[:n] = total
 
 
-def shoot(dynamics: Dynamics, v: np.ndarray, backend: str) -> None:
-    """For a nonlinear model: find the states that one period leads back to, by a Newton-Krylov method."""
-    period, n = _common_period(dynamics), dynamics.n_states
+def shoot(dynamics: Dynamics, v: np.ndarray, held: np.ndarray, backend: str) -> None:
+    """For a nonlinear model: find the states that one period leads back to, by a Newton-Krylov method.
+
+    Those that `held` marks begin each period at their first values.
+    """
+    period, n, kept = common_period(dynamics), dynamics.n_states, v[: dynamics.n][held]
     solver = Solver("radau", rtol=_RTOL, atol=ROUNDING, backend=backend)
 
     def advance(states: np.ndarray, periods: int = 1) -> tuple[np.ndarray, np.ndarray]:
         after = np.concatenate([states, v[n:]])
         runner = Runner(np.linspace(0, periods * period, _SAMPLES + 1), period / _SAMPLES / 2, solver, scheduled=False)
         runner.run(dynamics, after, 0.0, periods * period, last=True)
+        after[: dynamics.n][held] = kept
         return after, abs(runner.segments[0].table[:, :n]).max(axis=0)
 
     v[:] = advance(v[:n], _WARM_UP)[0]
@@ -100,15 +106,20 @@ def periodic_change(dynamics: Dynamics, v: np.ndarray, t: float, backend: str) -
     if dynamics.is_linear:
         solve_phasors(dynamics, before)
         solve_phasors(dynamics, after, t)
-    elif (span := t % _common_period(dynamics)) > SAME_TIME:
+    elif (span := t % common_period(dynamics)) > SAME_TIME:
         runner = Runner(np.array([0.0, span]), span, Solver("radau", backend=backend), scheduled=False)
         runner.run(dynamics, after, 0.0, span, last=True)
     return (after - before)[: dynamics.n_states]
 
 
-def _common_period(dynamics: Dynamics) -> float:
+def source_frequencies(dynamics: Dynamics) -> np.ndarray:
+    """Those at which the model's sources repeat, in Hz, rising."""
     squared = dynamics.terms.squared_frequencies[oscillating(dynamics) - dynamics.one - 1]
-    frequencies = np.unique([*np.sqrt(squared), *dynamics.terms.speeds]) / (2 * math.pi)
+    return np.unique([*np.sqrt(squared), *dynamics.terms.speeds]) / (2 * math.pi)
+
+
+def common_period(dynamics: Dynamics) -> float:
+    frequencies = source_frequencies(dynamics)
     ratios = [Fraction(each / frequencies[0]).limit_denominator(_MOST_CYCLES) for each in frequencies]
     if not np.allclose([float(each) for each in ratios], frequencies / frequencies[0], rtol=_SAME_RATIO, atol=0):
         raise GridloomError(

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from types import MappingProxyType
 
 import numpy as np
 
-from gridloom.blocks import Diagram
-from gridloom.blocks.access import eased_values_of
+from gridloom.blocks import PHASES, Diagram, Parameter
+from gridloom.blocks.access import checked, eased_values_of
 from gridloom.compiler import Compiled, Dynamics, Model, Point, Samples, compiled
-from gridloom.errors import GridloomError, warn
+from gridloom.compiler.block_queries import restless
+from gridloom.errors import GridloomError, listing, warn
 from gridloom.numerics.jit import check_backend
 from gridloom.simulation.results import OperatingPoint
 from .equilibrium import find_equilibrium
@@ -17,58 +19,79 @@ from .periodic import oscillating, shoot, solve_phasors
 from .stability import stable_neighbour
 
 _NOTHING = 1e-6  # in any unit
+_NONE: Mapping[str, complex] = MappingProxyType({})
 
 
 def steady_state(
-    network: Diagram | Model, *, guess: Mapping[str, complex] | None = None, backend: str = "numba"
+    network: Diagram | Model,
+    *,
+    guess: Mapping[str, complex] | None = None,
+    hold: Mapping[str, complex] | None = None,
+    backend: str = "numba",
 ) -> OperatingPoint:
     """The values at which a `network` rests, without noise. With periodic sources, its periodic state at time zero.
 
     A phasor network with machines gets a power flow first, from which each block initialises itself. `guess`
-    gives first values by name, to choose among several steady states. `backend` is as in `simulate`.
+    gives first values by name, to choose among several steady states. The states in `hold` keep the values given
+    there, and the others come to rest around them. `backend` is as in `simulate`.
     """
     check_backend(backend)
-    if guess is not None and not hasattr(guess, "items"):
-        raise GridloomError(f'guess is {guess!r}. Give values by name, as in {{"bus.v": 400}}.')
-    return OperatingPoint(steady_point(compiled(network), backend, guess))
+    for key, values in (("guess", guess), ("hold", hold)):
+        if values is not None and not hasattr(values, "items"):
+            raise GridloomError(f'{key} is {values!r}. Give values by name, as in {{"bus.v": 400}}.')
+    return OperatingPoint(steady_point(compiled(network), backend, guess, dict(() if hold is None else hold.items())))
 
 
-def steady_point(given: Compiled, backend: str, guess: Mapping[str, complex] | None = None) -> Point:
-    if guess is None and given.steady is not None:
+def steady_point(
+    given: Compiled, backend: str, guess: Mapping[str, complex] | None = None, hold: Mapping[str, complex] = _NONE
+) -> Point:
+    is_usual = guess is None and not hold
+    if is_usual and given.steady is not None:
         return given.steady
     model, slots = initialize(given) if needs_power_flow(given) else (given, given.slots.initial)
     dynamics = model.dynamics()
-    v = dynamics.restart(0.0, with_values(model, slots, {} if guess is None else guess))
-    if not dynamics.n or not _found_periodic(dynamics, v, backend):
-        if guess is None and model.is_initialized:
-            _rest_near_the_power_flow(dynamics, v)
-        elif guess is not None or not _found_from_eased(model, v):
-            find_equilibrium(dynamics, v)
-        if guess is not None or not model.is_initialized:
+    held, values = _held(dynamics, hold), {**dict(() if guess is None else guess.items()), **hold}
+    v = dynamics.restart(0.0, slots := with_values(model, slots, values))
+    v[: dynamics.n][held] = slots[dynamics.columns[: dynamics.n]][held]
+    if not dynamics.n or not _found_periodic(dynamics, v, held, backend):
+        if is_usual and model.is_initialized:
+            _rest_near_the_power_flow(dynamics, v, held)
+        elif guess is not None or model.is_initialized or not _found_from_eased(model, v, hold):
+            find_equilibrium(dynamics, v, held)
+        if (guess is not None or not model.is_initialized) and not held.any():
             _prefer_stable(model, v, is_chosen=guess is not None)
     point = Point(model, Samples.at(dynamics, 0.0, v))
-    if guess is None:
+    if is_usual:
         given.steady = model.steady = point
     return point
 
 
-def _rest_near_the_power_flow(dynamics: Dynamics, v: np.ndarray) -> None:
+def _held(dynamics: Dynamics, hold: Mapping[str, complex]) -> np.ndarray:
+    """Which unknowns keep their values."""
+    model, states = dynamics.model, dynamics.columns[: dynamics.n_states]
+    if others := [name for name in hold if not np.isin(model.slots_of(name), states).all()]:
+        raise GridloomError(f"Only states can be held, not {listing(others)}. The states: {listing(dynamics.states)}.")
+    slots = [*restless(model), *(slot for name in hold for slot in model.slots_of(name))]
+    return np.isin(dynamics.columns[: dynamics.n], np.intersect1d(slots, states))
+
+
+def _rest_near_the_power_flow(dynamics: Dynamics, v: np.ndarray, held: np.ndarray) -> None:
     try:
-        find_equilibrium(dynamics, v, is_near=True)
+        find_equilibrium(dynamics, v, held, is_near=True)
     except GridloomError as error:
         raise GridloomError(f"{error} A machine's controller needs a lib.SetPoint for the start to adjust.") from None
 
 
-def _found_periodic(dynamics: Dynamics, v: np.ndarray, backend: str) -> bool:
+def _found_periodic(dynamics: Dynamics, v: np.ndarray, held: np.ndarray, backend: str) -> bool:
     has_sinusoids = bool(len(oscillating(dynamics)))
     if dynamics.is_linear:
         if has_sinusoids:
-            solve_phasors(dynamics, v)
+            solve_phasors(dynamics, v, held=held)
         return has_sinusoids
     if not has_sinusoids and not dynamics.terms.speeds:
         return False
     try:
-        shoot(dynamics, found := v.copy(), backend)
+        shoot(dynamics, found := v.copy(), held, backend)
     except GridloomError as error:
         if has_sinusoids:
             raise
@@ -93,7 +116,7 @@ def _prefer_stable(model: Compiled, v: np.ndarray, *, is_chosen: bool) -> None:
     warn(f"This steady state is unstable, and there is a stable one. For that, give steady_state guess={{{values}}}.")
 
 
-def _found_from_eased(model: Compiled, v: np.ndarray) -> bool:
+def _found_from_eased(model: Compiled, v: np.ndarray, hold: Mapping[str, complex]) -> bool:
     blocks = model.netlist.blocks
     eased = {
         f"{path}.{key}": value for path, block in blocks.items() for key, value in eased_values_of(block)().items()
@@ -102,8 +125,9 @@ def _found_from_eased(model: Compiled, v: np.ndarray) -> bool:
         return False
     try:
         easy, real = model.changed(eased).dynamics(), model.dynamics()
-        find_equilibrium(easy, first := easy.restart(0.0, model.slots.initial))
-        find_equilibrium(real, found := real.restart(0.0, easy.slots(0.0, first)))
+        first = easy.restart(0.0, with_values(model, model.slots.initial, hold))
+        find_equilibrium(easy, first, _held(easy, hold))
+        find_equilibrium(real, found := real.restart(0.0, easy.slots(0.0, first)), _held(real, hold))
     except GridloomError:
         return False
     v[:] = found
@@ -148,6 +172,9 @@ def with_values(model: Compiled, slots: np.ndarray, values: Mapping[str, complex
     slots = slots.copy()
     for name, value in values.items():
         places = model.slots_of(name)
+        if len(places) == len(PHASES):
+            slots[places] = checked(Parameter(per_phase=True), value, name)
+            continue
         if not isinstance(value, int | float | complex | np.number) or not np.isfinite(value):
             raise GridloomError(f"The value for {name} is {value!r}. Give a finite number.")
         if value.imag and len(places) == 1:

@@ -21,6 +21,7 @@ class Randomness:
 
     seed: int
     _streams: dict[str, np.random.Generator] = field(default_factory=dict)
+    _spare: dict[str, np.ndarray] = field(default_factory=dict)
 
     def fresh(self, name: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])])
@@ -28,7 +29,13 @@ class Randomness:
     def draw(self, name: str, count: int) -> np.ndarray:
         if name not in self._streams:
             self._streams[name] = self.fresh(name)
-        return self._streams[name].standard_normal(count)
+        spare = self._spare.get(name, np.zeros(0))
+        self._spare[name] = spare[count:]
+        return np.append(spare[:count], self._streams[name].standard_normal(max(count - len(spare), 0)))
+
+    def give_back(self, name: str, draws: np.ndarray) -> None:
+        """These were not used, and come next again."""
+        self._spare[name] = np.append(draws, self._spare[name])
 
 
 def multiples(period: float, first: int, last: int) -> np.ndarray:
@@ -64,19 +71,22 @@ class Clocks:
         self.draws_per_second = sum((1 + len(slots)) / period for period, slots in self._noises.items())
         self.stop_rate = max((1 / period for period in self._noises if self._stops(period)), default=0.0)
         slots = [each for slots in self._noises.values() for each in slots] + [each.target for each in dynamics.samples]
-        slots += [slot for each in self._schedules for slot in each[0]]
+        slots += [slot for each in self._schedules for slot in each[0]] + dynamics.watched.recalled
+        self._drawn: list[tuple[str, np.ndarray, np.ndarray]] = []
         self.recorded = np.concatenate([np.arange(dynamics.n), np.unique(dynamics.place[slots])]).astype(INDEX)
 
-    def tracks(self, start: float, end: float) -> list[Track]:
-        """The ticks in [start, end). Each schedule also ticks at the start, in case an event has changed it."""
-        model, place, tracks = self._dynamics.model, self._dynamics.place, []
+    def tracks(self, start: float, end: float, done: float = -math.inf) -> list[Track]:
+        """The ticks in [start, end), less those before `done`. Schedules tick at the start too, as they may be new."""
+        model, place, tracks, self._drawn = self._dynamics.model, self._dynamics.place, [], []
         for period, slots in self._noises.items():
-            times = multiples(period, max(0, math.ceil(start / period)), math.ceil(end / period))
+            times = multiples(period, max(0, math.ceil(max(start, done) / period)), math.ceil(end / period))
             values = np.empty((len(times), len(slots)))
             for column, slot in enumerate(slots):
                 scale = 1.0 if getattr(model.declaration(slot), "per_sample", False) else period**-0.5
                 assert self._random is not None
-                values[:, column] = scale * self._random.draw(model.names([slot])[0], len(times))
+                draws = self._random.draw(name := model.names([slot])[0], len(times))
+                values[:, column] = scale * draws
+                self._drawn.append((name, times, draws))
             tracks.append(Track(times, place[slots], values, self._stops(period)))
         for own, times, values in self._schedules:
             first, last = np.searchsorted(times, [start, end])
@@ -84,6 +94,12 @@ class Clocks:
             stops = bool(self._matters[place[own]].any())
             tracks.append(Track(np.maximum(times[chosen], start), place[own], values[chosen], stops))
         return tracks
+
+    def cut_short(self, done: float) -> None:
+        """The last tracks were used only up to this time."""
+        for name, times, draws in self._drawn:
+            assert self._random is not None
+            self._random.give_back(name, draws[times >= done])
 
     def program(self, t: float, v: np.ndarray, hosts: Hosts) -> Program:
         dynamics = self._dynamics

@@ -12,6 +12,7 @@ from gridloom.compiler import Dynamics, affine
 from gridloom.errors import GridloomError, check_choice, checked_number, warn
 from gridloom.numerics import jit
 from gridloom.numerics.integrators import implicit
+from gridloom.numerics.integrators.alarms import Alarms
 from gridloom.numerics.integrators.dae import INDEX, Rows, update_jacobian
 from gridloom.numerics.integrators.exact import Stepper, march_exactly
 from gridloom.numerics.integrators.sample_instants import HALTED, Agenda, Program
@@ -20,6 +21,7 @@ from gridloom.numerics.integrators.workspace import FAILED, FLOOR, PEAK, allocat
 from gridloom.numerics.linear import lu
 from gridloom.numerics.linear.discretisation import discretise
 from gridloom.simulation.progress import ATTENTION, attended
+from .past import Past
 
 METHODS = ("auto", "exact", "radau", "trapezoidal", "backward-euler")
 MOST_EXACT_STATES = 400  # beyond this, dense matrices lose to the sparse integrator
@@ -31,6 +33,7 @@ _FIRST_STEP, _FIRST_SHORT_STEP = 0.01, 1e-4  # of dt; a step that is too short c
 _TYPICAL_STEP = 1e-3  # s; it weighs the mass matrix in choosing pivots, which later factors may still change
 _FIRST_BUDGET, _MOST_GAIN = 8, 16  # steps before Python may see Ctrl-C again, and how fast that number grows
 _LARGE = 100_000  # entries in the factors; from here on a step outlasts the start of a thread by far
+_ENDS = lu.OK, HALTED, implicit.ALARMED
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,10 @@ class Solver:
             checked_number(self.step, "step", positive=True)
 
     def prefers_exact(self, dynamics: Dynamics) -> bool:
+        if dynamics.watched.kept_rows:
+            if self.method == "exact":
+                raise GridloomError('Exact steps cannot follow a Delay or watch a condition. Use method="radau".')
+            return False
         if self.method == "exact" and not dynamics.is_linear:
             raise GridloomError('This model is not linear, so it has no exact discretisation. Use method="radau".')
         automatic = self.method == "auto" and self.step is None and dynamics.n_states <= MOST_EXACT_STATES
@@ -112,9 +119,20 @@ class ExactEngine:
 
 class ImplicitEngine:
     def __init__(
-        self, dynamics: Dynamics, solver: Solver, v: np.ndarray, dt: float, resolution: float, stop_rate: float
+        self,
+        dynamics: Dynamics,
+        solver: Solver,
+        v: np.ndarray,
+        dt: float,
+        resolution: float,
+        stop_rate: float,
+        alarms: Alarms | None = None,
+        past: Past | None = None,
     ) -> None:
         self._dynamics, self._backend, self._dae = dynamics, solver.backend, dynamics.dae(solver.backend)
+        self._alarms, self._past = alarms or Alarms.none(), past
+        if past is not None:
+            self._dae = self._dae._replace(history=past.history)
         fixed = solver.step or (dt if solver.method in ("trapezoidal", "backward-euler") else 0.0)
         # Order 9 pays at tight tolerances, unless samples cut the steps short anyway.
         stages = 1 if solver.method == "backward-euler" else 3 if fixed or stop_rate or solver.rtol > _TIGHT_RTOL else 5
@@ -138,7 +156,8 @@ class ImplicitEngine:
         recorded: np.ndarray,
         record: np.ndarray,
         report: Callable[[float, int], None],
-    ) -> None:
+    ) -> float | None:
+        """Return the time of an alarm, if one has ended it early."""
         status = self._work.status[0]
         resumes = status["instant"] >= 0 and abs(status["t"] - agenda.times[0]) <= status["resolution"]
         status["t"], status["instant"] = agenda.times[0], 0 if resumes else -1
@@ -148,9 +167,10 @@ class ImplicitEngine:
             return int(agenda.row[: max(status["instant"], 0)].max(initial=-2)) + 1
 
         outcome = implicit.PAUSED
-        while outcome not in (lu.OK, HALTED):
+        while outcome not in _ENDS:
             began = time.perf_counter()
-            arguments = self._dae, self._methods, self._work, agenda, program, stops, v, recorded, record, self._budget
+            model, course = (self._dae, self._methods, self._work), (agenda, program, stops, self._alarms)
+            arguments = *model, *course, v, recorded, record, self._budget
             if self._ordering.fill > _LARGE and self._backend != "numpy" and jit.is_compiled(implicit.march):
                 outcome = attended(partial(self._march, arguments), lambda: report(status["t"], good_rows()))
             else:
@@ -161,13 +181,16 @@ class ImplicitEngine:
                 report(status["t"], rows)
             elif outcome == lu.NO_ROOM:
                 self._make_room(len(v))
+            elif outcome == implicit.FULL and self._past is not None:
+                self._dae = self._dae._replace(history=self._past.grow())
             elif outcome == implicit.STALLED and len(self._dae.steep) and status["rtol"] > _STEEP_RTOL:
                 status["rtol"] /= 100  # an exponential may bend many times within one tolerance
-            elif outcome not in (lu.OK, HALTED):
+            elif outcome not in _ENDS:
                 raise self._failure(outcome, v, rows)
         if status["chattered"]:
             status["chattered"] = 0
             warn("A switch chatters, so part of the run is only as accurate as dt allows. Smooth that discontinuity.")
+        return float(status["t"]) if outcome == implicit.ALARMED else None
 
     @property
     def steps(self) -> int:

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 import sympy
 from sympy.functions.elementary.piecewise import ExprCondPair
 
+from gridloom.blocks import looked_up, lookup
 from gridloom.errors import GridloomError, suggest
 from gridloom.io.text.decoding import quoted
 from .schema import deeper, expect, expect_number, refusing, shown
@@ -13,6 +15,7 @@ _OPERATIONS = {
     name: getattr(sympy, name)
     for names in (
         "Add Mul Pow Mod Abs sign floor ceiling Min Max Heaviside re im arg conjugate exp log erf erfc sinc",
+        "LambertW",
         "sin cos tan cot sec csc asin acos atan acot atan2 sinh cosh tanh coth asinh acosh atanh",
         "Piecewise And Or Not Xor ITE Eq Ne Lt Le Gt Ge",
     )
@@ -33,6 +36,10 @@ def to_tree(expression: Any, depth: int) -> Any:
     if kind is sympy.Symbol:
         assumed = expression._assumptions_orig
         return ["Symbol", expression.name, *([dict(sorted(assumed.items()))] if assumed else [])]
+    if kind is looked_up:
+        values, points = expression.args[0].array, [each.array.tolist() for each in expression.args[2::2]]
+        places = [to_tree(each, deeper(depth)) for each in expression.args[1::2]]
+        return ["Lookup", places, points, np.reshape(values, list(map(len, points))).tolist()]
     if kind in _NAMES:
         _check_exponent(kind, expression.args)
         return [_NAMES[kind], *(to_tree(each, deeper(depth)) for each in expression.args)]
@@ -55,6 +62,9 @@ def from_tree(tree: Any, depth: int) -> Any:
             operands = [from_tree(each, deeper(depth)) for each in parts]
             _check_exponent(_OPERATIONS[name], operands)
             return ExprCondPair(*operands) if name == "Case" else _OPERATIONS[name](*operands, evaluate=False)
+        if name == "Lookup":
+            places, points, values = parts
+            return lookup([from_tree(each, deeper(depth)) for each in places], points, values)
         return _leaf(name, parts)
 
 

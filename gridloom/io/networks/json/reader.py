@@ -120,7 +120,7 @@ class _Reader(Decoder):
         expect_keys(entry, f"a {name}", ["type", *required], [field.name for field in fields])
         given = converted({key: each for key, each in entry.items() if key != "type"}, self.value, depth)
         expect(given[required[0]], str, f'"{required[0]}"')
-        if not isinstance(given.get("value", 0), int | float | complex):
+        if not isinstance(given.get("value", 0), int | float | complex | list | tuple):
             raise GridloomError(f'"value" must be a number, but is {shown(entry["value"])}.')
         return EVENTS[name](**given)
 

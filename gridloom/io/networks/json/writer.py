@@ -8,13 +8,14 @@ from gridloom.blocks.access import arguments_of, declared, exposed_by, values_of
 from gridloom.compiler import Model, compiled
 from gridloom.errors import GridloomError
 from gridloom.library.estimation.observers import Observer, given_model
-from gridloom.simulation import Event, Fault, OperatingPoint, Set, Trip
+from gridloom.simulation import Event, Fault, OperatingPoint, Set, Trip, When
 from .points import point_values
 from .registry import USER, type_name
 from .schema import FORMAT, VERSION, check_count, converted, deeper, expect_number, inside, refusing
 from .values import Encoder
 
-EVENTS: dict[str, Any] = {"Set": Set, "Trip": Trip, "Fault": Fault}
+EVENTS: dict[str, Any] = {"Set": Set, "Trip": Trip, "Fault": Fault, "When": When}
+_PLAIN: dict[str, Any] = {"phases": "abc", "ground": True, "stop": False, "once": False}  # not worth writing
 
 
 def to_document(diagram: Diagram) -> dict[str, Any]:
@@ -75,7 +76,7 @@ class _Writer(Encoder):
                 f'another block has a different class that is also named "{kind.__name__}". Rename one.'
             )
         arguments, options = arguments_of(block)
-        values = {key: x if x.imag or isinstance(x, bool) else x.real for key, x in values_of(block).items()}
+        values = {key: x.real if isinstance(x, complex) and not x.imag else x for key, x in values_of(block).items()}
         passed = constructor_values(kind, values)
         options = {key: each for key, each in options.items() if key not in passed}
         if not name.startswith(USER):  # say each number once
@@ -109,8 +110,10 @@ class _Writer(Encoder):
 
     def _event(self, event: Any, depth: int) -> dict[str, Any]:
         if type(event) not in EVENTS.values():
-            raise GridloomError(f"a file cannot hold the event {event!r}. Give a gl.Set, a gl.Trip or a gl.Fault.")
-        fields = {key: each for key, each in vars(event).items() if each is not None}
+            raise GridloomError(f"a file cannot hold the event {event!r}. Give a gl.Set, Trip, Fault or When.")
+        fields = {
+            key: each for key, each in vars(event).items() if each is not None and (key, each) not in _PLAIN.items()
+        }
         return {"type": type(event).__name__} | converted(fields, self.value, depth)
 
     def _other(self, value: Any, depth: int) -> Any:
