@@ -4,11 +4,11 @@ import subprocess
 import sys
 import warnings
 
-from benchmarks import estimation, grids, incomplete, parts, reading, simulation, starting
+from benchmarks import estimation, grids, incomplete, parts, reading, simulation, starting, switching
 
 BENCHMARKS = {
     each.__name__: each
-    for module in (simulation, grids, estimation, incomplete, parts, reading, starting)
+    for module in (simulation, switching, grids, estimation, incomplete, parts, reading, starting)
     for each in module.BENCHMARKS
 }
 

@@ -29,7 +29,8 @@ Events = Annotated[
     typer.Option(
         "--event",
         metavar="EVENT",
-        help='Such as "set load1.R=4 at=0.5", "trip line_7_8_1 at=2" or "fault bus_8 at=1 clear=1.1 x=0.05".',
+        help='Such as "set load1.R=4 at=0.5", "trip line_7_8_1 at=2", "fault bus_8 at=1 clear=1.1 x=0.05" or '
+        '"trip load_5_1 held=0.2 when gen_1_1.omega < 0.99".',
     ),
 ]
 Seed = Annotated[int | None, typer.Option(help="Makes the random numbers repeatable.")]

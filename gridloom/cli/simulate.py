@@ -51,3 +51,5 @@ def simulate(
         run.plot(*variable or (), path=plot)
     summary = None if out else table.agg(["min", "max"]).T.assign(last=table.iloc[-1]).rename_axis("variable")
     put(table, out, f"{diagram.name}, 0 to {run.time[-1]:g} s", summary)
+    for time, condition, action in run.fired.itertuples(index=False):
+        typer.echo(f"At {time:.6g} s, on {condition}: {action}", err=True)

@@ -71,6 +71,11 @@ class Variables:
         """Whether each junction is one waveform or one phasor, and all are of the same kind."""
         return self.frame.kind != "abc" and len(self._layout.nodes) == self.nodes.size
 
+    def require_balanced(self, what: str) -> None:
+        if not self.is_balanced:
+            has = "is in the abc frame" if self.frame.kind == "abc" else "has a DC circuit beside its AC one"
+            raise GridloomError(f'{what} needs a time, dq or phasor network of one kind, and "{self.name}" {has}.')
+
     def frame_of(self, path: str) -> Frame:
         return self._layout.frames[self._layout.index_of[path]]
 

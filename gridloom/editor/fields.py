@@ -48,7 +48,13 @@ def _value(catalogue: Catalogue, entry: Entry, field: dict[str, Any], text: str)
     kind, name = catalogue.kind(entry), field["name"]
     declaration = declared(kind).get(name) if kind.__init__ is Block.__init__ else None
     declaration = declaration or declared(_built(catalogue, entry | {"values": {}}))[name]
-    return Encoder().value(checked(declaration, parse_number(text, field["unit"]), f"{entry['name']}.{name}"), 0)
+    phases = text.strip(" ()[]").split(",")
+    value = (
+        [parse_number(each, field["unit"]) for each in phases]
+        if len(phases) == 3
+        else parse_number(text, field["unit"])
+    )
+    return Encoder().value(checked(declaration, value, f"{entry['name']}.{name}"), 0)
 
 
 def _built(catalogue: Catalogue, entry: Entry) -> Block:

@@ -92,6 +92,8 @@ class Source:
             return call(f"sympy.{name}", map(repr, parts))
         if name.lstrip("-") in _SYMPY_CONSTANTS:
             return "-sympy.oo" if name == "-oo" else f"sympy.{name}"
+        if name == "Lookup":
+            return call("gl.lookup", [f"[{', '.join(map(self._expression, parts[0]))}]", *map(repr, parts[1:])])
         operands = [self._expression(each) for each in parts]
         if name in ("Add", "Mul"):
             return f"({(' + ' if name == 'Add' else ' * ').join(operands)})"

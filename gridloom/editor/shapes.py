@@ -5,8 +5,20 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from gridloom.blocks import Block, Declaration, Input, Output, Parameter, Subsystem, Terminal, Variable
-from gridloom.blocks.access import declared, role_of
+from gridloom.blocks import (
+    AXES,
+    KINDS,
+    Block,
+    Declaration,
+    Frame,
+    Input,
+    Output,
+    Parameter,
+    Subsystem,
+    Terminal,
+    Variable,
+)
+from gridloom.blocks.access import declared, parts_of, role_of
 from gridloom.errors import GridloomError
 from gridloom.io.networks.json.registry import USER
 from gridloom.io.networks.json.values import Encoder
@@ -86,16 +98,26 @@ def describe(catalogue: Catalogue, entry: Entry) -> dict[str, Any]:
     shape: dict[str, Any] = {
         "role": role_of(kind),
         "doc": inspect.cleandoc(kind.__doc__ or ""),
-        "frames": kind.frames,
+        "frames": _offered_in(kind),
         "members": [member for each in members.values() if (member := _member(each))],
         "fields": options + sorted(values, key=lambda field: field["input"] and field["default"] is not None),
     }
+    if "dq" in kind.frames and not Frame("abc").is_among(kind.frames):
+        for member in shape["members"]:
+            member["abc"] = AXES if member["ac"] else member["abc"]
     if isinstance(block, Subsystem):
         shape["contents"] = contents_of(block)
         for field in options:
             field |= _borrowed(block, field["name"])
-        shape["frames"] = [each for each in kind.frames if all(each in part.frames for part in block.blocks.values())]
+        shape["frames"] = [each for each in KINDS if all(each in _offered_in(type(it)) for it in block.blocks.values())]
     return shape
+
+
+def _offered_in(kind: type[Block]) -> list[str]:
+    """The frames of the diagrams that can hold it: abc ones have dq controllers, and dq ones DC circuits."""
+    frames, is_electrical = set(kind.frames), any(isinstance(each, Terminal) for each in declared(kind).values())
+    frames |= {"abc", "dq"} if "time" in frames else {"abc"} if "dq" in frames and not is_electrical else set()
+    return [each for each in KINDS if each in frames]
 
 
 def _borrowed(subsystem: Subsystem, name: str) -> dict[str, str]:
@@ -165,11 +187,13 @@ def _member(declaration: Declaration) -> dict[str, Any] | None:
     kind = next((name for each, name in _KINDS if isinstance(declaration, each)), None)
     if kind is None or getattr(declaration, "internal", False):
         return None
-    return _about(declaration) | {"kind": kind, "ac": getattr(declaration, "ac", False)}
+    in_abc = parts_of(declaration, Frame("abc"))
+    return _about(declaration) | {"kind": kind, "ac": getattr(declaration, "ac", False), "abc": in_abc}
 
 
 def _about(declaration: Declaration) -> dict[str, Any]:
-    return {key: getattr(declaration, key) for key in ("name", "unit", "doc", "frames")}
+    frames = [kind for kind in KINDS if Frame(kind, 1.0).is_among(declaration.frames)]
+    return {key: getattr(declaration, key) for key in ("name", "unit", "doc")} | {"frames": frames}
 
 
 def _stand_in(catalogue: Catalogue, entry: Entry) -> Block | None:

@@ -1,6 +1,6 @@
 """Operating points, linear models, events and runs."""
 
-from .events import Event, Fault, Set, Trip, When, only_timed, timeline
+from .events import Event, Fault, Set, Trip, When, names_in, only_timed, timeline
 from .linear.linearize import linearize
 from .linear.modes import Modes, eigenvalues_at, state_matrix
 from .results import ON_A_TICK, SAME_TIME, OperatingPoint, Run, Signals, fresh_readings, slots_of_run

@@ -133,6 +133,19 @@ class When(Event):
             raise GridloomError(f"{where} does nothing. Give trip=..., set={{...}}, reset={{...}} or stop=True.")
 
 
+def names_in(event: Event) -> list[str]:
+    """The blocks and variables that it acts on or reads."""
+    if not isinstance(event, When):
+        return [str(next(iter(vars(event).values())))]
+    targets = as_names([*as_list(event.trip or ()), *(event.set or ()), *(event.reset or ())])
+    return [*Formula(event.condition, is_condition=True).names, *targets, *_read_by_formulas(event)]
+
+
+def _read_by_formulas(event: When) -> list[str]:
+    values = (each for given in (event.set, event.reset) for each in (given or {}).values())
+    return [name for each in values if isinstance(each, str) for name in Formula(each, is_condition=False).names]
+
+
 def _check_against(model: Compiled, event: When) -> None:
     """Refuse now what would otherwise fail when it fires."""
     Alarm("alarm", condition=Formula(event.condition, is_condition=True), model=model)
@@ -146,10 +159,7 @@ def _check_against(model: Compiled, event: When) -> None:
             raise GridloomError(f"Only states can be reset, not {name}. The states: {listing(model.states)}.")
         if not isinstance(value, str):
             checked(Input(ac=len(slots) > 1), value, str(name))
-    formulas = (
-        each for values in (event.set, event.reset) for each in (values or {}).values() if isinstance(each, str)
-    )
-    for name in (name for each in formulas for name in Formula(each, is_condition=False).names):
+    for name in _read_by_formulas(event):
         if name not in model.parameters:
             scalars_of(model, name)
 

@@ -25,7 +25,7 @@ from gridloom import library as lib
         (lambda: lib.Table("t", times=[0, 0], values=[1, 2]), "rising"),
         (lambda: lib.StateSpace("s", A=[[1, 2]], B=[1], C=[1]), "A is 1×2"),
         (lambda: lib.TransferFunction("t", numerator=[1, 0], denominator=[1]), "not proper"),
-        (lambda: lib.Load(R=3), r"Load lacks name\. Call it as Load\(name, R=\.\.\., L=\.\.\.\)"),
+        (lambda: lib.Load(R=3), r"Load lacks name\. Call it as Load\(name, R=\.\.\., L=\.\.\., delta"),
         (lambda: lib.Load(name="l", R=3), "takes its name without the keyword"),
         (lambda: lib.Load("l", 3), r'Load "l" got 3 without a keyword\. Call it as Load\(name, R='),
         (lambda: lib.Lag("l", 3), r"Lag\(name, y_min=\.\.\., y_max=.*T=\.\.\.\)"),

@@ -10,7 +10,7 @@ from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, Names, as_list, compiled
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.estimation.mismatch.thresholds import surprise
-from gridloom.simulation import Event, timeline
+from gridloom.simulation import Event, only_timed, timeline
 from .experiment import Experiment
 from .fit import Fit
 from .parameters import Fitted, candidates, chosen
@@ -74,7 +74,7 @@ def _events(model: Compiled, events: Any, count: int) -> list[list[Event]]:
         raise GridloomError(f"There are {len(each)} lists of events for {count} recordings. Give one for each.")
     for own in each:
         timeline(model, own, 0.0)  # refuses what is no event of this model
-    return list(map(list, each))
+    return list(map(only_timed, each))
 
 
 class _Search:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
-from gridloom.blocks import Block, Diagram, Subsystem
+from gridloom.blocks import Block, Diagram, Subsystem, part_of
 from gridloom.blocks.access import arguments_of, declaration_of, declared, note_arguments, role_of, values_of
 from gridloom.compiler import Compiled, as_list, fitting
 from gridloom.compiler.block_queries import plain_types
@@ -114,8 +114,8 @@ def _fitted(model: Compiled, diagram: Diagram, name: str, known: list[str]) -> F
     path, key = model.settable(name)
     declaration = declaration_of(model.netlist.blocks[path], key)
     value = model.values(path)[declaration.name]
-    value = (value.imag if key.endswith("_q") else value.real) if key != declaration.name else value
-    if isinstance(value, bool | complex) or not math.isfinite(value):
+    value = part_of(value, key[-2:]) if key != declaration.name else value
+    if isinstance(value, bool | complex | tuple) or not math.isfinite(value):
         raise GridloomError(f"{name} is {value}, and only a finite real number can be fitted. Leave it out.")
     lows = [getattr(declaration, each, None) for each in ("above", "at_least")]
     low, high = next((each for each in lows if each is not None), -math.inf), getattr(declaration, "at_most", None)

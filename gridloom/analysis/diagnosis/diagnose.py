@@ -40,6 +40,7 @@ def diagnose(network: Diagram | Model, data: Any, *, measured: Names | None = No
     or by bus number as TSAT and PSS/E do. `measured` chooses among them. The noise is taken from the data.
     """
     model = compiled(network)
+    model.require_balanced("A diagnosis")
     table, matches = read(model, data, measured)
     table = only(table, [name for name in table.channels if not model.slots.scheduled[model.slot(name)]])
     _check(model, table)

@@ -8,7 +8,7 @@ from gridloom.blocks.access import role_of, values_of, wires_of
 from gridloom.compiler import Point
 from gridloom.library.circuit.equivalent import Equivalent
 from gridloom.numerics import TINY
-from gridloom.simulation import Event
+from gridloom.simulation import Event, names_in
 from .boundary import Boundary
 from .rest_values import RestValues
 
@@ -29,7 +29,7 @@ class Assembly:
             self.name += "_"
         reference = self.name if "omega" in boundary.outputs else network.frame.reference
         self._area = excerpt(network, boundary.kept - boundary.whole, reference)
-        self._area.events = [event for event in network.events if subject(event) in boundary.area]
+        self._area.events = [event for event in network.events if subjects(event) <= boundary.area]
         self._units = excerpt(network, boundary.whole, None)
         self._wires = [list(map(str, wire)) for wire in wires_of(self._units, "signal")]
         for name, junction in boundary.ties.items():
@@ -78,8 +78,8 @@ class Assembly:
         return network
 
 
-def subject(event: Event) -> str:
-    return str(next(iter(vars(event).values()))).partition(".")[0]
+def subjects(event: Event) -> set[str]:
+    return {name.partition(".")[0] for name in names_in(event)}
 
 
 def _keep_power_flow(area: Diagram, point: Point) -> None:

@@ -12,7 +12,7 @@ from gridloom.errors import GridloomError, check_whole, checked_number, listing,
 from gridloom.numerics import LEAST_SIZE
 from gridloom.numerics.threads import one_thread
 from gridloom.simulation import eigenvalues_at, usual_start
-from .assembly import subject
+from .assembly import subjects
 from .boundary import Boundary
 from .problem import Problem
 from .search import Result, Search
@@ -67,6 +67,7 @@ def reduce(
 
 
 def _check(model: Compiled) -> None:
+    model.require_balanced("An equivalent")
     if model.is_part:
         raise GridloomError(
             f'"{model.name}" is a part, with no terminals. Reduce the whole network, or residualize it.'
@@ -118,7 +119,7 @@ def _unstable(search: Search, order: int | None, modes: np.ndarray) -> Result:
 def _tell_what_is_lost(network: Diagram, problem: Problem, point: Point) -> None:
     boundary, rest = problem.boundary, problem.rest
     acting = boundary.rest | boundary.kept
-    if lost := [subject(event) for event in network.events if subject(event) not in boundary.area]:
+    if lost := [name for event in network.events for name in sorted(subjects(event) - boundary.area)]:
         warn(f"The events at {listing(dict.fromkeys(lost))} are left out with those blocks. Keep them to have them.")
     noisy = (rest.owner(slot) for slot in heard_noises(rest) if not rest.declaration(slot).per_sample)  # type: ignore[attr-defined]
     if varying := [*(path for path, _ in scheduled_blocks(rest)), *noisy]:

@@ -12,6 +12,7 @@ export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "
 
 /** A value of the file format, as it is typed into a field. */
 export function valueText(value) {
+  if (value?.$tuple) return value.$tuple.map(valueText).join(", ");
   if (value?.$complex) return `${value.$complex[0]}${value.$complex[1] < 0 ? "" : "+"}${value.$complex[1]}j`;
   if (typeof value === "number" && value && Math.abs(value) < 1e-3) return value.toExponential();
   return value == null ? "" : String(value.$float ?? value);

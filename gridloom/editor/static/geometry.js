@@ -75,7 +75,7 @@ function addIdlePins(node) {
   for (const member of members) {
     const shown =
       member.kind === "terminal" || (member.kind !== "variable" && (showsAll || (!node.terminals && isOpen(member))));
-    const isPinned = node.pins.some((pin) => ["", "_d", "_q"].some((part) => pin.member.name === member.name + part));
+    const isPinned = node.pins.some((pin) => [pin.member.name, pin.member.whole].includes(member.name));
     if (shown && !isPinned) addPin(node, member);
   }
   const order = (pin) =>

@@ -10,6 +10,7 @@ import { state } from "./store.js";
 
 const FRAMES = [
   ["time", "time: DC or AC"],
+  ["abc", "abc: three phases"],
   ["dq", "dq: rotating"],
   ["phasor", "phasor: per unit"],
 ];
@@ -82,7 +83,7 @@ function eventRow(event, index) {
   return html(
     "div.event",
     {},
-    button([html("b", {}, `${event.at} s`), html("span", {}, eventText(event))], () => editEvent(index), {
+    button([html("b", {}, event.type === "When" ? "when" : `${event.at} s`), html("span", {}, eventText(event))], () => editEvent(index), {
       title: "Edit this event",
     }),
     button("×", drop, { title: "Remove this event", "aria-label": "Remove this event" }),

@@ -48,17 +48,31 @@ export function membersOf(entry) {
   });
 }
 
-/** One member by name. It may be the d or q part of one, or a variable inside a subsystem. */
+/** One member by name. It may be a part of one, or a variable inside a subsystem. */
 export function memberOf(entry, name, members = membersOf(entry)) {
   const exact = members.find((each) => each.name === name);
-  const whole = /_[dq]$/.test(name) && members.find((each) => each.ac && each.name === name.slice(0, -2));
-  return exact ?? (whole ? { ...whole, name, ac: false } : { name, kind: "variable", unit: "", doc: "", ac: false });
+  const whole = members.find((each) => (each.ac || each.abc?.length > 1) && each.name === wholeName(name));
+  return exact ?? (whole ? partOf(whole, name) : { name, kind: "variable", unit: "", doc: "", ac: false });
 }
 
+export const wholeName = (name) => name.replace(/_[dqabc]$/, "");
+const partOf = (whole, name) => ({ ...whole, name, ac: false, abc: [""], whole: whole.name });
 export const hasParts = (member) => member.ac && state.document.frame.kind !== "time";
 
-/** The members, each AC one followed by its d and q parts. */
+/** The endings of a signal's parts: d and q, three phases, or none. */
+export function partsOf(member) {
+  if (state.document.frame.kind !== "abc") return hasParts(member) ? ["_d", "_q"] : [];
+  return member.kind !== "terminal" && member.abc?.length > 1 ? member.abc : [];
+}
+
+/** The members, each followed by its parts. */
 export const withParts = (members) =>
-  members.flatMap((each) =>
-    hasParts(each) ? [each, ...["_d", "_q"].map((part) => ({ ...each, name: each.name + part, ac: false }))] : [each],
+  members.flatMap((each) => [each, ...partsOf(each).map((part) => partOf(each, each.name + part))]);
+
+/** Whether a single conductor is in use, which makes some AC signals scalars. Only the compiler knows which. */
+export const hasDcCircuit = (sheet = state.document) =>
+  sheet.blocks.some((entry) =>
+    entry.contents
+      ? hasDcCircuit(entry.contents)
+      : shapeOf(entry).members.some((each) => each.kind === "terminal" && each.abc.length === 1),
   );

@@ -1,6 +1,6 @@
 // Changes to a sheet of the document: a diagram, or the contents of a subsystem.
 
-import { memberOf, split, typeLabel } from "./shapes.js";
+import { memberOf, split, typeLabel, wholeName } from "./shapes.js";
 
 const STEMS = { DroopInverter: "dg", GridFormingInverter: "inv", GridFollowingInverter: "inv", LCLFilter: "lcl" };
 
@@ -74,7 +74,27 @@ export function redirect(document, path, from, to) {
   if (document.frame.reference) document.frame.reference = moved(document.frame.reference, 0);
   for (const event of document.events) {
     for (const key of ["name", "block", "place"]) if (key in event) event[key] = moved(event[key], 0);
+    if (event.type === "When") Object.assign(event, renamedIn(event, (name) => moved(name, 0)));
   }
+}
+
+/** The fields of an event on a condition, with other names for the blocks in them. */
+function renamedIn({ condition, trip, set, reset }, rename) {
+  const quoted = (path) => path.replace(/[^.]+/g, (word) => (/^[\p{L}_][\p{L}\d_]*$/u.test(word) ? word : `\`${word}\``));
+  const inText = (text) =>
+    text.replace(/(?<![\w.])(`[^`]*`|[\p{L}_][\p{L}\d_]*)(\.(`[^`]*`|[\p{L}_][\p{L}\d_]*))+/gu, (path) =>
+      quoted(rename(path.replaceAll("`", ""))),
+    );
+  const inValues = (values) =>
+    Object.fromEntries(
+      Object.entries(values).map(([name, value]) => [rename(name), typeof value === "string" ? inText(value) : value]),
+    );
+  return {
+    condition: inText(condition),
+    ...(trip && { trip: [trip.$tuple ?? trip].flat().map(rename) }),
+    ...(set && { set: inValues(set) }),
+    ...(reset && { reset: inValues(reset) }),
+  };
 }
 
 /** Put blocks into a new subsystem, which exposes a port for each wire that crosses its border. */
@@ -115,7 +135,7 @@ export function dropLostWires(sheet, old, fresh) {
 
 /** Drop the wires and exposed ports that use these `ports` of the subsystem `name`. */
 export function unplug(sheet, name, ports) {
-  const stays = (end) => !ports.some((port) => ["", "_d", "_q"].some((part) => end === `${name}.${port}${part}`));
+  const stays = (end) => !ports.some((port) => [end, wholeName(end)].includes(`${name}.${port}`));
   sheet.wires = sheet.wires.filter((wire) => wire.every(stays));
   sheet.ports &&= sheet.ports.map(([port, ...ends]) => [port, ...ends.filter(stays)]).filter((port) => port.length > 1);
 }

@@ -6,7 +6,7 @@ import { unitOf } from "./format.js";
 import { currentSheet, edit } from "./history.js";
 import { menu } from "./menu.js";
 import { toast } from "./notices.js";
-import { hasParts, memberOf, split, withParts } from "./shapes.js";
+import { hasDcCircuit, hasParts, memberOf, partsOf, split, wholeName, withParts } from "./shapes.js";
 import { wireKey } from "./sheet.js";
 import { toWorld } from "./viewport.js";
 
@@ -29,11 +29,12 @@ function misfit(source, target, wires) {
   if (source.kind === "input" || target.kind !== "input") return "A signal runs from an output to an input.";
   if (source.unit && target.unit && source.unit !== target.unit)
     return `${source.end} is in ${source.unit} and ${target.end} in ${target.unit}. Put a Gain between them.`;
-  if (hasParts(source) && !hasParts(target))
-    return `${source.end} has a d and a q part, and ${target.end} takes one number.`;
-  const overlapping = hasParts(target)
-    ? ["", "_d", "_q"].map((part) => target.end + part)
-    : [target.end, target.end.replace(/_[dq]$/, "")];
+  if (hasParts(source) && !partsOf(target).length && !hasDcCircuit()) {
+    const parts = partsOf(source).length === 3 ? "three phases" : "a d and a q part";
+    return `${source.end} has ${parts}, and ${target.end} takes one number.`;
+  }
+  const whole = target.whole ? wholeName(target.end) : target.end;
+  const overlapping = [whole, target.end, ...partsOf(target).map((part) => target.end + part)];
   const driver = overlapping.map((end) => wires.drivers.get(end)).find(Boolean);
   return driver ? `${target.end} is already driven by ${driver}. Use a Sum, or delete that wire.` : null;
 }

@@ -11,6 +11,8 @@ import sympy
 from scipy import sparse
 
 from gridloom.compiler import Compiled, Dynamics, Printer, rows_of, slope_of, term_expressions
+from gridloom.compiler.block_queries import with_role
+from gridloom.errors import GridloomError, listing, warn
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.estimation.problem.observability import require_observable
 from gridloom.estimation.problem.options import Options
@@ -19,6 +21,13 @@ from gridloom.estimation.problem.start import start_slots
 
 
 def module_text(model: Compiled, outputs: list[str], dt: float | None, options: Mapping[str, Any]) -> str:
+    if relays := with_role(model, "relay"):
+        raise GridloomError(
+            f"A Python module cannot hold {listing(relays)}: a Relay's memory is no state that a solver integrates. "
+            "Export the model without it."
+        )
+    if delays := with_role(model, "delay"):
+        warn(f"The module has {listing(delays)} in Padé's form, and not as an exact delay.")
     inputs = model.names(np.flatnonzero(model.slots.given & ~model.slots.noise))
     outputs = [name for name in outputs if not model.is_given(name)]
     dynamics = model.dynamics(wanted=[model.slot(name) for name in outputs])

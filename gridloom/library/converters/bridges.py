@@ -89,7 +89,9 @@ class ThreePhaseBridge(Bridge):
     def equations(self) -> Iterator[Eq]:
         frame = self.frame
         if frame.is_complex:
-            half = self.m / (2 * sympy.sqrt(sympy.Max(frame.peak**2 * (self.m_d**2 + self.m_q**2), 1)))
+            half = self.m / (
+                2 * sympy.sqrt(sympy.Max(frame.peak**2 * (sympy.re(self.m) ** 2 + sympy.im(self.m) ** 2), 1))
+            )
             source, drawn = half * self.dc.v, sympy.re(frame.power(half, self.i))
         else:
             source, share = (self._gated((1 + self.m) / 2, x) - x / 2 for x in (self.dc.v, self.i))

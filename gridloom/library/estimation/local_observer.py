@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from gridloom.blocks import Block, Diagram, Input, Noise, Port, excerpt
+from gridloom.blocks import Block, Diagram, Input, Noise, Port, excerpt, split_part
 from gridloom.blocks.access import block_in, declared, junctions_of, ports_of, role_of, values_of, wires_of
 from gridloom.compiler import Compiled, compiled
 from gridloom.errors import GridloomError, check_choice, listing
@@ -39,8 +39,8 @@ def local_observer(
     Where the blocks meet the rest of the network, the local model has a virtual disturbance: the current that the rest
     draws or, with `coupling="voltage"`, the voltage that it imposes. The shaping filter `disturbance` says how that
     behaves, and its output `y` is the estimate. With several cuts its copies are numbered from 1, and in a dq or phasor
-    frame they end in `_d` and `_q`. Signals that enter the blocks become the observer's inputs. The `options` are
-    those of `Observer`.
+    frame they end in `_d` and `_q`, and in abc in `_a`, `_b` and `_c`. Signals that enter the blocks become the
+    observer's inputs. The `options` are those of `Observer`.
 
     A nonlinear model is linearised at the network's steady state, and the disturbance is then the departure from it.
     If there is none, as with a battery that discharges, it is linearised where the network starts.
@@ -162,7 +162,7 @@ def _recentre(
             local.connect(source, total.u)
             local.connect(total.y, target)
     for name in compiled(local).inputs:
-        whole = name[:-2] if name.endswith(("_d", "_q")) and name[:-2] in point else name
+        whole = whole if (whole := split_part(name)[0]) in point else name
         if whole in point or whole == "frame.omega":
             local[whole] = point[whole if whole in point else f"{network.frame.reference}.omega"]
 

@@ -7,7 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.blocks import Declaration, Diagram, HostedBlock, Input, Matrices, Output, Parameter, Period, Variable
+from gridloom.blocks import (
+    PHASES,
+    Declaration,
+    Diagram,
+    HostedBlock,
+    Input,
+    Matrices,
+    Output,
+    Parameter,
+    Period,
+    Variable,
+)
 from gridloom.blocks.access import declared
 from gridloom.compiler import Compiled, Model, compiled
 from gridloom.errors import GridloomError
@@ -37,7 +48,7 @@ class Observer(HostedBlock):
     With `parts` too it is a distributed estimator, by default with the method "auto".
     """
 
-    _role = "observer"
+    _role, _keeps_frame = "observer", True
     period = Period(0.0)
 
     def __init__(
@@ -111,7 +122,7 @@ class Observer(HostedBlock):
         ports = [f"measured.{each}" if each in self._results else each for each in self._channels]
         nominal = dict(zip(problem.inputs, problem.v[problem.input_places].tolist(), strict=True))
         self._declare_ports(ports, lambda name, ac: Input(_default(nominal, name, ac), ac=ac))
-        self._declare_ports(self._results, lambda name, ac: Output(unit=model.unit(f"{name}_d" if ac else name), ac=ac))
+        self._declare_ports(self._results, lambda name, ac: Output(unit=model.unit(name), ac=ac))
         if not self.period:
             self._signals = tuple(problem.states), tuple(ports), tuple(self._results[problem.n_states :])
             return
@@ -125,11 +136,10 @@ class Observer(HostedBlock):
 
     def _declare_ports(self, names: list[str], make: Callable[[str, bool], Declaration]) -> None:
         for name in names:
-            whole = name[:-2]
-            pair = {f"{whole}_d", f"{whole}_q"}
-            is_pair = self._model.frame.is_complex and name in pair and pair <= set(names)
-            if not is_pair or name.endswith("_d"):
-                self.declare(whole if is_pair else name, make(whole if is_pair else name, is_pair))
+            parts = self._model.frame.parts(whole := name[:-2], True)
+            is_part = name in parts and set(parts) <= set(names)
+            if not is_part or name == parts[0]:
+                self.declare(whole if is_part else name, make(whole if is_part else name, is_part))
 
     @property
     def _slots(self) -> list[int]:
@@ -215,7 +225,9 @@ given_model: Callable[[Observer], Compiled] = attrgetter("_given")
 channels_of: Callable[[Observer], list[str]] = attrgetter("_channels")
 
 
-def _default(nominal: Mapping[str, float], name: str, ac: bool) -> complex | None:
+def _default(nominal: Mapping[str, float], name: str, ac: bool) -> Any:
     if not ac:
         return nominal.get(name)
+    if f"{name}_a" in nominal:
+        return tuple(nominal[name + part] for part in PHASES)
     return complex(nominal[f"{name}_d"], nominal[f"{name}_q"]) if f"{name}_d" in nominal else None

@@ -5,6 +5,7 @@ import math
 from gridloom.blocks import Block, Input, Parameter, Subsystem
 from gridloom.blocks.access import declared, role_of, values_of
 from gridloom.library.circuit.equivalent import Equivalent
+from gridloom.library.signals.logic import Compare
 
 MOST_VALUES = 6
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
@@ -12,8 +13,10 @@ _PREFIXED_UNITS = {"V", "A", "W", "var", "VA", "Ω", "H", "F", "S", "s", "Hz", "
 _UNITS_KEPT_IN_PER_UNIT = {"s", "1/s", "1/s²", "Hz", "rad"}
 
 
-def quantity(value: complex, unit: str, per_unit: bool = False) -> str:
+def quantity(value: complex | tuple, unit: str, per_unit: bool = False) -> str:
     """A value to four digits, with its unit and SI prefix, as in "10 µH"."""
+    if isinstance(value, tuple):
+        return ", ".join(quantity(each, unit, per_unit) for each in value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     if per_unit and unit not in _UNITS_KEPT_IN_PER_UNIT:
@@ -51,6 +54,7 @@ def details(block: Block, driven: set[str], per_unit: bool) -> list[str]:
         and values_of(block).get(name, declaration.default) != declaration.default
     ]
     values += [name for name, value in vars(block).items() if value is True and not name.startswith("_")]
+    values += [f"u1 {block.relation} u2"] if isinstance(block, Compare) else []
     if len(values) > MOST_VALUES:
         values[MOST_VALUES - 1 :] = ["…"]
     if len(values) > 3 and max(map(len, values)) <= 14:

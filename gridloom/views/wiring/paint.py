@@ -95,7 +95,7 @@ class _Painter:
     def _symbol(self, symbol: Symbol, centre: complex) -> None:
         first, last = symbol.path[0][0], symbol.path[-1][-1]
         leads = [] if symbol.marks and symbol is not LCL else [np.array([first - 4, first]), np.array([last, last + 4])]
-        for stroke in (*symbol.path, *symbol.marks, *leads):
+        for stroke in (each for each in (*symbol.path, *symbol.marks, *leads) if len(each) > 1):
             self.canvas.stroke(list(centre + SYMBOL_SCALE * stroke), "symbol", color=INK, penwidth="1", dir="none")
 
     def _port_names(self, part: Part, origin: complex) -> None:

@@ -10,7 +10,7 @@ import networkx as nx
 from gridloom.blocks import Block, Output, Port, Sheet, Subsystem
 from gridloom.blocks.access import inner_ports, ports_of, role_of, values_of, wires_of
 from gridloom.library.signals.arithmetic import Sum
-from gridloom.views.drawing.symbols import LOAD, Symbol, series_symbol, source_symbol
+from gridloom.views.drawing.symbols import LOAD, Symbol, series_symbol, signal_symbol, source_symbol
 
 CELL = 8
 """The pitch of the grid, in points."""
@@ -164,12 +164,12 @@ def supplies_power(block: Block) -> bool:
 
 
 def symbol_of(part: Part, is_time: bool) -> Symbol | None:
-    """The circuit symbol to show in a block's box."""
+    """The symbol to show in a block's box."""
     if part.block is None or part.shape != "box" or part.role == "equivalent":
         return None
     if supplies_power(part.block):
         return source_symbol(part.block, is_time and not any(pin.driven for pin in part.pins))
-    return LOAD if draws_power(part.block) else series_symbol(part.block, per_unit=False)
+    return LOAD if draws_power(part.block) else series_symbol(part.block, per_unit=False) or signal_symbol(part.block)
 
 
 def port_label(pin: Pin) -> str:

@@ -90,7 +90,7 @@ class BlockTable:
         elif (kind not in ("Bus", JUNCTION)) if entry.title == "buses" else kind == JUNCTION:
             self._fault(entry, f"a {kind} does not belong among the {entry.title}. Move it to another table.")
             return None
-        elif kind in TYPES and self._frame.kind not in TYPES[kind].frames:
+        elif kind in TYPES and not self._frame.is_among(TYPES[kind].frames):
             needs = f"needs the frame {' or '.join(TYPES[kind].frames)}, not {self._frame.kind}"
             advice = "Set the frame in the network table, or give another type."
             self._fault(entry, f"{entry} is a {kind}, which {needs}. {advice}")

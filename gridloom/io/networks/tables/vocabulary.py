@@ -94,7 +94,7 @@ TYPES: dict[str, type[Block]] = {
 
 
 def default_type(title: str, frame: str) -> str:
-    generator = {"time": "Inverter", "dq": "DroopInverter", "phasor": "GENCLS"}[frame]
+    generator = {"time": "Inverter", "abc": "Grid", "dq": "DroopInverter", "phasor": "GENCLS"}[frame]
     by_frame = {"generators": generator, "loads": "ZIPLoad" if frame == "phasor" else "Load"}
     return (by_frame | {"buses": "Bus", "lines": "Line", "sensors": "VoltageSensor"})[title]
 

@@ -139,7 +139,9 @@ class _Writer:
             values = {key: each.default for key, each in members.items()} | arguments_of(block)[1]
         record: Record = {}
         for key, member in members.items():
-            if key in values and (frame in member.frames or values[key] != member.default):
+            if isinstance(values.get(key), tuple):
+                self.lost["values for each phase"].append(f"{block.name}.{key}")
+            elif key in values and (self._frame.is_among(member.frames) or values[key] != member.default):
                 unit = model_unit(member.unit, frame)
                 label = _IN_PER_UNIT.get(key, key) if frame == "phasor" else key
                 label = key if label in members else label
@@ -150,7 +152,12 @@ class _Writer:
         if type(event) not in (Set, Trip, Fault):
             self.lost["events of other types than Set, Trip and Fault"].append(repr(event))
             return
-        target, *fields = vars(event).items()
+        given = dict(vars(event))
+        is_balanced = (given.pop("phases", "abc"), given.pop("ground", True)) == ("abc", True)
+        if not is_balanced or isinstance(given.get("value"), list | tuple):
+            self.lost["events on single phases"].append(repr(event))
+            return
+        target, *fields = given.items()
         ohm = model_unit("ohm", self._frame.kind)
         headers = {"at": "at (s)", "clear": "clear (s)", "r": f"r ({ohm})", "x": f"x ({ohm})"}
         cells = {headers.get(key, key): _cell(each) for key, each in fields if each is not None}
