@@ -66,10 +66,12 @@ def _against_ngspice(name: str, title: str) -> Row:
     def ours() -> np.ndarray:
         return gl.simulate(model, until=until, dt=DT, start="zero").to_pandas("load.v", current).to_numpy()
 
-    mine, step = ours(), DT
+    mine, step, rows = ours(), DT, np.ones(round(until / DT) + 1, bool)
+    # At an event's own time, ngspice's row lies between its values before and after.
+    rows[[round(t / DT) for event in model.diagram.events for t in (event.at, event.clear)]] = False
 
     def miss(other: np.ndarray) -> float:
-        return float((abs(other - mine).max(axis=0) / abs(mine).max(axis=0)).max())
+        return float((abs(other - mine)[rows].max(axis=0) / abs(mine).max(axis=0)).max())
 
     while (error := miss(ngspice(name, step)[1])) > ACCURACY:
         step /= 2**0.5

@@ -82,6 +82,21 @@ def test_islanding(example):
     assert 50 - summary["islanded"]["frequency (Hz)"] == pytest.approx(9.4e-5 * 2346.8 / (2 * np.pi), rel=1e-3)
 
 
+def test_switched_observers(example):
+    found = example("switched_observers")
+    assert found["errors"].drop("i_conv").to_numpy().max() < 1.5
+    assert found["errors"].loc["i_conv"].min() > 10  # the ripple, which no averaged model has
+    assert abs(found["sequences"]["negative"] / found["sequences"]["positive"]) > 0.1
+
+
+def test_load_shedding(example):
+    found = example("load_shedding")
+    time, frequencies = found["runs"]["with shedding"].time, found["frequencies"]
+    crossings = [time[np.argmax(frequencies["with shedding"] < hertz)] for hertz in (59.3, 58.9)]
+    assert found["fired"]["time"].tolist() == pytest.approx(np.add(crossings, 0.19), abs=0.01)
+    assert frequencies["no relays"][-1] < 56 < 59.5 < frequencies["with shedding"][-1]
+
+
 def test_lqg(example):
     found = example("lqg")
     assert found["offsets"]["open loop"] < -5

@@ -17,14 +17,14 @@ def block_frames(netlist: Netlist) -> list[Frame]:
         return [frame] * len(blocks)
     if frame.kind == "phasor":
         raise GridloomError(f"{'.'.join(single[0][0])} is on a single conductor, which the phasor frame lacks. Use dq.")
-    frames = {kind: replace(frame, kind=kind, reference=None) for kind in ("time", "dq")} | {frame.kind: frame}
     kinds = _circuit_kinds(netlist, single)
     for path, block in blocks.items():
         if path not in kinds and keeps_frame(block):
             kinds[path] = frame.kind
         elif path not in kinds and not frame.is_among(block.frames) and "dq" in block.frames:
             kinds[path] = "dq"
-    _follow_signals(netlist, kinds, frames)
+    _follow_signals(netlist, kinds)
+    frames = {kind: replace(frame, kind=kind, reference=None) for kind in set(kinds.values())} | {frame.kind: frame}
     return [frames[kinds.get(path, frame.kind)] for path in blocks]
 
 
@@ -51,7 +51,7 @@ def _circuit_kinds(netlist: Netlist, single: list[list[End]]) -> dict[str, str]:
     return kinds
 
 
-def _follow_signals(netlist: Netlist, kinds: dict[str, str], frames: dict[str, Frame]) -> None:
+def _follow_signals(netlist: Netlist, kinds: dict[str, str]) -> None:
     """Spread the `kinds` along the wires between whole AC signals. Where two meet, the wiring is refused later."""
     links = defaultdict(list)
     for wire in netlist.signals:
@@ -63,6 +63,6 @@ def _follow_signals(netlist: Netlist, kinds: dict[str, str], frames: dict[str, F
     for path in waiting:
         for other, is_dq in links[path]:
             kind = "dq" if is_dq else kinds[path]
-            if other not in kinds and frames[kind].is_among(netlist.blocks[other].frames):
+            if other not in kinds and Frame(kind, 1.0).is_among(netlist.blocks[other].frames):
                 kinds[other] = kind
                 waiting.append(other)

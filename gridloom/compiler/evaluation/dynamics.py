@@ -1,5 +1,6 @@
 """A reduced model, mass·w' = rhs·v, as sparse matrices: what steady states, runs and estimators all work on."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -64,6 +65,18 @@ class Dynamics:
         self.mismatch = matrix_of([row | {state: -1.0} for state, row in reduced.constraints.items()], n)
         self.kicks = equations[:, 2 * n + self.constrained]
         self.output_kicks = passive[len(samples) :, 2 * n + self.constrained]
+
+    def holding(self, held: np.ndarray) -> "Dynamics":
+        """The same, but that the states which `held` marks among the unknowns stand still."""
+        if not held.any():
+            return self
+        other = copy.copy(self)
+        other.rhs = sparse.csr_array(sparse.diags_array(1.0 * (abs(self.mass) @ held == 0)) @ self.rhs)
+        other.rhs.eliminate_zeros()
+        other.ordering = None
+        for key in ("is_linear", "_steep_rows", "_arrays"):
+            vars(other).pop(key, None)
+        return other
 
     def vector(self, slots: np.ndarray) -> np.ndarray:
         """A v from the values of all slots. Its terms are not yet evaluated."""

@@ -29,11 +29,9 @@ def oscillating(dynamics: Dynamics) -> np.ndarray:
     return terms[dynamics.terms.squared_frequencies[terms - dynamics.one - 1] > 0]
 
 
-def solve_phasors(dynamics: Dynamics, v: np.ndarray, t: float = 0.0, held: np.ndarray | None = None) -> None:
-    """For a linear model: add up its responses at each frequency. The unknowns that `held` marks stand still."""
+def solve_phasors(dynamics: Dynamics, v: np.ndarray, t: float = 0.0) -> None:
+    """For a linear model: add up its responses at each frequency."""
     n, rhs, partners = dynamics.n, dynamics.rhs, dynamics.rate_partners
-    if held is not None and held.any():
-        rhs = sparse.csr_array(sparse.diags_array(1.0 * (abs(dynamics.mass) @ held == 0)) @ rhs)
     dynamics.force(t, v)
     omega = np.sqrt(np.nan_to_num(dynamics.squared_frequencies))
     phasors = np.where(np.arange(len(v)) >= n, v, 0.0).astype(complex)
@@ -62,29 +60,29 @@ def solve_phasors(dynamics: Dynamics, v: np.ndarray, t: float = 0.0, held: np.nd
     v[:n] = total
 
 
-def shoot(dynamics: Dynamics, v: np.ndarray, held: np.ndarray, backend: str) -> None:
-    """For a nonlinear model: find the states that one period leads back to, by a Newton-Krylov method.
-
-    Those that `held` marks begin each period at their first values.
-    """
-    period, n, kept = common_period(dynamics), dynamics.n_states, v[: dynamics.n][held]
+def shoot(dynamics: Dynamics, v: np.ndarray, backend: str) -> None:
+    """For a nonlinear model: find the states that one period leads back to, by a Newton-Krylov method."""
+    period, n = common_period(dynamics), dynamics.n_states
     solver = Solver("radau", rtol=_RTOL, atol=ROUNDING, backend=backend)
 
     def advance(states: np.ndarray, periods: int = 1) -> tuple[np.ndarray, np.ndarray]:
         after = np.concatenate([states, v[n:]])
         runner = Runner(np.linspace(0, periods * period, _SAMPLES + 1), period / _SAMPLES / 2, solver, scheduled=False)
         runner.run(dynamics, after, 0.0, periods * period, last=True)
-        after[: dynamics.n][held] = kept
         return after, abs(runner.segments[0].table[:, :n]).max(axis=0)
 
-    v[:] = advance(v[:n], _WARM_UP)[0]
+    v[:], before = advance(v[:n], _WARM_UP)[0], np.inf
     for _ in range(_MOST_SHOTS):
         after, peaks = advance(v[:n])
         scale = peaks + _LEAST_PEAK * peaks.max(initial=0.0) + ROUNDING
         miss = (after[:n] - v[:n]) / scale
-        if abs(miss).max(initial=0.0) < _REPEATS:
+        worst_miss = abs(miss).max(initial=0.0)
+        # A state that rests at zero, like a locked PLL's integral, has only the runs' own error for a size.
+        is_negligible = (abs(miss * scale) < _REPEATS * scale + Solver.atol).all()
+        if worst_miss < _REPEATS or (is_negligible and worst_miss > before / 2):
             v[:] = after
             return
+        before = worst_miss
 
         def shortfall(direction: np.ndarray, after: np.ndarray = after, scale: np.ndarray = scale) -> np.ndarray:
             nudge = _NUDGE / max(float(np.linalg.norm(direction)), TINY)

@@ -53,7 +53,7 @@ def steady_point(
     held, values = _held(dynamics, hold), {**dict(() if guess is None else guess.items()), **hold}
     v = dynamics.restart(0.0, slots := with_values(model, slots, values))
     v[: dynamics.n][held] = slots[dynamics.columns[: dynamics.n]][held]
-    if not dynamics.n or not _found_periodic(dynamics, v, held, backend):
+    if not dynamics.n or not _found_periodic(dynamics.holding(held), v, backend):
         if is_usual and model.is_initialized:
             _rest_near_the_power_flow(dynamics, v, held)
         elif guess is not None or model.is_initialized or not _found_from_eased(model, v, hold):
@@ -82,16 +82,16 @@ def _rest_near_the_power_flow(dynamics: Dynamics, v: np.ndarray, held: np.ndarra
         raise GridloomError(f"{error} A machine's controller needs a lib.SetPoint for the start to adjust.") from None
 
 
-def _found_periodic(dynamics: Dynamics, v: np.ndarray, held: np.ndarray, backend: str) -> bool:
+def _found_periodic(dynamics: Dynamics, v: np.ndarray, backend: str) -> bool:
     has_sinusoids = bool(len(oscillating(dynamics)))
     if dynamics.is_linear:
         if has_sinusoids:
-            solve_phasors(dynamics, v, held=held)
+            solve_phasors(dynamics, v)
         return has_sinusoids
     if not has_sinusoids and not dynamics.terms.speeds:
         return False
     try:
-        shoot(dynamics, found := v.copy(), held, backend)
+        shoot(dynamics, found := v.copy(), backend)
     except GridloomError as error:
         if has_sinusoids:
             raise

@@ -66,11 +66,15 @@ class Protection:
             if event.once or event.trip:
                 self._held[k] = np.inf
             self.has_stopped |= event.stop
-            actions = [f"set {name}={value}" for name, value in settings.items()]
-            actions += [f"reset {name}={value}" for name, value in states.items()]
+            actions = [f"set {name}={_shown(value)}" for name, value in settings.items()]
+            actions += [f"reset {name}={_shown(value)}" for name, value in states.items()]
             actions += [f"trip {name}" for name in as_names(event.trip or ())] + ["stop"] * event.stop
             self.fired.append(Firing(t, event.condition, "; ".join(actions)))
         return model, slots
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float | complex) else str(value)
 
 
 def _values(given: Mapping[str, Any], point: Point, t: float) -> dict[str, Any]:
