@@ -82,7 +82,7 @@ def members(block: gl.Block) -> list[str]:
             only = f" ({' and '.join(each.frames)} only)" if each.frames != ANY else ""
             cells = [
                 f"`{name}`",
-                "AC " * getattr(each, "ac", False) + kind,
+                "AC " * getattr(each, "ac", False) + kind + ", per phase" * getattr(each, "per_phase", False),
                 each.unit,
                 "" if default is None else str(default),
             ]

@@ -34,6 +34,7 @@ def simulate(
     """Simulate a network: time, then a column for each variable. Events add to those in the network's file."""
     import gridloom as gl
     from gridloom.io.networks.event_text import parse_event
+    from gridloom.simulation import fired_lines
 
     events = [parse_event(text) for text in event or ()]
     diagram = open_network(network, dyr, blocks, dialect)
@@ -51,5 +52,5 @@ def simulate(
         run.plot(*variable or (), path=plot)
     summary = None if out else table.agg(["min", "max"]).T.assign(last=table.iloc[-1]).rename_axis("variable")
     put(table, out, f"{diagram.name}, 0 to {run.time[-1]:g} s", summary)
-    for time, condition, action in run.fired.itertuples(index=False):
-        typer.echo(f"At {time:.6g} s, on {condition}: {action}", err=True)
+    for line in fired_lines(run):
+        typer.echo(line, err=True)

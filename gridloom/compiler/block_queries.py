@@ -41,6 +41,11 @@ def with_role(model: Variables, role: str) -> list[str]:
     return [path for path in model.paths if role_of(model.netlist.blocks[path]) == role]
 
 
+def switching(model: Variables) -> list[str]:
+    """The modulators and bridges that are not averaged."""
+    return [path for path in with_role(model, "modulator") if model.values(path)["switched"]]
+
+
 def restless(model: Variables) -> list[int]:
     """The slots of the states that are declared never to rest."""
     layout = model.system.layout

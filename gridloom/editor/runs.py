@@ -12,7 +12,7 @@ from gridloom import library as lib
 from gridloom.blocks import Diagram
 from gridloom.compiler import compiled
 from gridloom.errors import GridloomError, collected_warnings
-from gridloom.simulation import Run
+from gridloom.simulation import Run, fired_lines
 from gridloom.views.thinning import thinned
 from .literals import parse_number
 from .problems import blamed
@@ -46,6 +46,7 @@ class _Job:
                 outcome = {"state": "failed", "problem": blamed(f"{type(error).__name__}: {error}", self.diagram)}
         if self.run is not None and len(self.run.time):
             outcome |= {"end": float(self.run.time[-1]), "variables": self._variables(self.run)}
+            outcome["fired"] = fired_lines(self.run)
         self.outcome = outcome | {"notes": notes}
 
     def _report(self, time: float) -> None:

@@ -3,7 +3,7 @@
 from .events import Event, Fault, Set, Trip, When, names_in, only_timed, timeline
 from .linear.linearize import linearize
 from .linear.modes import Modes, eigenvalues_at, state_matrix
-from .results import ON_A_TICK, SAME_TIME, OperatingPoint, Run, Signals, fresh_readings, slots_of_run
+from .results import ON_A_TICK, SAME_TIME, OperatingPoint, Run, Signals, fired_lines, fresh_readings, slots_of_run
 from .simulate import simulate
 from .start import Start, first_slots, slots_at
 from .steady.initialize import initialize_at

@@ -160,6 +160,12 @@ class Run(Signals):
 point_behind: Callable[[OperatingPoint], Point] = attrgetter("_point")
 
 
+def fired_lines(run: Run) -> list[str]:
+    """What has fired, for a person to read."""
+    lines = [f"At {time:.6g} s, on {condition}: {action}" for time, condition, action in run._fired]  # noqa: SLF001
+    return lines[:_MOST_LINES] + [f"... and {len(lines) - _MOST_LINES} more."] * (len(lines) > _MOST_LINES)
+
+
 def slots_of_run(run: Signals, slots: list[int]) -> np.ndarray:
     """A row for each slot."""
     return run._read(slots)  # noqa: SLF001

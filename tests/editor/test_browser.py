@@ -293,3 +293,36 @@ def test_opens_ieee_118_and_exports_it(user, server):
     assert (server.folder / "grid.png").read_bytes().startswith(b"\x89PNG")
     rebuilt = dict(runpy.run_path(str(server.folder / "grid.py"))["build"]().graph.nodes(data="position"))
     assert [name for name in positions if rebuilt[name] != positions[name]] == ["gen_10_1"]
+
+
+def test_builds_an_unbalanced_network_with_a_fault_and_a_relay(user, server):
+    user.visit(server)
+    user.page.locator("#inspector [name=frame]").select_option("abc")
+    user.drop("Grid", 100, 160, voltage=100, frequency=60, R=1)
+    user.drop("Load", 380, 160, R="9, 19, 1k")
+    user.wire("grid1.terminal", "load1")
+    expect(user.page.locator(".verdict")).to_contain_text("Compiles")
+    user.page.keyboard.press("Escape")
+    for kind, fields in (
+        ("Fault", {"target": "load1", "at": 0.1}),
+        ("When", {"target": "abs(grid1.i_b) > 50", "held": "1m", "trip": "load1", "set": "grid1.R = 2 * grid1.R"}),
+    ):
+        user.press("Add event…")
+        user.page.locator("dialog [name=type]").select_option(kind)
+        user.fill("dialog", **fields)
+        if kind == "Fault":
+            user.page.locator("dialog [name=phases]").select_option("b")
+        user.press("Apply")
+    expect(user.page.locator(".event").last).to_contain_text("abs(grid1.i_b) > 50 for 0.001 s: grid1.R = 2 * grid1.R")
+    user.select("grid1")
+    user.page.locator("#inspector .title").fill("the grid")
+    user.page.keyboard.press("Enter")
+    expect(user.page.locator(".verdict")).to_contain_text("Compiles")
+    user.press("Run")
+    expect(user.page.locator("#dock")).to_contain_text("trip load1")
+    net = from_document(user.document())
+    assert net["load1.R"] == (9, 19, 1000)
+    assert net.events == [
+        gl.Fault("load1", at=0.1, phases="b"),
+        gl.When("abs(`the grid`.i_b) > 50", held=0.001, trip=["load1"], set={"the grid.R": "2 * `the grid`.R"}),
+    ]

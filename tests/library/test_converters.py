@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pytest
 from circuits import buck
@@ -177,3 +179,25 @@ def test_a_pv_array_on_a_resistor_has_lamberts_solution():
 def test_bad_data_is_refused(build, message):
     with pytest.raises(gl.GridloomError, match=message):
         build()
+
+
+@pytest.mark.parametrize("second", [2e4, np.pi * 1e4])
+def test_a_regulated_boost_converter_starts_steady_or_says_that_it_starts_averaged(second):
+    net = series(lib.PVArray("pv", **PANEL), lib.Bus("panel", C=1e-4))
+    error, pid = net.add(lib.Sum("error", signs="+-", u1=41.2)), net.add(lib.PID("pid", kp=1e-3, ki=0.5, initial=0.5))
+    net.connect("pv.v", error.u2)
+    net.connect(error, pid)
+    store = net.add(battery(v_empty=60, v_full=80))
+    for k, frequency in enumerate((1e4, second)):
+        choke, leg = (
+            net.add(lib.Line(f"L{k}", R=0.1, L=2e-3)),
+            net.add(lib.HalfBridge(f"leg{k}", switched=True, frequency=frequency)),
+        )
+        net.connect("panel", choke.a)
+        net.connect(choke.b, leg.ac)
+        net.connect(leg.dc, store.terminal)
+        net.connect(pid, leg.duty)
+    with pytest.warns(gl.GridloomWarning, match="averaged model") if second % 1 else contextlib.nullcontext():
+        run = gl.simulate(net, until=1e-3, dt=1e-6)
+    assert run["pv.P"][0] == pytest.approx(41.2 * 9.7, rel=1e-5)
+    assert second % 1 or run["L0.i"][-1] == pytest.approx(run["L0.i"][0], rel=1e-5)

@@ -222,3 +222,24 @@ def loop_without_a_transform():
 def test_what_does_not_fit_is_refused(build, message):
     with pytest.raises(gl.GridloomError, match=message):
         build()
+
+
+@pytest.mark.parametrize("connection", [{"delta": True}, {"grounded": False}])
+def test_a_network_with_no_path_to_ground_has_no_zero_sequence(connection):
+    def wired(grounded):
+        parts = lib.Line("line", R=1, L=1e-3), lib.Load("load", R=(5, 6, 9), **connection)
+        net = series(grid(grounded=grounded), *parts, **ABC)
+        net.connect("load.v", net.add(lib.PLL("pll", v_nominal=100)))
+        return gl.simulate(net, until=0.02)
+
+    floating, grounded = wired(False), wired(True)
+    for name in ("line.i", "load.v"):
+        assert floating[name] == pytest.approx(grounded[name], abs=1e-4)
+
+
+def test_one_phase_can_be_calibrated():
+    net = series(grid(R=1, L=1e-3), lib.Load("load", R=10), **ABC)
+    net.connect("load", net.add(lib.VoltageSensor("meter", sigma=0.1)))
+    run = gl.simulate(gl.compile(net).replace({"load.R_b": 8}), until=0.1, dt=5e-4, seed=0)
+    fit = gl.calibrate(net, run.to_pandas("meter.y"), parameters=["load.R_b"])
+    assert fit.network["load.R"] == pytest.approx((10, 8, 10), rel=5e-3)

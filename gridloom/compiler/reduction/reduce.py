@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from gridloom.blocks import PHASES
 from gridloom.blocks.access import role_of
 from gridloom.compiler.assembly.system import System
 from gridloom.compiler.evaluation.dynamics import Dynamics
 from gridloom.compiler.garbage_collection import collector_paused
-from .elimination import ALGEBRAIC, STATE, Elimination
+from .elimination import ALGEBRAIC, STATE, Elimination, Row
 from .rows import eliminate, equation_rows, rows_of
 from .sampling import sampled_rows
 from .singularities import dependent_rows, explain, floats
@@ -32,6 +34,8 @@ def reduce(system: System, sampled: bool, wanted: Sequence[int], running: bool =
         passive = [dict(each.row) for each in samples] + [{slot: 1.0} for slot in wanted]
         rows = rows_of(system.matrix[own]) + [{system.layout.n_columns + each.target: -1.0} for each in standing]
         elimination = eliminate(system, rows, passive, held, growth, untouched)
+        if (referred := _with_reference(system, elimination, numbers)) is not None:
+            return reduce(referred, sampled, wanted, running)
         bad, kept = _pin_floating(system, elimination), sorted(elimination.equations)
         if bad or len(elimination.remaining(STATE, ALGEBRAIC)) != len(kept):
             bad = bad or kept
@@ -48,18 +52,35 @@ def _dependent(dynamics: Dynamics) -> np.ndarray:
     return dependent_rows(dynamics.consistency_matrix(dynamics.rhs @ dynamics.through_terms(generic)))
 
 
+def _with_reference(system: System, elimination: Elimination, numbers: list[int]) -> System | None:
+    """A three-wire network has no voltage to ground. A path for the zero sequence, where none flows, gives it one."""
+    layout, shunts = system.layout, system.setting.shunts
+    for index in elimination.vacuous if layout.frame.kind == "abc" else ():
+        laws = np.array([numbers[each] for each in elimination.ancestors([index])]) - layout.first_row[-1]
+        for junction in np.flatnonzero(np.bincount(layout.junction_of_node[laws[laws >= 0]]) == len(PHASES))[:1]:
+            nodes = range(*layout.first_node[junction : junction + 2])
+            path = tuple((row, column, 1.0) for row in nodes for column in nodes)
+            if path[1] not in shunts and not _contradicts(system, elimination.rows[index]):
+                return System(layout, replace(system.setting, shunts=(*shunts, *path)))
+    return None
+
+
 def _pin_floating(system: System, elimination: Elimination) -> list[int]:
     """Ground each part that switches or trips have cut off. Return the vacuous rows that have another cause."""
     if not (vacuous := elimination.vacuous):
         return []
     layout, free = system.layout, elimination.unconstrained()
     switched = system.setting.tripped or any(role_of(block) == "switch" for block in layout.blocks)
-    ended = set(layout.node_currents[system.stopped[layout.node_currents]].tolist())  # these are zero
-    contradictions = [
-        index for index in vacuous if any(k < layout.n_columns for k in elimination.rows[index].keys() - ended)
-    ]
+    contradictions = [index for index in vacuous if _contradicts(system, elimination.rows[index])]
     if contradictions or not switched or not all(floats(layout, elimination, each) for each in free):
         return contradictions or vacuous
     for column in free:
         elimination.pin(column)
     return [] if len(free) == len(vacuous) else vacuous
+
+
+def _contradicts(system: System, row: Row) -> bool:
+    """Whether an equation that has no unknown left still has a source."""
+    currents = system.layout.node_currents
+    ended = set(currents[system.stopped[currents]].tolist())  # these are zero
+    return any(column < system.layout.n_columns for column in row.keys() - ended)

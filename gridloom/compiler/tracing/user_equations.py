@@ -113,7 +113,7 @@ def _refuse_other_times(block: Block, symbols: dict[str, Any], frame: Frame, equ
         if any(each.func in symbol_of and each.args != (TIME,) for each in probe.atoms(AppliedUndef)):
             raise GridloomError(
                 "An equation reads a signal at another time, but it can only have its present value. "
-                "For a delay, use a UnitDelay, or a TransferFunction with a Padé approximation."
+                "For a delay, wire a lib.Delay."
             )
         calculus = [each for each in probe.atoms(sympy.Derivative, sympy.Integral) if TIME in each.variables]
         for each in calculus:

@@ -160,7 +160,17 @@ function showResults() {
     chosen = [];
     draw();
   };
-  return fill(panel, html("div.side", {}, html("div.bar", {}, filter, button("Clear", clear)), rows), chart, stale);
+  const { fired } = run.results;
+  const acted =
+    fired.length > 0 &&
+    html(
+      "details.fired",
+      {},
+      html("summary", {}, "Events that fired"),
+      fired.map((line) => message(line)),
+    );
+  const bar = html("div.bar", {}, filter, button("Clear", clear));
+  return fill(panel, html("div.side", {}, bar, acted, rows), chart, stale);
 }
 
 showResults();

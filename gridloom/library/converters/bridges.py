@@ -11,6 +11,7 @@ from gridloom.library.signals.arithmetic import EitherKind
 
 
 class Modulated(Block):
+    _role = "modulator"
     frequency = Parameter(10e3, unit="Hz", above=0, doc="switching frequency")
     phase = Parameter(0.0, unit="rad", doc="phase of the carrier, for interleaving")
     switched = Parameter(False, doc="whether it switches, or gives the mean over a period")

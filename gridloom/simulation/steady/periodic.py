@@ -77,8 +77,8 @@ def shoot(dynamics: Dynamics, v: np.ndarray, backend: str) -> None:
         scale = peaks + _LEAST_PEAK * peaks.max(initial=0.0) + ROUNDING
         miss = (after[:n] - v[:n]) / scale
         worst_miss = abs(miss).max(initial=0.0)
-        # A state that rests at zero, like a locked PLL's integral, has only the runs' own error for a size.
-        is_negligible = (abs(miss * scale) < _REPEATS * scale + Solver.atol).all()
+        # A state that rests at zero, like a locked PLL's integral, has little but the runs' own error for a size.
+        is_negligible = (abs(miss * scale) < Solver.rtol * scale + Solver.atol).all()
         if worst_miss < _REPEATS or (is_negligible and worst_miss > before / 2):
             v[:] = after
             return

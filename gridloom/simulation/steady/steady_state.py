@@ -9,7 +9,7 @@ import numpy as np
 from gridloom.blocks import PHASES, Diagram, Parameter
 from gridloom.blocks.access import checked, eased_values_of
 from gridloom.compiler import Compiled, Dynamics, Model, Point, Samples, compiled
-from gridloom.compiler.block_queries import restless
+from gridloom.compiler.block_queries import restless, switching
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.numerics.jit import check_backend
 from gridloom.simulation.results import OperatingPoint
@@ -53,7 +53,8 @@ def steady_point(
     held, values = _held(dynamics, hold), {**dict(() if guess is None else guess.items()), **hold}
     v = dynamics.restart(0.0, slots := with_values(model, slots, values))
     v[: dynamics.n][held] = slots[dynamics.columns[: dynamics.n]][held]
-    if not dynamics.n or not _found_periodic(dynamics.holding(held), v, backend):
+    is_averaged = guess is None and _found_averaged(model, v, hold, backend)
+    if not dynamics.n or not _found_periodic(dynamics.holding(held), v, backend, is_averaged):
         if is_usual and model.is_initialized:
             _rest_near_the_power_flow(dynamics, v, held)
         elif guess is not None or model.is_initialized or not _found_from_eased(model, v, hold):
@@ -82,7 +83,19 @@ def _rest_near_the_power_flow(dynamics: Dynamics, v: np.ndarray, held: np.ndarra
         raise GridloomError(f"{error} A machine's controller needs a lib.SetPoint for the start to adjust.") from None
 
 
-def _found_periodic(dynamics: Dynamics, v: np.ndarray, backend: str) -> bool:
+def _found_averaged(model: Compiled, v: np.ndarray, hold: Mapping[str, complex], backend: str) -> bool:
+    if not (paths := switching(model)):
+        return False
+    try:
+        point = steady_point(model.changed({f"{path}.switched": False for path in paths}), backend, hold=hold)
+    except GridloomError:
+        return False
+    v[:] = model.dynamics().restart(0.0, point.slots())
+    return True
+
+
+def _found_periodic(dynamics: Dynamics, v: np.ndarray, backend: str, is_averaged: bool) -> bool:
+    """`is_averaged` says that v is the steady state of the model without its switching."""
     has_sinusoids = bool(len(oscillating(dynamics)))
     if dynamics.is_linear:
         if has_sinusoids:
@@ -93,6 +106,9 @@ def _found_periodic(dynamics: Dynamics, v: np.ndarray, backend: str) -> bool:
     try:
         shoot(dynamics, found := v.copy(), backend)
     except GridloomError as error:
+        if is_averaged:
+            warn(f"{str(error).partition('. ')[0]}. The start is the steady state of the averaged model.")
+            return True
         if has_sinusoids:
             raise
         warn(f"{str(error).partition('. ')[0]}. The start is where the model would rest if time stood still at zero.")
