@@ -42,12 +42,12 @@ def modes(
 
     Observers that only watch the network are left out.
     """
-    import gridloom as gl
     from gridloom.compiler import compiled
     from gridloom.estimation.problem.idle_observers import without_idle_observers
+    from gridloom.simulation import nearest_linear_model
 
     model = without_idle_observers(compiled(open_network(network, dyr, blocks, dialect))).public
-    found = gl.linearize(model, inputs=[], outputs=[]).modes()
+    found = nearest_linear_model(model, [], []).modes()
     if plot is not None:
         found.plot(path=plot)
     put(found.to_pandas(), out, model.name)

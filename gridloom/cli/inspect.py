@@ -24,7 +24,7 @@ def check(network: Network, dyr: Dyr = None, blocks: Blocks = None, dialect: Dia
     import gridloom as gl
     from gridloom.compiler import compiled
     from gridloom.io.networks.tables.mistakes import TableFaults
-    from gridloom.simulation import timeline
+    from gridloom.simulation import nearest_linear_model, timeline
 
     try:
         diagram = open_network(network, dyr, blocks, dialect)
@@ -43,7 +43,7 @@ def check(network: Network, dyr: Dyr = None, blocks: Blocks = None, dialect: Dia
     try:
         gl.steady_state(model)
         if len(model.states) <= _MOST_STATES_FOR_MODES:
-            modes = gl.linearize(model, inputs=[], outputs=[]).modes().to_pandas()
+            modes = nearest_linear_model(model, [], []).modes().to_pandas()
             for mode in modes[(modes.real > _GROWING) & (modes.imag >= 0)].head(5).itertuples():
                 warn(f"A mode grows at {mode.real:.3g} 1/s and {mode.frequency_hz:.3g} Hz, mostly in {mode.states}.")
     except GridloomError as error:

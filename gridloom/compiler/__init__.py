@@ -16,6 +16,12 @@ from .model import Model, compiled
 from .printing.equations import heading, ordered_terms
 from .printing.symbols import typeset
 from .reduction.rows import rows_of
-from .reduction.sampling import hosted_places, sampling_stages
+from .reduction.sampling import (
+    acting_periods,
+    hosted_places,
+    sampling_stages,
+    warn_if_hosted,
+    warn_if_read_as_continuous,
+)
 from .reduction.symbolic import symbolic_matrices, term_expressions
 from .variables import Names, Variables, as_list, as_names, fitting

@@ -200,8 +200,3 @@ class Variables:
         """The sensors' outputs."""
         ends = ((name, self.netlist.locate(name)) for name in self.outputs)
         return [name for name, end in ends if end and role_of(self.netlist.blocks[end[0]]) == "sensor"]
-
-    @property
-    def sampled_blocks(self) -> list[str]:
-        """Those that act on the model, and so not the sensors and observers."""
-        return [path for path in self.periods if role_of(self.netlist.blocks[path]) not in ("sensor", "observer")]

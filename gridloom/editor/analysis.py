@@ -1,11 +1,13 @@
 """Equations, modes and parts, as data for the page."""
 
+import math
 from typing import Any
 
 import gridloom as gl
 from gridloom.blocks import Diagram
 from gridloom.compiler import compiled
 from gridloom.estimation.problem.idle_observers import without_idle_observers
+from gridloom.simulation import nearest_linear_model
 from gridloom.views.mathml import to_mathml
 
 
@@ -17,7 +19,9 @@ def equations(diagram: Diagram, numeric: bool) -> dict[str, Any]:
 
 def modes(diagram: Diagram) -> dict[str, Any]:
     model = without_idle_observers(compiled(gl.compile(diagram))).public
-    return {"modes": gl.linearize(model, inputs=[], outputs=[]).modes().to_pandas().to_dict("records")}
+    rows = nearest_linear_model(model, [], []).modes().to_pandas().to_dict("records")
+    # JSON has no infinity, which is where a pole at z = 0 lies.
+    return {"modes": [row | {"real": None} if math.isinf(row["real"]) else row for row in rows]}
 
 
 def partition(diagram: Diagram, parts: int) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridloom.blocks import Diagram
-from gridloom.compiler import Compiled, Model, Point, compiled
+from gridloom.compiler import Compiled, Model, Point, acting_periods, compiled
 from gridloom.errors import GridloomError, checked_number, listing, suggest, warn
 from gridloom.lazy_pandas import pd
 from gridloom.simulation import ON_A_TICK, OperatingPoint, Signals
@@ -207,7 +207,7 @@ def checked_problem(model: Compiled, channels: Sequence[str], options: Options) 
     if not problem.n_states:
         raise GridloomError(f'"{model.name}" has no states to estimate. Name what is unknown: unknown=[...].')
     if options.check:
-        if not problem.period and (sampled := model.sampled_blocks):
+        if not problem.period and (sampled := acting_periods(model)):
             warn(f"The estimator reads {listing(sampled)} as continuous. Add process noise to allow for their delay.")
         require_observable(problem)
     return problem

@@ -1,7 +1,7 @@
 """Operating points, linear models, events and runs."""
 
 from .events import Event, Fault, Set, Trip, timeline
-from .linear.linearize import linearize
+from .linear.linearize import linearize, nearest_linear_model
 from .linear.modes import Modes, eigenvalues_at, state_matrix
 from .results import ON_A_TICK, SAME_TIME, OperatingPoint, Run, Signals, fresh_readings, slots_of_run
 from .simulate import simulate

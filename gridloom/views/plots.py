@@ -141,7 +141,9 @@ def _mark_findings(panel: Axes, estimate: Estimate, is_labelled: bool) -> dict[s
 
 def plot_modes(modes: Modes, path: PathLike | None) -> Figure:
     figure, axes = panels(1, on_screen=path is None, height=4.2)
-    panel, values = axes[0, 0], modes.eigenvalues
+    panel, values = axes[0, 0], modes.eigenvalues[np.isfinite(modes.eigenvalues)]
+    if gone := len(modes) - len(values):
+        panel.set_title(f"and {gone} at −∞, gone after a sample", loc="left", color=MUTED, fontsize="small")
     for part, colour, label in ((values.real <= 0, BLUE, "stable"), (values.real > 0, RUST, "growing")):
         if part.any():
             panel.plot(values.real[part], values.imag[part], "x", color=colour, label=label)

@@ -11,7 +11,7 @@ from gridloom.compiler import compiled, heading
 from gridloom.errors import GridloomError, collected_warnings, listing
 from gridloom.estimation.distributed.partition import Part, Partition
 from gridloom.files import PathLike, replacing, suffix_of
-from gridloom.simulation import linearize
+from gridloom.simulation import nearest_linear_model
 from .draw import draw
 from .drawing.render import inline_svg
 from .estimators.stations import reading_of, wholes
@@ -87,7 +87,7 @@ def _observability(section: Element, part: Part) -> None:
 
 
 def _modes(section: Element, part: Part) -> None:
-    modes = linearize(part.model, inputs=[], outputs=[]).modes().to_pandas()
+    modes = nearest_linear_model(part.model, [], []).modes().to_pandas()
     rows = [list(row) for row in modes[modes["imag"] >= 0].itertuples(index=False)]
     folder = _folder(section, "Modes", len(rows) <= _MOST_OPEN_MODES)
     _add(folder, "p", "At the steady state, with the forcing terms held. A complex pair has one row.")

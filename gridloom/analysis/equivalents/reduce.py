@@ -6,7 +6,7 @@ import numpy as np
 
 from gridloom.blocks import Block, Diagram
 from gridloom.blocks.access import role_of
-from gridloom.compiler import Compiled, Model, Point, as_list, compiled
+from gridloom.compiler import Compiled, Model, Point, acting_periods, as_list, compiled
 from gridloom.compiler.block_queries import heard_noises, scheduled_blocks
 from gridloom.errors import GridloomError, check_whole, checked_number, listing, warn
 from gridloom.numerics import LEAST_SIZE
@@ -126,7 +126,8 @@ def _tell_what_is_lost(network: Diagram, problem: Problem, point: Point) -> None
             f"The equivalent holds {listing(dict.fromkeys(varying))} at the first value. Keep those to have them vary."
         )
     read = {source[0] for source, target in point.model.netlist.signals if target[0].partition(".")[0] in acting}
-    if sampled := [path for path in rest.periods if path in read or path in rest.sampled_blocks]:
+    read.update(acting_periods(rest))
+    if sampled := [path for path in rest.periods if path in read]:
         warn(f"The equivalent reads {listing(sampled)} as continuous, with no sampling delay.")
     watching = (b for a, b in network.graph.edges() if a in boundary.area and role_of(network[b]) == "observer")
     if lost := sorted(set(watching) - acting):

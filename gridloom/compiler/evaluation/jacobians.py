@@ -38,10 +38,12 @@ def affine(dynamics: Dynamics, also: np.ndarray | None = None) -> Affine:
     return Affine(reads, matrix, solved[n_states:])
 
 
-def tangent(dynamics: Dynamics, t: float, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The derivatives of the states' rates and of the wanted slots by each slot in v; 0 by algebraic ones."""
+def tangent(
+    dynamics: Dynamics, t: float, v: np.ndarray, rows: sparse.csr_array | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of the rates and of the wanted slots, or rows·v, by each slot in v; 0 by algebraic ones."""
     through = dynamics.sensitivity(t, v)
-    jacobian, outputs = dynamics.rhs @ through, dynamics.outputs @ through
+    jacobian, outputs = dynamics.rhs @ through, (dynamics.outputs if rows is None else rows) @ through
     algebraic = slice(dynamics.n_states, dynamics.n)
     rates, results = np.zeros((dynamics.n_states, jacobian.shape[1])), outputs.toarray()
     results[:, algebraic] = 0.0
@@ -97,9 +99,11 @@ class Tangents:
         return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
 
 
-def state_space(dynamics: Dynamics, t: float, v: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, ...]:
-    """A, B, C and D at v, from the inputs at these places to the wanted slots."""
-    (rates, results), n = tangent(dynamics, t, v), dynamics.n_states
+def state_space(
+    dynamics: Dynamics, t: float, v: np.ndarray, places: np.ndarray, rows: sparse.csr_array | None = None
+) -> tuple[np.ndarray, ...]:
+    """A, B, C and D at v, from the inputs at these places to the wanted slots, or to rows·v."""
+    (rates, results), n = tangent(dynamics, t, v, rows), dynamics.n_states
     # Where a source fixes part of a state at once, the state of the linear model is the rest of it.
     jump = dynamics.jumps(t, v)[:, places].toarray()
     A, C = rates[:, :n], results[:, :n]

@@ -12,7 +12,8 @@ from scipy.sparse import csgraph
 from gridloom.blocks import HostedBlock
 from gridloom.blocks.access import hosted_of, role_of
 from gridloom.compiler.assembly.system import System
-from gridloom.errors import GridloomError, listing
+from gridloom.compiler.variables import Variables
+from gridloom.errors import GridloomError, listing, warn
 from .elimination import Row
 from .rows import rows_of
 
@@ -31,6 +32,8 @@ class SampledRow(NamedTuple):
     row: Row
     kind: int
     period: float
+    shown: int
+    """The slot whose name a user knows it by: for a next value its state's, and otherwise the target's."""
 
     @property
     def is_next(self) -> bool:
@@ -42,18 +45,51 @@ def sampled_rows(system: System) -> list[SampledRow]:
     for block, period in system.periods.items():
         traced, first = layout.group_of[block].trace, int(layout.first_row[block])
         rows = rows_of(system.matrix[first : first + traced.size])
-        upcoming = {pair[1] for pair in traced.latches.values()}
+        state_of = {upcoming: state for state, upcoming in traced.latches.values()}
         for row, (state, source) in traced.latches.items():
-            value = {layout.slot(block, source): 1.0}
-            found.append(SampledRow(block, first + row, layout.slot(block, state), value, LATCH, period))
+            target, value = layout.slot(block, state), {layout.slot(block, source): 1.0}
+            found.append(SampledRow(block, first + row, target, value, LATCH, period, target))
         for row, position in traced.sampled.items():
             target = layout.slot(block, position)
             # The target stands alone on the left, with a coefficient of -1. Any rest is a wire back to the block.
             value = rows[row] | {target: rows[row].get(target, 0.0) + 1.0}
             value = {column: each for column, each in value.items() if each}
-            kind = NEXT if position in upcoming else OUTPUT
-            found.append(SampledRow(block, first + row, target, value, kind, period))
+            kind, shown = NEXT if position in state_of else OUTPUT, layout.slot(block, state_of.get(position, position))
+            found.append(SampledRow(block, first + row, target, value, kind, period, shown))
     return [each for each in found if system.present[each.target] and not system.given[each.target]]
+
+
+def acting_periods(model: Variables) -> dict[str, float]:
+    """The sampled blocks that act on the model, with their periods.
+
+    A sensor or an observer only watches, unless its signal comes back to it, or reaches the circuit or another kind of
+    sampled block.
+    """
+    if not model.periods:
+        return {}
+    layout, own = model.system.layout, set(model.paths)
+    graph = nx.DiGraph((source[0], target[0]) for source, target in model.netlist.signals if target[0] in own)
+    watching = {path for path in own if role_of(model.netlist.blocks[path]) in ("sensor", "observer")}
+    wired = {path for path in own if layout.group_of[layout.index_of[path]].trace.terminals}
+    ends = (wired | model.periods.keys()) - watching
+    looped = (loop for loop in nx.strongly_connected_components(graph) if len(loop) > 1)
+    acting = ends.union(*looped, nx.nodes_with_selfloops(graph))
+    # What only feeds a loop of signals, such as a continuous filter made of blocks, still only watches.
+    feeding = set().union(*nx.bfs_layers(graph.reverse(), list(ends.intersection(graph))))
+    return {path: period for path, period in model.periods.items() if path in acting or path in feeding}
+
+
+def warn_if_read_as_continuous(model: Variables, reader: str, advice: str = "") -> None:
+    if acting := acting_periods(model):
+        warn(f"{reader} reads {listing(acting)} as continuous, with no sampling delay. {advice}".rstrip())
+
+
+def warn_if_hosted(dynamics: Dynamics, reader: str) -> None:
+    if hosted := sorted(hosted_places(dynamics)):
+        warn(
+            f"{reader} holds the outputs of {listing(hosted)} constant, since Python code computes them, and so a loop "
+            'through them is open. Give the observer a fixed gain: method="steady-kf" or "luenberger".'
+        )
 
 
 def hosted_places(dynamics: Dynamics) -> dict[str, tuple[list[int], list[int]]]:

@@ -85,7 +85,7 @@ function addModesTab() {
           html(
             mode.real > 0 ? "span.growing" : "span",
             {},
-            rounded(mode.real, 5) + (mode.imag ? ` ± j${rounded(mode.imag, 5)}` : ""),
+            mode.real === null ? "−∞" : rounded(mode.real, 5) + (mode.imag ? ` ± j${rounded(mode.imag, 5)}` : ""),
           ),
           rounded(mode.frequency_hz),
           rounded(100 * mode.damping, 3),

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from gridloom.blocks import Diagram
-from gridloom.compiler import Compiled, Model, compiled
+from gridloom.compiler import Compiled, Model, compiled, warn_if_read_as_continuous
 from gridloom.errors import GridloomError, checked_number, listing
 from gridloom.estimation.problem.idle_observers import without_idle_observers
 from gridloom.files import PathLike, replacing, suffix_of
-from gridloom.simulation import initialized, linearize
+from gridloom.simulation import initialized, nearest_linear_model
 from .standalone import module_text
 
 _FILTER_OPTIONS = ("sigma", "covariance", "process_sigma", "process_covariance", "start", "start_sigma")
@@ -30,7 +30,8 @@ def export(
     ".py" is a module that needs only NumPy and SciPy, with the equations, their Jacobians and the names. With `dt` it
     also has the Kalman filter for samples that far apart, which measures the outputs; its `options` are `sigma`,
     `covariance`, `process_sigma`, `process_covariance`, `start` and `start_sigma`, as in `Estimator`. ".mat" and
-    ".npz" have A, B, C and D at the steady state, with their names. ".tex" has the equations.
+    ".npz" have A, B, C and D at the steady state, with their names and the `period`, which is zero unless sampled
+    blocks make the model discrete. ".tex" has the equations.
 
     `outputs` are by default the sensors' or, if there are none, all the model's; `*` in a name matches any text.
     Observers that only watch are left out.
@@ -49,6 +50,7 @@ def export(
     with replacing(path) as scratch:
         if suffix == ".py":
             period = None if dt is None else checked_number(dt, "dt", positive=True)
+            warn_if_read_as_continuous(model, "The exported module", "A .mat or .npz file has the discrete model.")
             scratch.write_text(module_text(model, names, period, options), encoding="utf-8")
         elif suffix == ".tex":
             scratch.write_text(f"% Needs amsmath.\n\\[\n{model.public.equations().latex()}\n\\]\n", encoding="utf-8")
@@ -59,8 +61,8 @@ def export(
 def _write_matrices(model: Compiled, outputs: list[str], path: Path, suffix: str) -> None:
     from scipy.io import savemat
 
-    linear = linearize(model.public, outputs=outputs)
-    matrices = {key: getattr(linear, key) for key in "ABCD"}
+    linear = nearest_linear_model(model.public, None, outputs)
+    matrices = {key: getattr(linear, key) for key in (*"ABCD", "period")}
     # MATLAB takes names as a cell array; NumPy's loader refuses arrays of objects.
     kind = object if suffix == ".mat" else str
     names = {key: np.array(getattr(linear, key), kind) for key in ("states", "inputs", "outputs")}

@@ -22,16 +22,17 @@ class Balanced(NamedTuple):
     hankel: np.ndarray
 
 
-def balance(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> Balanced:
+def balance(A: np.ndarray, B: np.ndarray, C: np.ndarray, discrete: bool = False) -> Balanced:
+    """If it is `discrete`, A·x + B·u is the change of x in a step."""
     A, (scale, _) = linalg.matrix_balance(A, permute=False, separate=True)
     margin = SINGULAR_SHARE * np.abs(A).sum(axis=0).max(initial=0.0) + _STILL
-    T, Z, n = linalg.schur(A, sort=lambda real, imaginary: real < -margin)
+    T, Z, n = linalg.schur(A, sort=lambda x, y: (np.hypot(1 + x, y) - 1 if discrete else x) < -margin)
     B, C = Z.T @ (B / scale[:, None]), C * scale @ Z
     is_mixed = 0 < n < len(A)
     coupling = linalg.solve_sylvester(T[:n, :n], -T[n:, n:], -T[:n, n:]) if is_mixed else np.zeros((n, len(A) - n))
     lasting = T[n:, n:], B[n:], C[:, n:] + C[:, :n] @ coupling
     Au, Bu, Cu = _minimal(lasting, _NO_GAIN * float(np.linalg.norm(B) * np.linalg.norm(C)), margin)
-    (As, Bs, Cs), hankel = _balanced((T[:n, :n], B[:n] - coupling @ B[n:], C[:, :n]))
+    (As, Bs, Cs), hankel = _balanced((T[:n, :n], B[:n] - coupling @ B[n:], C[:, :n]), discrete)
     return Balanced(linalg.block_diag(Au, As), np.vstack([Bu, Bs]), np.hstack([Cu, Cs]), len(Au), hankel)
 
 
@@ -72,13 +73,18 @@ def balancing_bases(reach: np.ndarray, sight: np.ndarray) -> tuple[np.ndarray, n
     return (sight @ U[:, :n] / np.sqrt(hankel[:n])).T, reach @ Vt[:n].T / np.sqrt(hankel[:n]), hankel
 
 
-def _balanced(system: System) -> tuple[System, np.ndarray]:
+def _balanced(system: System, discrete: bool) -> tuple[System, np.ndarray]:
     A, B, C = system
     if not len(A):
         return system, np.zeros(0)
-    gramians = linalg.solve_continuous_lyapunov(A, -B @ B.T), linalg.solve_continuous_lyapunov(A.T, -C.T @ C)
-    into, back, hankel = balancing_bases(*gramians)
+    into, back, hankel = balancing_bases(_gramian(A, B, discrete), _gramian(A.T, C.T, discrete))
     return (into @ A @ back, into @ B, C @ back), hankel
+
+
+def _gramian(A: np.ndarray, B: np.ndarray, discrete: bool) -> np.ndarray:
+    if discrete:
+        return linalg.solve_discrete_lyapunov(A + np.eye(len(A)), B @ B.T)
+    return linalg.solve_continuous_lyapunov(A, -B @ B.T)
 
 
 def _root(gramian: np.ndarray) -> np.ndarray:

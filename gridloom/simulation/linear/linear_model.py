@@ -21,7 +21,10 @@ _SINGULAR = 1e15  # a condition number at which no digit is left
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LinearModel:
-    """x' = A x + B u, y = C x + D u, in deviations from the operating point, with names for x, u and y."""
+    """x' = A x + B u, y = C x + D u, in deviations from the operating point, with names for x, u and y.
+
+    With a `period`, x' is x one period later. x is then taken just before the sampled blocks compute, and y just after.
+    """
 
     A: Any
     B: Any
@@ -31,6 +34,8 @@ class LinearModel:
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
+    period: float = 0.0
+    """In seconds, or zero for a continuous model."""
     error_bound: float | None = None
     """After `truncate`: the largest gain, at any frequency, of the difference from the full model."""
 
@@ -43,7 +48,7 @@ class LinearModel:
 
     def modes(self) -> Modes:
         """The eigenvalues, with their frequency, damping and participation factors."""
-        return Modes(self._numeric()[0], self.states)
+        return Modes(self._numeric()[0], self.states, self.period)
 
     def to_control(self) -> Any:
         """A python-control `StateSpace`. It allows no dots in names, so they become underscores."""
@@ -52,13 +57,13 @@ class LinearModel:
         except ImportError:
             raise GridloomError("to_control needs python-control. Install it: pip install control") from None
         names = {key: [x.replace(".", "_") for x in getattr(self, key)] for key in ("states", "inputs", "outputs")}
-        return control.ss(*self._numeric(), **names)
+        return control.ss(*self._numeric(), self.period, **names)
 
     def to_scipy(self) -> Any:
         """A `scipy.signal.StateSpace`."""
         from scipy import signal
 
-        return signal.StateSpace(*self._numeric())
+        return signal.StateSpace(*self._numeric(), **({"dt": self.period} if self.period else {}))
 
     def residualize(self, *, keep: Sequence[str] | None = None, faster_than: float | None = None) -> LinearModel:
         """Reduce by singular perturbation: the fast states settle at once. The slow ones keep their names.
@@ -66,7 +71,7 @@ class LinearModel:
         Either name the states to `keep`, or drop those that belong to modes `faster_than` a rate in rad/s. The gain at
         zero frequency stays exact.
         """
-        A, B, C, D = self._numeric()
+        A, B, C, D = self._changes()
         if (keep is None) == (faster_than is None):
             raise GridloomError("Say which states are slow: give either keep=[...] or faster_than=...")
         if keep is None:
@@ -84,31 +89,38 @@ class LinearModel:
             loose = np.array(self.states)[~slow][abs(np.linalg.svd(fast)[2][-1]).argmax()]
             raise GridloomError(f"The states to drop do not settle by themselves. Keep {loose} too.")
         (A, B, C, D), states = settle(A, B, C, D, slow), tuple(name for name in self.states if name in keep)
-        return replace(self, A=A, B=B, C=C, D=D, states=states, error_bound=None)
+        return replace(self, A=A + self._staying(len(A)), B=B, C=C, D=D, states=states, error_bound=None)
 
     def truncate(self, order: int) -> LinearModel:
         """Reduce to `order` states by balanced truncation, and set `error_bound`.
 
         Modes that do not decay are kept whole, unless the inputs cannot move them or the outputs cannot see them.
         """
-        A, B, C, D = self._numeric()
+        A, B, C, D = self._changes()
         if not isinstance(order, Integral) or not 0 <= order <= len(A):
             raise GridloomError(f"The order is {order!r}. Give a whole number from 0 to {len(A)}.")
         if not B.size or not C.size:
             raise GridloomError("Balanced truncation needs inputs and outputs. Name them in gl.linearize.")
-        balanced = balance(A, B, C)
+        balanced = balance(A, B, C, discrete=bool(self.period))
         if order < balanced.kept:
             raise GridloomError(f"{balanced.kept} modes do not decay and must stay. Give an order of at least that.")
         n = min(order, len(balanced.A))
         bound = 2 * float(balanced.hankel[n - balanced.kept :].sum()) + (self.error_bound or 0.0)
-        states = tuple(f"x{k + 1}" for k in range(n))
-        return replace(
-            self, A=balanced.A[:n, :n], B=balanced.B[:n], C=balanced.C[:, :n], D=D, states=states, error_bound=bound
-        )
+        A, states = balanced.A[:n, :n] + self._staying(n), tuple(f"x{k + 1}" for k in range(n))
+        return replace(self, A=A, B=balanced.B[:n], C=balanced.C[:, :n], D=D, states=states, error_bound=bound)
 
     def __repr__(self) -> str:
         lines = [f"{key}: {listing(getattr(self, key), 12)}" for key in ("states", "inputs", "outputs")]
-        return "\n  ".join([f"LinearModel with {len(self.states)} states", *lines])
+        kind = f", discrete with a period of {self.period:g} s" if self.period else ""
+        return "\n  ".join([f"LinearModel with {len(self.states)} states{kind}", *lines])
+
+    def _changes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The matrices for the states' change, which is zero at rest: their rate, or their step in a period."""
+        A, B, C, D = self._numeric()
+        return A - self._staying(len(A)), B, C, D
+
+    def _staying(self, size: int) -> np.ndarray | float:
+        return np.eye(size) if self.period else 0.0
 
     def _numeric(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         if not isinstance(self.A, np.ndarray):

@@ -16,16 +16,23 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROUNDING = 50 * np.finfo(float).eps  # of the largest eigenvalue, after a dense solution
+_NEUTRAL = 1e-11  # how far from the unit circle rounding puts a pole, beside modes that are far faster than a period
 _DOMINANT = 0.3  # of the largest share in a mode
 
 
 class Modes:
-    """The modes of a linear model, the least stable first. Both members of a complex pair are listed."""
+    """The modes of a linear model, the least stable first. Both members of a complex pair are listed.
 
-    def __init__(self, A: np.ndarray, states: tuple[str, ...]) -> None:
+    A discrete model's pole z has the eigenvalue ln(z)/period. So a negative z is one mode at half the sample rate, and
+    z = 0, which is gone after a sample, is at −∞.
+    """
+
+    def __init__(self, A: np.ndarray, states: tuple[str, ...], period: float = 0.0) -> None:
         values, left, right = linalg.eig(A, left=True) if A.size else (np.zeros(0, complex), A, A)
         # A free angle gives a zero that rounding would show as slightly stable or unstable.
         rounding = _ROUNDING * abs(values).max(initial=0.0)
+        if period:
+            values, rounding = _logarithms(values, max(rounding, _ROUNDING), period), _NEUTRAL / period
         values = np.where(abs(values.real) <= rounding, 0.0, values.real) + 1j * values.imag
         order = np.lexsort((-values.imag, -abs(values.imag), -values.real))
         self.eigenvalues: np.ndarray = values[order]
@@ -43,7 +50,8 @@ class Modes:
     def damping(self) -> np.ndarray:
         """The damping ratio: 1 for a real mode that decays, and negative for one that grows."""
         size = abs(self.eigenvalues)
-        return np.divide(0.0 - self.eigenvalues.real, size, out=np.zeros(len(size)), where=size > 0)
+        gone = np.isinf(size)
+        return np.divide(0.0 - self.eigenvalues.real, size, out=1.0 * gone, where=(size > 0) & ~gone)
 
     @property
     def participation(self) -> pd.DataFrame:
@@ -73,6 +81,13 @@ class Modes:
 
     def _repr_html_(self) -> str:
         return self.to_pandas().to_html(max_rows=80)
+
+
+def _logarithms(poles: np.ndarray, rounding: float, period: float) -> np.ndarray:
+    """ln(z)/period. Of a pole that is only rounding error, neither the size nor the angle means anything."""
+    known = abs(poles) > rounding
+    real = np.log(abs(poles), out=np.full(len(poles), -np.inf), where=known)
+    return real / period + 1j * (np.arctan2(poles.imag + 0.0, poles.real) * known / period)
 
 
 def eigenvalues_at(point: Point) -> np.ndarray:
