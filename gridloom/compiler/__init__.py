@@ -19,6 +19,7 @@ from .reduction.rows import rows_of
 from .reduction.sampling import (
     acting_periods,
     hosted_places,
+    read_at_ticks,
     sampling_stages,
     warn_if_hosted,
     warn_if_read_as_continuous,

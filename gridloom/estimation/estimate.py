@@ -25,7 +25,7 @@ from .mismatch.choice import adapts, tracker_for
 from .problem.data import Table, as_columns, choose_channels, noise_from_data, stacked
 from .problem.idle_observers import without_idle_observers
 from .problem.options import Options
-from .problem.pose import pose
+from .problem.pose import pose_with_ticks
 from .problem.problem import Problem, by_scalar
 from .tracking.result import Estimate
 from .tracking.tracker import Tracker
@@ -89,8 +89,8 @@ def fitted_problem(model: Compiled, table: Table, options: Options) -> Problem:
     problem = checked_problem(model, table.channels, options)
     if not (problem.guessed_noise and problem.is_linear) or adapts(problem):
         return problem
-    Q = _likeliest_level(model, table, options) * problem.Q
-    return pose(model, table.channels, replace(options, process_covariance=Q))
+    Q = _likeliest_level(model, table, options) * problem.stated.Q
+    return pose_with_ticks(model, table.channels, replace(options, process_covariance=Q))
 
 
 def read_columns(
@@ -153,7 +153,9 @@ def lacking_noise(model: Compiled, channels: Sequence[str], options: Options) ->
 
 def _likeliest_level(model: Compiled, table: Table, options: Options) -> float:
     """The multiple of the default process noise under which the Kalman filter's innovations are likeliest."""
-    trial = pose(model, table.channels, Options(method="kf", **{key: getattr(options, key) for key in _SHARED}))
+    trial = pose_with_ticks(
+        model, table.channels, Options(method="kf", **{key: getattr(options, key) for key in _SHARED})
+    )
     default = trial.Q
     return min(_TRIAL_LEVELS, key=lambda level: _cost(trial, level * default, table))
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridloom.blocks import Diagram
-from gridloom.compiler import Compiled, Model, Point, acting_periods, compiled
-from gridloom.errors import GridloomError, checked_number, listing, suggest, warn
+from gridloom.compiler import Compiled, Model, Point, compiled
+from gridloom.errors import GridloomError, checked_number, listing, suggest
 from gridloom.lazy_pandas import pd
 from gridloom.simulation import ON_A_TICK, OperatingPoint, Signals
 from .distributed.coordinator import Coordinator
@@ -25,7 +25,7 @@ from .plants.linear import LinearPlant
 from .problem.data import Table, as_columns, seconds, stacked, stamps_of
 from .problem.observability import require_observable
 from .problem.options import Options, with_own_events
-from .problem.pose import pose
+from .problem.pose import pose_with_ticks, warn_of_sampling
 from .problem.problem import Problem
 from .problem.unmodelled import distrusting_stand_ins
 from .tracking.findings import as_table
@@ -54,7 +54,7 @@ class Estimator:
       shaping filter for its departure from the model's value.
     - `adapt`: take the model as only nearly right. The operating point is learned, events and bad data are found and
       listed in `findings`, and `std` widens where something stays unexplained. It is for "kf", "ekf" and "ukf", and is
-      on for them unless something gives process noise.
+      on for them unless something gives process noise, or sampled controllers act on continuous states.
     - `unmodelled`: blocks whose equations are not to be trusted. They are taken out, and their currents are unknown.
     - `events`: known events, which change the model at their times. They are the diagram's own by default.
     - `gate`: a sample more than this many deviations from the prediction is left out as bad data.
@@ -97,13 +97,13 @@ class Estimator:
     @property
     def states(self) -> tuple[str, ...]:
         """The model's states, and those added for unknowns and coloured noise."""
-        return self._parts.parts.model.states if self._parts else tuple(self._tracker.problem.states)
+        return self._parts.parts.model.states if self._parts else tuple(self._tracker.problem.shown_states)
 
     @property
     def mean(self) -> np.ndarray:
         """The latest estimate of the states. In parts, it is NaN until the first row."""
         if self._parts is None:
-            return self._tracker.filter.x[: len(self.states)].copy()
+            return self._tracker.filter.x[self._tracker.problem.shown]
         return np.array([np.nan if self._latest is None else np.ravel(self._latest[name])[-1] for name in self.states])
 
     @property
@@ -111,7 +111,7 @@ class Estimator:
         """The covariance of the latest estimate."""
         if self._parts:
             raise GridloomError("No part knows the whole covariance. Use run, whose result has each state's std.")
-        return self._tracker.covariance[: len(self.states), : len(self.states)].copy()
+        return self._tracker.covariance[np.ix_(shown := self._tracker.problem.shown, shown)]
 
     @property
     def findings(self) -> pd.DataFrame:
@@ -203,13 +203,12 @@ def settings_for(
 
 
 def checked_problem(model: Compiled, channels: Sequence[str], options: Options) -> Problem:
-    problem = pose(model, channels, options)
-    if not problem.n_states:
+    problem = pose_with_ticks(model, channels, options)
+    if not problem.stated.n_states:
         raise GridloomError(f'"{model.name}" has no states to estimate. Name what is unknown: unknown=[...].')
     if options.check:
-        if not problem.period and (sampled := acting_periods(model)):
-            warn(f"The estimator reads {listing(sampled)} as continuous. Add process noise to allow for their delay.")
-        require_observable(problem)
+        warn_of_sampling(problem, "The estimator")
+        require_observable(problem.stated)
     return problem
 
 

@@ -1,6 +1,6 @@
 """A reduced model, mass·w' = rhs·v, as sparse matrices: what steady states, runs and estimators all work on."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -94,12 +94,12 @@ class Dynamics:
                 v[: self.n_states] += self._respond(t, v, self.kicks @ miss)
         return v
 
-    def jumps(self, t: float, v: np.ndarray) -> sparse.csr_array:
-        """How the states jump when a known place in v does, as across a capacitive divider on a stepped source."""
+    def jumps(self, t: float, v: np.ndarray, held: Container[int] = ()) -> sparse.csr_array:
+        """How the states jump when a known or `held` place does, as in a capacitive divider on a stepped source."""
         matrix = sparse.lil_array((self.n_states, len(v)))
         if len(self.constrained):
             drive = sparse.csc_array(self.kicks @ self.mismatch[:, self.columns])
-            if places := [k for k in np.flatnonzero(np.diff(drive.indptr)) if k >= self.n and k != self.one]:
+            if places := [k for k in np.flatnonzero(np.diff(drive.indptr)) if self.n <= k != self.one or k in held]:
                 matrix[:, places] = self._respond(t, v, drive[:, places].toarray())
         return sparse.csr_array(matrix)
 

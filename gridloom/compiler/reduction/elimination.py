@@ -45,6 +45,8 @@ class Elimination:
         """What the terms still in use read, in terms of the columns that remain."""
         self.vacuous: list[int] = []
         """Equations that were left with no unknown."""
+        self.standing: frozenset[int] = frozenset()
+        """The states that a constraint must leave as they are, since samples write them."""
         self._argument_rows: set[int] = set()
         self._where: dict[int, set[int]] = defaultdict(set)
         for index, row in enumerate(self.rows):
@@ -172,7 +174,7 @@ class Elimination:
             # Give up the state that other constraints need least, so that no chain of them fills in.
             return len((self._where[column] & self.equations) - self._differential), -column
 
-        state = min(_large(row, states), key=cost)
+        state = min(_large(row, [each for each in states if each not in self.standing] or states), key=cost)
         self.constraints[state] = fixed = {k: -value / row[state] for k, value in row.items() if k != state and k < n}
         rate = {n + column: value for column, value in fixed.items() if self.role[column] == STATE}
         rate |= {self.rates[column]: value for column, value in fixed.items() if column in self.rates}

@@ -28,7 +28,7 @@ def reduce(system: System, sampled: bool, wanted: Sequence[int]) -> Dynamics:
     for growth in (_SPARSE_GROWTH, math.inf):
         passive = [dict(each.row) for each in samples] + [{slot: 1.0} for slot in wanted]
         rows = rows_of(system.matrix[own]) + [{system.layout.n_columns + each.target: -1.0} for each in standing]
-        elimination = eliminate(system, rows, passive, held, growth)
+        elimination = eliminate(system, rows, passive, held, growth, [each.target for each in standing])
         bad, kept = _pin_floating(system, elimination), sorted(elimination.equations)
         if bad or len(elimination.remaining(STATE, ALGEBRAIC)) != len(kept):
             bad = bad or kept

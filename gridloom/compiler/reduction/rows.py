@@ -28,9 +28,14 @@ def equation_rows(system: System, left_out: Collection[int] = ()) -> list[int]:
 
 
 def eliminate(
-    system: System, rows: list[Row], passive: list[Row], held: np.ndarray, growth: float = math.inf
+    system: System,
+    rows: list[Row],
+    passive: list[Row],
+    held: np.ndarray,
+    growth: float = math.inf,
+    standing: Collection[int] = (),
 ) -> Elimination:
-    """Run the elimination, with the slots that `held` marks as known."""
+    """Run the elimination, with the slots that `held` marks as known. No constraint ties a `standing` state."""
     layout = system.layout
     n = layout.n_columns
     role = np.full(n, TERM)
@@ -39,5 +44,6 @@ def eliminate(
     role[: layout.n_slots][held] = role[layout.one] = EXOGENOUS
     role[: layout.n_slots][~system.present] = ABSENT
     elimination = Elimination(rows, passive, role.tolist(), *layout.term_structure)
+    elimination.standing = frozenset(standing)
     elimination.run(growth)
     return elimination

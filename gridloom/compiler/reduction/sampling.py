@@ -36,6 +36,10 @@ class SampledRow(NamedTuple):
     """The slot whose name a user knows it by: for a next value its state's, and otherwise the target's."""
 
     @property
+    def is_latch(self) -> bool:
+        return self.kind == LATCH
+
+    @property
     def is_next(self) -> bool:
         return self.kind == NEXT
 
@@ -133,6 +137,13 @@ def sampling_stages(dynamics: Dynamics) -> np.ndarray:
         stage[layer] = depth
     stage[[each.is_next for each in samples]] = stage.max(initial=0) + 1
     return stage
+
+
+def read_at_ticks(dynamics: Dynamics) -> np.ndarray:
+    """The known places in v that some sampled row depends on at the same instant."""
+    graph, size = nx.DiGraph(_dependence(dynamics)), len(dynamics.columns)
+    reached = set().union(*nx.bfs_layers(graph, list(range(size, len(graph)))))
+    return np.array(sorted(place for place in reached if dynamics.n <= place < dynamics.one), int)
 
 
 def _dependence(dynamics: Dynamics) -> sparse.csr_array:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from gridloom.blocks import Block
-from gridloom.compiler import Compiled
+from gridloom.compiler import Compiled, warn_if_read_as_continuous
 from gridloom.errors import GridloomError, suggest, warn
 from gridloom.estimation.filters.record import check_room
 from gridloom.estimation.mismatch.choice import adapts
 from gridloom.estimation.problem.data import Columns, Table
 from gridloom.estimation.problem.options import Options
-from gridloom.estimation.problem.pose import pose
+from gridloom.estimation.problem.pose import FOR_TICKS, pose
 from gridloom.estimation.problem.problem import by_scalar
 from gridloom.estimation.problem.unmodelled import without_blocks
 from gridloom.estimation.tracking.findings import Finding
@@ -41,6 +41,8 @@ class Coordinator:
         data: Columns | None = None,
     ) -> None:
         options = dataclasses.replace(options, adapt=_adapts(model, channels, options, sharing))
+        if options.check:
+            warn_if_read_as_continuous(model, "An estimator in parts", FOR_TICKS)
         parts = _split(model, parts, channels, options)
         self.parts, self._channels, self._sharing = parts, list(channels), sharing
         self._names = [part.name for part in parts]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridloom.estimation.plants.base import SAME_INTERVAL, TYPICAL_ROWS, Plant, Sample, interval_key
+from gridloom.estimation.plants.base import TYPICAL_ROWS, Plant, Sample
 from gridloom.estimation.plants.linear import LinearPlant
 from gridloom.numerics import jit
 from gridloom.numerics.filters import kalman
@@ -60,10 +60,10 @@ class Kalman(Extended):
         assert isinstance(plant, LinearPlant)
         before = last or Sample(times[0], U[0])
         times, U = np.append(before.t, times), np.vstack([before.u, U])
-        interval, lengths = _intervals(times)
-        if len(lengths) > _INTERVALS_AT_ONCE:
+        interval, spans = plant.kinds(times)
+        if len(spans) > _INTERVALS_AT_ONCE:
             return False
-        steps, size = [plant.step(h) for h in lengths], problem.size
+        steps, size = [plant.between(Sample(a, before.u), Sample(b, before.u)) for a, b in spans], problem.size
         transitions, noises = (np.array([step[k] for step in steps]).reshape(len(steps), size, size) for k in (0, 1))
         self.x, self.P = np.array(self.x), np.array(self.P, order="C")
         gate, scratch = float(problem.options.gate or np.inf), kalman.scratch(*plant.H.shape[::-1])
@@ -75,21 +75,10 @@ class Kalman(Extended):
         varies[plant.driven] = True
         drives = np.zeros((len(steps), 2, size, len(varies)))
         for drive, step in zip(drives, steps, strict=True):
-            drive[0], drive[1][:, plant.driven] = step.held, step.slope
+            drive[0], drive[1][:, plant.changing] = step.held, step.slope
         fold = np.column_stack([np.eye(len(varies))[:, varies], np.where(varies, 0.0, problem.v[plant.sources])])
         sources = plant.source_table(times, U)[:, varies] if varies.any() else U
         data = kalman.Data(interval, sources.copy(), drives @ fold, plant.D @ fold, Z.T.copy())
         variant = f"-{len(arrays.states)}x{len(arrays.channels)}"
         jit.run(kalman.run_filter, problem.options.backend, arrays, data, record.arrays, variant=variant)
         return True
-
-
-def _intervals(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which kind each interval is, or -1 if no time passes, and the length of each kind."""
-    lengths = np.diff(times)
-    moving, longest = lengths > 0, lengths.max()
-    interval = moving - 1
-    if longest and ((lengths > (1 - SAME_INTERVAL) * longest) == moving).all():
-        return interval, np.array([longest])
-    _, firsts, interval[moving] = np.unique(interval_key(lengths[moving]), return_index=True, return_inverse=True)
-    return interval, lengths[moving][firsts]

@@ -1,5 +1,6 @@
 """What a filter needs of a model. A set of estimates is an array with a column for each."""
 
+from enum import Enum
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,11 +13,18 @@ SAME_INTERVAL = 5e-8  # as a share: the rounding of time stamps a day long, at 6
 _NEUTRAL = 1e-9  # the rounding error of an eigenvalue on the edge of stability
 
 
+class Waiting(Enum):
+    """Which sampled blocks have yet to compute: at an event those that are due then, and at the start all."""
+
+    NONE, DUE, ALL = range(3)
+
+
 class Sample(NamedTuple):
     """A time, and the values of the inputs then."""
 
     t: float
     u: np.ndarray
+    waiting: Waiting = Waiting.NONE
 
 
 class Plant(Protocol):

@@ -8,7 +8,7 @@ from gridloom.compiler import affine
 from gridloom.estimation.problem.problem import Problem
 from gridloom.numerics.integrators.dae import update_terms
 from gridloom.numerics.linear.discretisation import discretise
-from .base import Sample, interval_key, keep_learned, warn_if_euler_is_unstable, with_input_noise
+from .base import SAME_INTERVAL, Sample, interval_key, keep_learned, warn_if_euler_is_unstable, with_input_noise
 from .cache import Recent
 
 
@@ -34,7 +34,8 @@ class LinearPlant:
         else:
             reads, matrix, unknowns, readings = _tangent(problem)
         self.sources = reads[n:]
-        self.driven = np.searchsorted(self.sources, problem.input_places)
+        self.driven = self.changing = np.searchsorted(self.sources, problem.input_places)
+        """The sources that are inputs, and those that a step's `slope` is for."""
         # An input's error acts just like the input.
         order = np.concatenate([np.arange(n), n + self.driven[problem.noisy], np.arange(n, len(reads))])
         self.F, self._unknowns = matrix[np.ix_(order, order)], unknowns[:, order]
@@ -44,10 +45,23 @@ class LinearPlant:
         self._steps = Recent[Step](256)
 
     def __reduce__(self) -> tuple:
-        return LinearPlant, (self.problem,)
+        return type(self), (self.problem,)
 
     def step(self, h: float) -> Step:
         return self._steps.get(int(interval_key(h)), lambda: self._discretise(h))
+
+    def between(self, start: Sample, end: Sample) -> Step:
+        return self.step(end.t - start.t)
+
+    def kinds(self, times: np.ndarray) -> tuple[np.ndarray, list[tuple[float, float]]]:
+        """Which kind of step each interval takes, or -1 if no time passes, and a start and an end for each kind."""
+        lengths = np.diff(times)
+        moving, longest = lengths > 0, lengths.max()
+        kind = moving - 1
+        if longest and ((lengths > (1 - SAME_INTERVAL) * longest) == moving).all():
+            return kind, [(0.0, longest)]
+        _, firsts, kind[moving] = np.unique(interval_key(lengths[moving]), return_index=True, return_inverse=True)
+        return kind, [(0.0, h) for h in lengths[moving][firsts]]
 
     def source_values(self, now: Sample) -> np.ndarray:
         self._v[self.problem.input_places] = now.u
@@ -60,13 +74,13 @@ class LinearPlant:
         return step.held @ self.source_values(start) + step.slope @ (end.u - start.u)
 
     def advance(self, X: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
-        return self.step(end.t - start.t).transition @ X + self.drive(start, end)[:, None]
+        return self.between(start, end).transition @ X + self.drive(start, end)[:, None]
 
     def transition(self, x: np.ndarray, start: Sample, end: Sample) -> tuple[np.ndarray, np.ndarray]:
-        return self.step(end.t - start.t).transition, self.noise(x, start, end)
+        return self.between(start, end).transition, self.noise(x, start, end)
 
     def noise(self, x: np.ndarray, start: Sample, end: Sample) -> np.ndarray:
-        noise, renewed = self.step(end.t - start.t).noise, slice(self.problem.n_states, self.problem.first_learned)
+        noise, renewed = self.between(start, end).noise, slice(self.problem.n_states, self.problem.first_learned)
         if count := renewed.stop - renewed.start:  # a part changes their variances as it goes
             noise = noise.copy()
             noise[renewed, renewed] = self.problem.M[:count, :count]

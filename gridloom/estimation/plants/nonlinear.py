@@ -6,26 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from gridloom.compiler import condense
-from gridloom.estimation.problem.options import LINEAR
 from gridloom.estimation.problem.problem import Problem
 from gridloom.numerics.integrators.dae import WATCHED
 from gridloom.numerics.integrators.runge_kutta import MOST_STEPS
 from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.threads import one_thread
 from gridloom.simulation import Solver, Stepping
-from .base import Plant, Sample, keep_learned, warn_if_euler_is_unstable, with_input_noise
+from .base import Sample, keep_learned, warn_if_euler_is_unstable, with_input_noise
 from .evaluators import ExplicitEvaluator, NewtonEvaluator
-from .linear import LinearPlant
 from .tangent_steps import COSTLY, tangent_step
 
 _REACH = 0.5  # the longest Runge-Kutta step, times the fastest mode
 _NEARLY = 0.02  # no parameter of a real machine is known better
 _PACE_HOLDS = 200  # for so many intervals
-
-
-def plant_for(problem: Problem) -> Plant:
-    is_linear = problem.options.method in LINEAR or problem.is_wholly_linear
-    return LinearPlant(problem) if is_linear else NonlinearPlant(problem)
 
 
 class NonlinearPlant:
@@ -46,7 +39,7 @@ class NonlinearPlant:
 
     def __reduce__(self) -> tuple:
         # The evaluators hold addresses of machine code, and views that a copy would part from their arrays.
-        return NonlinearPlant, (self.problem,), {key: vars(self)[key] for key in ("_v", "_pace", "_holds", "_kept")}
+        return type(self), (self.problem,), {key: vars(self)[key] for key in ("_v", "_pace", "_holds", "_kept")}
 
     @cached_property
     def evaluator(self) -> ExplicitEvaluator | NewtonEvaluator:

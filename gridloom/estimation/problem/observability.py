@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from gridloom.blocks import Diagram
-from gridloom.compiler import Model, compiled
+from gridloom.compiler import Model, compiled, warn_if_read_as_continuous
 from gridloom.errors import GridloomError, listing
 from gridloom.numerics import TINY
 from gridloom.simulation import initialized
@@ -48,6 +48,7 @@ class Observability:
 def observability(network: Diagram | Model, *, measured: Sequence[str] | None = None) -> Observability:
     """Report which states of a `network` the `measured` variables, or its sensors, can tell at its steady state."""
     model = initialized(compiled(network))
+    warn_if_read_as_continuous(model, "The test for observability")
     channels = model.sensors if measured is None else model.matching(measured)
     return examine(Problem(model, channels, Options(sigma=1.0), start_slots(model, model, "steady", "numba")))
 

@@ -12,6 +12,8 @@ from gridloom.simulation import Event, Start
 
 LINEAR = ("kf", "steady-kf", "kalman-bucy", "steady-kalman-bucy", "luenberger", "integral")
 METHODS = ("auto", *LINEAR, "ekf", "ukf", "enkf", "pf", "bootstrap-pf")
+TICKING = ("kf", "ekf", "ukf", "enkf", "pf", "bootstrap-pf")
+"""The methods that follow sampled blocks tick by tick in any model."""
 _CHOICES = {
     "method": METHODS,
     "backend": BACKENDS,

@@ -6,15 +6,18 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gridloom.blocks import Block
-from gridloom.compiler import Compiled
+from gridloom.compiler import Compiled, acting_periods, warn_if_hosted, warn_if_read_as_continuous
 from gridloom.compiler.block_queries import scheduled_blocks
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.simulation import initialized
-from .options import LINEAR, Learned, Options
+from gridloom.simulation import SAME_TIME, initialized, timeline
+from .options import LINEAR, TICKING, Learned, Options
 from .problem import Problem, by_scalar
 from .start import start_slots
+from .ticked import TickedProblem
 from .unknowns import DRIFT, augment, size_of
 from .unmodelled import unknown_inputs, without_blocks
+
+FOR_TICKS = 'To follow their ticks, use method="auto" or "ukf", with no parts, adapt or unmodelled.'
 
 
 def pose(model: Compiled, channels: Sequence[str], options: Options) -> Problem:
@@ -34,11 +37,43 @@ def pose(model: Compiled, channels: Sequence[str], options: Options) -> Problem:
         slots = start_slots(model, plain, options.start, options.backend, settle=True)
         problem = Problem(model, problem.channels, options, slots)
     if options.method == "auto":
-        problem.options = dataclasses.replace(options, method="kf" if problem.is_wholly_linear else "ekf")
+        _choose_method(problem)
     elif options.method in LINEAR and problem.is_linear and len(lost := problem.noisy[problem.is_bent[problem.noisy]]):
         names = listing([problem.inputs[k] for k in lost])
         warn(f'"{options.method}" leaves out the noise that {names} has through a nonlinear term. Use method="ekf".')
     return problem
+
+
+def pose_with_ticks(model: Compiled, channels: Sequence[str], options: Options) -> Problem:
+    """As `pose`, but with the sampled blocks that act on the model as sampled ones, where the options allow that."""
+    problem = pose(model, channels, options)
+    can_tick = problem.options.method in TICKING and not (
+        options.adapt or options.unmodelled or problem.options.learned
+    )
+    if not can_tick or not needs_ticks(problem):
+        return problem
+    ticked = TickedProblem.at_start(problem)
+    if options.method == "auto":
+        _choose_method(ticked)
+    return ticked
+
+
+def needs_ticks(problem: Problem) -> bool:
+    """Whether sampled blocks act, now or after a known event. A model with only discrete states ticks as it is."""
+    models = [problem.model, *(model for _, model in timeline(problem.model, problem.options.events, SAME_TIME))]
+    return any(map(acting_periods, models)) and not problem.period
+
+
+def warn_of_sampling(problem: Problem, reader: str) -> None:
+    """Name the sampled blocks that it does not follow exactly."""
+    if isinstance(problem, TickedProblem):
+        warn_if_hosted(problem.dynamics, reader)
+    elif not problem.period:
+        warn_if_read_as_continuous(problem.model, reader, FOR_TICKS)
+
+
+def _choose_method(problem: Problem) -> None:
+    problem.options = dataclasses.replace(problem.options, method="kf" if problem.is_wholly_linear else "ekf")
 
 
 def _sizes(model: Compiled, names: list[str]) -> list[tuple[str, float]]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridloom.blocks import Block
-from gridloom.compiler import Compiled, Samples, fitting, tangent
+from gridloom.compiler import Compiled, Dynamics, Samples, fitting, tangent
 from gridloom.compiler.block_queries import latches
 from gridloom.errors import GridloomError, checked_number, listing, suggest
 from gridloom.memory import FLOAT, check_memory
@@ -75,7 +75,7 @@ class Problem:
         model, options = self.model, self.options
         read = [reading_of(name) if isinstance(noise.get(name), Block) else name for name in self.measured]
         self.read = [options.readings.get(name, own) for name, own in zip(self.measured, read, strict=True)]
-        self.dynamics = model.dynamics(wanted=list(map(model.slot, (*self.read, *options.reported))))
+        self.dynamics = self.reduced(list(map(model.slot, (*self.read, *options.reported))))
         self.states, self.n_states = self.dynamics.states, self.dynamics.n_states
         inputs = list(map(model.slot, self.inputs))
         self.input_places, self.held = self.dynamics.place[inputs], model.slots.initial[inputs]
@@ -108,6 +108,28 @@ class Problem:
 
     def __reduce__(self) -> tuple:
         return Problem, (self.model, self.channels, self.options, self.slots, self.t), {"Q": self.Q}
+
+    def reduced(self, wanted: Sequence[int]) -> Dynamics:
+        """The equations, with these slots as their outputs."""
+        return self.model.dynamics(wanted=wanted)
+
+    def following(self, model: Compiled, options: Options, slots: np.ndarray, t: float) -> "Problem":
+        """The problem that takes over from this one at an event."""
+        return Problem(model, self.channels, options, slots, t)
+
+    @property
+    def stated(self) -> "Problem":
+        """The problem whose states the options are about."""
+        return self
+
+    @cached_property
+    def shown(self) -> np.ndarray:
+        """Which of the states a user knows as such."""
+        return np.arange(self.n_states)
+
+    @property
+    def shown_states(self) -> list[str]:
+        return [self.states[k] for k in self.shown]
 
     @property
     def slots(self) -> np.ndarray:

@@ -9,6 +9,7 @@ from gridloom.compiler import Compiled, Point
 from gridloom.errors import GridloomError
 from gridloom.simulation import first_slots, oscillating, periodic_change, quasi_steady_state, usual_start, with_values
 from .problem import Problem
+from .ticked import TickedProblem
 
 
 def start_point(model: Compiled, start: Any, backend: str) -> Point:
@@ -45,6 +46,9 @@ def start_slots(model: Compiled, plain: Compiled, start: Any, backend: str, sett
 def late_start(problem: Problem, t: float) -> np.ndarray:
     """How far a periodic steady state at time zero is from that at t, where the data begins."""
     shift, start = np.zeros(problem.size), problem.options.start
+    if isinstance(problem, TickedProblem):
+        shift[: problem.n_states] = problem.spread @ late_start(problem.stated, t)[: problem.stated.n_states]
+        return shift
     if t and isinstance(start, str) and start == "steady" and len(oscillating(problem.dynamics)):
         with contextlib.suppress(GridloomError):  # there is no steady state, and the start is the initial values
             shift[: problem.n_states] = periodic_change(problem.dynamics, problem.v, t, problem.options.backend)

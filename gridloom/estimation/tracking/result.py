@@ -13,7 +13,7 @@ from gridloom.compiler import Compiled, Names, Samples, tangent
 from gridloom.errors import GridloomError, listing
 from gridloom.estimation.filters.base import whitener
 from gridloom.estimation.filters.record import Record
-from gridloom.estimation.plants.nonlinear import plant_for
+from gridloom.estimation.plants.choice import plant_for
 from gridloom.estimation.problem.problem import Problem
 from gridloom.files import PathLike
 from gridloom.lazy_pandas import data_frame, pd
@@ -92,7 +92,7 @@ def _deviation_in(record: Record, name: str, slot: int, is_ever_a_state: bool) -
 def _slopes(record: Record, slot: int) -> np.ndarray:
     """The derivative of a variable by the estimate, at each row."""
     problem, samples = record.problem, record.samples(plant_for(record.problem))
-    dynamics = problem.model.dynamics(wanted=[slot])
+    dynamics = problem.reduced([slot])
     slots = dynamics.columns[: dynamics.one]
     places, values = dynamics.place[problem.dynamics.columns[problem.carried]], samples.read(slots)
     constant = dynamics.is_linear and (dynamics.outputs.indices <= dynamics.one).all()
@@ -110,7 +110,7 @@ class Estimate(Signals):
         self.model, self._model, self._trail, self.time = model.public, model, trail, trail.joined("time")
         self._records, problem = trail.records, problem or trail.records[0].problem
         self.method: str = problem.options.method
-        states = dict.fromkeys(name for each in self._records for name in each.problem.states)
+        states = dict.fromkeys(name for each in self._records for name in each.problem.shown_states)
         self.states: tuple[str, ...] = tuple(states)
         self.measured: tuple[str, ...] = tuple(problem.measured)
         self.std = Deviations(self.states, self._deviation)
@@ -159,8 +159,9 @@ class Estimate(Signals):
             raise GridloomError("The covariances were not kept. Estimate with keep_covariance=True.")
         whole, first = np.zeros((len(self.time), len(self.states), len(self.states))), 0
         for record in self._records:
-            places, n = np.array([self.states.index(name) for name in record.problem.states]), record.problem.n_states
-            whole[np.ix_(np.arange(first, first + len(record.time)), places, places)] = record.covariance[:, :n, :n]
+            places, own = np.array(list(map(self.states.index, record.problem.shown_states))), record.problem.shown
+            rows = np.arange(first, first + len(record.time))
+            whole[np.ix_(rows, places, places)] = record.covariance[:, own[:, None], own]
             first += len(record.time)
         return whole
 

@@ -32,7 +32,7 @@ def stops_for(problem: Problem, before: float, times: np.ndarray, planned: bool)
         extra = np.setdiff1d(np.arange(first + 1, ticks[-1]), ticks) * period
         before, times = first * period, ticks * period
     elif planned:
-        changes = np.unique(np.concatenate([each[1] for each in schedules(problem.model, times[-1], None)]))
+        changes = np.unique(np.concatenate([[], *(each[1] for each in schedules(problem.model, times[-1], None))]))
         changes = changes[(changes > before + SAME_TIME) & (changes < times[-1])]
         extra = changes[times[np.searchsorted(times, changes - SAME_TIME)] > changes + SAME_TIME]
         if not len(extra):

@@ -10,8 +10,9 @@ from gridloom.estimation.filters.base import Filter, whitener
 from gridloom.estimation.filters.methods import FILTERS
 from gridloom.estimation.filters.particle import Particles
 from gridloom.estimation.filters.record import Record
-from gridloom.estimation.plants.base import TYPICAL_ROWS, Plant, Sample
-from gridloom.estimation.plants.nonlinear import plant_for
+from gridloom.estimation.plants.base import TYPICAL_ROWS, Plant, Sample, Waiting
+from gridloom.estimation.plants.choice import plant_for
+from gridloom.estimation.plants.sampled import Ticking
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.start import late_start
@@ -51,7 +52,7 @@ class Tracker:
     def run(self, times: np.ndarray, table: np.ndarray, covariance: bool = False, smooth: bool = False) -> list[Record]:
         """Take in rows whose times rise, and return a record for each stretch between events."""
         if self.last is None and (shift := late_start(self.problem, float(times[0]))).any():
-            self.filter.switch(self.filter.plant, lambda x: x + shift, np.eye(len(shift)))
+            self._shift(shift)
         records, first = [], 0
         while first < len(times):
             while self._events and self._events[0][0] <= times[first] + SAME_TIME:
@@ -66,24 +67,27 @@ class Tracker:
         """Go on from `time` with another model."""
         now, old = self.reach(time), self.problem
         slots = slots_in(model, self.filter.plant, self.filter.x, now)
-        self.switch(plant_for(Problem(model, old.channels, self._options_for(model), slots, now.t)), now)
+        self.switch(plant_for(old.following(model, self._options_for(model), slots, now.t)), now)
 
     def correct_inputs(self, values: np.ndarray) -> None:
         """The given inputs have had these values since the latest row."""
         if self.last is not None and len(values):
-            self.last = Sample(self.last.t, np.append(values, self.last.u[len(values) :]))
+            old, self.last = self.last, self.last._replace(u=np.append(values, self.last.u[len(values) :]))
+            if isinstance(plant := self.filter.plant, Ticking) and not np.array_equal(old.u, self.last.u):
+                self._shift(plant.answer(self.filter.x, old, self.last))
 
     def reach(self, time: float) -> Sample:
-        """Predict up to `time`, unless no row has come yet."""
+        """Predict up to `time`, unless no row has come yet. As in a run, a tick then waits for the event."""
         if self.last is not None and time > self.last.t + SAME_TIME:
-            self._run_stretch(np.array([time]), np.full((1, len(self.problem.channels)), np.nan), False, False)
+            waiting = Waiting.DUE if isinstance(self.filter.plant, Ticking) else Waiting.NONE
+            self._run_stretch(np.array([time]), np.full((1, len(self.problem.channels)), np.nan), False, False, waiting)
         return self.last or Sample(time, self.problem.held)
 
     def switch(self, plant: Plant, now: Sample) -> Transfer:
         transfer = Transfer(self.filter.plant, plant.problem, now)
         self.filter.switch(plant, transfer, transfer.slope(self.filter.x))
         if self.last is not None:
-            self.last = Sample(now.t, transfer.inputs())
+            self.last = now._replace(u=transfer.inputs())
         return transfer
 
     def readings(self, table: np.ndarray) -> np.ndarray:
@@ -118,9 +122,12 @@ class Tracker:
                         U[:, columns[slot]] = column[row]
         return U
 
+    def _shift(self, shift: np.ndarray) -> None:
+        self.filter.switch(self.filter.plant, lambda x: x + shift, np.eye(len(shift)))
+
     def _options_for(self, model: Compiled) -> Options:
         """The options for the states that the model has now. Each keeps the process noise that it last had."""
-        old, states = self.problem, model.dynamics().states
+        old, states = self.problem.stated, model.dynamics().states
         if old.process_densities and states == old.states:
             return old.options
         self._noises[tuple(old.states)] = old.Q
@@ -132,42 +139,51 @@ class Tracker:
             Q[np.ix_(here, here)] = known[np.ix_(there, there)]
         return dataclasses.replace(old.options, process_sigma=None, process_covariance=Q, start_sigma=None)
 
-    def _run_stretch(self, times: np.ndarray, table: np.ndarray, covariance: bool, smooth: bool) -> Record:
+    def _run_stretch(
+        self, times: np.ndarray, table: np.ndarray, covariance: bool, smooth: bool, waiting: Waiting = Waiting.NONE
+    ) -> Record:
+        """`waiting` is for the last row."""
         problem, last = self.problem, self.last
         if last is None and (self.period or len(times) > 1):
             self.filter.expect(self.period or float(np.median(np.diff(times[:TYPICAL_ROWS]))))
         stops = stops_for(problem, last.t if last else times[0], times, self._has_schedules)
         if stops is None:
-            return self._run_rows(times, table, covariance, smooth)
+            return self._run_rows(times, table, covariance, smooth, waiting)
         wide = np.full((len(stops.times), table.shape[1]), np.nan)
         for index in np.flatnonzero(problem.is_ramped[: len(self._given)]):
             column = np.append(last.u[index] if last else np.nan, table[:, self._given[index]])
             wide[:, self._given[index]] = np.interp(stops.times, np.append(stops.before, times), column)
-        wide[stops.rows], self.last = table, last and Sample(stops.before, last.u)
-        record = self._run_rows(stops.times, wide, covariance, smooth).rows(stops.rows)
-        self.last = Sample(float(times[-1]), record.inputs[-1].copy())
+        wide[stops.rows], self.last = table, last and last._replace(t=stops.before)
+        record = self._run_rows(stops.times, wide, covariance, smooth, waiting).rows(stops.rows)
+        self.last = Sample(float(times[-1]), record.inputs[-1].copy(), waiting)
         return dataclasses.replace(record, time=times)
 
-    def _run_rows(self, times: np.ndarray, table: np.ndarray, covariance: bool, smooth: bool) -> Record:
+    def _run_rows(
+        self, times: np.ndarray, table: np.ndarray, covariance: bool, smooth: bool, waiting: Waiting
+    ) -> Record:
         filter, U = self.filter, self.inputs(times, table)
         Z = self.readings(table)
         record = Record.empty(self.problem, times, U, covariance)
         if self.last is not None and abs(times[0] - self.last.t) <= SAME_TIME:
-            self.last = Sample(times[0], self.last.u)
+            self.last = self.last._replace(t=times[0])
+        if self.last is None and isinstance(filter.plant, Ticking):
+            self.last = Sample(times[0], U[0], Waiting.ALL)
         trail, k = [], 0
         with np.errstate(over="ignore", invalid="ignore"), one_thread(max(len(filter.x), Z.shape[1])):
             try:
                 while k < len(times):
-                    if not smooth and (done := self._run_compiled(times, Z, U, record, k)):
+                    is_plain = waiting is Waiting.NONE and (self.last is None or self.last.waiting is Waiting.NONE)
+                    if not smooth and is_plain and (done := self._run_compiled(times, Z, U, record, k)):
                         k, self.last = k + done, Sample(float(times[k + done - 1]), U[k + done - 1])
                     else:
-                        trail.append(self._take(k, Sample(float(times[k]), U[k]), Z[k], record, smooth))
+                        now = Sample(float(times[k]), U[k], waiting if k == len(times) - 1 else Waiting.NONE)
+                        trail.append(self._take(k, now, Z[k], record, smooth))
                         k += 1
             except np.linalg.LinAlgError:
                 raise self._diverged(times[k], filter.P.diagonal()) from None
             if smooth:
                 self._smooth(record, trail)
-        self.last = Sample(float(times[-1]), U[-1].copy())
+        self.last = Sample(float(times[-1]), U[-1].copy(), waiting)
         if not np.isfinite(record.mean[-1]).all():
             row = np.argwhere(~np.isfinite(record.mean))[0, 0]
             raise self._diverged(times[row], record.mean[row])
@@ -195,7 +211,7 @@ class Tracker:
     def _take(self, k: int, now: Sample, z: np.ndarray, record: Record, smooth: bool) -> tuple | None:
         filter = self.filter
         moved = False
-        if self.last is not None and (moved := now.t > self.last.t):
+        if self.last is not None and (moved := now.t > self.last.t or self.last.waiting is not Waiting.NONE):
             filter.predict(self.last, now)
         filter.prepare(z, now)
         predicted = (filter.x, filter.P, filter.cross if moved else filter.P) if smooth else None

@@ -17,7 +17,7 @@ from gridloom.estimation.filters.fixed_gain import FIXED_GAIN, FixedGain, fixed_
 from gridloom.estimation.mismatch.choice import adapts, tracker_for
 from gridloom.estimation.problem.observability import require_observable
 from gridloom.estimation.problem.options import Options
-from gridloom.estimation.problem.pose import pose
+from gridloom.estimation.problem.pose import needs_ticks, pose, pose_with_ticks, warn_of_sampling
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.unmodelled import unknown_inputs, without_blocks
 from gridloom.simulation import initialized
@@ -34,7 +34,8 @@ class Observer(HostedBlock):
 
     With no `period` it is continuous, and its `method` is "steady-kalman-bucy", which reads each sigma² as a spectral
     density, or "luenberger". With one, it is "steady-kf" or any other method of `Estimator`, whose `options` it takes.
-    With `parts` too it is a distributed estimator, by default with the method "auto".
+    With `parts` too it is a distributed estimator, by default with the method "auto". That is also the default where
+    sampled controllers act on its model's continuous states, since a fixed gain reads them as continuous.
     """
 
     _role = "observer"
@@ -67,15 +68,21 @@ class Observer(HostedBlock):
         self._channels = [*chosen, *inputs]
         self._designs: dict[tuple, FixedGain] = {}
         try:
-            problem = pose(given, self._channels, self._options)
+            problem = pose_with_ticks(given, self._channels, self._options)
+            if method is None and default == "steady-kf" and needs_ticks(problem):
+                self._options = dataclasses.replace(self._options, method="auto")
+                problem = pose_with_ticks(given, self._channels, self._options)
             self._model, self.model, self.method = problem.model, problem.model.public, problem.options.method
-            self._results = list(dict.fromkeys([*problem.states, *self._model.scalars(outputs)]))
-            self._results = [each for each in self._results if each not in self._channels or each in problem.states]
+            self._results = list(dict.fromkeys([*problem.shown_states, *self._model.scalars(outputs)]))
+            self._results = [
+                each for each in self._results if each not in self._channels or each in problem.shown_states
+            ]
             self._is_fixed = self.method in FIXED_GAIN[bool(period)] and not has_own_sources(problem, self._channels)
             self._is_fixed &= not adapts(problem) and parts is None
             self._declare_members(problem)
             if self._options.check:
-                require_observable(problem)
+                warn_of_sampling(problem, self._title())
+                require_observable(problem.stated)
             self._matrices(self._values)
         except GridloomError as error:
             raise GridloomError(f"{self._title()}: {error}") from None
@@ -176,7 +183,7 @@ class Observer(HostedBlock):
         return self._begin_whole(options) if self._parts is None else self._begin_in_parts(options, self._parts)
 
     def _begin_whole(self, options: Options) -> Step:
-        count, slots, problem = len(self._channels), self._slots, pose(self._given, self._channels, options)
+        count, slots, problem = len(self._channels), self._slots, pose_with_ticks(self._given, self._channels, options)
         tracker, seen, latest = tracker_for(problem, count, self.period), [None], [problem.model]
         given = [self._channels.index(name) for name in problem.inputs if name in self._channels]
 
@@ -189,8 +196,8 @@ class Observer(HostedBlock):
                     latest[0] = model
                     tracker.change(model, t)
             record = tracker.run(np.array([t]), read[None, :count])[0]
-            if record.problem.states == self._results:
-                return record.mean[0, : len(slots)]
+            if record.problem.shown_states == self._results:
+                return record.mean[0, record.problem.shown]
             return record.samples(tracker.filter.plant).read(self._model.slots_in(record.problem.model)[slots])[:, 0]
 
         return step

@@ -124,12 +124,6 @@ def test_dates_count_from_the_first_that_an_estimator_saw():
     assert estimator.run(table[5:]).time == pytest.approx([0.5, 0.6, 0.7, 0.8, 0.9])
 
 
-def test_a_sampled_controller_is_pointed_out():
-    net = circuit(lib.StateSpace("control", A=[[0.5]], B=[[1]], C=[[1]], period=0.01, u=1.0))
-    with pytest.warns(gl.GridloomWarning, match="reads control as continuous"):
-        gl.Estimator(net)
-
-
 @pytest.mark.parametrize(
     "options",
     [{"unknown": "nope.R"}, {"events": gl.Set("nope.R", 1, at=0)}, {"process_sigma": {"nope.i": 1.0}}],

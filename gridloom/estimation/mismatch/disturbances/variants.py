@@ -16,7 +16,7 @@ from gridloom.estimation.mismatch.start.reactive_sharing import Division, at_res
 from gridloom.estimation.mismatch.thresholds import DECISIVE, LEAN, THOROUGH, surprise
 from gridloom.estimation.plants.base import Plant, Sample
 from gridloom.estimation.plants.cache import Recent
-from gridloom.estimation.plants.nonlinear import plant_for
+from gridloom.estimation.plants.choice import plant_for
 from gridloom.estimation.plants.tangent_steps import LARGE
 from gridloom.estimation.problem.options import Learned
 from gridloom.estimation.problem.problem import Problem

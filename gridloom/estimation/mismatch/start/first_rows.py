@@ -5,7 +5,7 @@ import numpy as np
 from gridloom.errors import listing, warn
 from gridloom.estimation.mismatch.hypotheses.filter_run import Course
 from gridloom.estimation.mismatch.robust.unobservable import doubt
-from gridloom.estimation.plants.nonlinear import plant_for
+from gridloom.estimation.plants.choice import plant_for
 from gridloom.estimation.problem.problem import UNKNOWN_SHARE, Problem
 from gridloom.estimation.problem.rotation import Rotation
 from gridloom.numerics.filters.kalman import within_half_a_turn
