@@ -6,7 +6,17 @@ import numpy as np
 from scipy import linalg, optimize
 
 from gridloom.blocks import Diagram
-from gridloom.compiler import Compiled, Model, Point, Samples, as_names, compiled, fitting, stores
+from gridloom.compiler import (
+    Compiled,
+    Model,
+    Point,
+    Samples,
+    as_names,
+    compiled,
+    fitting,
+    stores,
+    warn_if_read_as_continuous,
+)
 from gridloom.compiler.block_queries import latches
 from gridloom.errors import GridloomError, checked_number, listing, suggest, warn
 from gridloom.numerics import TINY
@@ -34,6 +44,7 @@ def residualize(
         raise GridloomError("Say which states are fast: give one of drop=[...], keep=[...] and faster_than=...")
     point = usual_start(compiled(network), "numba")
     model, dynamics = point.model, point.model.dynamics()
+    warn_if_read_as_continuous(model, "The check of the slow model's modes", "Compare gl.linearize of both models.")
     A = state_matrix(point)
     slots, reading, holding = stores(dynamics, point.time, dynamics.vector(point.slots()))
     names, is_sampled = np.array(model.names(slots), object), np.isin(slots, latches(model)[0])

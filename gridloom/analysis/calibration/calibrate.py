@@ -7,7 +7,7 @@ import numpy as np
 
 from gridloom.analysis.recording import read
 from gridloom.blocks import Diagram
-from gridloom.compiler import Compiled, Model, Names, as_list, compiled
+from gridloom.compiler import Compiled, Model, Names, as_list, compiled, warn_if_read_as_continuous
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.estimation.mismatch.thresholds import surprise
 from gridloom.simulation import Event, timeline
@@ -44,6 +44,7 @@ def calibrate(
     if playback not in (None, True, False):
         raise GridloomError(f"playback is {playback!r}. Give True or False.")
     model = compiled(network)
+    warn_if_read_as_continuous(model, "The search for the values", "Its runs have the delay, but its slopes lack it.")
     diagram = model.public.diagram
     fitted = None if parameters is None else chosen(model, diagram, parameters)
     recordings = data if isinstance(data, list | tuple) and data else [data]

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridloom.analysis.recording import only, read
 from gridloom.blocks import Diagram
-from gridloom.compiler import Compiled, Model, Names, compiled
+from gridloom.compiler import Compiled, Model, Names, compiled, warn_if_read_as_continuous
 from gridloom.errors import GridloomError, warn
 from gridloom.estimation.mismatch.findings import BACKUP_PROTECTION
 from gridloom.estimation.mismatch.thresholds import FALSE_ALARM, largest_deviation
@@ -40,6 +40,7 @@ def diagnose(network: Diagram | Model, data: Any, *, measured: Names | None = No
     or by bus number as TSAT and PSS/E do. `measured` chooses among them. The noise is taken from the data.
     """
     model = compiled(network)
+    warn_if_read_as_continuous(model, "The diagnosis")
     table, matches = read(model, data, measured)
     table = only(table, [name for name in table.channels if not model.slots.scheduled[model.slot(name)]])
     _check(model, table)

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridloom.blocks import Diagram
 from gridloom.blocks.access import role_of
-from gridloom.compiler import Compiled, Model, Names, as_names, compiled, fitting
+from gridloom.compiler import Compiled, Model, Names, as_names, compiled, fitting, warn_if_read_as_continuous
 from gridloom.errors import GridloomError, check_whole, checked_number, listing, suggest, warn
 from gridloom.estimation.mismatch.disturbances.catalogue import Catalogue
 from gridloom.estimation.problem.idle_observers import without_idle_observers
@@ -55,6 +55,7 @@ def place_sensors(
         check_whole(count, "count", 1)
     model = without_idle_observers(compiled(network))
     existing = model.sensors if measured is None else model.matching(as_names(measured))
+    warn_if_read_as_continuous(model, "The placement")
     problem = pose(model, existing, Options(sigma=1.0, adapt=True))
     places = _places(problem, among, existing)
     if count is not None and count > len(places):

@@ -185,6 +185,12 @@ def test_exports_have_the_period_or_say_that_they_lack_it(tmp_path):
         assert gl.linearize(net, symbolic=True).period == 0
 
 
+def test_other_analyses_name_the_blocks_that_they_read_as_continuous():
+    for analysis_of in (gl.observability, lambda net: gl.residualize(net, faster_than=1e9)):
+        with pytest.warns(gl.GridloomWarning, match="reads meter, delay as continuous"):
+            analysis_of(current_loop(4.0))
+
+
 @pytest.mark.parametrize(
     ("sensing", "options", "message"),
     [
