@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridloom.blocks import Diagram
-from gridloom.compiler import Compiled, Model
+from gridloom.compiler import Compiled, Model, acting_periods
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.estimation.distributed.coordinator import Coordinator
 from gridloom.estimation.estimate import fitted_problem, lacking_noise, read_columns, with_noise
@@ -45,7 +45,7 @@ class Engine:
     @property
     def states(self) -> tuple[str, ...] | None:
         """Without those that it adds for what it finds. In parts, only an estimate tells."""
-        return None if isinstance(self._inner, Coordinator) else tuple(self._problem.states)
+        return None if isinstance(self._inner, Coordinator) else tuple(self._problem.shown_states)
 
 
 class Setup:
@@ -71,6 +71,7 @@ class Setup:
         """Whether a noise may have to be taken from the data."""
         model, table, options = self._chosen(table)
         fits_a_level = options.adapt is False or options.method not in ("auto", "ekf", "ukf")
+        fits_a_level |= not options.adapt and bool(acting_periods(model))  # such a model does not adapt by default
         fits_a_level &= options.process_sigma is None and options.process_covariance is None
         return fits_a_level or bool(lacking_noise(model, table.channels, options))
 

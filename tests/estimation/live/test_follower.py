@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from devices import AS_READ, lags
 from field import FAULT, SIGMA, nine_bus, trial
+from sampled import T, current_loop
 
 import gridloom as gl
 from gridloom.errors import collected_warnings
@@ -31,6 +32,15 @@ class Followed:
             list(self.follower.advance())
             self.follower.flush()
         return np.array([row.numbers.ravel() for row in self.rows])
+
+
+def test_a_late_reading_of_a_sampled_loop_gives_what_a_table_does():
+    net = current_loop(15.0, sigma=0.05)
+    run = gl.simulate(net, until=20 * T, dt=T, seed=0)
+    rows = [(time, [value]) for time, value in zip(run.time, run["meter.y"], strict=True)]
+    late = [*rows[:10], (rows[10][0], [np.nan]), *rows[11:13], rows[10], *rows[13:]]
+    expected = gl.estimate(net, run.to_pandas("meter.y"), **NOISY).to_pandas().to_numpy()
+    assert Followed(gl.compile(net), ["meter.y"], **NOISY).take(*late) == pytest.approx(expected)
 
 
 @cache
