@@ -33,7 +33,7 @@ def reduce(system: System, sampled: bool, wanted: Sequence[int], running: bool =
     for growth in (_SPARSE_GROWTH, math.inf):
         passive = [dict(each.row) for each in samples] + [{slot: 1.0} for slot in wanted]
         rows = rows_of(system.matrix[own]) + [{system.layout.n_columns + each.target: -1.0} for each in standing]
-        elimination = eliminate(system, rows, passive, held, growth, untouched)
+        elimination = eliminate(system, rows, passive, held, growth, untouched, [each.target for each in standing])
         if (referred := _with_reference(system, elimination, numbers)) is not None:
             return reduce(referred, sampled, wanted, running)
         bad, kept = _pin_floating(system, elimination), sorted(elimination.equations)
