@@ -220,8 +220,7 @@ class Compiled(Variables):
         """With these parameters as inputs."""
         if not parameters:
             return self
-        wholes = ((path, declaration_of(self.netlist.blocks[path], key).name) for path, key in parameters)
-        layout = Layout(self.netlist, self._layout.promoted.union(wholes), self._layout)
+        layout = Layout(self.netlist, self._layout.promoted.union(parameters), self._layout)
         scope = self._setting.scope and self._setting.scope.moved(self._layout, layout)
         return Compiled(self.diagram, System(layout, replace(self._setting, scope=scope)))
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridloom.blocks import AXES, PHASES, WHOLE, Declaration, Frame, Noise, Output, Parameter, split_part
-from gridloom.blocks.access import declared, role_of
+from gridloom.blocks import AXES, PHASES, WHOLE, Declaration, Frame, Noise, Output, Parameter, part_of, split_part
+from gridloom.blocks.access import declared, parts_of, role_of
 from gridloom.errors import GridloomError, suggest
 from .assembly.system import System
 from .tracing.trace import Kind
@@ -196,6 +196,17 @@ class Variables:
                     parts = zip(PHASES, value, strict=True) if isinstance(value, tuple) else [("", value)]
                     found.update((f"{path}.{key}{part}", each) for part, each in parts)
         return found
+
+    def parameter(self, name: str) -> Any:
+        """The value of a parameter or of one phase of it, or None if there is no such parameter."""
+        path, key = self.netlist.locate(name) or ("", "")
+        members = declared(self.netlist.blocks[path]) if path else {}
+        whole, part = (key, "") if key in members else split_part(key)
+        if not isinstance(member := members.get(whole), Parameter) or not self.frame_of(path).is_among(member.frames):
+            return None
+        if not part:
+            return self.values(path)[whole]
+        return part_of(self.values(path)[whole], part) if part in parts_of(member, self.frame_of(path)) else None
 
     @cached_property
     def members(self) -> dict[str, Declaration]:

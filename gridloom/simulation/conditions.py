@@ -124,7 +124,7 @@ class Alarm(Block):
 
 
 def scalars_of(model: Compiled, name: str) -> list[str]:
-    if name in model.parameters and not model.knows(name):
+    if model.parameter(name) is not None and not model.knows(name):
         raise GridloomError(f"{name} is a parameter, and a condition reads variables. Write its value there.")
     if len(scalars := model.scalars(name)) > 2:
         raise GridloomError(f"{name} has three phases. Name one, as in {scalars[0]}.")

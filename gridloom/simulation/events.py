@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from numbers import Complex
+from numbers import Complex, Real
 
 import numpy as np
 
@@ -160,7 +160,7 @@ def _check_against(model: Compiled, event: When) -> None:
         if not isinstance(value, str):
             checked(Input(ac=len(slots) > 1), value, str(name))
     for name in _read_by_formulas(event):
-        if name not in model.parameters:
+        if not isinstance(model.parameter(name), Real):
             scalars_of(model, name)
 
 

@@ -201,3 +201,8 @@ def test_a_regulated_boost_converter_starts_steady_or_says_that_it_starts_averag
         run = gl.simulate(net, until=1e-3, dt=1e-6)
     assert run["pv.P"][0] == pytest.approx(41.2 * 9.7, rel=1e-5)
     assert second % 1 or run["L0.i"][-1] == pytest.approx(run["L0.i"][0], rel=1e-5)
+
+
+def test_a_bridge_that_switches_is_not_linearised():
+    with pytest.raises(gl.GridloomError, match="bridge.switched"):
+        gl.linearize(inverter())

@@ -55,7 +55,7 @@ class Experiment:
         self._outputs = list(map(model.slot, outputs))
         self._is_angle = np.array([model.unit(name) == "rad" for name in outputs])
         inner = dict.fromkeys(name for each in fitted for name in each.inner)
-        promoted = model.promoted([model.settable(name) for name in inner if name in model.parameters])
+        promoted = model.promoted([model.settable(name) for name in inner if model.parameter(name) is not None])
         played = [f"{name}.{key}" for name in self._sources for key in ("vm", "va")]
         self._variations = Variations(model, promoted, outputs, list(promoted.inputs), played)
         self._resistance = steadying(self._rest({}), self._sources, float(np.ptp(table.times)))

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
-from gridloom.blocks import Block, Diagram, Subsystem, part_of, split_part
+from gridloom.blocks import Block, Diagram, Subsystem, part_of
 from gridloom.blocks.access import arguments_of, declaration_of, declared, note_arguments, role_of, values_of
 from gridloom.compiler import Compiled, as_list, fitting
 from gridloom.compiler.block_queries import plain_types
@@ -109,7 +109,7 @@ def _fitted(model: Compiled, diagram: Diagram, name: str, known: list[str]) -> F
     block = diagram.blocks.get(top)
     if isinstance(block, Subsystem) and key in _numbers(block) and key not in declared(block):
         return _argument(block, key)
-    if not model.knows(name) and {name, split_part(name)[0]}.isdisjoint(model.parameters):
+    if not model.knows(name) and model.parameter(name) is None:
         raise GridloomError(f'"{model.name}" has no parameter "{name}". {suggest(name, known, "It has")}')
     path, key = model.settable(name)
     declaration = declaration_of(model.netlist.blocks[path], key)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridloom.blocks import MatrixBlock
-from gridloom.blocks.access import variant_of
+from gridloom.blocks.access import declaration_of, variant_of
 from gridloom.compiler.codegen.kernel_cache import Kernel, kernel_for
 from gridloom.compiler.tracing.trace import Trace
 from gridloom.compiler.tracing.tracer import trace
@@ -35,7 +35,9 @@ class Groups:
     """The `promoted` parameters are inputs. The types that are `known` from another netlist are not traced again."""
 
     def __init__(self, netlist: Netlist, promoted: Collection[End], known: Mapping[Hashable, Trace]) -> None:
-        self.netlist, self.frame, self.promoted = netlist, netlist.frame, frozenset(promoted)
+        self.netlist, self.frame = netlist, netlist.frame
+        # One phase of a parameter takes the others along.
+        self.promoted = frozenset((path, _whole(netlist, path, key)) for path, key in promoted)
         self.paths, self.blocks = list(netlist.blocks), list(netlist.blocks.values())
         self.index_of = {path: index for index, path in enumerate(self.paths)}
         self.frames = block_frames(netlist)
@@ -63,3 +65,7 @@ class Groups:
             by_variant[variant].members.append(index)
             self.group_of.append(by_variant[variant])
         return list(by_equations.values())
+
+
+def _whole(netlist: Netlist, path: str, key: str) -> str:
+    return declaration_of(netlist.blocks[path], key).name if path in netlist.blocks else key

@@ -136,6 +136,8 @@ def _adapts(model: Compiled, channels: Sequence[str], options: Options, sharing:
     """As for the whole network, but without its matrices, which may be too large."""
     if options.adapt is not None or options.unmodelled:
         return options.adapt is not False
+    if not model.is_balanced:
+        return False
     given = options.unknown, options.sigma, sharing.forcing
     unknown, sigma, forcing = (list(each.values()) if isinstance(each, Mapping) else [each] for each in given)
     noisy = by_scalar(model, options.sigma, channels, "sigma") if isinstance(options.sigma, Mapping) else {}

@@ -13,7 +13,7 @@ from gridloom.estimation.problem.data import Columns, noise_from_data
 from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import by_scalar
 from gridloom.estimation.problem.unknowns import size_of
-from gridloom.simulation import Event, timeline
+from gridloom.simulation import Event, names_in, timeline
 from .halo import with_halos
 from .messages import Sharing
 from .node import Circle, Plan
@@ -165,7 +165,7 @@ def _within(part: Part, given: Any) -> Any:
 
 
 def _concerns(part: Part, event: Event) -> bool:
-    subject = next(str(getattr(event, key)) for key in ("name", "place", "block") if hasattr(event, key))
+    subject = names_in(event)[0]
     return any(path.partition(".")[0] == subject.partition(".")[0] for path in compiled(part.model).paths)
 
 

@@ -25,8 +25,11 @@ def adapts(problem: Problem) -> bool:
             f'The method "{options.method}" takes this model as it is, and cannot adapt. '
             f"Use {listing(_ADAPTIVE[not problem.is_wholly_linear :])}, or drop adapt and unmodelled."
         )
+    if options.adapt or options.unmodelled:
+        problem.model.require_balanced("An estimator that adapts")
     has_drift = isinstance(options.unknown, Mapping) and any(each is not None for each in options.unknown.values())
     is_default = options.adapt is None and is_able and problem.guessed_noise and not has_drift
+    is_default &= problem.model.is_balanced
     return bool(options.adapt or options.unmodelled or is_default)
 
 

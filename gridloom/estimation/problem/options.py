@@ -8,7 +8,7 @@ from gridloom.compiler import Compiled, as_list
 from gridloom.errors import GridloomError, check_choice, check_whole, checked_number, listing, suggest
 from gridloom.memory import FLOAT, check_memory
 from gridloom.numerics.jit import BACKENDS
-from gridloom.simulation import Event, Start
+from gridloom.simulation import Event, Start, only_timed
 
 LINEAR = ("kf", "steady-kf", "kalman-bucy", "steady-kalman-bucy", "luenberger", "integral")
 METHODS = ("auto", *LINEAR, "ekf", "ukf", "enkf", "pf", "bootstrap-pf")
@@ -117,7 +117,7 @@ class Options:
 def with_own_events(model: Compiled, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options with their events as a tuple. They are the diagram's if none are given."""
     events = options.get("events")
-    return {**options, "events": _listed(model.diagram.events if events is None else events)}
+    return {**options, "events": tuple(only_timed(_listed(model.diagram.events if events is None else events)))}
 
 
 def _listed(given: Any) -> tuple:

@@ -1,13 +1,12 @@
 """Add states to a model for what is unknown: parameters, inputs and coloured measurement noise."""
 
-import cmath
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from gridloom.blocks import Block, Eq, Input, Noise, Output, Parameter, der
-from gridloom.blocks.access import declaration_of, declared, ports_of
+from gridloom.blocks import Block, Eq, Input, Noise, Output, Parameter, der, part_of
+from gridloom.blocks.access import declaration_of, declared, parts_of, ports_of
 from gridloom.compiler import Compiled, End, Netlist
 from gridloom.errors import GridloomError, checked_number
 
@@ -65,13 +64,14 @@ def _drive(netlist: Netlist, model: Compiled, name: str, dynamics: Any) -> set[E
     """Wire a source to each scalar of a parameter or an input. Return the parameter, which must become an input."""
     path, key = model.settable(name)
     declaration = declaration_of(netlist.blocks[path], key)
-    if not cmath.isfinite(value := complex(model.values(path)[declaration.name])):
-        raise GridloomError(f"{name} is {value.real}, so its estimate has no start. Give it a finite value first.")
-    for part in model.scalars(name) if isinstance(declaration, Input) else [name]:
-        own = value.imag if part.endswith("_q") and getattr(declaration, "ac", False) else value.real
-        source = _add_source(netlist, part, dynamics, own, abs(value))
-        netlist.aliases[source, "y"] = part
-        netlist.signals.append(((source, "y"), (path, key + part.removeprefix(name))))
+    value, parts = model.values(path)[declaration.name], parts_of(declaration, model.frame_of(path))
+    if not np.isfinite(value).all():
+        raise GridloomError(f"{name} is {value}, so its estimate has no start. Give it a finite value first.")
+    for part in parts if key == declaration.name else [""]:
+        own = part_of(value, (key + part).removeprefix(declaration.name))
+        source = _add_source(netlist, name + part, dynamics, own, float(np.abs(value).max()))
+        netlist.aliases[source, "y"] = name + part
+        netlist.signals.append(((source, "y"), (path, key + part)))
     return {(path, key)} if isinstance(declaration, Parameter) else set()
 
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from gridloom.blocks import Diagram, Parameter
-from gridloom.blocks.access import declared
+from gridloom.blocks import Diagram
 from gridloom.compiler import (
     Compiled,
     Dynamics,
@@ -20,11 +19,12 @@ from gridloom.compiler import (
     warn_if_hosted,
     warn_if_read_as_continuous,
 )
+from gridloom.compiler.block_queries import switching
 from gridloom.errors import GridloomError, checked_number, listing, warn
 from gridloom.memory import FLOAT, check_memory
 from gridloom.simulation.results import OperatingPoint, point_behind
 from gridloom.simulation.start import slots_at
-from gridloom.simulation.steady.periodic import oscillating
+from gridloom.simulation.steady.periodic import source_frequencies
 from gridloom.simulation.steady.steady_state import initialized, steady_point
 from .discrete import checked_period, common_period, discrete_model, without_common_period
 from .linear_model import LinearModel
@@ -54,8 +54,13 @@ def linearize(
     if symbolic and asked:
         raise GridloomError("A symbolic model is continuous. Drop period or symbolic.")
     model = initialized(compiled(network))
+    if bridges := switching(model):
+        raise GridloomError(
+            f"{listing(bridges)} switches, so it has no slope in its modulation. Linearise the averaged model: "
+            f'model.replace({{"{bridges[0]}.switched": False}}).'
+        )
     inputs = model.inputs if inputs is None else as_names(inputs)
-    plain, model = model, model.promoted([model.settable(name) for name in inputs if _is_parameter(model, name)])
+    plain, model = model, model.promoted([model.settable(name) for name in inputs if model.parameter(name) is not None])
     inputs, outputs = model.scalars(inputs), model.scalars(model.outputs if outputs is None else outputs)
     driving, wanted = ([model.slot(name) for name in names] for names in (inputs, outputs))
     if others := [name for name, slot in zip(inputs, driving, strict=True) if not model.slots.given[slot]]:
@@ -102,11 +107,6 @@ def nearest_linear_model(model: Model, inputs: Sequence[str] | None, outputs: Se
     return linearize(model, inputs=inputs, outputs=outputs, period=0.0 if is_lacking else None)
 
 
-def _is_parameter(model: Compiled, name: str) -> bool:
-    end = model.netlist.locate(name)
-    return end is not None and isinstance(declared(model.netlist.blocks[end[0]]).get(end[1]), Parameter)
-
-
 def _reads_linearly(dynamics: Dynamics, rows: sparse.csr_array) -> bool:
     return bool(dynamics.sources[rows.indices[rows.indices >= dynamics.n]].all())
 
@@ -120,7 +120,7 @@ def _point(plain: Compiled, model: Compiled, dynamics: Dynamics, at: OperatingPo
     is_linear = is_linear and not (len(held) and dynamics.term_reads()[:, held].nnz)
     if at is None and is_linear and _reads_linearly(dynamics, dynamics.outputs):
         return 0.0, dynamics.vector(model.slots.initial)
-    if at is None and len(oscillating(dynamics)) and not is_linear:
+    if at is None and len(source_frequencies(dynamics)) and not is_linear:
         warn("This nonlinear model has AC sources, so its linearisation holds at time zero only. Use a dq frame.")
     point = steady_point(plain, "numba") if at is None else point_behind(at)
     t, v = point.time, dynamics.vector(np.where(model.slots.noise, 0.0, slots_at(model, point)))

@@ -79,7 +79,7 @@ def _shown(value: Any) -> str:
 
 def _values(given: Mapping[str, Any], point: Point, t: float) -> dict[str, Any]:
     def read(name: str) -> Any:
-        return point[name] if point.model.knows(name) else point.model.parameters[name]
+        return point[name] if point.model.knows(name) else point.model.parameter(name)
 
     return {
         str(name): Formula(each, is_condition=False).evaluate(read, t) if isinstance(each, str) else each

@@ -36,6 +36,7 @@ class Catalogue:
     """The disturbances of a problem's model, less those of the inputs that are given or learned already."""
 
     def __init__(self, problem: Problem) -> None:
+        problem.model.require_balanced("A list of places and disturbances")
         self._problem, self._model, self._frame = problem, problem.model, problem.model.frame
         self._blocks, self._ends = self._model.netlist.blocks, self._model.netlist.junctions
         self._is_complex, self._taken = self._frame.is_complex, set(map(self._model.slot, problem.inputs))
