@@ -5,6 +5,11 @@ from .analysis.calibration.result import Calibration as Calibration
 from .analysis.diagnosis.diagnose import diagnose as diagnose
 from .analysis.diagnosis.result import Diagnosis as Diagnosis
 from .analysis.equivalents.reduce import reduce as reduce
+from .analysis.frequency.impedance import impedance as impedance
+from .analysis.frequency.margins import margins as margins
+from .analysis.frequency.response import frequency_response as frequency_response
+from .analysis.frequency.result import FrequencyResponse as FrequencyResponse
+from .analysis.frequency.result import Margins as Margins
 from .analysis.placement.place import place_sensors as place_sensors
 from .analysis.time_scales import residualize as residualize
 from .blocks.block import Block as Block

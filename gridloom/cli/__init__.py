@@ -11,6 +11,7 @@ import typer
 from gridloom import __version__
 from gridloom.cli import (
     analyse,
+    bode,
     calibrate,
     convert,
     demo,
@@ -43,6 +44,7 @@ for _command in (
     place.place,
     analyse.powerflow,
     analyse.modes,
+    bode.bode,
     partition.partition,
     partition.report,
     reduce.reduce,

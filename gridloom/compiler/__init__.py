@@ -7,6 +7,7 @@ from .compiled_model import Compiled, Point
 from .cutting.cutter import Claim, Cutter, Piece
 from .cutting.network_graph import Sites
 from .evaluation.condense import Condensed, condense
+from .evaluation.descriptor import Descriptor, descriptor
 from .evaluation.dynamics import Dynamics
 from .evaluation.jacobians import Tangents, affine, impulsive_outputs, state_space, stores, tangent
 from .evaluation.limits import parameter_bounds, state_limits
@@ -23,5 +24,6 @@ from .reduction.sampling import (
     warn_if_hosted,
     warn_if_read_as_continuous,
 )
+from .reduction.singularities import dependent_rows
 from .reduction.symbolic import symbolic_matrices, term_expressions
 from .variables import Names, Variables, as_list, as_names, fitting

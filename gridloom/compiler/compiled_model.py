@@ -198,7 +198,7 @@ class Compiled(Variables):
 
     def with_continuous(self, paths: Iterable[str]) -> Compiled:
         """With these sampled blocks read as continuous ones, also where the others stand apart."""
-        return self._with(continuous=frozenset(self._layout.index_of[path] for path in paths))
+        return self._with(continuous=self._setting.continuous.union(self._layout.index_of[path] for path in paths))
 
     def between_samples(self) -> Compiled:
         """With all that sampled blocks hold as states that stand still. Its dynamics have the `updates` for those."""

@@ -55,7 +55,7 @@ def linearize(
         raise GridloomError("A symbolic model is continuous. Drop period or symbolic.")
     model = initialized(compiled(network))
     inputs = model.inputs if inputs is None else as_names(inputs)
-    plain, model = model, model.promoted([model.settable(name) for name in inputs if _is_parameter(model, name)])
+    plain, model = model, model.promoted([model.settable(name) for name in inputs if is_parameter(model, name)])
     inputs, outputs = model.scalars(inputs), model.scalars(model.outputs if outputs is None else outputs)
     driving, wanted = ([model.slot(name) for name in names] for names in (inputs, outputs))
     if others := [name for name, slot in zip(inputs, driving, strict=True) if not model.slots.given[slot]]:
@@ -89,7 +89,8 @@ def linearize(
     if improper := [outputs[k] for k in impulsive_outputs(dynamics, t, v, places)]:
         warn(
             f"The linear model leaves out the part of {listing(improper)} that follows an input's rate of change, as a "
-            "capacitor's current does at an ideal source. Give that source an impedance."
+            "capacitor's current does at an ideal source. Give that source an impedance"
+            + ("." if period else ", or use gl.frequency_response or gl.impedance, which keep that part.")
         )
     return LinearModel(*matrices, states=tuple(states), inputs=tuple(inputs), outputs=tuple(outputs), period=period)
 
@@ -102,9 +103,14 @@ def nearest_linear_model(model: Model, inputs: Sequence[str] | None, outputs: Se
     return linearize(model, inputs=inputs, outputs=outputs, period=0.0 if is_lacking else None)
 
 
-def _is_parameter(model: Compiled, name: str) -> bool:
+def is_parameter(model: Compiled, name: str) -> bool:
     end = model.netlist.locate(name)
     return end is not None and isinstance(declared(model.netlist.blocks[end[0]]).get(end[1]), Parameter)
+
+
+def check_point(at: object) -> None:
+    if at is not None and not isinstance(at, OperatingPoint):
+        raise GridloomError(f"at is {at!r}. Give an operating point: gl.steady_state(model) or run.at(time).")
 
 
 def _reads_linearly(dynamics: Dynamics, rows: sparse.csr_array) -> bool:
@@ -112,8 +118,7 @@ def _reads_linearly(dynamics: Dynamics, rows: sparse.csr_array) -> bool:
 
 
 def _point(plain: Compiled, model: Compiled, dynamics: Dynamics, at: OperatingPoint | None) -> tuple[float, np.ndarray]:
-    if at is not None and not isinstance(at, OperatingPoint):
-        raise GridloomError(f"at is {at!r}. Give an operating point: gl.steady_state(model) or run.at(time).")
+    check_point(at)
     # A term of held values counts as a source between samples, but it is a nonlinear part of the model.
     held = dynamics.place[[each.target for each in dynamics.samples]]
     is_linear = dynamics.is_linear and _reads_linearly(dynamics, dynamics.updates)

@@ -1,0 +1,1 @@
+"""Frequency responses, the margins of a loop, and impedances."""

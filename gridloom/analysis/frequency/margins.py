@@ -1,0 +1,115 @@
+"""The margins of a loop that is opened at a signal."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridloom.blocks import Diagram
+from gridloom.compiler import Compiled, Model, compiled
+from gridloom.errors import GridloomError, listing
+from gridloom.simulation import OperatingPoint, initialized
+from .crossings import crossings
+from .equations import Equations, Places
+from .pencil import Pencil
+from .probe import Path, Probe
+from .response import REACH, checked_frequencies, solved
+from .result import FrequencyResponse, Margins
+from .roots import poles_and_zeros
+from .stability import is_stable
+from .sweep import sweep
+from .taps import copies_for, with_taps
+
+_ON_THE_LIMIT = 1e-9  # of 1 + L: the closed loop then has a mode that neither grows nor decays
+_SAME = 1e-7  # two discrete models of one loop agree within this share
+_COMPARED_AT = np.pi * np.array([0.013, 0.17, 0.71])  # radians in a period
+
+
+def margins(
+    network: Diagram | Model,
+    signal: str,
+    *,
+    frequencies: ArrayLike | None = None,
+    at: OperatingPoint | None = None,
+) -> Margins:
+    """The gain, phase and delay margins of the loop of a `network` that passes through a `signal`.
+
+    An output is opened for all that it is wired to, and an input alone. Every other loop stays closed, and the
+    operating point is the closed network's steady state, or `at`. Of an AC signal, name one part, such as `_d`.
+    `frequencies`, in Hz, are those of the loop's response. The margins do not depend on them.
+    """
+    plain, frequencies, signal = initialized(compiled(network)), checked_frequencies(frequencies), str(signal)
+    pencil = _opened(plain, signal, at)
+    roots = poles_and_zeros(pencil, closed=True)
+    omega, values = sweep(pencil, roots, REACH**2)
+    found = crossings(pencil, omega, -values[:, 0, 0])
+    if frequencies is None:
+        crossed = np.append(found.negative[0], found.unit[0])
+        shown = (omega >= omega[0] * REACH) & (omega <= omega[-1] / (1 if pencil.period else REACH))
+        frequencies = np.union1d(omega[shown], crossed[(crossed >= omega[0]) & (crossed <= omega[shown][-1])]) / (
+            2 * np.pi
+        )
+    frequencies, values = solved(pencil, frequencies)
+    title = f"{plain.name}, the loop at {signal}"
+    loop = FrequencyResponse(frequencies, -values, [signal], [signal], pencil.period, title)
+    factors = [(float(1 / abs(gain)), float(speed / (2 * np.pi))) for speed, gain in zip(*found.negative, strict=True)]
+    lags = [
+        (float(np.angle(-gain, deg=True)), float(speed / (2 * np.pi))) for speed, gain in zip(*found.unit, strict=True)
+    ]
+    is_on_limit = (abs(1 + np.append(found.negative[1], found.unit[1])) < _ON_THE_LIMIT).any()
+    return Margins(loop, title, not is_on_limit and is_stable(plain, at), factors, lags, found.last >= 1)
+
+
+def _opened(plain: Compiled, signal: str, at: OperatingPoint | None) -> Pencil:
+    """From what leaves the opening to what comes back to it."""
+    if len(parts := plain.scalars(signal)) > 1:
+        raise GridloomError(
+            f"{signal} has {len(parts)} parts, and margins are those of one loop. Open {' or '.join(parts)}: "
+            "the others then stay closed."
+        )
+    netlist, taps = with_taps(plain, [signal])
+    if not taps:
+        raise GridloomError(
+            f"No wire carries {signal}, so no loop can be opened there. Name a wired output or input. "
+            "A loop inside one block's equations cannot be opened."
+        )
+    tap, closed = taps[signal], plain.rewired(netlist)
+    probe = Probe(plain, closed.changed({f"{tap.path}.passing": 0.0}), at, copies_for(plain, taps, "y", "added"))
+    leaving, returning = (closed.scalars(f"{tap.path}.{member}") for member in ("added", "u"))
+    own = leaving.index(tap.name("added"))
+
+    def pose(equations: Equations, sent: Places, back: Places) -> Pencil:
+        others = [(sent[k], back[k], 0.0) for k in range(len(sent)) if k != own]
+        return replace(equations, links=(*equations.links, *others)).pencil([back[own]], inputs=[sent[own]])
+
+    path = probe.path(lambda each: pose(each, *([*map(closed.slot, names)] for names in (leaving, returning))))
+    if probe.is_discrete(path):
+        probe.warn_of_delays(path)
+        equations = probe.discrete(path, leaving, returning)
+        whole = Probe(plain, closed, at, copies_for(plain, taps, "y")).discrete(path, leaving, returning)
+        _check_closing(equations, whole, len(leaving), path, signal)
+        pencil = pose(equations, range(len(leaving)), range(len(leaving), 2 * len(leaving)))
+    elif (pencil := path.pencil).is_singular:
+        raise GridloomError(
+            f"With the loop open at {signal}, the equations have no solution. Open it at another signal."
+        )
+    if not len(pencil.rows):
+        raise GridloomError(
+            f"{signal} is in no loop: nothing that it drives comes back to it at this operating point. Name a signal "
+            "in a feedback path, or look for a gain of zero or a limiter at its limit."
+        )
+    return pencil
+
+
+def _check_closing(opened: Equations, closed: Equations, count: int, path: Path, signal: str) -> None:
+    """A discrete model holds its input over a period. That leaves the loop as it is if closing gives the same."""
+    ends, speeds = range(count, 2 * count), _COMPARED_AT / opened.period
+    gain, expected = (each.pencil(ends, inputs=range(count)).at(speeds) for each in (opened, closed))
+    # The closed loop returns T = G·(1 + T).
+    if (
+        abs(gain @ (np.eye(count) + expected) - expected) > _SAME * (abs(gain) @ (np.eye(count) + abs(expected))).max()
+    ).any():
+        raise GridloomError(
+            f"{signal} changes, and is read, between the samples of {listing(path.sampled)}, so the loop has no exact "
+            "response there. Open it at the input or the output of the slowest of these blocks."
+        )

@@ -1,0 +1,50 @@
+"""Linearise a model's equations as they are written, with no reduction, so that no derivative of an input is lost."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gridloom.compiler.reduction.rows import matrix_of
+from gridloom.compiler.reduction.terms import PackedTerms
+from gridloom.compiler.variables import Variables
+from gridloom.numerics.integrators.dae import Kernels, Rows, call_kernels
+
+
+class Descriptor(NamedTuple):
+    """0 = values·x + rates·x' for small changes x of all slots. A row is a block's equation or a node's current law."""
+
+    values: sparse.csr_array
+    rates: sparse.csr_array
+    curved: sparse.csr_array
+    """Where `values` may be different at another point or time."""
+    undefined: np.ndarray
+    """The rows with a term that has no value at this point."""
+    owners: np.ndarray
+    """The path of each row's block. A current law has an empty one."""
+    laws: dict[int, int]
+    """The row of the current law, by the slot of the node's voltage."""
+
+
+def descriptor(model: Variables, t: float, slots: np.ndarray) -> Descriptor:
+    system, layout, n = model.system, model.system.layout, model.n_slots
+    matrix, used = system.matrix[system.rows], np.zeros(2 * layout.n_columns, bool)
+    used[matrix.indices] = True
+    terms = PackedTerms(system, used, {slot: {slot: 1.0} for slot in range(n)}, 0)
+    arguments, slopes = matrix_of(terms.argument_rows, n), np.zeros(terms.n_slopes)
+    kernels = Kernels(terms.table, Rows.of(arguments), arguments @ slots, terms.parameters, slopes)
+    call_kernels(kernels, 0, t, results := np.zeros(len(terms.columns)))
+    call_kernels(kernels, 1, t, slopes)
+
+    def through_terms(left: sparse.csr_array, slopes: np.ndarray) -> sparse.csr_array:
+        return left[:, terms.columns] @ terms.chain(slopes, (len(terms.columns), arguments.shape[0])) @ arguments
+
+    nodes = system.rows - layout.first_row[-1]
+    return Descriptor(
+        values=matrix[:, :n] + through_terms(matrix, slopes),
+        rates=matrix[:, layout.n_columns : layout.n_columns + n],
+        curved=through_terms(abs(matrix), np.ones(len(slopes))),
+        undefined=np.flatnonzero(abs(matrix)[:, terms.columns] @ ~np.isfinite(results)),
+        owners=np.array([*layout.paths, ""], object)[layout.block_of_row(system.rows)],
+        laws={int(layout.nodes[nodes[row]]): int(row) for row in np.flatnonzero(nodes >= 0)},
+    )

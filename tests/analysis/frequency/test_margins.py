@@ -1,0 +1,146 @@
+import control
+import numpy as np
+import pytest
+import sympy
+from loops import converter_on_a_grid, loop, ratio
+from numpy.testing import assert_allclose
+
+import gridloom as gl
+from gridloom import library as lib
+
+HZ = 1 / (2 * np.pi)
+
+
+def margins_of(numerator, denominator):
+    return gl.margins(loop(ratio(numerator, denominator)), "error.y")
+
+
+def growth(net, until):
+    error = abs(gl.simulate(net, until=until, dt=until / 400, start="zero", backend="numpy")["error.y"])
+    return error[-100:].max() / error[100:200].max()
+
+
+def test_three_lags():
+    found = margins_of([2], [1, 3, 3, 1])
+    crossover = np.sqrt(2 ** (2 / 3) - 1)
+    lag = np.pi - 3 * np.arctan(crossover)
+    assert found.stable
+    assert_allclose([found.gain_margin, found.gain_margin_frequency], [4, np.sqrt(3) * HZ], rtol=1e-12)
+    assert_allclose([found.phase_margin, found.phase_margin_frequency], [np.degrees(lag), crossover * HZ], rtol=1e-12)
+    assert_allclose([found.delay_margin, found.gain_margin_down], [lag / crossover, 0], rtol=1e-12)
+    assert_allclose(found.loop.values.ravel(), 2 / (1 + 1j * found.loop.frequencies / HZ) ** 3, rtol=1e-12)
+    assert "gain margin       4 (12.04 dB) at 0.27566 Hz" in repr(found)
+
+
+@pytest.mark.parametrize("k", [1e-3, 1, 1e7])
+def test_an_integrator_at_any_scale(k):
+    found = margins_of([k], [1, 0])
+    assert_allclose([found.gain_margin, found.phase_margin, found.phase_margin_frequency], [np.inf, 90, k * HZ])
+
+
+def test_an_unstable_plant_has_a_margin_both_ways():
+    plant = np.polymul([1, -1], [0.01, 0.2, 1])
+    found, limit = margins_of([3], plant), 1 + 0.8 * 0.19 / 0.01  # by Routh
+    assert found.stable
+    assert_allclose([found.gain_margin_down, found.gain_margin], [1 / 3, limit / 3], rtol=1e-11)
+    assert found.gain_margin_down_frequency == 0
+    for k, factor in ((0.5, 2), (2 * limit, 0.5)):
+        found = margins_of([k], plant)
+        assert (found.stable, found.gain_margin, found.delay_margin) == (False, pytest.approx(factor), 0)
+
+
+@pytest.mark.parametrize(
+    ("numerator", "denominator"),
+    [
+        ([20, 40, 20], np.polymul([1, 0, 0, 0], [1e-4, 2e-2, 1])),
+        ([30], np.polymul([1, 0], [1, 0.1, 100])),
+        ([-0.5, 1, 8], np.polymul([1, 2, 0], [1, 0.02, 9])),
+        ([0.020001], [1, 0.02, 1]),  # the peak only just passes one
+    ],
+)
+def test_several_crossings_against_python_control(numerator, denominator):
+    found, system = margins_of(numerator, denominator), control.tf(numerator, denominator)
+    gains, phases, _, at_gains, at_phases, _ = control.stability_margins(system, returnall=True)
+    table = found.to_pandas()
+    for column, values, speeds in (("gain_margin", gains, at_gains), ("phase_margin_deg", phases, at_phases)):
+        assert_allclose(table[column].dropna().reset_index(), np.transpose([speeds * HZ, values]), rtol=1e-7)
+    assert found.stable == (control.feedback(system).poles().real < 0).all()
+
+
+def test_a_resonant_controllers_pole_is_no_crossing():
+    found = margins_of([5, 200, 5 * 314**2], np.polymul([1, 0, 314**2], [2e-3, 0.1]))
+    assert (found.stable, found.gain_margin, found.gain_margin_down) == (True, np.inf, 0)
+
+
+def test_loops_on_the_limit_and_a_hidden_mode_are_not_stable():
+    assert not margins_of([1], [1, 0, 0]).stable
+    assert not margins_of([8], [1, 3, 3, 1]).stable
+    assert not gl.margins(loop(ratio([1, -1], [1, 1], "cancelling"), ratio([1], [1, -1])), "error.y").stable
+
+
+def test_a_loop_that_passes_all_frequencies():
+    assert margins_of([2, 1], [1, 1]).delay_margin == 0
+    found = margins_of([-0.25, 0.1], [1, 1])
+    assert (found.gain_margin, found.gain_margin_frequency) == (pytest.approx(4), np.inf)
+
+
+@pytest.mark.parametrize("signal", ["error.y", "gain.y", "delay.y", "plant.u", "plant.y"])
+def test_a_sampled_loop_with_a_period_of_delay(signal):
+    found = gl.margins(loop(lib.UnitDelay("delay", period=0.1), ratio([1], [1, 0]), k=4), signal)
+    # z(z − 1) + kT has its roots on the circle for kT = 1, at 60°.
+    assert_allclose([found.gain_margin, found.gain_margin_frequency], [2.5, 10 / 6], rtol=1e-12)
+    assert found.phase_margin == pytest.approx(90 - 3 * np.degrees(np.arcsin(0.2)), rel=1e-12)
+    assert (found.stable, found.loop.period) == (True, 0.1)
+
+
+def test_a_hold_alone_has_its_limit_at_half_the_rate():
+    found = gl.margins(loop(lib.Hold("hold", period=0.1), ratio([1], [1, 0]), k=4), "hold.y")
+    assert_allclose([found.gain_margin, found.gain_margin_frequency], [5, 5], rtol=1e-12)
+
+
+def test_runs_go_unstable_at_the_gain_margin():
+    def sampled(k):
+        return loop(lib.UnitDelay("delay", period=0.25), ratio([1], [1, 1, 0]), k=k)
+
+    limit = gl.margins(sampled(1), "delay.y").gain_margin
+    assert growth(sampled(0.98 * limit), 50) < 1 < growth(sampled(1.02 * limit), 50)
+    assert [gl.margins(sampled(k * limit), "delay.y").stable for k in (0.9999, 1.0001)] == [True, False]
+
+
+def test_a_sampled_loop_is_not_opened_where_it_is_continuous():
+    net = loop(lib.Hold("hold", period=0.1), ratio([1], [1, 1], "valve"), ratio([1], [1, 1]))
+    with pytest.raises(gl.GridloomError, match="valve.y changes, and is read, between the samples of hold"):
+        gl.margins(net, "valve.y")
+
+
+def test_two_rates():
+    net = loop(lib.Hold("slow", period=0.2), lib.Hold("fast", period=0.1), ratio([1], [1, 0]))
+    net.add(lib.UnitDelay("aside", u=0, period=0.7))
+    assert gl.margins(net, "slow.y").gain_margin == pytest.approx(10)
+
+
+def test_a_nonlinear_loop_is_opened_at_the_closed_loops_point():
+    cubic = lib.Expression("cubic", sympy.sympify("u + u**3"))
+    found = gl.margins(loop(lib.Integrator("plant"), cubic), "plant.y")
+    u = np.roots([1, 0, 1, -1])[-1].real
+    assert found.phase_margin_frequency == pytest.approx((1 + 3 * u**2) * HZ, rel=1e-8)
+
+
+def test_one_axis_of_a_dq_loop_leaves_the_other_closed():
+    model, name = gl.compile(converter_on_a_grid()), "inv.current_loop.v_ref"
+    found = gl.margins(model, f"{name}_q", frequencies=[5, 500])
+    back = gl.frequency_response(model, inputs=f"{name}_q", outputs=f"{name}_q", frequencies=[5, 500]).values
+    assert found.stable
+    assert_allclose(found.loop.values, -back / (1 + back), rtol=1e-10)
+    with pytest.raises(gl.GridloomError, match=f"Open {name}_d or {name}_q"):
+        gl.margins(model, name)
+
+
+def test_a_signal_in_no_loop():
+    net = loop(lib.Lag("plant", T=1))
+    net.connect("plant.y", net.add(lib.Gain("display", k=2)).u)
+    for signal, message in (("display.u", "is in no loop"), ("display.y", "No wire carries"), ("error.u1", "No wire")):
+        with pytest.raises(gl.GridloomError, match=message):
+            gl.margins(net, signal)
+    with pytest.raises(gl.GridloomError, match="limiter at its limit"):
+        gl.margins(loop(lib.Saturation("limit", y_max=0.1), lib.Lag("plant", T=1)), "error.y")
