@@ -1,6 +1,6 @@
 """Operating points, linear models, events and runs."""
 
-from .events import Event, Fault, Set, Trip, timeline
+from .events import Event, Fault, Set, Trip, When, only_timed, timeline
 from .linear.linear_model import LinearModel
 from .linear.linearize import check_point, is_parameter, linearize, nearest_linear_model
 from .linear.modes import Modes, eigenvalues_at, state_matrix
