@@ -18,11 +18,11 @@ from .plots import finish, panels, plain
 from .style import BLUE, INK, MUTED, RUST
 
 _COLOURS = (BLUE, RUST, "#2e8b57", "#7b52ab", INK, "#b8860b")
-_DASHES = ("-", "--", ":", "-.")  # one for each input, so that curves which coincide still show
+_DASHES = ("-", "--", "-.", ":")  # so that curves which coincide still show
 _MOST_CURVES = 12
 _DEPTH = 160.0  # dB below the highest value; a plot that goes deeper flattens the rest
 _TURNS_SHOWN = 2  # of a delay's phase, beyond the last margin
-_AROUND = 2.5  # the least half width of the view around −1
+_AROUND, _FARTHEST = 2.2, 6.0  # the half width of the view: enough for the unit circle, and little enough to see −1
 _LABEL: dict[str, Any] = {"color": RUST, "fontsize": "small", "textcoords": "offset points"}
 
 
@@ -48,6 +48,8 @@ def plot_bode(
     else:
         upper.set_ylim(bottom=max(upper.get_ylim()[0], upper.get_ylim()[1] - _DEPTH))
     upper.set_ylabel(f"magnitude ({unit or 'dB'})")
+    if frequencies[-1] > 10 * frequencies[0]:
+        lower.tick_params("x", which="minor", labelbottom=False)
     lower.set(xlabel="frequency (Hz)", ylabel="phase (°)")
     if margins is not None:
         _mark_bode(upper, lower, margins, frequencies, response.values[shown, 0, 0])
@@ -71,6 +73,9 @@ def plot_nyquist(
         # Through a pole on the axis the curve leaves for infinity, and does not cross the picture.
         jumps = np.flatnonzero((curve[1:] * curve[:-1].conj()).real < -0.99 * abs(curve[1:] * curve[:-1]))
         curve = np.insert(curve, jumps + 1, np.nan)
+        if np.allclose(curve, curve[0], rtol=ROUNDING, atol=0):
+            panel.plot(curve[0].real, curve[0].imag, **look | {"marker": "o", "markersize": 4})
+            continue
         panel.plot(curve.real, curve.imag, **look)
         panel.plot(curve.real, -curve.imag, **look | {"alpha": 0.3, "label": None})
         steps = np.nan_to_num(abs(np.diff(curve)) * (abs(curve[:-1]) < 0.8 * reach))
@@ -98,15 +103,9 @@ def _curves(response: FrequencyResponse) -> Iterator[tuple[np.ndarray, dict[str,
         # What only rounding leaves of a zero has a phase that would fill the picture.
         curve, peers = response.values[:, i, j], abs(response.values[:, i]).max(axis=1)
         curve = curve * (abs(curve) > ROUNDING * peers).any()
-        look = {
-            "color": _COLOURS[k % len(_COLOURS)],
-            "linestyle": _DASHES[k // len(_COLOURS) if len(response.inputs) == 1 else (i + j) % 2 + 2 * (i > j)],
-        }
-        marker = "." if len(curve) == 1 else None
-        yield (
-            curve,
-            {**look, "linewidth": 1.3, "marker": marker, "label": plain(labels[k] + " = 0" * (not curve.any()))},
-        )
+        look = {"color": _COLOURS[k % len(_COLOURS)], "linewidth": 1.3, "marker": "." * (len(curve) == 1)}
+        dash = _DASHES[k % len(_DASHES) if len(response.inputs) > 1 else k // len(_COLOURS)]
+        yield curve, {**look, "linestyle": dash, "label": plain(labels[k] + " = 0" * (not curve.any()))}
 
 
 def _name_curves(panel: Axes, response: FrequencyResponse) -> None:
@@ -169,4 +168,4 @@ def _mark_nyquist(panel: Axes, margins: Margins) -> float:
         panel.plot(place.real, place.imag, "os^"[k], color=RUST, markersize=5, zorder=5, label=f"{text} at {at:.4g} Hz")
     if places:
         panel.legend(fontsize="small", frameon=False, loc="upper right")
-    return float(np.clip(max((abs(place) for place, _, _ in places), default=0.0), _AROUND, 4 * _AROUND))
+    return max([_AROUND, *(abs(place) for place, _, _ in places if abs(place) < _FARTHEST)])

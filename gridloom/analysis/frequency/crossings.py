@@ -36,6 +36,7 @@ def crossings(pencil: Pencil, omega: np.ndarray, values: np.ndarray) -> Crossing
     def gain(speeds: np.ndarray) -> np.ndarray:
         return -pencil.at(speeds)[:, 0, 0]
 
+    omega, values = joined(gain, omega, values, _further(omega, values, pencil.period))
     negative = _negative(gain, omega, values)
     if delay := pencil.delays.sum():
         # The phase turns without end. Follow it wherever the gain could beat the nearest crossing that is known.
@@ -64,6 +65,18 @@ def crossings(pencil: Pencil, omega: np.ndarray, values: np.ndarray) -> Crossing
     ends = {speed: value for speed, value in ends.items() if value < 0}
     negative = np.append(negative[0], list(ends)), np.append(negative[1], list(ends.values()))
     return Crossings(negative, _roots(gain, _log_size, omega, values), float(last))
+
+
+def _further(omega: np.ndarray, values: np.ndarray, period: float) -> np.ndarray:
+    """Beyond its ends the curve is straight. Where it heads for a gain of one, go on until it is past that."""
+    more = []
+    for end, outward in ((0, -1), (-1, 1))[: 1 if period else 2]:
+        pair = [end, end - outward]
+        sizes = _log_size(values[pair])
+        slope = round((np.diff(sizes) / np.diff(np.log(omega[pair]))).item())
+        if slope and (distance := -outward * sizes[0] / slope) > 0:
+            more.append(omega[end] * np.exp(outward * (distance + np.array([1.0, 1.1]))))
+    return np.ravel(more)
 
 
 def _log_size(values: np.ndarray) -> np.ndarray:

@@ -57,8 +57,8 @@ def impedance(
             break
     else:
         raise GridloomError(
-            f"The impedance {_SIDES[side]} {terminal} is infinite: no further current can flow there, as at an open end, "
-            "an open breaker or a current source. Choose another terminal or side, or add a resistance to ground."
+            f"The impedance {_SIDES[side]} {terminal} is infinite: no further current can flow there, as at an open "
+            "end or a current source. Choose another terminal or side, or add a resistance to ground."
         )
     if path.sampled:
         warn(
@@ -69,7 +69,9 @@ def impedance(
     currents, voltages = ([f"{quantity}{part}" for part in parts] for quantity in "iv")
     title = f"{plain.name}, the impedance {_SIDES[side]} {terminal}"
     unit = "pu" if plain.frame.kind == "phasor" else "Ω"
-    return FrequencyResponse(*solved(path.pencil, frequencies), currents, voltages, 0.0, title, unit)
+    # The cross terms of a coil or a capacitor lead up to the frame's own speed.
+    found = solved(path.pencil, frequencies, [plain.frame.nominal_speed] * (plain.frame.kind == "dq"))
+    return FrequencyResponse(*found, currents, voltages, 0.0, title, unit)
 
 
 def _junction(model: Compiled, name: str) -> tuple[list[End], list[End]]:

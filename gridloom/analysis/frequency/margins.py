@@ -45,8 +45,7 @@ def margins(
     found = crossings(pencil, omega, -values[:, 0, 0])
     if frequencies is None:
         crossed = np.append(found.negative[0], found.unit[0])
-        shown = (omega >= omega[0] * REACH) & (omega <= omega[-1] / (1 if pencil.period else REACH))
-        frequencies = np.union1d(omega[shown], crossed[(crossed >= omega[0]) & (crossed <= omega[shown][-1])]) / (
+        frequencies = _shown(omega, crossed[(crossed > 0) & (crossed < np.inf)], found.unit[0], pencil.period) / (
             2 * np.pi
         )
     frequencies, values = solved(pencil, frequencies)
@@ -57,7 +56,15 @@ def margins(
         (float(np.angle(-gain, deg=True)), float(speed / (2 * np.pi))) for speed, gain in zip(*found.unit, strict=True)
     ]
     is_on_limit = (abs(1 + np.append(found.negative[1], found.unit[1])) < _ON_THE_LIMIT).any()
-    return Margins(loop, title, not is_on_limit and is_stable(plain, at), factors, lags, found.last >= 1)
+    stable = not is_on_limit and is_stable(plain, at, found.unit[0].min(initial=np.inf))
+    return Margins(loop, title, stable, factors, lags, found.last >= 1)
+
+
+def _shown(omega: np.ndarray, crossed: np.ndarray, crossovers: np.ndarray, period: float) -> np.ndarray:
+    """The sweep less the decades that only the search needs, with the crossings, and around each crossover."""
+    inner = omega[(omega >= omega[0] * REACH) & (omega <= omega[-1] / (1 if period else REACH))]
+    outside = crossovers[(crossovers < inner[0]) | (crossovers > inner[-1])]
+    return np.unique(np.concatenate([inner, crossed[crossed <= inner[-1]], outside, outside / REACH, outside * REACH]))
 
 
 def _opened(plain: Compiled, signal: str, at: OperatingPoint | None) -> Pencil:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 from scipy import sparse
@@ -48,7 +49,9 @@ class Pencil:
     @property
     def is_singular(self) -> bool:
         """Whether there is no solution at any frequency."""
-        return self._contradicts or all(len(dependent_rows(self.rational[0] + s * self.rational[1])) for s in _ANYWHERE)
+        factors = ([1.0, s, *np.exp(-s * self.delays)] for s in _ANYWHERE)
+        matrices = (sum(map(mul, each, self.matrices)) for each in factors)
+        return self._contradicts or all(len(dependent_rows(each)) for each in matrices)
 
     @cached_property
     def rational(self) -> tuple[sparse.csr_array, sparse.csr_array]:

@@ -94,10 +94,10 @@ def check_size(inputs: int, outputs: int, frequencies: np.ndarray | None) -> Non
     check_memory(2 * FLOAT * count * inputs * outputs, request, "Name fewer.")
 
 
-def solved(pencil: Pencil, frequencies: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The frequencies, which are chosen if none are given, and the values at them."""
+def solved(pencil: Pencil, frequencies: np.ndarray | None, also: Sequence[float] = ()) -> tuple[np.ndarray, np.ndarray]:
+    """The frequencies, and the values at them. If none are given, they cover the roots and `also` these speeds."""
     if frequencies is None:
-        omega, values = sweep(pencil, poles_and_zeros(pencil), REACH)
+        omega, values = sweep(pencil, np.append(poles_and_zeros(pencil), also), REACH)
         return omega / (2 * np.pi), values
     if 2 * frequencies.max() * pencil.period > 1 + ROUNDING:
         raise GridloomError(

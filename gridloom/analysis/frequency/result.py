@@ -15,6 +15,9 @@ from gridloom.lazy_pandas import data_frame, pd
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_HALF_TURN = 179.0  # degrees, less what the rest of a response turns between two close frequencies
+_STEEPEST = 3.5  # decades for each decade; a steeper start is a resonance's flank, and no chain of integrators
+
 
 class FrequencyResponse:
     """The complex ratios of outputs to inputs for small sinusoids. `response[output, input]` has one pair's."""
@@ -106,10 +109,14 @@ def phase_of(frequencies: np.ndarray, curve: np.ndarray) -> np.ndarray:
     """In degrees, without jumps of a turn. It begins near 90° times the magnitude's slope, so 1/s² is at −180°."""
     phase, known = np.full(len(curve), np.nan), np.flatnonzero(abs(curve) > 0)
     known = known[np.argsort(frequencies[known])]
-    phase[known] = np.degrees(np.unwrap(np.angle(curve[known])))
+    sizes, steps = abs(curve[known]), np.diff(np.unwrap(np.angle(curve[known], deg=True), period=360))
+    # Half a turn at once may go either way. It goes down at an undamped pole and up at a zero, as with some damping.
+    is_peak = sizes[:-1] > np.append(sizes[:1], sizes[:-2])[: len(steps)]
+    steps = np.where(abs(steps) > _HALF_TURN, np.where(is_peak, steps % -360, steps % 360), steps)
+    phase[known] = np.cumsum(np.append(np.angle(curve[known[:1]], deg=True), steps))
     with np.errstate(all="ignore"):
         slope = np.diff(np.log(abs(curve[known[:2]]))) / np.diff(np.log(frequencies[known[:2]]))
-    if len(slope) and abs(slope[0]) < 3.5:  # a steeper one is a resonance's flank
+    if len(slope) and abs(slope[0]) < _STEEPEST:
         phase -= 360 * np.round((phase[known[0]] - 90 * slope[0] + 45) / 360)
     return phase
 

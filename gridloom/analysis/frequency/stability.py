@@ -9,6 +9,7 @@ import numpy as np
 from gridloom.blocks.access import declared
 from gridloom.compiler import Compiled
 from gridloom.errors import listing, warn
+from gridloom.library.signals.delay import Delay
 from gridloom.simulation import OperatingPoint, linearize
 from .equations import delays_of
 from .probe import Probe
@@ -18,12 +19,13 @@ from .sweep import sweep
 from .taps import MARK
 
 _ORDER, _PHASE = 8, 4.0  # Padé's form of this order is right within 1e-8 rad, up to this many radians
+_SPLIT = 1e-6  # of the fastest mode: the most that rounding moves a double zero, such as a free angle's and speed's
 _MOST_SECTIONS = 50  # of one delay
 _HARMLESS = 0.9  # a gain around the delays below one cannot circle −1, whatever their phase; the rest is for the sweep
 
 
-def is_stable(plain: Compiled, at: OperatingPoint | None) -> bool:
-    """Whether no mode grows. A free angle does not."""
+def is_stable(plain: Compiled, at: OperatingPoint | None, crossover: float) -> bool:
+    """Whether no mode grows. A free angle does not. `crossover` is the loop's lowest, near which it has a mode."""
     probe, delays = Probe(plain, plain, at, {}), delays_of(plain)
     speed = _fastest_loop(probe) if delays else 0.0
     counts = {path: math.ceil(speed * time / _PHASE) for path, time in delays.items() if speed}
@@ -32,7 +34,8 @@ def is_stable(plain: Compiled, at: OperatingPoint | None) -> bool:
     else:
         linear = linearize(plain.public, inputs=[], outputs=[], at=at)
     modes = linear.modes().eigenvalues
-    stable = not ((modes.real > 0) & (abs(modes) > SLOWEST)).any()
+    still = min(SLOWEST, crossover / REACH, _SPLIT * abs(modes[np.isfinite(modes)]).max(initial=0.0))
+    stable = not ((modes.real > 0) & (abs(modes) > still)).any()
     if stable and (long := [path for path, count in counts.items() if count > _MOST_SECTIONS]):
         checked = _MOST_SECTIONS * _PHASE / max(delays.values()) / (2 * np.pi)
         warn(f"The gain around {listing(long)} does not fall off, and stability is checked to {checked:.4g} Hz only.")
@@ -64,8 +67,6 @@ def _in_sections(plain: Compiled, at: OperatingPoint | None, counts: dict[str, i
         netlist.signals += [((a, "y"), (b, "u")) for a, b in pairwise(chain)]
         for each in chain:
             given = {key: value for key, value in plain.values(path).items() if key == "u" and each == path}
-            netlist.blocks[each] = type(plain.netlist.blocks[path])(
-                "section", time=time, order=_ORDER, ac=is_ac, **given
-            )
+            netlist.blocks[each] = Delay("section", time=time, order=_ORDER, ac=is_ac, **given)
             copies |= {f"{each}.{member}": f"{path}.y" for member in ("x1", "y")}
     return Probe(plain, plain.rewired(netlist), at, copies)

@@ -141,3 +141,11 @@ def test_random_ladders_against_nodal_analysis(sections, data):
     assert_allclose(impedance(model, f"bus{k}").ravel(), inverse[:, k, k], rtol=1e-7)
     passed = gl.frequency_response(model, inputs="source.voltage", outputs=f"bus{k}.v", frequencies=F)
     assert_allclose(passed.values.ravel(), -inverse[:, k, 0] * nodal[:, 1, 0], rtol=1e-7)
+
+
+def test_three_phases_each_with_its_own_load():
+    load = lib.Load("load", R=(5, 6, 7), L=0.02)
+    net = at_a_bus(lib.Grid("grid", voltage=325, frequency=50, R=0.1, L=1e-3), load, frame="abc", frequency=50)
+    phases = 1 / (1 / (0.1 + 1e-3 * S[:, None]) + 1 / (np.array([5, 6, 7]) + 0.02 * S[:, None]))
+    assert gl.impedance(net, "bus", frequencies=1).outputs == ("v_a", "v_b", "v_c")
+    assert_allclose(impedance(net), phases[:, :, None] * np.eye(3), rtol=1e-13)

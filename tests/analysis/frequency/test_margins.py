@@ -32,10 +32,11 @@ def test_three_lags():
     assert "gain margin       4 (12.04 dB) at 0.27566 Hz" in repr(found)
 
 
-@pytest.mark.parametrize("k", [1e-3, 1, 1e7])
+@pytest.mark.parametrize("k", [1e-7, 1, 1e7])
 def test_an_integrator_at_any_scale(k):
     found = margins_of([k], [1, 0])
     assert_allclose([found.gain_margin, found.phase_margin, found.phase_margin_frequency], [np.inf, 90, k * HZ])
+    assert (found.stable, margins_of([-k], [1, 0]).stable) == (True, False)
 
 
 def test_an_unstable_plant_has_a_margin_both_ways():
@@ -144,3 +145,31 @@ def test_a_signal_in_no_loop():
             gl.margins(net, signal)
     with pytest.raises(gl.GridloomError, match="limiter at its limit"):
         gl.margins(loop(lib.Saturation("limit", y_max=0.1), lib.Lag("plant", T=1)), "error.y")
+
+
+def delayed(k, *plant, time=0.5, order=4):
+    return loop(lib.Delay("delay", time=time, order=order), ratio(*plant or ([1], [1, 0])), k=k)
+
+
+def test_an_integrator_with_a_delay_has_its_limit_at_pi_over_2T():
+    found = gl.margins(delayed(1, order=1), "delay.y")
+    s = 1j * found.loop.frequencies / HZ
+    assert_allclose(found.loop.values.ravel(), np.exp(-0.5 * s) / s, rtol=1e-13)
+    assert_allclose([found.gain_margin, found.gain_margin_frequency], [np.pi, 0.5], rtol=1e-12)
+    assert_allclose([found.phase_margin, found.delay_margin], [90 - np.degrees(0.5), np.pi / 2 - 0.5], rtol=1e-12)
+    # Padé's form of the first order would be stable up to a gain of 4.
+    assert [gl.margins(delayed(k * np.pi, order=1), "delay.y").stable for k in (0.9999, 1.0001)] == [True, False]
+
+
+def test_a_resonance_many_turns_of_a_delay_away():
+    # At its peak, 100 rad/s, the loop is 2·exp(−100jT). That is harmless at whole turns, and not half a turn on.
+    plant, whole = ([0.4, 0], [1, 0.2, 1e4]), 15 * 2 * np.pi / 100
+    assert gl.margins(delayed(1, *plant, time=whole), "error.y").stable
+    found = gl.margins(delayed(1, *plant, time=whole + np.pi / 100), "error.y")
+    assert (found.stable, found.gain_margin) == (False, pytest.approx(0.5, rel=1e-9))
+
+
+def test_a_delay_beside_sampled_blocks_is_named():
+    net = loop(lib.Hold("hold", period=0.1), lib.Delay("delay", time=0.01), ratio([1], [1, 0]))
+    with pytest.warns(gl.GridloomWarning, match="Padé form, and is not exact: delay"):
+        gl.margins(net, "hold.y")
