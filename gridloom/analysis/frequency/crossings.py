@@ -15,7 +15,7 @@ Measure = Callable[[np.ndarray], np.ndarray]
 _NOISE = 1e-10  # of a logarithm or a sine: nearer to zero, its sign may be rounding's
 _NEAR = 0.2  # a curve that turns back this near to zero may cross it between two points of the sweep
 _ON_IT = 1e-6  # what is left at a true root; a pole or a zero on the axis also changes the sign, but by a jump
-_ASIDE = 1e-5  # of a root's frequency: there, the gain is nearly the same, unless the root is such a pole or zero
+_ASIDE = 1e-7  # of a frequency: this far away the gain is nearly the same, except at such a pole or zero
 _FLAT = 1e-3  # the change over an octave that shows a limit, far beyond the last pole or zero
 _BEYOND = 30.0  # this much further out, the limit holds to rounding
 _MOST_TURNING = 50_000  # frequencies to follow a delay's phase with
@@ -26,8 +26,8 @@ class Crossings(NamedTuple):
 
     negative: tuple[np.ndarray, np.ndarray]
     unit: tuple[np.ndarray, np.ndarray]
-    last: float
-    """The size of the gain as the frequency grows without end."""
+    passes_all: bool
+    """Whether the gain stays at one or above as the frequency grows without end."""
 
 
 def crossings(pencil: Pencil, omega: np.ndarray, values: np.ndarray) -> Crossings:
@@ -38,33 +38,28 @@ def crossings(pencil: Pencil, omega: np.ndarray, values: np.ndarray) -> Crossing
 
     omega, values = joined(gain, omega, values, _further(omega, values, pencil.period))
     negative = _negative(gain, omega, values)
-    if delay := pencil.delays.sum():
-        # The phase turns without end. Follow it wherever the gain could beat the nearest crossing that is known.
-        sizes = abs(negative[1])
-        floor = (1 + _FLAT) * sizes[sizes < 1].max(initial=0.0)
-        steps = np.diff(omega) * delay / TURN_STEP * (np.maximum(abs(values[1:]), abs(values[:-1])) > floor)
-        if (beyond := np.cumsum(steps) > _MOST_TURNING).any():
-            last = omega[:-1][beyond][0] / (2 * np.pi)
-            warn(f"The delay turns the loop too often to follow, so crossings above {last:.4g} Hz may be missed.")
-        if more := [
-            np.linspace(*omega[k : k + 2], int(steps[k]) + 2)[1:-1] for k in np.flatnonzero((steps > 1) & ~beyond)
-        ]:
-            omega, values = joined(gain, omega, values, np.concatenate(more))
-            negative = _negative(gain, omega, values)
-    ends = {0.0: _limit(gain, omega[0] / _BEYOND, 2.0)}
+    if len(more := _turns(omega, values, pencil.delays.sum(), abs(negative[1]))):
+        omega, values = joined(gain, omega, values, more)
+        negative = _negative(gain, omega, values)
+    ends, top = {0.0: _limit(gain, omega[0] / _BEYOND, 2.0)}, omega[-1:] * _BEYOND
     if pencil.period:
-        last, ends[np.pi / pencil.period] = 0.0, _at_nyquist(gain, np.pi / pencil.period)
-    else:
-        far = gain(omega[-1] * _BEYOND * np.array([1.0, 2.0]))
-        last = (
-            np.inf
-            if abs(far[1]) > 1.5 * abs(far[0]) and not delay
-            else abs(far[1]) * (abs(far[1]) > 0.75 * abs(far[0]))
-        )
-        ends[np.inf] = 0.0 if delay else _limit(gain, omega[-1] * _BEYOND, 0.5)
+        ends[np.pi / pencil.period] = _at_nyquist(gain, np.pi / pencil.period)
+    elif not len(pencil.delays):
+        ends[np.inf] = _limit(gain, top[0], 0.5)
     ends = {speed: value for speed, value in ends.items() if value < 0}
     negative = np.append(negative[0], list(ends)), np.append(negative[1], list(ends.values()))
-    return Crossings(negative, _roots(gain, _log_size, omega, values), float(last))
+    return Crossings(negative, _roots(gain, _log_size, omega, values), not pencil.period and abs(gain(top)[0]) >= 1)
+
+
+def _turns(omega: np.ndarray, values: np.ndarray, delay: float, known: np.ndarray) -> np.ndarray:
+    """A delay's phase turns without end. Follow it wherever the gain could beat that at the `known` crossings."""
+    floor = (1 + _FLAT) * known[known < 1].max(initial=0.0)
+    steps = np.diff(omega) * delay / TURN_STEP * (np.maximum(abs(values[1:]), abs(values[:-1])) > floor)
+    if (beyond := np.cumsum(steps) > _MOST_TURNING).any():
+        last = omega[:-1][beyond][0] / (2 * np.pi)
+        warn(f"The delay turns the loop too often to follow, so crossings above {last:.4g} Hz may be missed.")
+    coarse = np.flatnonzero((steps > 1) & ~beyond)
+    return np.concatenate([[], *(np.linspace(omega[k], omega[k + 1], int(steps[k]) + 2)[1:-1] for k in coarse)])
 
 
 def _further(omega: np.ndarray, values: np.ndarray, period: float) -> np.ndarray:

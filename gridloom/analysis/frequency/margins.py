@@ -9,17 +9,18 @@ from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, compiled
 from gridloom.errors import GridloomError, listing
 from gridloom.simulation import OperatingPoint, initialized
-from .crossings import crossings
+from .crossings import Crossings, crossings
 from .equations import Equations, Places
 from .pencil import Pencil
 from .probe import Path, Probe
 from .response import REACH, checked_frequencies, solved
 from .result import FrequencyResponse, Margins
 from .roots import poles_and_zeros
-from .stability import is_stable
+from .stability import growing_mode
 from .sweep import sweep
 from .taps import copies_for, with_taps
 
+_HZ = 1 / (2 * np.pi)
 _ON_THE_LIMIT = 1e-9  # of 1 + L: the closed loop then has a mode that neither grows nor decays
 _SAME = 1e-7  # two discrete models of one loop agree within this share
 _COMPARED_AT = np.pi * np.array([0.013, 0.17, 0.71])  # radians in a period
@@ -40,31 +41,29 @@ def margins(
     """
     plain, frequencies, signal = initialized(compiled(network)), checked_frequencies(frequencies), str(signal)
     pencil = _opened(plain, signal, at)
-    roots = poles_and_zeros(pencil, closed=True)
-    omega, values = sweep(pencil, roots, REACH**2)
+    omega, values = sweep(pencil, poles_and_zeros(pencil, closed=True), REACH**2)
     found = crossings(pencil, omega, -values[:, 0, 0])
-    if frequencies is None:
-        crossed = np.append(found.negative[0], found.unit[0])
-        frequencies = _shown(omega, crossed[(crossed > 0) & (crossed < np.inf)], found.unit[0], pencil.period) / (
-            2 * np.pi
-        )
-    frequencies, values = solved(pencil, frequencies)
+    (turned, negative), (crossovers, unit) = found.negative, found.unit
+    frequencies, values = solved(
+        pencil, _HZ * _shown(omega, found, pencil.period) if frequencies is None else frequencies
+    )
     title = f"{plain.name}, the loop at {signal}"
     loop = FrequencyResponse(frequencies, -values, [signal], [signal], pencil.period, title)
-    factors = [(float(1 / abs(gain)), float(speed / (2 * np.pi))) for speed, gain in zip(*found.negative, strict=True)]
-    lags = [
-        (float(np.angle(-gain, deg=True)), float(speed / (2 * np.pi))) for speed, gain in zip(*found.unit, strict=True)
-    ]
-    is_on_limit = (abs(1 + np.append(found.negative[1], found.unit[1])) < _ON_THE_LIMIT).any()
-    stable = not is_on_limit and is_stable(plain, at, found.unit[0].min(initial=np.inf))
-    return Margins(loop, title, stable, factors, lags, found.last >= 1)
+    factors = list(zip((1 / abs(negative)).tolist(), (_HZ * turned).tolist(), strict=True))
+    lags = list(zip(np.angle(-unit, deg=True).tolist(), (_HZ * crossovers).tolist(), strict=True))
+    if (abs(1 + np.append(negative, unit)) < _ON_THE_LIMIT).any():
+        flaw = "The loop passes through −1."
+    else:
+        flaw = growing_mode(plain, at, crossovers.min(initial=np.inf))
+    return Margins(loop, title, flaw, factors, lags, found.passes_all)
 
 
-def _shown(omega: np.ndarray, crossed: np.ndarray, crossovers: np.ndarray, period: float) -> np.ndarray:
-    """The sweep less the decades that only the search needs, with the crossings, and around each crossover."""
+def _shown(omega: np.ndarray, found: Crossings, period: float) -> np.ndarray:
+    """The sweep less the decades that only the search needs, with the crossings and with each crossover's decades."""
     inner = omega[(omega >= omega[0] * REACH) & (omega <= omega[-1] / (1 if period else REACH))]
-    outside = crossovers[(crossovers < inner[0]) | (crossovers > inner[-1])]
-    return np.unique(np.concatenate([inner, crossed[crossed <= inner[-1]], outside, outside / REACH, outside * REACH]))
+    crossed, crossovers = np.append(found.negative[0], found.unit[0]), found.unit[0]
+    outside = np.outer(crossovers[(crossovers < inner[0]) | (crossovers > inner[-1])], [1 / REACH, 1, REACH])
+    return np.unique(np.concatenate([inner, crossed[(crossed > 0) & (crossed <= inner[-1])], outside.ravel()]))
 
 
 def _opened(plain: Compiled, signal: str, at: OperatingPoint | None) -> Pencil:
@@ -113,9 +112,8 @@ def _check_closing(opened: Equations, closed: Equations, count: int, path: Path,
     ends, speeds = range(count, 2 * count), _COMPARED_AT / opened.period
     gain, expected = (each.pencil(ends, inputs=range(count)).at(speeds) for each in (opened, closed))
     # The closed loop returns T = G·(1 + T).
-    if (
-        abs(gain @ (np.eye(count) + expected) - expected) > _SAME * (abs(gain) @ (np.eye(count) + abs(expected))).max()
-    ).any():
+    whole = np.eye(count) + expected
+    if abs(gain @ whole - expected).max() > _SAME * (abs(gain) @ abs(whole)).max():
         raise GridloomError(
             f"{signal} changes, and is read, between the samples of {listing(path.sampled)}, so the loop has no exact "
             "response there. Open it at the input or the output of the slowest of these blocks."

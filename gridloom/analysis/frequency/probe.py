@@ -8,6 +8,7 @@ import numpy as np
 
 from gridloom.compiler import Compiled, Descriptor, Point, acting_periods, descriptor
 from gridloom.errors import GridloomError, listing, warn
+from gridloom.library.converters.bridges import Modulated
 from gridloom.simulation import (
     LinearModel,
     OperatingPoint,
@@ -55,31 +56,37 @@ class Probe:
         rows = descriptor(self.model, 0.0, self.model.slots.initial)
         return rows._replace(values=rows.values + _GENERIC * rows.curved)
 
-    @cached_property
-    def _here(self) -> Descriptor:
-        dynamics = self.plain.dynamics()
-        if len(oscillating(dynamics)) or dynamics.terms.speeds:
-            warn(
-                f'The AC sources of "{self.plain.name}" make its slopes vary in time, and the response takes those at '
-                f"{self.point.time:g} s as constant. Use a dq frame."
-            )
-        return descriptor(self.model, self.point.time, self.point.slots())
-
     def path(self, pose: Callable[[Equations], Pencil]) -> Path:
         """A linear path needs no operating point, and the network may have none."""
         rows, count = self.anywhere, len(self.anywhere.owners)
         pencil = pose(Equations.of(self.model, rows))
         own = pencil.rows[pencil.rows < count]
         if rows.curved[own][:, pencil.columns].nnz:
-            if len(undefined := np.intersect1d(own, self._here.undefined)):
-                raise GridloomError(
-                    f"There is no response at this point: an equation of {listing(set(rows.owners[undefined]))} is "
-                    "undefined. Look for a division by zero, such as by a parameter of 0 among the inputs."
-                )
-            pencil = pose(Equations.of(self.model, self._here))
+            pencil = pose(Equations.of(self.model, self._here(own)))
         # Python code may compute a block's outputs, and then no equation joins them to its inputs.
         blocks = set(rows.owners[pencil.driven[:count]]) & set(rows.owners[pencil.seen[:count]])
         return Path(pencil, blocks, [path for path in self.model.periods if path in blocks])
+
+    def _here(self, needed: np.ndarray) -> Descriptor:
+        """At the operating point, where the `needed` rows must have slopes that mean something."""
+        blocks, dynamics = self.model.netlist.blocks, self.plain.dynamics()
+        modulated = (
+            path for path in sorted(set(self.anywhere.owners[needed])) if isinstance(blocks.get(path), Modulated)
+        )
+        if switching := [path for path in modulated if self.model.values(path).get("switched")]:
+            raise GridloomError(f"{listing(switching)} switches, and so has no linear model. Give it switched=False.")
+        if len(oscillating(dynamics)) or dynamics.terms.speeds:
+            warn(
+                f'The AC sources of "{self.plain.name}" make its slopes vary in time, and the response takes those at '
+                f"{self.point.time:g} s as constant. Use a dq frame."
+            )
+        rows = descriptor(self.model, self.point.time, self.point.slots())
+        if len(undefined := np.intersect1d(needed, rows.undefined)):
+            raise GridloomError(
+                f"There is no response at this point: an equation of {listing(sorted(set(rows.owners[undefined])))} is "
+                "undefined. Look for a division by zero, such as by a parameter of 0 among the inputs."
+            )
+        return rows
 
     def is_discrete(self, path: Path) -> bool:
         if acting_periods(self.model).keys() & path.sampled:

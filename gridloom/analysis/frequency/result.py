@@ -128,27 +128,27 @@ class Margins:
         self,
         loop: FrequencyResponse,
         title: str,
-        stable: bool,
+        flaw: str,
         factors: Sequence[tuple[float, float]],
         lags: Sequence[tuple[float, float]],
         passes_all: bool,
     ) -> None:
-        """`factors` and `lags` are gains and phases that put the loop on −1, each with its frequency. A loop that
-        `passes_all` keeps a gain of one or more at the highest frequencies."""
-        self._loop, self._title, self._stable, self._factors, self._lags = loop, title, stable, factors, lags
+        """The `flaw` says why it is unstable. `factors` and `lags` are gains and phases that put the loop on −1, each
+        with its frequency. A loop that `passes_all` keeps a gain of one or more at the highest frequencies."""
+        self._loop, self._title, self._flaw, self._factors, self._lags = loop, title, flaw, factors, lags
         self._up = min((each for each in factors if each[0] > 1), default=(math.inf, math.nan))
         self._down = max((each for each in factors if each[0] < 1), default=(0.0, math.nan))
         self._phase = min(lags, key=lambda each: abs(each[0]), default=(math.inf, math.nan))
         delays = [(_delay(*each), each[1]) for each in lags] + [(0.0, math.inf)] * passes_all
         self._delay = min(delays, default=(math.inf, math.nan))
-        if not stable:
+        if flaw:
             self._up = min(factors, key=lambda each: abs(math.log(each[0])), default=(math.nan, math.nan))
             self._down, self._delay = (math.nan, math.nan), (0.0, math.nan)
 
     @property
     def stable(self) -> bool:
         """Whether the closed loop is. It comes from the network's modes, also those that the loop hides."""
-        return self._stable
+        return not self._flaw
 
     @property
     def gain_margin(self) -> float:
@@ -234,7 +234,7 @@ class Margins:
         shown = (
             f"{name:<18}{lacking if math.isnan(at) else f'{text} at {at:.5g} Hz'}" for name, text, (_, at) in lines
         )
-        return "\n  ".join([self._heading, *shown])
+        return "\n  ".join([self._heading, *filter(None, [self._flaw]), *shown])
 
 
 def _delay(lag: float, frequency: float) -> float:

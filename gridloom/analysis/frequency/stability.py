@@ -24,8 +24,8 @@ _MOST_SECTIONS = 50  # of one delay
 _HARMLESS = 0.9  # a gain around the delays below one cannot circle −1, whatever their phase; the rest is for the sweep
 
 
-def is_stable(plain: Compiled, at: OperatingPoint | None, crossover: float) -> bool:
-    """Whether no mode grows. A free angle does not. `crossover` is the loop's lowest, near which it has a mode."""
+def growing_mode(plain: Compiled, at: OperatingPoint | None, crossover: float) -> str:
+    """The fastest in words, or nothing. A free angle is none. The loop has a mode near its lowest `crossover`."""
     probe, delays = Probe(plain, plain, at, {}), delays_of(plain)
     speed = _fastest_loop(probe) if delays else 0.0
     counts = {path: math.ceil(speed * time / _PHASE) for path, time in delays.items() if speed}
@@ -33,13 +33,17 @@ def is_stable(plain: Compiled, at: OperatingPoint | None, crossover: float) -> b
         linear = _in_sections(plain, at, {path: min(n, _MOST_SECTIONS) for path, n in counts.items()}).linear([], [])
     else:
         linear = linearize(plain.public, inputs=[], outputs=[], at=at)
-    modes = linear.modes().eigenvalues
-    still = min(SLOWEST, crossover / REACH, _SPLIT * abs(modes[np.isfinite(modes)]).max(initial=0.0))
-    stable = not ((modes.real > 0) & (abs(modes) > still)).any()
-    if stable and (long := [path for path, count in counts.items() if count > _MOST_SECTIONS]):
+    modes = linear.modes()
+    sizes = abs(modes.eigenvalues)
+    still = min(SLOWEST, crossover / REACH, _SPLIT * sizes[np.isfinite(sizes)].max(initial=0.0))
+    if len(growing := np.flatnonzero((modes.eigenvalues.real > 0) & (sizes > still))):
+        mode, shares = modes.eigenvalues[growing[0]], modes.participation[growing[0]]
+        state = shares[[not name.startswith(MARK) for name in shares.index]].idxmax()
+        return f"A mode at {abs(mode.imag) / (2 * np.pi):.4g} Hz grows by {mode.real:.4g}/s, most of all in {state}."
+    if long := [path for path, count in counts.items() if count > _MOST_SECTIONS]:
         checked = _MOST_SECTIONS * _PHASE / max(delays.values()) / (2 * np.pi)
         warn(f"The gain around {listing(long)} does not fall off, and stability is checked to {checked:.4g} Hz only.")
-    return stable
+    return ""
 
 
 def _fastest_loop(probe: Probe) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from gridloom.compiler.garbage_collection import collector_paused
 from gridloom.compiler.reduction.rows import matrix_of
 from gridloom.compiler.reduction.terms import PackedTerms
 from gridloom.compiler.variables import Variables
@@ -17,7 +18,7 @@ class Descriptor(NamedTuple):
     values: sparse.csr_array
     rates: sparse.csr_array
     curved: sparse.csr_array
-    """Where `values` may be different at another point or time."""
+    """Where a slot is read by a term, so that `values` may be different at another point or time."""
     undefined: np.ndarray
     """The rows with a term that has no value at this point."""
     owners: np.ndarray
@@ -26,25 +27,27 @@ class Descriptor(NamedTuple):
     """The row of the current law, by the slot of the node's voltage."""
 
 
+@collector_paused()
 def descriptor(model: Variables, t: float, slots: np.ndarray) -> Descriptor:
     system, layout, n = model.system, model.system.layout, model.n_slots
     matrix, used = system.matrix[system.rows], np.zeros(2 * layout.n_columns, bool)
     used[matrix.indices] = True
-    terms = PackedTerms(system, used, {slot: {slot: 1.0} for slot in range(n)}, 0)
+    read = {slot for group in layout.groups if group.kernel for slot in group.slots[group.kernel.arguments].flat}
+    terms = PackedTerms(system, used, {slot: {slot: 1.0} for slot in read}, 0)
     arguments, slopes = matrix_of(terms.argument_rows, n), np.zeros(terms.n_slopes)
     kernels = Kernels(terms.table, Rows.of(arguments), arguments @ slots, terms.parameters, slopes)
     call_kernels(kernels, 0, t, results := np.zeros(len(terms.columns)))
     call_kernels(kernels, 1, t, slopes)
-
-    def through_terms(left: sparse.csr_array, slopes: np.ndarray) -> sparse.csr_array:
-        return left[:, terms.columns] @ terms.chain(slopes, (len(terms.columns), arguments.shape[0])) @ arguments
-
+    chain, holding = terms.chain(slopes, (len(results), arguments.shape[0])), matrix[:, terms.columns]
+    reads = matrix_of(
+        [dict.fromkeys(layout.term_structure[0].get(term, ()), 1.0) for term in terms.columns.tolist()], n
+    )
     nodes = system.rows - layout.first_row[-1]
     return Descriptor(
-        values=matrix[:, :n] + through_terms(matrix, slopes),
+        values=matrix[:, :n] + holding @ chain @ arguments,
         rates=matrix[:, layout.n_columns : layout.n_columns + n],
-        curved=through_terms(abs(matrix), np.ones(len(slopes))),
-        undefined=np.flatnonzero(abs(matrix)[:, terms.columns] @ ~np.isfinite(results)),
+        curved=abs(holding) @ reads,
+        undefined=np.flatnonzero(abs(holding) @ ~np.isfinite(results)),
         owners=np.array([*layout.paths, ""], object)[layout.block_of_row(system.rows)],
         laws={int(layout.nodes[nodes[row]]): int(row) for row in np.flatnonzero(nodes >= 0)},
     )

@@ -149,3 +149,12 @@ def test_three_phases_each_with_its_own_load():
     phases = 1 / (1 / (0.1 + 1e-3 * S[:, None]) + 1 / (np.array([5, 6, 7]) + 0.02 * S[:, None]))
     assert gl.impedance(net, "bus", frequencies=1).outputs == ("v_a", "v_b", "v_c")
     assert_allclose(impedance(net), phases[:, :, None] * np.eye(3), rtol=1e-13)
+
+
+def test_a_sampled_controller_is_named():
+    net = at_a_bus(lib.CurrentSink("sink"), lib.Load("load", R=1), C=1e-3)
+    net.connect("bus.v", net.add(lib.Hold("hold", period=1e-4)).u)
+    net.connect("hold.y", "sink.current")
+    assert_allclose(impedance(net, "load", side="block"), 1)
+    with pytest.warns(gl.GridloomWarning, match="reads hold as continuous"):
+        impedance(net)

@@ -76,7 +76,9 @@ def test_a_resonant_controllers_pole_is_no_crossing():
 def test_loops_on_the_limit_and_a_hidden_mode_are_not_stable():
     assert not margins_of([1], [1, 0, 0]).stable
     assert not margins_of([8], [1, 3, 3, 1]).stable
-    assert not gl.margins(loop(ratio([1, -1], [1, 1], "cancelling"), ratio([1], [1, -1])), "error.y").stable
+    hiding = gl.margins(loop(ratio([1, -1], [1, 1], "cancelling"), ratio([1], [1, -1])), "error.y")
+    assert not hiding.stable
+    assert "A mode at 0 Hz grows by 1/s, most of all in plant.x1" in repr(hiding)
 
 
 def test_a_loop_that_passes_all_frequencies():
@@ -173,3 +175,32 @@ def test_a_delay_beside_sampled_blocks_is_named():
     net = loop(lib.Hold("hold", period=0.1), lib.Delay("delay", time=0.01), ratio([1], [1, 0]))
     with pytest.warns(gl.GridloomWarning, match="Padé form, and is not exact: delay"):
         gl.margins(net, "hold.y")
+
+
+def test_a_bridge_must_be_averaged():
+    net = gl.Diagram(frame="dq", frequency=50)  # the bridge's single conductors make its circuit DC
+    bridge, error = net.add(lib.HalfBridge("bridge")), net.add(lib.Sum("error", signs="+-", u1=24))
+    net.connect(net.add(lib.Inverter("source", voltage=48)), bridge.dc)
+    net.connect(bridge.ac, net.add(lib.Load("load", R=5)))
+    net.connect("load.v", error.u2)
+    net.connect(error.y, net.add(lib.Integrator("control", k=2, initial=0.4)).u)
+    net.connect("control.y", bridge.duty)
+    model = gl.compile(net)
+    assert gl.margins(model, "load.v").phase_margin_frequency == pytest.approx(96 * HZ)
+    assert gl.impedance(model, "load", side="block", frequencies=1).values.tolist() == [[[5]]]
+    with pytest.raises(gl.GridloomError, match="bridge switches"):
+        gl.margins(model.replace({"bridge.switched": True}), "load.v")
+
+
+@pytest.mark.parametrize(("frame", "part"), [("dq", "_q"), ("abc", "_b")])
+def test_one_part_of_a_delayed_ac_loop(frame, part):
+    net = gl.Diagram(frame=frame, frequency=50)
+    net.connect(net.add(lib.Inverter("inv")), net.add(lib.Load("load", R=1, L=0.01)))
+    net.connect("load.i", net.add(lib.Gain("gain", k=-5, ac=True)).u)
+    net.connect("gain.y", net.add(lib.Delay("delay", time=1e-3, ac=True)).u)
+    net.connect("delay.y", "inv.voltage")
+    found = gl.margins(net, f"gain.y{part}", frequencies=[7, 300])
+    s, across = 1j * found.loop.frequencies / HZ, np.pi * (frame == "dq")
+    control_, coil = 5 * np.exp(-1e-3 * s), 1 + 0.01 * s
+    assert found.stable
+    assert_allclose(found.loop.values.ravel(), control_ / (coil + across**2 / (coil + control_)), rtol=1e-12)
