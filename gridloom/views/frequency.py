@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gridloom.analysis.frequency.result import FrequencyResponse, Margins, phase_of
+from gridloom.analysis.frequency.result import FrequencyResponse, Margins, delay_in, phase_of
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.files import PathLike
 from gridloom.numerics import ROUNDING
@@ -21,6 +21,8 @@ _COLOURS = (BLUE, RUST, "#2e8b57", "#7b52ab", INK, "#b8860b")
 _DASHES = ("-", "--", "-.", ":")  # so that curves which coincide still show
 _MOST_CURVES = 12
 _DEPTH = 160.0  # dB below the highest value; a plot that goes deeper flattens the rest
+_RESTLESS = 10.0  # degrees between two frequencies; a phase that moves less hardly feels the delay
+_LABEL_WIDTH = 0.19  # as a share of a panel
 _TURNS_SHOWN = 2  # of a delay's phase, beyond the last margin
 _AROUND, _FARTHEST = 2.2, 6.0  # the half width of the view: enough for the unit circle, and little enough to see −1
 _LABEL: dict[str, Any] = {"color": RUST, "fontsize": "small", "textcoords": "offset points"}
@@ -39,7 +41,7 @@ def plot_bode(
     for curve, look in _curves(response):
         size = np.where(abs(curve[shown]) > 0, abs(curve[shown]), np.nan)
         upper.semilogx(frequencies, size if unit else 20 * np.log10(size), **look)
-        lower.semilogx(frequencies, phase_of(frequencies, curve[shown]), **look)
+        lower.semilogx(frequencies, _followed(frequencies, curve[shown], delay_in(response)), **look)
     if not np.nan_to_num(response.values).any():
         upper.text(0.5, 0.5, "zero at every frequency", color=MUTED, ha="center", transform=upper.transAxes)
         upper.set(xscale="log", xlim=(frequencies[0] / 1.01, frequencies[-1] * 1.01), yticks=[])
@@ -108,6 +110,13 @@ def _curves(response: FrequencyResponse) -> Iterator[tuple[np.ndarray, dict[str,
         yield curve, {**look, "linestyle": dash, "label": plain(labels[k] + " = 0" * (not curve.any()))}
 
 
+def _followed(frequencies: np.ndarray, curve: np.ndarray, delay: float) -> np.ndarray:
+    """The phase, until a delay turns it too fast for these frequencies to count the turns."""
+    phase = phase_of(frequencies, curve)
+    lost = (np.diff(frequencies) * delay > 0.5) & (abs(np.diff(phase)) > _RESTLESS)
+    return np.where(np.append(0, np.cumsum(lost)), np.nan, phase)
+
+
 def _name_curves(panel: Axes, response: FrequencyResponse) -> None:
     if len(response.inputs) * len(response.outputs) > 1:
         panel.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
@@ -132,13 +141,13 @@ def _mark_bode(upper: Axes, lower: Axes, margins: Margins, frequencies: np.ndarr
         panel.plot([place, place], [limit, value], color=RUST, linewidth=2, solid_capstyle="butt", clip_on=False)
         for each in (upper, lower):
             each.axvline(place, color=RUST, linewidth=0.8, linestyle=":")
-        # The words go on the side of the limit that the curve is not on, and away from the edge.
-        is_late, is_under = place**4 > frequencies[0] * frequencies[-1] ** 3, value > limit
-        offset, sides = (
-            (-4 if is_late else 4, -4 if is_under else 4),
-            ("right" if is_late else "left", "top" if is_under else "bottom"),
-        )
-        panel.annotate(f"{text} at {at:.4g} Hz", (place, limit), offset, ha=sides[0], va=sides[1], **_LABEL)
+        # The words go where a falling curve is not, unless the edge is in the way.
+        share = np.interp(np.log(place), np.log(frequencies[[0, -1]]), [0, 1])
+        is_under = value > limit
+        is_left = share > (_LABEL_WIDTH if is_under else 1 - _LABEL_WIDTH)
+        offset = -4 if is_left else 4, -4 if is_under else 4
+        sides: dict[str, Any] = {"ha": "right" if is_left else "left", "va": "top" if is_under else "bottom"}
+        panel.annotate(f"{text} at {at:.4g} Hz", (place, limit), offset, **sides, **_LABEL)
         limits.add(360 * np.round((np.interp(place, frequencies, phases) + 180) / 360) - 180)
 
     for factor, at in _gains(margins):

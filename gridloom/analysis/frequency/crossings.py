@@ -48,7 +48,8 @@ def crossings(pencil: Pencil, omega: np.ndarray, values: np.ndarray) -> Crossing
         ends[np.inf] = _limit(gain, top[0], 0.5)
     ends = {speed: value for speed, value in ends.items() if value < 0}
     negative = np.append(negative[0], list(ends)), np.append(negative[1], list(ends.values()))
-    return Crossings(negative, _roots(gain, _log_size, omega, values), not pencil.period and abs(gain(top)[0]) >= 1)
+    passes_all = not pencil.period and abs(gain(top).item()) >= 1
+    return Crossings(negative, _roots(gain, _log_size, omega, values), passes_all)
 
 
 def _turns(omega: np.ndarray, values: np.ndarray, delay: float, known: np.ndarray) -> np.ndarray:

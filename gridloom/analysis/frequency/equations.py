@@ -32,7 +32,8 @@ class Equations:
         """x is the model's slots. A delay is a link, in the place of its Padé form."""
         delays, links = delays_of(model), list[tuple[int, int, float]]()
         for path, time in delays.items():
-            links += [(*ends, time) for ends in zip(*(model.slots_of(f"{path}.{port}") for port in "yu"), strict=True)]
+            ends = zip(model.slots_of(f"{path}.y"), model.slots_of(f"{path}.u"), strict=True)
+            links += [(place, source, time) for place, source in ends]
         kept = sparse.diags_array(1.0 * ~np.isin(rows.owners, list(delays)))
         return cls(kept @ rows.values, kept @ rows.rates, model.slots.given | model.slots.stopped, tuple(links))
 

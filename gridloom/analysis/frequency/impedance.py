@@ -50,6 +50,8 @@ def impedance(
         raise GridloomError(f"{terminal} is a bus, and has no sides. Drop side, or name a terminal there: {others}.")
     apart = [] if side == "both" else [end for end in ends if (end in own) == (side == "rest")]
     probe, voltage = _on_steady_axes(plain, at), f"{'.'.join(own[0])}.v"
+    if not plain.knows(voltage) or plain.is_given(voltage):
+        raise GridloomError(f'{terminal} is not inside "{plain.name}". Use the whole network, or the part that has it.')
     nodes = probe.model.slots_of(voltage)
     for deaf in _choices(plain, apart):
         path = probe.path(partial(_fed, probe, nodes, apart, deaf))
@@ -71,7 +73,7 @@ def impedance(
     unit = "pu" if plain.frame.kind == "phasor" else "Ω"
     # The cross terms of a coil or a capacitor lead up to the frame's own speed.
     found = solved(path.pencil, frequencies, [plain.frame.nominal_speed] * (plain.frame.kind == "dq"))
-    return FrequencyResponse(*found, currents, voltages, 0.0, title, unit)
+    return FrequencyResponse(*found, currents, voltages, path.pencil, title, unit)
 
 
 def _junction(model: Compiled, name: str) -> tuple[list[End], list[End]]:

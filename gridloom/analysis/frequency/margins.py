@@ -48,7 +48,7 @@ def margins(
         pencil, _HZ * _shown(omega, found, pencil.period) if frequencies is None else frequencies
     )
     title = f"{plain.name}, the loop at {signal}"
-    loop = FrequencyResponse(frequencies, -values, [signal], [signal], pencil.period, title)
+    loop = FrequencyResponse(frequencies, -values, [signal], [signal], pencil, title)
     factors = list(zip((1 / abs(negative)).tolist(), (_HZ * turned).tolist(), strict=True))
     lags = list(zip(np.angle(-unit, deg=True).tolist(), (_HZ * crossovers).tolist(), strict=True))
     if (abs(1 + np.append(negative, unit)) < _ON_THE_LIMIT).any():

@@ -36,10 +36,11 @@ class Pencil:
         matched = np.flatnonzero(solves >= 0)
         giving = sparse.csr_array((np.ones(len(matched)), (solves[matched], matched)), shape=pattern.shape[::-1])
         needs = pattern @ giving
-        self.driven, self.seen = _reached(needs.T, B.nonzero()[0]), _reached(needs, (abs(C) @ giving).nonzero()[1])
-        """Which of the given rows the inputs act on, and which act on the outputs."""
-        self._contradicts = bool((self.driven & (solves < 0)).any())
-        self.rows = np.flatnonzero(self.driven & self.seen)
+        driven, seen = _reached(needs.T, B.nonzero()[0]), _reached(needs, (abs(C) @ giving).nonzero()[1])
+        self.driven, self.seen = driven, solves[seen]
+        """Which of the given rows the inputs act on, and the places in x that act on the outputs."""
+        self._contradicts = bool((driven & (solves < 0)).any())
+        self.rows = np.flatnonzero(driven & seen)
         self.columns = solves[self.rows]
         kept = [sparse.csr_array(each)[self.rows][:, self.columns] for each in matrices]
         self.delays = np.array([time for time, each in zip(delays, kept[2:], strict=True) if each.nnz])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridloom.blocks import Output, Variable
 from gridloom.compiler import Compiled, Descriptor, Point, acting_periods, descriptor
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.library.converters.bridges import Modulated
@@ -29,7 +30,6 @@ class Path(NamedTuple):
     """What lies between some inputs and outputs. It reads the `sampled` blocks there as continuous."""
 
     pencil: Pencil
-    blocks: set[str]
     sampled: list[str]
 
 
@@ -64,8 +64,14 @@ class Probe:
         if rows.curved[own][:, pencil.columns].nnz:
             pencil = pose(Equations.of(self.model, self._here(own)))
         # Python code may compute a block's outputs, and then no equation joins them to its inputs.
-        blocks = set(rows.owners[pencil.driven[:count]]) & set(rows.owners[pencil.seen[:count]])
-        return Path(pencil, blocks, [path for path in self.model.periods if path in blocks])
+        blocks = set(rows.owners[pencil.driven[:count]]) & set(map(self.model.owner, self._held(pencil.seen)))
+        return Path(pencil, [path for path in self.model.periods if path in blocks])
+
+    def _held(self, slots: np.ndarray) -> list[int]:
+        """Those that sampled blocks compute. The current through a sampled sensor is none of them."""
+        members = self.model.members if self.model.periods else {}
+        own = [self.model.slot(name) for name, each in members.items() if isinstance(each, Variable | Output)]
+        return np.intersect1d(slots, own).astype(int).tolist()
 
     def _here(self, needed: np.ndarray) -> Descriptor:
         """At the operating point, where the `needed` rows must have slopes that mean something."""
@@ -92,9 +98,7 @@ class Probe:
         if acting_periods(self.model).keys() & path.sampled:
             return True
         if path.sampled:
-            warn(
-                f"The response reads {listing(path.sampled)} as continuous, with no sampling delay, as it only watches."
-            )
+            warn(f"The response reads {listing(path.sampled)} as continuous, with no sampling delay.")
         return False
 
     def discrete(self, path: Path, inputs: Sequence[str], outputs: Sequence[str]) -> Equations:

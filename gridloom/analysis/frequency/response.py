@@ -66,7 +66,7 @@ def frequency_response(
             f"The equations between {listing(inputs)} and {listing(outputs)} are singular at this point, so the "
             "response is infinite. Look for a current into an open circuit, or choose another operating point."
         )
-    return FrequencyResponse(*solved(pencil, frequencies), inputs, outputs, pencil.period, plain.name)
+    return FrequencyResponse(*solved(pencil, frequencies), inputs, outputs, pencil, plain.name)
 
 
 def checked_frequencies(frequencies: ArrayLike | None) -> np.ndarray | None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,8 @@ from gridloom.lazy_pandas import data_frame, pd
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .pencil import Pencil
 
 _HALF_TURN = 179.0  # degrees, less what the rest of a response turns between two close frequencies
 _STEEPEST = 3.5  # decades for each decade; a steeper start is a resonance's flank, and no chain of integrators
@@ -28,11 +31,12 @@ class FrequencyResponse:
         values: np.ndarray,
         inputs: Sequence[str],
         outputs: Sequence[str],
-        period: float,
+        pencil: Pencil,
         title: str,
         unit: str = "",
     ) -> None:
-        self._frequencies, self._values, self._period = frequencies, values, period
+        self._frequencies, self._values, self._period = frequencies, values, pencil.period
+        self._delay = float(pencil.delays.sum())
         self._inputs, self._outputs, self._title, self._unit = tuple(inputs), tuple(outputs), title, unit
 
     @property
@@ -103,6 +107,9 @@ class FrequencyResponse:
         )
         names = f"inputs: {listing(self.inputs, 12)}\n  outputs: {listing(self.outputs, 12)}"
         return f"FrequencyResponse of {self._title}, at {span}\n  {names}"
+
+
+delay_in: Callable[[FrequencyResponse], float] = attrgetter("_delay")
 
 
 def phase_of(frequencies: np.ndarray, curve: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ _HARMLESS = 0.9  # a gain around the delays below one cannot circle −1, whatev
 
 
 def growing_mode(plain: Compiled, at: OperatingPoint | None, crossover: float) -> str:
-    """The fastest in words, or nothing. A free angle is none. The loop has a mode near its lowest `crossover`."""
+    """One in words, or nothing. A free angle is none. The loop has a mode near its lowest `crossover`."""
     probe, delays = Probe(plain, plain, at, {}), delays_of(plain)
     speed = _fastest_loop(probe) if delays else 0.0
     counts = {path: math.ceil(speed * time / _PHASE) for path, time in delays.items() if speed}
@@ -37,7 +37,8 @@ def growing_mode(plain: Compiled, at: OperatingPoint | None, crossover: float) -
     sizes = abs(modes.eigenvalues)
     still = min(SLOWEST, crossover / REACH, _SPLIT * sizes[np.isfinite(sizes)].max(initial=0.0))
     if len(growing := np.flatnonzero((modes.eigenvalues.real > 0) & (sizes > still))):
-        mode, shares = modes.eigenvalues[growing[0]], modes.participation[growing[0]]
+        k = growing[sizes[growing].argmin()] if counts else growing[0]  # the sections are right for the slowest
+        mode, shares = modes.eigenvalues[k], modes.participation[k]
         state = shares[[not name.startswith(MARK) for name in shares.index]].idxmax()
         return f"A mode at {abs(mode.imag) / (2 * np.pi):.4g} Hz grows by {mode.real:.4g}/s, most of all in {state}."
     if long := [path for path, count in counts.items() if count > _MOST_SECTIONS]:
@@ -62,7 +63,7 @@ def _fastest_loop(probe: Probe) -> float:
 
 def _in_sections(plain: Compiled, at: OperatingPoint | None, counts: dict[str, int]) -> Probe:
     """With each delay as so many shorter ones in a row."""
-    netlist, copies = plain.netlist.copy(), {}
+    netlist, copies = plain.netlist.copy(), dict[str, str]()
     for path, count in counts.items():
         is_ac, time = getattr(declared(netlist.blocks[path])["y"], "ac", False), plain.values(path)["time"] / count
         chain = [path, *(f"{MARK}delay{len(netlist.blocks) + k}" for k in range(count - 1))]

@@ -55,7 +55,7 @@ def with_taps(model: Compiled, scalars: Sequence[str]) -> tuple[Netlist, dict[st
 
 def copies_for(model: Compiled, taps: Mapping[str, Tapped], *members: str) -> dict[str, str]:
     """For all parts of these members of the taps, the signal whose value each has at the operating point."""
-    found = {}
+    found: dict[str, str] = {}
     for name, tap in taps.items():
         found |= {f"{tap.path}.{member}": model.whole(name) if tap.part else name for member in members}
     return found

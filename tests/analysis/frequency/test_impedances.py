@@ -155,6 +155,9 @@ def test_a_sampled_controller_is_named():
     net = at_a_bus(lib.CurrentSink("sink"), lib.Load("load", R=1), C=1e-3)
     net.connect("bus.v", net.add(lib.Hold("hold", period=1e-4)).u)
     net.connect("hold.y", "sink.current")
-    assert_allclose(impedance(net, "load", side="block"), 1)
+    meter = net.add(lib.CurrentSensor("meter", period=1e-4))
+    net.connect("bus", meter.a)
+    net.connect(meter.b, net.add(lib.Load("metered", R=3)))
+    assert_allclose(impedance(net, "meter.a", side="block"), 3)
     with pytest.warns(gl.GridloomWarning, match="reads hold as continuous"):
         impedance(net)

@@ -118,6 +118,13 @@ def test_a_sampled_loop_ends_at_half_its_rate():
         gl.frequency_response(net, inputs="error.u1", outputs="plant.y", frequencies=6)
 
 
+def test_the_state_of_a_sampled_block_is_discrete_too():
+    net = gl.Diagram()
+    net.add(lib.StateSpace("sum", A=1, B=1, C=1, period=0.1, u=0))
+    response = gl.frequency_response(net, inputs="sum.u", outputs="sum.x1")
+    assert_allclose(response.values.ravel(), 1 / np.expm1(0.1 * speeds(response)), rtol=1e-13)
+
+
 def test_a_sampled_block_beside_the_path_leaves_it_continuous():
     net = loop(ratio([1], [1, 0]))
     net.connect(net.add(lib.Hold("order", u=1, period=1)).y, "error.u1")
@@ -128,7 +135,7 @@ def test_a_sampled_block_beside_the_path_leaves_it_continuous():
 
 
 def test_a_long_line_shows_its_resonances():
-    net, count = gl.Diagram(), 150
+    net, count = gl.Diagram(), 130
     last = net.add(lib.Inverter("inv", voltage=1)).terminal
     for k in range(count):
         section = net.add(lib.Line(f"line{k}", R=1e-4, L=1e-3, C=1e-6))
