@@ -46,13 +46,12 @@ class Equations:
         rates = sparse.block_diag([sparse.csr_array((count, m + count)), -sparse.eye_array(n)], format="csr")
         return cls(values, rates, np.arange(m + count + n) < m, period=linear.period)
 
-    def without(self, rows: Places, places: Places) -> Equations:
-        """With these places left out of these rows."""
-        chosen = [
-            sparse.diags_array(1.0 * np.isin(np.arange(n), each))
-            for n, each in zip(self.values.shape, (rows, places), strict=True)
-        ]
-        values, rates = (each - chosen[0] @ each @ chosen[1] for each in (self.values, self.rates))
+    def substituted(self, rows: Places, places: Places, negated: Places = ()) -> Equations:
+        """In these rows, with zero for the `places`, or else with minus what is at the `negated` ones."""
+        count, size = self.values.shape
+        chosen, old = picking(rows, count), picking(places, size)
+        change = old.T @ (old + picking(negated, size) if len(negated) else old)
+        values, rates = (each - chosen.T @ chosen @ each @ change for each in (self.values, self.rates))
         return replace(self, values=values, rates=rates)
 
     def pencil(self, outputs: Places, *, inputs: Places = (), into: Places = ()) -> Pencil:

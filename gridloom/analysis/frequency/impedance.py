@@ -115,6 +115,7 @@ def _choices(model: Compiled, apart: list[End]) -> Iterator[list[End]]:
 def _fed(probe: Probe, nodes: list[int], apart: list[End], deaf: list[End], equations: Equations) -> Pencil:
     """From a current into the nodes to their voltage. The terminals that are `apart` take none of that current."""
     rows, laws = probe.anywhere, [probe.anywhere.laws[node] for node in nodes]
-    currents = [slot for end in apart for slot in probe.model.slots_of(f"{'.'.join(end)}.i")]
-    unfeeling = np.flatnonzero(np.isin(rows.owners, [path for path, _ in deaf]))
-    return equations.without(laws, currents).without(unfeeling, nodes).pencil(nodes, into=laws)
+    currents = {end: probe.model.slots_of(f"{'.'.join(end)}.i") for end in apart}
+    for end in deaf:  # it ends in a unit resistance of its own
+        equations = equations.substituted(np.flatnonzero(rows.owners == end[0]), nodes, currents[end])
+    return equations.substituted(laws, [slot for each in currents.values() for slot in each]).pencil(nodes, into=laws)

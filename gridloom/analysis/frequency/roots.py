@@ -1,5 +1,6 @@
 """Where a response's poles and zeros lie, well enough to choose frequencies. No value is worked out from them."""
 
+from collections.abc import Callable
 from itertools import pairwise, product
 
 import numpy as np
@@ -40,13 +41,9 @@ def _roots(values: sparse.csr_array, rates: sparse.csr_array, B: np.ndarray) -> 
     """The finite s at which values + s·rates is singular."""
     moving = np.unique(rates.indices)
     found = [_near(shift, values, rates, moving, B) for shift in _SHIFTS if len(moving)]
-    if len(moving) > _MOST_DENSE:
-        kept = [
-            each[abs(np.log(abs(each) / at + TINY)) < np.log(_BAND)] for each, at in zip(found, _SHIFTS, strict=True)
-        ]
-    else:
-        kept = [a[abs(a[:, None] - b).min(axis=1, initial=np.inf) < _AGREE * abs(a)] for a, b in pairwise(found)]
-    return np.concatenate([np.zeros(0, complex), *kept])
+    if len(moving) <= _MOST_DENSE:
+        found = [a[abs(a[:, None] - b).min(axis=1, initial=np.inf) < _AGREE * abs(a)] for a, b in pairwise(found)]
+    return np.concatenate([np.zeros(0, complex), *found])
 
 
 def _near(
@@ -59,15 +56,25 @@ def _near(
     except RuntimeError:  # the response is zero, and so has no zeros of its own
         return np.zeros(0, complex)
     with one_thread(len(moving)):
-        if len(moving) <= _MOST_DENSE:
-            inverse = solve(inertia.toarray())[moving]
-        else:
-            # Arnoldi's method, begun at what the inputs move, finds first the poles that show in the response.
-            basis, images = solve(scale @ B.sum(axis=1, keepdims=True))[moving], []
-            for _ in range(_KRYLOV):
-                basis = np.linalg.qr(basis)[0]
-                images.append(solve(inertia @ basis[:, -1])[moving])
-                basis = np.column_stack([basis, images[-1]])
-            inverse = basis[:, :-1].T @ np.transpose(images)
+        if len(moving) > _MOST_DENSE:
+            return _showing_most(lambda x: solve(inertia @ x)[moving], solve(scale @ B.sum(axis=1))[moving], shift)
+        inverse = solve(inertia.toarray())[moving]
         gaps = np.linalg.eigvals(inverse) if np.isfinite(inverse).all() else np.zeros(0)
     return shift - 1 / gaps[abs(gaps) * shift > ROUNDING].astype(complex)
+
+
+def _showing_most(inverse: Callable[[np.ndarray], np.ndarray], start: np.ndarray, shift: float) -> np.ndarray:
+    """Arnoldi's method. Begun at what the inputs move, it finds first the poles that show in the response."""
+    basis, small = np.zeros((_KRYLOV + 1, len(start))), np.zeros((_KRYLOV + 1, _KRYLOV))
+    basis[0] = start / (np.linalg.norm(start) + TINY)
+    for k in range(_KRYLOV):
+        image = inverse(basis[k])
+        for _ in range(2):  # once leaves it too far from orthogonal
+            small[:, k] += (shares := basis @ image)
+            image -= shares @ basis
+        small[k + 1, k] = np.linalg.norm(image)
+        basis[k + 1] = image / (small[k + 1, k] + TINY)
+    gaps, vectors = np.linalg.eig(np.nan_to_num(small[:-1]))
+    with np.errstate(all="ignore"):
+        roots, errors = shift - 1 / gaps.astype(complex), small[-1, -1] * abs(vectors[-1] / gaps**2)
+        return roots[(errors < _AGREE * abs(roots)) & (abs(np.log(abs(roots) / shift)) < np.log(_BAND))]

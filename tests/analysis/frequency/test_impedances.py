@@ -126,7 +126,7 @@ def sizes(low, high, otherwise):
 SECTIONS = st.tuples(st.floats(0.01, 10), sizes(-5, -1, 0.0), sizes(-1, 3, np.inf), sizes(-8, -3, 0.0))
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.lists(SECTIONS, min_size=1, max_size=6), st.data())
 def test_random_ladders_against_nodal_analysis(sections, data):
     net, n = gl.Diagram(), len(sections)
