@@ -4,22 +4,34 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from gridloom.editor import analysis, fields, layout, observers, problems, shapes
+from gridloom.blocks import Diagram
+from gridloom.editor import analysis, fields, flows, layout, observers, problems, shapes
+from gridloom.errors import check_choice
 from gridloom.io.networks.json.values import Encoder
 from .literals import parse_number
+from .recordings import RECORDINGS
+from .tasks import Settings
 from .workspace import READABLE, Workspace
 
 
 def calls(workspace: Workspace) -> dict[str, Callable[..., dict[str, Any]]]:
-    catalogue, runs = workspace.catalogue, workspace.runs
+    catalogue, runs, jobs, inference = workspace.catalogue, workspace.runs, workspace.jobs, workspace.inference
 
     def keep(source: str, draft: dict[str, Any] | None) -> dict[str, Any]:
         workspace.drafts.keep(source, draft)
         return {}
 
-    return {
+    def on_network(work: Callable[[Diagram, Settings], dict[str, Any]]) -> Callable[..., dict[str, Any]]:
+        return lambda document, settings: work(catalogue.diagram(document), settings)
+
+    def begin(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
+        """Any other call, as a job that the page can follow and stop."""
+        check_choice(name, "call", functions.keys() - {"begin"})
+        return jobs.begin(lambda: functions[name](**arguments))
+
+    functions: dict[str, Callable[..., dict[str, Any]]] = {
         "start": lambda: workspace.about() | {"palette": shapes.palette(catalogue), "methods": observers.METHODS},
-        "list": lambda folder: workspace.folder.listing(folder, (*READABLE, ".dyr")),
+        "list": lambda folder, recordings=False: workspace.folder.listing(folder, RECORDINGS if recordings else (*READABLE, ".dyr")),
         "open": workspace.open,
         "save": workspace.save,
         "export": workspace.export,
@@ -37,4 +49,18 @@ def calls(workspace: Workspace) -> dict[str, Callable[..., dict[str, Any]]]:
         "progress": runs.progress,
         "stop": runs.stop,
         "signals": runs.signals,
+        "upload": workspace.uploads.add,
+        "uploaded": workspace.uploads.finish,
+        "recording": on_network(workspace.recordings.describe),
+        "estimate": on_network(inference.estimate),
+        "diagnose": on_network(inference.diagnose),
+        "calibrate": on_network(inference.calibrate),
+        "flow": lambda document: flows.flows(catalogue.diagram(document)),
+        "response": on_network(analysis.response),
+        "equivalent": on_network(analysis.equivalent),
+        "places": on_network(analysis.places),
+        "begin": begin,
+        "follow": jobs.follow,
+        "abandon": jobs.stop,
     }
+    return functions

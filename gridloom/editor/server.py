@@ -4,7 +4,6 @@ import inspect
 import json
 import os
 import threading
-import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,9 +15,11 @@ from cheroot import wsgi
 
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.io.networks.json.schema import MAX_BYTES
+from .advice import for_the_page
 from .api import calls
 from .folder import Forbidden
 from .guard import Guard
+from .jobs import told
 from .workspace import Workspace
 
 # A browser keeps its copy of unsaved edits by port, so a restart should come back on the same one.
@@ -32,11 +33,12 @@ _MEDIA = {".js": "text/javascript", ".css": "text/css", ".html": "text/html", ".
 @contextmanager
 def serving(workspace: Workspace, port: int | None = None) -> Iterator[str]:
     """Serve the editor on loopback, and yield its address. With no `port`, it is the usual one or any free one."""
-    with served(application(calls(workspace)), [USUAL_PORT, 0] if port is None else [port]) as address:
+    with served(application(calls(workspace), root=workspace.folder.root), [USUAL_PORT, 0] if port is None else [port]) as address:
         try:
             yield address
         finally:
             workspace.runs.stop()
+            workspace.jobs.stop()
 
 
 @contextmanager
@@ -66,14 +68,14 @@ def _listen(guard: Guard, ports: list[int]) -> wsgi.Server:
     raise GridloomError(f"Cannot listen on port {ports[0]}: it is in use or reserved. Give another --port.")
 
 
-def application(functions: Mapping[str, Callable[..., dict[str, Any]]], home: str = "index.html") -> bottle.Bottle:
+def application(functions: Mapping[str, Callable[..., dict[str, Any]]], home: str = "index.html", root: Path | None = None) -> bottle.Bottle:
     routes = bottle.Bottle()
 
     @routes.post("/api/<name>")
     def call(name: str) -> bytes:
         bottle.response.content_type = "application/json"
         bottle.response.status, answer = _answer(functions.get(name), bottle.request.body.read())
-        return json.dumps(answer).encode()
+        return json.dumps(for_the_page(answer, root)).encode()
 
     @routes.get("/")
     @routes.get("/<name:path>")
@@ -96,10 +98,6 @@ def _answer(function: Callable[..., dict[str, Any]] | None, body: bytes) -> tupl
     try:
         with collected_warnings() as notes:
             return 200, {"notes": notes} | function(**arguments)
-    except GridloomError as error:
-        return 403 if isinstance(error, Forbidden) else 422, {"error": str(error)}
-    except OSError as error:
-        return 422, {"error": f"Cannot use {error.filename or 'that file'}: {error.strerror or error}."}
     except Exception as error:  # a user's block can raise anything, and the page must hear of it
-        traceback.print_exc()
-        return 500, {"error": f"{type(error).__name__}: {error}. The terminal has the traceback."}
+        status = 403 if isinstance(error, Forbidden) else 422 if isinstance(error, GridloomError | OSError) else 500
+        return status, {"error": told(error)}

@@ -1,9 +1,12 @@
-"""One launch of the editor: its folder, its block types and its latest run; opening, saving and exporting."""
+"""One launch of the editor: its folder, its block types and its results; opening, saving and exporting."""
 
 import base64
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 import gridloom as gl
 from gridloom.blocks import Block, Diagram
@@ -15,7 +18,13 @@ from gridloom.io.networks.load_save import GRIDS
 from .catalogue import Catalogue
 from .drafts import Drafts
 from .folder import Folder
+from .inference import Inference
+from .jobs import Jobs
+from .recordings import Recordings
+from .results import Results
 from .runs import Runs
+from .script_tasks import task_functions
+from .uploads import Uploads
 from .script import to_script
 
 READABLE = (".json", ".xlsx", ".csv", ".tsv", ".txt", *GRIDS)
@@ -24,6 +33,8 @@ _EXPORTS = {
     "script": (".py",),
     "picture": (".svg", ".png"),
     "results": (".csv", ".xlsx"),
+    "curves": (".csv", ".xlsx"),
+    "table": (".csv", ".xlsx"),
 }
 
 
@@ -39,7 +50,10 @@ class Workspace:
         dyr: str | None = None,
         dialect: str = "psse",
     ) -> None:
-        self.folder, self.catalogue, self.runs = Folder(root), Catalogue(blocks), Runs()
+        self.folder, self.catalogue, self.results, self.jobs = Folder(root), Catalogue(blocks), Results(), Jobs()
+        self.runs, self.uploads = Runs(self.results), Uploads(self.folder)
+        self.recordings = Recordings(self.folder, self.results)
+        self.inference = Inference(self.recordings, self.results)
         self.drafts, self._cases, self._dialect = Drafts(self.folder), cases, dialect
         self._first: dict[str, Any] = {"source": self._plain(source), "dyr": dyr}
 
@@ -86,7 +100,10 @@ class Workspace:
         return {"source": self.folder.name_of(path), "stamp": _stamp(path)}
 
     def export(self, kind: str, name: str, content: Any = None, overwrite: bool = False) -> dict[str, Any]:
-        """`content` is the document, or a picture in Base64. The results are those of the latest run."""
+        """`content` is the document, a picture in Base64, the curves' names by source, or a table's columns.
+
+        The results are those of the latest run.
+        """
         if kind not in _EXPORTS:
             raise GridloomError(f'There is no export "{kind}". Choose from: {", ".join(_EXPORTS)}.')
         path = self.folder.file(name, _EXPORTS[kind])
@@ -96,11 +113,18 @@ class Workspace:
             gl.save(self.catalogue.diagram(content), path)
         elif kind == "results":
             write_table(self.runs.latest().to_pandas(), path)
+        elif kind in ("curves", "table"):
+            write_table(self.results.table(content) if kind == "curves" else pd.DataFrame(content), path)
         else:
-            data = to_script(self.catalogue, content).encode() if kind == "script" else base64.b64decode(content)
+            data = self._script(content, path).encode() if kind == "script" else base64.b64decode(content)
             with replacing(path) as scratch:
                 scratch.write_bytes(data)
         return {"source": self.folder.name_of(path)}
+
+
+    def _script(self, document: Any, path: Path) -> str:
+        diagram = self.catalogue.diagram(document)
+        return to_script(self.catalogue, document, partial(task_functions, self.recordings, diagram, document, path))
 
 
 def _stamp(path: Path) -> str | None:

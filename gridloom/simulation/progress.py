@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from typing import Any
 
 from gridloom.errors import is_watched
@@ -13,6 +13,23 @@ from gridloom.errors import is_watched
 Progress = bool | Callable[[float], None] | None
 _PATIENCE = 1.0
 ATTENTION = 0.1  # s between two looks at the keyboard
+_follower: ContextVar[Callable[[float | None], None] | None] = ContextVar("follower", default=None)
+
+
+@contextmanager
+def followed_by(listener: Callable[[float | None], None]) -> Iterator[None]:
+    """Within this, long work calls the `listener` often. That may raise `KeyboardInterrupt` to stop it."""
+    previous = _follower.set(listener)
+    try:
+        yield
+    finally:
+        _follower.reset(previous)
+
+
+def tell_progress(reached: float | None = None) -> None:
+    """`reached` is a time in the data, for work that goes through that in order."""
+    if (listener := _follower.get()) is not None:
+        listener(reached)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gridloom.simulation import tell_progress
 from gridloom.analysis.recording import SPIKE_WINDOW
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Point
@@ -197,6 +198,7 @@ class Experiment:
         return self._variations.along(run, self._stages(start), self._substeps)
 
     def _run(self, start: Point, voltages: np.ndarray, states: np.ndarray) -> Run:
+        tell_progress()
         slots = start.slots()
         if self._course:
             played = self._course.at(np.clip(self._fine + self.origin, *self._course.times[[0, -1]]), voltages)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gridloom.simulation import tell_progress
 from gridloom.analysis.recording import only, read
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, Names, compiled, warn_if_read_as_continuous
@@ -78,6 +79,7 @@ class _Inquiry:
 
     def _point(self, rows: slice) -> Point:
         """The operating point of a stretch. That of another serves if no channel tells them apart."""
+        tell_progress()
         recording, probed = self.recording, self._probed
         if self._model.frame.kind != "phasor":
             return probed.start

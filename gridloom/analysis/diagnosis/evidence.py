@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
+from gridloom.simulation import tell_progress
 from gridloom.estimation.mismatch.thresholds import FAR_WORSE
 from gridloom.numerics import ROUNDING, TINY, TINY_ROOT
 from .probed import Response
@@ -62,6 +63,7 @@ class Evidence:
 
     def gains(self, given: Sequence[int] = ()) -> np.ndarray:
         """For each suspect, the logarithm of the odds by which it makes the readings likelier."""
+        tell_progress()
         W = self._whiten(given)
         left, freedom = W @ self._y, len(self._y) - self.suspects.is_free[list(given)].sum()
         total, Z = np.linalg.norm(left) ** 2, np.moveaxis(np.tensordot(W, self._Z, 1), 1, 0)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridloom.simulation import tell_progress
 from gridloom.blocks import Diagram, Matrices
 from gridloom.compiler import Point, compiled
 from gridloom.errors import GridloomError, collected_warnings
@@ -117,6 +118,7 @@ class Search:
         return bool((own >= _SHORT * whole).all())
 
     def _judged(self, model: Matrices) -> Candidate:
+        tell_progress()
         try:
             return Candidate(np.nan_to_num(self._loop.error(model), nan=np.inf), model)
         except np.linalg.LinAlgError:

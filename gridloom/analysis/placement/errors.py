@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
+from gridloom.simulation import tell_progress
 from gridloom.compiler import Compiled, Point, state_space
 from gridloom.estimation.mismatch.choice import WANDER
 from gridloom.estimation.mismatch.disturbances.variants import Variant, Variants
@@ -51,6 +52,7 @@ class Errors:
 
     def covariance(self, H: np.ndarray) -> np.ndarray:
         """After the horizon's last update by the whitened readings H. Each doubling covers twice as many rows."""
+        tell_progress()
         eye = np.eye(len(self._F))
         flow = RiccatiMap(growth=self._F - eye, G=H.T @ H, Q=self._Q)
         for _ in range(self._doublings):

@@ -18,6 +18,7 @@ from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.marks import GoBack, mark
 from gridloom.estimation.tracking.tracker import Tracker
+from gridloom.simulation import tell_progress
 from gridloom.numerics.threads import one_thread
 from .detection.monitor import Alarm, Monitor
 from .detection.search import Search
@@ -80,6 +81,7 @@ class AdaptiveTracker:
         self._rows.extend(times, table)
         with np.errstate(all="ignore"), one_thread(max(len(self.filter.x), len(self._measured))):
             while self._leader.row < self._rows.end:
+                tell_progress(times[max(self._leader.row - first, 0)])
                 records.append(self._take_many(covariance) or self._take_one(covariance))
             if smooth:
                 records = self._smoothed(origin, first)

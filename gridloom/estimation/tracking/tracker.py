@@ -17,7 +17,7 @@ from gridloom.estimation.problem.options import Options
 from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.problem.start import late_start
 from gridloom.numerics.threads import one_thread
-from gridloom.simulation import SAME_TIME, schedules, timeline
+from gridloom.simulation import SAME_TIME, schedules, tell_progress, timeline
 from .findings import Finding
 from .marks import GoBack, mark
 from .model_change import Transfer, slots_in
@@ -172,6 +172,7 @@ class Tracker:
         with np.errstate(over="ignore", invalid="ignore"), one_thread(max(len(filter.x), Z.shape[1])):
             try:
                 while k < len(times):
+                    tell_progress(times[k])
                     is_plain = waiting is Waiting.NONE and (self.last is None or self.last.waiting is Waiting.NONE)
                     if not smooth and is_plain and (done := self._run_compiled(times, Z, U, record, k)):
                         k, self.last = k + done, Sample(float(times[k + done - 1]), U[k + done - 1])
