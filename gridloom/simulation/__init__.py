@@ -2,9 +2,19 @@
 
 from .events import Event, Fault, Set, Trip, When, names_in, only_timed, timeline
 from .linear.linear_model import LinearModel
-from .linear.linearize import check_point, is_parameter, linearize, nearest_linear_model
+from .linear.linearize import check_point, linearize, nearest_linear_model
 from .linear.modes import Modes, eigenvalues_at, state_matrix
-from .results import ON_A_TICK, SAME_TIME, OperatingPoint, Run, Signals, fresh_readings, point_behind, slots_of_run
+from .results import (
+    ON_A_TICK,
+    SAME_TIME,
+    OperatingPoint,
+    Run,
+    Signals,
+    fired_lines,
+    fresh_readings,
+    point_behind,
+    slots_of_run,
+)
 from .simulate import simulate
 from .start import Start, first_slots, slots_at
 from .steady.initialize import initialize_at

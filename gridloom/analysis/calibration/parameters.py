@@ -109,7 +109,7 @@ def _fitted(model: Compiled, diagram: Diagram, name: str, known: list[str]) -> F
     block = diagram.blocks.get(top)
     if isinstance(block, Subsystem) and key in _numbers(block) and key not in declared(block):
         return _argument(block, key)
-    if not model.knows(name) and name not in model.parameters:
+    if not model.knows(name) and model.parameter(name) is None:
         raise GridloomError(f'"{model.name}" has no parameter "{name}". {suggest(name, known, "It has")}')
     path, key = model.settable(name)
     declaration = declaration_of(model.netlist.blocks[path], key)

@@ -10,7 +10,7 @@ from gridloom.compiler import Model, as_names, compiled
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.memory import FLOAT, check_memory
 from gridloom.numerics import ROUNDING
-from gridloom.simulation import OperatingPoint, initialized, is_parameter
+from gridloom.simulation import OperatingPoint, initialized
 from .pencil import Pencil
 from .probe import Probe
 from .result import FrequencyResponse
@@ -42,7 +42,7 @@ def frequency_response(
     outputs = [] if outputs is None else plain.matching(outputs)
     if not named or not outputs:
         raise GridloomError('A response needs inputs and outputs. Name them, as in inputs="pi.u", outputs="load.v".')
-    model = plain.promoted([plain.settable(name) for name in named if is_parameter(plain, name)])
+    model = plain.promoted([plain.settable(name) for name in named if plain.parameter(name) is not None])
     inputs = list(dict.fromkeys(model.scalars(named)))
     netlist, taps = with_taps(model, [name for name in inputs if not model.is_given(name) or model.is_wired(name)])
     if others := [name for name in inputs if name not in taps and not model.is_given(name)]:

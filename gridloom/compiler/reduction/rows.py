@@ -34,8 +34,9 @@ def eliminate(
     held: np.ndarray,
     growth: float = math.inf,
     untouched: Collection[int] = (),
+    standing: Collection[int] = (),
 ) -> Elimination:
-    """Run the elimination, with the slots that `held` marks as known."""
+    """Run the elimination, with the slots that `held` marks as known. No constraint ties a `standing` state."""
     layout = system.layout
     n = layout.n_columns
     role = np.full(n, TERM)
@@ -44,5 +45,6 @@ def eliminate(
     role[: layout.n_slots][held] = role[layout.one] = EXOGENOUS
     role[: layout.n_slots][~system.present] = ABSENT
     elimination = Elimination(rows, passive, role.tolist(), *layout.term_structure)
+    elimination.standing = frozenset(standing)
     elimination.run(growth, untouched)
     return elimination
