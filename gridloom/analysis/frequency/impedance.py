@@ -13,13 +13,14 @@ from gridloom.compiler import Compiled, End, Model, compiled
 from gridloom.errors import GridloomError, check_choice, listing, suggest, warn
 from gridloom.library.estimation.local_observer import FrameSpeed
 from gridloom.simulation import OperatingPoint, initialized
-from .equations import Equations
+from .equations import Equations, Places
 from .pencil import Pencil
 from .probe import Probe
 from .response import checked_frequencies, solved
 from .result import FrequencyResponse
 from .taps import MARK
 
+_LEAK = 1e-6  # of the current; more in the stand-in for a path to ground is not rounding
 _SIDES = {"both": "at", "block": "into", "rest": "seen from"}
 
 
@@ -54,14 +55,22 @@ def impedance(
         raise GridloomError(f'{terminal} is not inside "{plain.name}". Use the whole network, or the part that has it.')
     nodes = probe.model.slots_of(voltage)
     for deaf in _choices(plain, apart):
-        path = probe.path(partial(_fed, probe, nodes, apart, deaf))
+        path = probe.path(partial(_fed, probe, nodes, apart, deaf, nodes))
         if not path.pencil.is_singular:
             break
     else:
         raise GridloomError(
             f"The impedance {_SIDES[side]} {terminal} is infinite: no further current can flow there, as at an open "
-            "end or a current source. Choose another terminal or side, or add a resistance to ground."
+            "end, a current source or a star point that is not grounded. Choose another terminal or side, or add a "
+            "resistance to ground."
         )
+    if (references := probe.anywhere.references).size:
+        common = probe.path(partial(_fed, probe, nodes, apart, deaf, references.ravel())).pencil.at(np.ones(1))
+        if abs(common.reshape(*references.shape, -1).sum(axis=1)).max() > _LEAK:
+            raise GridloomError(
+                f"The three wires at {terminal} have no path to ground, so their zero-sequence impedance is infinite. "
+                "Use the dq frame, or ground a star point."
+            )
     if path.sampled:
         warn(
             f"The impedance reads {listing(path.sampled)} as continuous, with no sampling delay. For that, model the "
@@ -112,10 +121,12 @@ def _choices(model: Compiled, apart: list[End]) -> Iterator[list[End]]:
         yield stiff
 
 
-def _fed(probe: Probe, nodes: list[int], apart: list[End], deaf: list[End], equations: Equations) -> Pencil:
-    """From a current into the nodes to their voltage. The terminals that are `apart` take none of that current."""
+def _fed(
+    probe: Probe, nodes: list[int], apart: list[End], deaf: list[End], read: Places, equations: Equations
+) -> Pencil:
+    """From a current into the nodes to what is `read`. The terminals that are `apart` take none of that current."""
     rows, laws = probe.anywhere, [probe.anywhere.laws[node] for node in nodes]
     currents = {end: probe.model.slots_of(f"{'.'.join(end)}.i") for end in apart}
     for end in deaf:  # it ends in a unit resistance of its own
         equations = equations.substituted(np.flatnonzero(rows.owners == end[0]), nodes, currents[end])
-    return equations.substituted(laws, [slot for each in currents.values() for slot in each]).pencil(nodes, into=laws)
+    return equations.substituted(laws, [slot for each in currents.values() for slot in each]).pencil(read, into=laws)

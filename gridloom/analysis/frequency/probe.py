@@ -8,8 +8,8 @@ import numpy as np
 
 from gridloom.blocks import Output, Variable
 from gridloom.compiler import Compiled, Descriptor, Point, acting_periods, descriptor
+from gridloom.compiler.block_queries import switching
 from gridloom.errors import GridloomError, listing, warn
-from gridloom.library.converters.bridges import Modulated
 from gridloom.simulation import (
     LinearModel,
     OperatingPoint,
@@ -53,7 +53,7 @@ class Probe:
     @cached_property
     def anywhere(self) -> Descriptor:
         """With all the slopes that the model has at some point."""
-        rows = descriptor(self.model, 0.0, self.model.slots.initial)
+        rows = descriptor(self.model, 0.0, self.model.slots.initial, self.plain)
         return rows._replace(values=rows.values + _GENERIC * rows.curved)
 
     def path(self, pose: Callable[[Equations], Pencil]) -> Path:
@@ -75,18 +75,15 @@ class Probe:
 
     def _here(self, needed: np.ndarray) -> Descriptor:
         """At the operating point, where the `needed` rows must have slopes that mean something."""
-        blocks, dynamics = self.model.netlist.blocks, self.plain.dynamics()
-        modulated = (
-            path for path in sorted(set(self.anywhere.owners[needed])) if isinstance(blocks.get(path), Modulated)
-        )
-        if switching := [path for path in modulated if self.model.values(path).get("switched")]:
-            raise GridloomError(f"{listing(switching)} switches, and so has no linear model. Give it switched=False.")
+        if bridges := [path for path in switching(self.model) if path in self.anywhere.owners[needed]]:
+            raise GridloomError(f"{listing(bridges)} switches, and so has no linear model. Give it switched=False.")
+        dynamics = self.plain.dynamics()
         if len(oscillating(dynamics)) or dynamics.terms.speeds:
             warn(
                 f'The AC sources of "{self.plain.name}" make its slopes vary in time, and the response takes those at '
                 f"{self.point.time:g} s as constant. Use a dq frame."
             )
-        rows = descriptor(self.model, self.point.time, self.point.slots())
+        rows = descriptor(self.model, self.point.time, self.point.slots(), self.plain)
         if len(undefined := np.intersect1d(needed, rows.undefined)):
             raise GridloomError(
                 f"There is no response at this point: an equation of {listing(sorted(set(rows.owners[undefined])))} is "

@@ -1,14 +1,17 @@
 """Linearise a model's equations as they are written, with no reduction, so that no derivative of an input is lost."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from gridloom.blocks import PHASES
+from gridloom.compiler.assembly.system import System
+from gridloom.compiler.compiled_model import Compiled
 from gridloom.compiler.garbage_collection import collector_paused
 from gridloom.compiler.reduction.rows import matrix_of
 from gridloom.compiler.reduction.terms import PackedTerms
-from gridloom.compiler.variables import Variables
 from gridloom.numerics.integrators.dae import Kernels, Rows, call_kernels
 
 
@@ -25,11 +28,17 @@ class Descriptor(NamedTuple):
     """The path of each row's block. A current law has an empty one."""
     laws: dict[int, int]
     """The row of the current law, by the slot of the node's voltage."""
+    references: np.ndarray
+    """The slots of the three voltages at each path to ground that stands in for a missing one."""
 
 
 @collector_paused()
-def descriptor(model: Variables, t: float, slots: np.ndarray) -> Descriptor:
+def descriptor(model: Compiled, t: float, slots: np.ndarray, plain: Compiled) -> Descriptor:
+    """The `plain` model has the same nodes. Its reduction tells where a three-wire network needs a reference."""
     system, layout, n = model.system, model.system.layout, model.n_slots
+    paths = plain.dynamics().system.setting.shunts[len(system.setting.shunts) :] if model.frame.kind == "abc" else ()
+    if paths:
+        system = System(layout, replace(system.setting, shunts=(*system.setting.shunts, *paths)))
     matrix, used = system.matrix[system.rows], np.zeros(2 * layout.n_columns, bool)
     used[matrix.indices] = True
     read = {slot for group in layout.groups if group.kernel for slot in group.slots[group.kernel.arguments].flat}
@@ -50,4 +59,5 @@ def descriptor(model: Variables, t: float, slots: np.ndarray) -> Descriptor:
         undefined=np.flatnonzero(abs(holding) @ ~np.isfinite(results)),
         owners=np.array([*layout.paths, ""], object)[layout.block_of_row(system.rows)],
         laws={int(layout.nodes[nodes[row]]): int(row) for row in np.flatnonzero(nodes >= 0)},
+        references=layout.nodes[sorted({node for node, _, _ in paths})].reshape(-1, len(PHASES)),
     )

@@ -161,3 +161,15 @@ def test_a_sampled_controller_is_named():
     assert_allclose(impedance(net, "meter.a", side="block"), 3)
     with pytest.warns(gl.GridloomWarning, match="reads hold as continuous"):
         impedance(net)
+
+
+def test_three_wires_behind_a_delta():
+    net = at_a_bus(lib.Grid("grid", voltage=325, frequency=50, R=2), frame="abc", frequency=50)
+    transformer = net.add(lib.Transformer("transformer", R=1, delta=True))
+    net.connect("bus", transformer.b)
+    net.connect(transformer.a, net.add(lib.Load("load", R=5, grounded=False)))
+    model, common = gl.compile(net), np.full((3, 3), 1 / 3)
+    # The delta shorts the zero sequence behind the transformer's own resistance.
+    assert_allclose(impedance(model), [(np.eye(3) - common) * 1.5 + common * 2 / 3] * len(F), rtol=1e-12)
+    with pytest.raises(gl.GridloomError, match="zero-sequence impedance is infinite"):
+        impedance(model, "load")
