@@ -134,8 +134,10 @@ def test_a_sampled_block_beside_the_path_leaves_it_continuous():
         gl.frequency_response(net, inputs="error.u1", outputs="meter.y", frequencies=9)
 
 
-def test_a_long_line_shows_its_resonances():
-    net, count = gl.Diagram(), 130
+def test_a_long_line_shows_its_resonances(monkeypatch):
+    monkeypatch.setattr("gridloom.analysis.frequency.roots._MOST_DENSE", 50)  # so that it counts as a large model
+    monkeypatch.setattr("gridloom.analysis.frequency.roots._KRYLOV", 20)
+    net, count = gl.Diagram(), 30
     last = net.add(lib.Inverter("inv", voltage=1)).terminal
     for k in range(count):
         section = net.add(lib.Line(f"line{k}", R=1e-4, L=1e-3, C=1e-6))
