@@ -49,5 +49,5 @@ export function keepCurrent() {
   keepDraft(source, isDirty() ? { document, stamp, time: Date.now() } : null);
 }
 
-on("document", keepCurrent);
+on("document settings", keepCurrent);
 window.addEventListener("beforeunload", (event) => unsent.size && !isInBrowser && event.preventDefault());

@@ -10,7 +10,7 @@ import { confirm } from "./menu.js";
 import { showSheet } from "./navigation.js";
 import { banner, toast } from "./notices.js";
 import { picture } from "./picture.js";
-import { emit, isDirty, on, state } from "./store.js";
+import { emit, isDirty, on, state, textOf } from "./store.js";
 
 const TAB = "gridloom tab";
 const EXPORTS = {
@@ -27,7 +27,6 @@ const stem = () => (state.source || state.document.name.replace(/[\\/:*?"<>|]/g,
 export function openFirst() {
   const tab = JSON.parse(sessionStorage.getItem(TAB));
   const { source, dyr } = tab?.address === location.pathname ? tab : state.launch.first;
-  Object.assign(state.settings, tab?.settings);
   return open(source, dyr).catch((error) => {
     toast(error.message, "error");
     return open("");
@@ -48,7 +47,7 @@ export async function open(name, dyr = null) {
     document,
     stamp,
     source,
-    saved: JSON.stringify(stored.document),
+    saved: textOf(stored.document),
     path: [],
     selected: new Set(),
     selectedWires: new Set(),
@@ -57,6 +56,7 @@ export async function open(name, dyr = null) {
     banner("draft");
     state.stamp = stored.stamp;
     edit(() => void (state.document = structuredClone(stored.document)), []);
+    emit("settings");
   };
   const choices = { Keep: () => banner("draft"), ...(stored.document && { "Discard them": discard }) };
   banner("draft", draft && isDirty() && "Your unsaved edits to this network were restored.", choices);
@@ -85,7 +85,7 @@ async function write(name, parameters, warning) {
 
 async function saveTo(name) {
   await settled();
-  const saved = JSON.stringify(state.document);
+  const saved = textOf(state.document);
   const isSame = name === state.source;
   const warning = isSame ? `${name} has changed on disk since it was opened.` : `${name} already exists.`;
   const answer = await write(
@@ -125,9 +125,9 @@ function download() {
 }
 
 function rememberTab() {
-  const { source, settings } = state;
+  const { source } = state;
   if (state.document)
-    sessionStorage.setItem(TAB, JSON.stringify({ address: location.pathname, source, dyr: dynamics, settings }));
+    sessionStorage.setItem(TAB, JSON.stringify({ address: location.pathname, source, dyr: dynamics }));
 }
 
 on("file", rememberTab);

@@ -20,7 +20,7 @@ export function currentSheet({ owned = false, path = state.path } = {}) {
 }
 
 export const entryNamed = (name) => currentSheet().blocks.find((each) => each.name === name);
-export const snapshot = () => ({ text: JSON.stringify(state.document), path: state.path });
+export const snapshot = () => ({ text: JSON.stringify({ ...state.document, settings: undefined }), path: state.path });
 
 export function edit(change, path = state.path) {
   const before = snapshot();
@@ -31,7 +31,7 @@ export function edit(change, path = state.path) {
 
 /** End a change that began at the snapshot `before`. */
 export function commit(before) {
-  if (before.text === JSON.stringify(state.document)) return;
+  if (before.text === snapshot().text) return;
   past.push(before);
   past = past.slice(-Math.max(10, Math.floor(MOST_CHARACTERS / before.text.length)));
   future = [];
@@ -39,7 +39,8 @@ export function commit(before) {
 }
 
 export function restore({ text, path }) {
-  Object.assign(state, { document: JSON.parse(text), path });
+  const { settings } = state.document;
+  Object.assign(state, { document: { ...JSON.parse(text), ...(settings && { settings }) }, path });
   emit("document");
 }
 

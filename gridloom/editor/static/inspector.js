@@ -90,4 +90,5 @@ function showProblems() {
 panel.addEventListener("input", ({ target }) => (target.dataset.typing = "yes"));
 panel.addEventListener("change", ({ target }) => delete target.dataset.typing);
 on("view selection", renderInspector);
+on("settings", () => state.selected.size || renderInspector());
 on("problems", showProblems);

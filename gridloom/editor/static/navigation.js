@@ -7,7 +7,7 @@ import { bounds, labelBox, measure } from "./geometry.js";
 import { currentSheet, edit } from "./history.js";
 import { toast } from "./notices.js";
 import { fetchShapes } from "./shapes.js";
-import { choose, emit, isDirty, on, state } from "./store.js";
+import { choose, emit, isDirty, on, state, textOf } from "./store.js";
 import { fit } from "./viewport.js";
 
 let shownPath = null;
@@ -38,7 +38,7 @@ async function placeNewcomers(sheet) {
   const positions = await automaticPositions({ ...sheet, blocks: newcomers });
   const wasSaved = !isDirty();
   newcomers.forEach((entry, place) => (entry.position = [left + positions[place][0], top + positions[place][1]]));
-  if (wasSaved) state.saved = JSON.stringify(state.document);
+  if (wasSaved) state.saved = textOf(state.document);
 }
 
 export async function showSheet({ afresh = false } = {}) {

@@ -1,6 +1,8 @@
 // All that the page knows. Events: "document" after any edit, "view" when the open sheet is ready to draw,
 // "opened" for another network, "model" after an edit that is more than a move, "selection", "problems", "parts",
-// "run", "results", "file" and "connection".
+// "run", "results", "file", "settings" and "connection".
+
+const RUN_DEFAULTS = { until: "1", dt: "", start: "steady", seed: "", noise: true };
 
 export const state = {
   document: null, // the network, in the native file format
@@ -10,7 +12,7 @@ export const state = {
   source: "", // a case's name, a path, or "" for a new network
   stamp: null, // the version of the file that the edits began from
   saved: "", // the document's text when it last matched its source
-  settings: { until: "1", dt: "", start: "steady", seed: "", noise: true },
+  settings: {}, // those of a run, which read and write the document's setting "run"
   problems: [],
   runProblem: null,
   notes: [],
@@ -36,10 +38,49 @@ export function choose(names, wires = []) {
   emit("selection");
 }
 
-export const isDirty = () => JSON.stringify(state.document) !== state.saved;
+/** A document's text, with its settings last, however late they were added. */
+export function textOf(document) {
+  if (!document) return "null";
+  const { settings, ...rest } = document;
+  return JSON.stringify({ ...rest, settings });
+}
 
-/** The document less its positions: what the results depend on. */
+export const isDirty = () => textOf(state.document) !== state.saved;
+
+const kindOf = (value) => (Array.isArray(value) ? "list" : value === null ? "null" : typeof value);
+
+/** A file may hold anything, so a value of another kind than the fallback counts as none. */
+function pick(values, key, fallback) {
+  const isGiven = Object.hasOwn(values, key) && (fallback == null || kindOf(values[key]) === kindOf(fallback));
+  return isGiven ? structuredClone(values[key]) : fallback;
+}
+
+/** A copy of a choice that is kept with the network. */
+export const setting = (key, fallback) => pick(state.document?.settings ?? {}, key, fallback);
+
+/** Keep a JSON value with the network, or drop it if `undefined`. It is saved, but is no edit to be undone. */
+export function keepSetting(key, value) {
+  const text = JSON.stringify({ ...state.document.settings, [key]: value });
+  if (text === JSON.stringify(state.document.settings ?? {})) return;
+  if (text === "{}") delete state.document.settings;
+  else state.document.settings = JSON.parse(text);
+  emit("settings");
+}
+
+for (const [key, fallback] of Object.entries(RUN_DEFAULTS)) {
+  Object.defineProperty(state.settings, key, {
+    enumerable: true,
+    get: () => pick(setting("run", {}), key, fallback),
+    set(value) {
+      const run = { ...setting("run", {}), [key]: value };
+      if (value === fallback) delete run[key];
+      keepSetting("run", Object.keys(run).length ? run : undefined);
+    },
+  });
+}
+
+/** The document less its settings and positions: what the results depend on. */
 export const modelText = () =>
-  JSON.stringify(state.document, function (key, value) {
+  JSON.stringify({ ...state.document, settings: undefined }, function (key, value) {
     return key === "position" && "type" in this ? undefined : value;
   });

@@ -78,13 +78,13 @@ fill(
   stopping,
 );
 
-on("document file", () => {
+on("document file settings", () => {
   const name = `${state.source || "untitled"}${isDirty() ? " •" : ""}`;
   fill(file, name).title = isDirty() ? "There are unsaved edits" : "";
   document.title = `${name} – Gridloom`;
   [undoing.disabled, redoing.disabled] = [!canUndo(), !canRedo()];
 });
-on("opened", () => (until.value = state.settings.until));
+on("opened settings", () => (until.value = state.settings.until));
 on("run", () => {
   const { time = null, until: end } = run.progress ?? {};
   starting.hidden = Boolean(run.progress);

@@ -12,6 +12,7 @@ from gridloom.io.networks.json import schema
 from gridloom.io.text.decoding import quoted
 from gridloom.library.estimation.observers import Observer
 from gridloom.simulation import Event
+from .extras import OF_NETWORK, network_extras
 from .points import point_from
 from .registry import Registry
 from .schema import converted, deeper, expect, expect_keys, expect_number, inside, refusing, shown
@@ -29,7 +30,9 @@ def from_document(document: Any, blocks: Iterable[type[Block]] = ()) -> Diagram:
     version = document.get("version")
     version = int(version) if isinstance(version, float) and version.is_integer() else version
     schema.check_version(expect(version, int, '"version"'), schema.VERSION)
-    return reader.network({key: each for key, each in document.items() if key not in ("format", "version")}, 0)
+    diagram = reader.network(document, 0, ("format", "version", *OF_NETWORK))
+    diagram.graph.graph.update(network_extras(document))
+    return diagram
 
 
 class _Reader(Decoder):
@@ -42,8 +45,8 @@ class _Reader(Decoder):
             "$event": lambda entry, depth: self._event(entry, deeper(depth)),
         }
 
-    def network(self, entry: Any, depth: int) -> Diagram:
-        expect_keys(entry, "the network", ("name", "frame", "blocks"), ("wires", "events"))
+    def network(self, entry: Any, depth: int, further: tuple[str, ...] = ()) -> Diagram:
+        expect_keys(entry, "the network", ("name", "frame", "blocks"), ("wires", "events", *further))
         with inside("frame"):
             frame = dict(expect_keys(entry["frame"], "the frame", ("kind",), ("frequency", "reference", "scaling")))
             for key, each in frame.items():

@@ -9,6 +9,7 @@ from gridloom.compiler import Model, compiled
 from gridloom.errors import GridloomError
 from gridloom.library.estimation.observers import Observer, given_model
 from gridloom.simulation import Event, Fault, OperatingPoint, Set, Trip, When
+from .extras import network_extras
 from .points import point_values
 from .registry import USER, type_name
 from .schema import FORMAT, VERSION, check_count, converted, deeper, expect_number, inside, refusing
@@ -21,7 +22,8 @@ _PLAIN: dict[str, Any] = {"phases": "abc", "ground": True, "stop": False, "once"
 def to_document(diagram: Diagram) -> dict[str, Any]:
     """All that the `diagram` holds, as JSON types. It need not be complete enough to compile."""
     with inside(f'Cannot save "{diagram.name}"'):
-        return {"format": FORMAT, "version": VERSION} | _Writer().network(diagram, 0)
+        network = _Writer().network(diagram, 0) | network_extras(diagram.graph.graph)
+        return {"format": FORMAT, "version": VERSION} | network
 
 
 def diagram_of(network: Diagram | Model) -> Diagram:

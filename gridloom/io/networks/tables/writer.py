@@ -8,8 +8,9 @@ from typing import Any
 from gridloom import library as lib
 from gridloom.blocks import Block, Diagram, Subsystem
 from gridloom.blocks.access import arguments_of, junctions_of, role_of, values_of, wires_of
-from gridloom.errors import GridloomError, listing
+from gridloom.errors import GridloomError, listing, warn
 from gridloom.io.networks.json import to_document, type_name
+from gridloom.io.networks.json.extras import extras_in
 from gridloom.io.text.sheets import Row
 from gridloom.simulation import Fault, Set, Trip
 from .columns import AT_FREQUENCY, model_unit
@@ -47,6 +48,8 @@ def to_sheets(diagram: Diagram, path: Path) -> Sheets:
             f'Cannot write {path}, since tables cannot hold these parts of "{diagram.name}":{lines}\n'
             "Save it as .json, which holds everything, or remove them."
         )
+    if extras := extras_in(diagram):
+        warn(f"{path.name} has every value, but tables cannot hold {listing(extras)}. Save as .json to keep them.")
     return sheets
 
 
