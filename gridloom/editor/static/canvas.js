@@ -8,8 +8,9 @@ import { Router, dotsData } from "./routing.js";
 import { blockOf } from "./sheet.js";
 import { on, state } from "./store.js";
 
-export const PART_COLOURS = ["#2f7de1", "#e8833a", "#2aa876", "#a55bd6", "#d9486e", "#17a2b8", "#b59a12", "#7a8699"];
-export const partColour = (index) => PART_COLOURS[index] ?? `hsl(${(index * 137.5) % 360} 55% 50%)`;
+// Green is the generators' own, so the hues of parts run from blue, through red, to yellow.
+export const PART_COLOURS = ["#2f7de1", "#e8833a", "#a55bd6", "#b59a12", "#e0559f", "#8a5a3c", "#3b3f9e", "#7a8699"];
+export const partColour = (index) => PART_COLOURS[index] ?? `hsl(${200 + ((index * 137.5) % 220)} 55% 50%)`;
 export let scene = { nodes: new Map(), wires: [] };
 
 const drawnNodes = new Map();

@@ -1,11 +1,38 @@
 // A labelled field whose change is checked, and whose refusal shows beside it.
 
-import { fill, html, select } from "./dom.js";
+import { byId, fill, html, select } from "./dom.js";
+import { toast } from "./notices.js";
 
 let queue = Promise.resolve();
 
+/** Changes are applied one at a time and in order, since each builds on the last. */
+export function inTurn(change) {
+  const done = queue.then(change);
+  queue = done.catch(() => {});
+  return done;
+}
+
 /** Resolves once every change typed so far is in the document, so that a save or a run includes it. */
-export const settled = () => queue;
+export async function settled() {
+  for (let awaited; awaited !== queue; ) await (awaited = queue); // a change may bring on another
+}
+
+/** Go to a field that shows a refused value, and say so. Returns whether there is one. */
+export function pointToRefusal() {
+  const input = byId("inspector").querySelector(".refused [name]");
+  if (!input) return false;
+  input.closest("details")?.setAttribute("open", "");
+  input.focus();
+  const cause = input.closest(".refused").querySelector(".complaint").textContent;
+  toast(`The field "${input.ariaLabel}" is refused. ${cause} Esc brings back its last value.`, "error");
+  return true;
+}
+
+/** Show why a field's value is refused or, with no message, that it no longer is. */
+export function complain(row, message) {
+  fill(row.querySelector(".complaint"), message);
+  row.classList.toggle("refused", Boolean(message));
+}
 
 /**
  * `value` is text, or true or false for a tick box; `choices` makes a list. `apply` gets the new value, and throws to
@@ -24,7 +51,6 @@ export function field({
   missing,
   apply,
 }) {
-  const complaint = html("small.complaint", { role: "alert" });
   const attributes = { name, disabled, "aria-label": label };
   const isSwitch = typeof value === "boolean";
   const typed = { type: "text", value, placeholder, spellcheck: "false", autocomplete: "off", list: suggestions };
@@ -36,26 +62,25 @@ export function field({
     {},
     html("span.label", { title: label }, label),
     html("span.control", {}, input, unit && html("span.unit", {}, unit)),
-    doc && html("small.doc", {}, doc),
-    complaint,
+    html("small.doc", {}, doc),
+    html("small.complaint", { role: "alert" }),
   );
-  if (apply)
-    checkChanges(input, apply, (message) =>
-      row.classList.toggle("refused", Boolean(fill(complaint, message).textContent)),
-    );
+  if (apply) checkChanges(input, apply, (message) => complain(row, message));
   return row;
 }
 
-/** Changes are applied one at a time and in order, since each builds on the last. */
-export function checkChanges(input, apply, complain) {
+/** Apply each change of an input. `report` gets the refusal, or "". */
+export function checkChanges(input, apply, report) {
   input.addEventListener("change", () => {
     const value = input.type === "checkbox" ? input.checked : input.value;
-    queue = queue
-      .then(() => apply(value))
-      .then(
-        () => complain(""),
-        (error) => complain(error.message),
-      );
+    inTurn(async () => {
+      try {
+        await apply(value);
+        report("");
+      } catch (error) {
+        report(error.message);
+      }
+    });
   });
 }
 

@@ -4,6 +4,7 @@ import { blockForm } from "./block-form.js";
 import { problemsByBlock } from "./canvas.js";
 import { deleteSelection, duplicate, makeSubsystem } from "./commands.js";
 import { button, byId, fill, html } from "./dom.js";
+import { complain } from "./form.js";
 import { count } from "./format.js";
 import { entryNamed } from "./history.js";
 import { networkForm } from "./network-form.js";
@@ -38,11 +39,13 @@ function update(fresh) {
     const input = inputs[index];
     const row = input.closest(".field");
     row?.classList.toggle("missing", source.closest(".field").classList.contains("missing"));
+    row?.querySelector(".doc").replaceWith(source.closest(".field").querySelector(".doc"));
     if (source.placeholder !== undefined) input.placeholder = source.placeholder;
     const isHalfTyped = input === document.activeElement && input.dataset.typing;
     if (isHalfTyped || input.dataset.shown === shownValue(source)) return;
     Object.assign(input, { value: source.value, checked: source.checked });
     input.dataset.shown = shownValue(source);
+    if (row) complain(row, "");
   });
   panel.querySelector(".type")?.replaceWith(fresh.querySelector(".type"));
 }
@@ -87,6 +90,15 @@ function showProblems() {
     );
 }
 
+/** Esc gives up what was typed or refused. */
+function revert({ key, target }) {
+  if (key !== "Escape" || !target.matches(".field input")) return;
+  delete target.dataset.typing;
+  delete target.dataset.shown;
+  renderInspector();
+}
+
+panel.addEventListener("keydown", revert);
 panel.addEventListener("input", ({ target }) => (target.dataset.typing = "yes"));
 panel.addEventListener("change", ({ target }) => delete target.dataset.typing);
 on("view selection", renderInspector);

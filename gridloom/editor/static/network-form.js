@@ -6,6 +6,7 @@ import { editEvent, eventText } from "./event-dialog.js";
 import { field, section } from "./form.js";
 import { count, valueText } from "./format.js";
 import { edit } from "./history.js";
+import { missingFrom } from "./sheet.js";
 import { state } from "./store.js";
 
 const FRAMES = [
@@ -80,12 +81,17 @@ function frameFields({ kind, frequency, reference, scaling }) {
 
 function eventRow(event, index) {
   const drop = () => change(({ events }) => void events.splice(index, 1));
+  const missing = missingFrom(state.document, event).map((name) => `"${name}"`);
+  const words = [
+    html("b", {}, event.type === "When" ? "when" : `${event.at} s`),
+    html("span", {}, eventText(event)),
+    missing.length > 0 &&
+      html("small.complaint", {}, `There is no block ${missing.join(" or ")}. Choose another, or remove the event.`),
+  ];
   return html(
-    "div.event",
+    `div.event${missing.length ? ".lost" : ""}`,
     {},
-    button([html("b", {}, event.type === "When" ? "when" : `${event.at} s`), html("span", {}, eventText(event))], () => editEvent(index), {
-      title: "Edit this event",
-    }),
+    button(words, () => editEvent(index), { title: "Edit this event" }),
     button("×", drop, { title: "Remove this event", "aria-label": "Remove this event" }),
   );
 }

@@ -2,7 +2,7 @@
 
 import { call } from "./api.js";
 import { showTab } from "./dock.js";
-import { settled } from "./form.js";
+import { pointToRefusal, settled } from "./form.js";
 import { toast } from "./notices.js";
 import { loadPlotly } from "./plot.js";
 import { check } from "./problems.js";
@@ -22,6 +22,7 @@ export async function startRun() {
   emit("run");
   try {
     await settled();
+    if (pointToRefusal()) return;
     const model = modelText();
     await call("run", { document: state.document, settings: state.settings });
     run.results = null;

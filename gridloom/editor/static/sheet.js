@@ -1,6 +1,6 @@
 // Changes to a sheet of the document: a diagram, or the contents of a subsystem.
 
-import { memberOf, split, typeLabel, wholeName } from "./shapes.js";
+import { contentsOf, memberOf, membersOf, shapeOf, split, typeLabel, wholeName } from "./shapes.js";
 
 const STEMS = { DroopInverter: "dg", GridFormingInverter: "inv", GridFollowingInverter: "inv", LCLFilter: "lcl" };
 
@@ -27,15 +27,53 @@ export function add(sheet, template, position) {
   return name;
 }
 
-/** Returns the names of the exposed ports that went with the blocks. */
-export function remove(sheet, names, wireKeys = new Set()) {
-  const stays = (end) => !names.has(blockOf(end));
-  sheet.blocks = sheet.blocks.filter((each) => !names.has(each.name));
-  sheet.wires = sheet.wires.filter((wire) => wire.every(stays) && !wireKeys.has(wireKey(wire)));
+/** The ends that `links` join to `start`, going on only from those that `passes`. */
+function reached(links, start, passes = () => true) {
+  const found = new Set([start]);
+  for (const end of found) if (passes(end)) for (const other of links.get(end) ?? []) found.add(other);
+  return found;
+}
+
+function linksOf(wires) {
+  const links = new Map();
+  for (const [a, b] of wires) {
+    links.set(a, [...(links.get(a) ?? []), b]);
+    links.set(b, [...(links.get(b) ?? []), a]);
+  }
+  return links;
+}
+
+/**
+ * Drop the wires at the ends that are gone. The other terminals at their junctions stay joined, and exposed. Returns the
+ * names of the exposed ports that have nothing left.
+ */
+function dropEnds(sheet, isGone) {
+  const entries = new Map(sheet.blocks.map((entry) => [entry.name, entry]));
+  const entryOf = (end) => entries.get(blockOf(end));
+  const isTerminal = (end) => entryOf(end) && memberOf(entryOf(end), split(end)[1]).kind === "terminal";
+  const before = linksOf(sheet.wires);
+  const heirs = new Map();
+  sheet.wires = sheet.wires.filter((wire) => !wire.some(isGone));
+  for (const gone of [...before.keys()].filter(isGone)) {
+    if (heirs.has(gone)) continue;
+    const around = [...reached(before, gone, isGone)];
+    const left = around.filter((end) => !isGone(end) && isTerminal(end));
+    const hub = left.find((end) => shapeOf(entryOf(end)).role === "bus") ?? left[0];
+    for (const end of around.filter(isGone)) heirs.set(end, hub);
+    for (const end of left) if (end !== hub && !reached(linksOf(sheet.wires), hub).has(end)) sheet.wires.push([hub, end]);
+  }
   if (!sheet.ports) return [];
-  const ports = sheet.ports.map(([name, ...ends]) => [name, ...ends.filter(stays)]);
+  const heirOf = (end) => (isGone(end) ? (heirs.get(end) ?? []) : end);
+  const ports = sheet.ports.map(([name, ...ends]) => [name, ...ends.flatMap(heirOf)]);
   sheet.ports = ports.filter((port) => port.length > 1);
   return ports.filter((port) => port.length === 1).map(([name]) => name);
+}
+
+/** Returns the names of the exposed ports that went with the blocks. */
+export function remove(sheet, names, wireKeys = new Set()) {
+  sheet.blocks = sheet.blocks.filter((each) => !names.has(each.name));
+  sheet.wires = sheet.wires.filter((wire) => !wireKeys.has(wireKey(wire)));
+  return dropEnds(sheet, (end) => names.has(blockOf(end)));
 }
 
 /** The blocks with these names, and the wires between them. */
@@ -72,10 +110,35 @@ export function redirect(document, path, from, to) {
     sheet = sheet.blocks.find((each) => each.name === path[depth])?.contents;
   }
   if (document.frame.reference) document.frame.reference = moved(document.frame.reference, 0);
-  for (const event of document.events) {
-    for (const key of ["name", "block", "place"]) if (key in event) event[key] = moved(event[key], 0);
-    if (event.type === "When") Object.assign(event, renamedIn(event, (name) => moved(name, 0)));
-  }
+  const rename = (name) => moved(name, 0);
+  for (const event of document.events) Object.assign(event, withPaths(event, rename));
+}
+
+/** The fields of an event that name blocks, with each path passed through `rename`. */
+function withPaths(event, rename) {
+  if (event.type === "When") return renamedIn(event, rename);
+  const keys = ["name", "block", "place"].filter((key) => key in event);
+  return Object.fromEntries(keys.map((key) => [key, rename(event[key])]));
+}
+
+/** The path of the first block on the way to `path` that is not there, if any. */
+function missingOn(sheet, [name, ...rest]) {
+  const entry = sheet.blocks.find((each) => each.name === name);
+  if (!entry) return name;
+  if (!rest.length || !contentsOf(entry)) return null;
+  const isOwn = (each) => [rest[0], wholeName(rest[0])].includes(each.name);
+  const inner = ![...membersOf(entry), ...shapeOf(entry).fields].some(isOwn) && missingOn(contentsOf(entry), rest);
+  return inner ? `${name}.${inner}` : null;
+}
+
+/** The blocks that an event names and the network lacks. */
+export function missingFrom(document, event) {
+  const missing = new Set();
+  withPaths(event, (path) => {
+    missing.add(missingOn(document, path.split(".")));
+    return path;
+  });
+  return [...missing].filter(Boolean);
 }
 
 /** The fields of an event on a condition, with other names for the blocks in them. */
@@ -135,7 +198,5 @@ export function dropLostWires(sheet, old, fresh) {
 
 /** Drop the wires and exposed ports that use these `ports` of the subsystem `name`. */
 export function unplug(sheet, name, ports) {
-  const stays = (end) => !ports.some((port) => [end, wholeName(end)].includes(`${name}.${port}`));
-  sheet.wires = sheet.wires.filter((wire) => wire.every(stays));
-  sheet.ports &&= sheet.ports.map(([port, ...ends]) => [port, ...ends.filter(stays)]).filter((port) => port.length > 1);
+  dropEnds(sheet, (end) => ports.some((port) => [end, wholeName(end)].includes(`${name}.${port}`)));
 }
