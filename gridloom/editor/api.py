@@ -31,7 +31,9 @@ def calls(workspace: Workspace) -> dict[str, Callable[..., dict[str, Any]]]:
 
     functions: dict[str, Callable[..., dict[str, Any]]] = {
         "start": lambda: workspace.about() | {"palette": shapes.palette(catalogue), "methods": observers.METHODS},
-        "list": lambda folder, recordings=False: workspace.folder.listing(folder, RECORDINGS if recordings else (*READABLE, ".dyr")),
+        "list": lambda folder, recordings=False: workspace.folder.listing(
+            folder, RECORDINGS if recordings else (*READABLE, ".dyr")
+        ),
         "open": workspace.open,
         "save": workspace.save,
         "export": workspace.export,

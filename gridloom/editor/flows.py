@@ -26,7 +26,12 @@ def flows(diagram: Diagram) -> Answer:
     buses = {name: listed(row) for name, row in flow.buses[["vm_pu", "va_deg"]].iterrows()}
     units = {name: listed(row) for name, row in flow.injections.iterrows()}
     branches = {name: [*listed(row), "a"] for name, row in flow.flows[["P", "Q"]].iterrows()}
-    return {"buses": buses, "units": units, "branches": branches, "about": f"Power flow, in {flow.iterations} iterations"}
+    return {
+        "buses": buses,
+        "units": units,
+        "branches": branches,
+        "about": f"Power flow, in {flow.iterations} iterations",
+    }
 
 
 def _at_rest(model: Compiled) -> Answer:

@@ -47,7 +47,9 @@ class Matcher:
         """The likeliest first. It is sure if nothing else fits as well."""
         words = set(re.findall("[a-z]+", re.sub("([a-z])([A-Z])", r"\1 \2", column).lower()))
         said = [member for member, own in _WORDS.items() if words & set(own.split())]
-        said = [each for each in ("delta", _BY_UNIT.get(unit, ""), "va", "Q") if each in said or each == _BY_UNIT.get(unit)] or said
+        said = [
+            each for each in ("delta", _BY_UNIT.get(unit, ""), "va", "Q") if each in said or each == _BY_UNIT.get(unit)
+        ] or said
         numbers = _numbers(column)
         near = next((found for k in range(len(numbers), 0, -1) if (found := self._by_numbers.get(numbers[:k]))), [])
         scores = {name: score for name in near if (score := self._score(name, words, said[:1], len(numbers)))}
@@ -56,14 +58,23 @@ class Matcher:
         ranked = sorted(scores, key=lambda name: -scores[name])[:_MOST]
         is_sure = len(ranked) == 1 or (len(ranked) > 1 and scores[ranked[0]] > scores[ranked[1]])
         if not ranked:
-            ranked = [self._plain[each] for each in difflib.get_close_matches(_plain(column), self._plain, _MOST, _ALIKE)]
-        return [Suggestion(name, self._factor(name, words, unit, values), is_sure and not k) for k, name in enumerate(ranked)]
+            ranked = [
+                self._plain[each] for each in difflib.get_close_matches(_plain(column), self._plain, _MOST, _ALIKE)
+            ]
+        return [
+            Suggestion(name, self._factor(name, words, unit, values), is_sure and not k)
+            for k, name in enumerate(ranked)
+        ]
 
     def _score(self, name: str, words: set[str], said: list[str], count: int) -> float:
         path, _, member = name.rpartition(".")
         block = self._model.netlist.blocks.get(path)
         role = role_of(block) if block else ""
-        kinds = {member, _BY_UNIT.get(self._model.unit(name), "") if role == "sensor" else "", {"v": "vm"}.get(member, "")}
+        kinds = {
+            member,
+            _BY_UNIT.get(self._model.unit(name), "") if role == "sensor" else "",
+            {"v": "vm"}.get(member, ""),
+        }
         if not kinds.intersection(said):
             return 0.0
         own = {*re.findall("[a-z]+", path.lower()), *_ROLES.get(role, "").split()}
@@ -79,7 +90,13 @@ class Matcher:
             return "pi/180" if is_degrees and unit != "rad" else ""
         size = float(np.median(known))
         if wanted != "pu":
-            return "1e3" if not unit and words & {"kv", "kw", "kvar", "ka"} else "1e6" if not unit and words & {"mw", "mvar"} else ""
+            return (
+                "1e3"
+                if not unit and words & {"kv", "kw", "kvar", "ka"}
+                else "1e6"
+                if not unit and words & {"mw", "mvar"}
+                else ""
+            )
         if name.endswith((".P", ".Q")):
             return f"1/{_MVA}e6" if unit in ("W", "var") else f"1/{_MVA}" if words & {"mw", "mvar"} else ""
         if name.endswith(".vm") and size > 2:

@@ -85,7 +85,9 @@ def matches(model: Compiled, table: pd.DataFrame, settings: Settings) -> dict[st
         if not (name := own.get("variable", column if model.knows(column) else "").strip()):
             continue
         if len(parts := model.scalars(name)) > 1:
-            raise GridloomError(f'The channel "{column}" is one number, and {name} is not. Choose among {listing(parts)}.')
+            raise GridloomError(
+                f'The channel "{column}" is one number, and {name} is not. Choose among {listing(parts)}.'
+            )
         if name in found:
             raise GridloomError(f'The channels "{found[name][0]}" and "{column}" are both {name}. Empty one of them.')
         found[name] = column, own.get("factor", "").strip()

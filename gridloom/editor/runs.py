@@ -70,12 +70,18 @@ class Runs:
             kept.pop(old, None)
         truths = _truths(diagram, run)
         outcome |= {"source": name, "end": float(run.time[-1]), "fired": fired_lines(run)}
-        return outcome | {"variables": variables_of(run.model, run.model.states, truths), "misfits": misfits(run, truths)}
+        return outcome | {
+            "variables": variables_of(run.model, run.model.states, truths),
+            "misfits": misfits(run, truths),
+        }
 
 
 def _truths(diagram: Diagram, run: Run) -> dict[str, str]:
     """An observer's output is named after the variable that it estimates."""
-    observers, inputs = {name for name, it in diagram.blocks.items() if isinstance(it, lib.Observer)}, set(run.model.inputs)
+    observers, inputs = (
+        {name for name, it in diagram.blocks.items() if isinstance(it, lib.Observer)},
+        set(run.model.inputs),
+    )
     pairs = (name.partition(".")[::2] for name in run.model.variables if name not in inputs)
     return {f"{block}.{rest}": rest for block, rest in pairs if block in observers and rest in run}
 

@@ -3,6 +3,7 @@
 import inspect
 import re
 import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,11 @@ _PLACE = '''def place(sheet, positions):
 _ENDING = 'if __name__ == "__main__":\n    print(gl.compile(build()))'
 
 
-def to_script(catalogue: Catalogue, document: Any) -> str:
+def to_script(catalogue: Catalogue, document: Any, further: Callable[[Source], Iterable[str]] = lambda _: ()) -> str:
+    """`further` gives more definitions."""
     script = _Script(catalogue)
     script.network(to_document(catalogue.diagram(document)), "build")
+    script.definitions += further(script)
     imports = "\n".join(sorted(script.imports, key=lambda line: (not line.startswith("import"), line)))
     head = f'"""A Gridloom network. `build()` returns its diagram."""\n\n{imports}'
     return "\n\n\n".join([head, *script.definitions, _ENDING]) + "\n"

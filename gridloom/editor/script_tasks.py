@@ -21,22 +21,23 @@ def task_functions(
 ) -> Iterator[str]:
     """Each takes the network that `build()` returns."""
     settings, writer = document.get("settings", {}), _Writer(source, path.parent)
-    used, run = settings.get("used", []), settings.get("run", {"until": "1"})
-    for name in ("simulate", *(each for each in ("flow", "modes", *_ON_NETWORK, *tasks.ON_DATA) if each in used)):
+    chosen = [name for name in _ON_NETWORK if name in settings]
+    flow = tasks.Task("powerflow" if diagram.frame.kind == "phasor" else "steady_state", {})
+    yield writer.function("flow", flow)
+    yield "def modes(net):\n    return gl.linearize(net, inputs=[], outputs=[]).modes()"
+    for name in ("simulate", *chosen, *(tasks.ON_DATA if "recording" in settings else ())):
         try:
             if name in tasks.ON_DATA:
-                model, reading, found, task = prepared(recordings, diagram, settings.get("recording", {}), name)
+                model, reading, found, task = prepared(recordings, diagram, settings["recording"], name)
                 yield from writer.recording(reading, found)
                 yield writer.function(name, task, sorted(diagram.blocks.keys() - model.diagram.blocks.keys()))
-            elif name == "modes":
-                yield "def modes(net):\n    return gl.linearize(net, inputs=[], outputs=[]).modes()"
-            elif name == "flow":
-                yield writer.function(name, tasks.Task("powerflow" if diagram.frame.kind == "phasor" else "steady_state", {}))
+            elif name == "simulate":
+                yield writer.function(name, tasks.simulation(**{"until": "1"} | settings.get("run", {})))
             else:
-                yield writer.function(name, tasks.simulation(**run) if name == "simulate" else _ON_NETWORK[name](settings[name]))
+                yield writer.function(name, _ON_NETWORK[name](settings[name]))
         except GridloomError as error:
             warn(f"The script has no {name}(): {error}")
-        except (KeyError, TypeError):
+        except (AttributeError, KeyError, TypeError):
             warn(f"The script has no {name}(), as its settings are incomplete. Use it on the page first.")
 
 
@@ -60,9 +61,14 @@ class _Writer:
         files = {key: each for key, each in reading.options.items() if isinstance(each, Path)}
         plain = {key: each for key, each in reading.options.items() if key not in files}
         options = [*(f"{key}={self._path(each)}" for key, each in files.items()), *self._keywords(plain)]
-        lines = [call("table = gl.read_measurements", [self._path(reading.path), "network=net", *options]), "columns = {"]
+        lines = [
+            call("table = gl.read_measurements", [self._path(reading.path), "network=net", *options]),
+            "columns = {",
+        ]
         for name, (column, factor) in found.items():
-            lines.append(f"    {text(name)}: table[{text(column)}]{f' * {factor_of(column, factor)!r}' * bool(factor)},")
+            lines.append(
+                f"    {text(name)}: table[{text(column)}]{f' * {factor_of(column, factor)!r}' * bool(factor)},"
+            )
         yield _defined("recording", [*lines, "}", "return pd.DataFrame(columns)"])
 
     def _path(self, path: Path) -> str:

@@ -33,7 +33,9 @@ _MEDIA = {".js": "text/javascript", ".css": "text/css", ".html": "text/html", ".
 @contextmanager
 def serving(workspace: Workspace, port: int | None = None) -> Iterator[str]:
     """Serve the editor on loopback, and yield its address. With no `port`, it is the usual one or any free one."""
-    with served(application(calls(workspace), root=workspace.folder.root), [USUAL_PORT, 0] if port is None else [port]) as address:
+    with served(
+        application(calls(workspace), root=workspace.folder.root), [USUAL_PORT, 0] if port is None else [port]
+    ) as address:
         try:
             yield address
         finally:
@@ -68,7 +70,9 @@ def _listen(guard: Guard, ports: list[int]) -> wsgi.Server:
     raise GridloomError(f"Cannot listen on port {ports[0]}: it is in use or reserved. Give another --port.")
 
 
-def application(functions: Mapping[str, Callable[..., dict[str, Any]]], home: str = "index.html", root: Path | None = None) -> bottle.Bottle:
+def application(
+    functions: Mapping[str, Callable[..., dict[str, Any]]], home: str = "index.html", root: Path | None = None
+) -> bottle.Bottle:
     routes = bottle.Bottle()
 
     @routes.post("/api/<name>")

@@ -24,7 +24,7 @@ class Task(NamedTuple):
 
 
 def simulation(*, until: str, dt: str = "", seed: str = "", start: str = "steady", noise: bool = True) -> Task:
-    options = {"until": parse_number(until, "s"), "dt": parse_number(dt, "s") if dt.strip() else None}
+    options: dict[str, Any] = {"until": parse_number(until, "s"), "dt": parse_number(dt, "s") if dt.strip() else None}
     options |= {"seed": _whole(seed, "The seed"), "start": start, "noise": noise}
     return Task("simulate", _given(options, start="steady", noise=True))
 
@@ -44,7 +44,10 @@ def diagnosis(settings: Settings) -> Task:
 
 
 def calibration(settings: Settings) -> Task:
-    options = {"parameters": names_in(settings.get("parameters", "")) or None, "sigma": _noise(settings.get("sigma", ""))}
+    options = {
+        "parameters": names_in(settings.get("parameters", "")) or None,
+        "sigma": _noise(settings.get("sigma", "")),
+    }
     playback = {"": None, "yes": True, "no": False}.get(settings.get("playback", ""))
     return Task("calibrate", _given(options | {"playback": playback}))
 
@@ -71,7 +74,11 @@ def partition(settings: Settings) -> Task:
     return Task("partition", {"parts": settings["parts"]})
 
 
-ON_DATA: dict[str, Callable[[Settings], Task]] = {"estimate": estimation, "diagnose": diagnosis, "calibrate": calibration}
+ON_DATA: dict[str, Callable[[Settings], Task]] = {
+    "estimate": estimation,
+    "diagnose": diagnosis,
+    "calibrate": calibration,
+}
 
 
 def names_in(text: str) -> list[str]:
@@ -82,7 +89,9 @@ def _noise(text: str) -> Any:
     """One number, or NAME=NUMBER for each."""
     pairs = [each.rpartition("=") for each in names_in(text)]
     if len(pairs) > 1 and not all(name for name, _, _ in pairs):
-        raise GridloomError(f'Cannot read the noise "{text}". Give one number, or a list such as bus_*=0.001, gen_*=0.01.')
+        raise GridloomError(
+            f'Cannot read the noise "{text}". Give one number, or a list such as bus_*=0.001, gen_*=0.01.'
+        )
     levels = {name.strip(): parse_number(value) for name, _, value in pairs}
     return levels.get("", levels or None)
 

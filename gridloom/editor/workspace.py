@@ -23,9 +23,9 @@ from .jobs import Jobs
 from .recordings import Recordings
 from .results import Results
 from .runs import Runs
+from .script import to_script
 from .script_tasks import task_functions
 from .uploads import Uploads
-from .script import to_script
 
 READABLE = (".json", ".xlsx", ".csv", ".tsv", ".txt", *GRIDS)
 _EXPORTS = {
@@ -120,7 +120,6 @@ class Workspace:
             with replacing(path) as scratch:
                 scratch.write_bytes(data)
         return {"source": self.folder.name_of(path)}
-
 
     def _script(self, document: Any, path: Path) -> str:
         diagram = self.catalogue.diagram(document)

@@ -1,3 +1,4 @@
+import base64
 import json
 import os
 import shutil
@@ -12,6 +13,13 @@ from gridloom.editor.server import serving
 from gridloom.editor.workspace import Workspace
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+_DROP = """files => {
+  const dataTransfer = new DataTransfer();
+  for (const [name, text] of files)
+    dataTransfer.items.add(new File([Uint8Array.from(atob(text), (each) => each.charCodeAt(0))], name));
+  for (const type of ["dragover", "drop"])
+    document.body.dispatchEvent(new DragEvent(type, { dataTransfer, bubbles: true, cancelable: true }));
+}"""
 
 
 class Server:
@@ -159,6 +167,11 @@ class User:
     def tab(self, title):
         self.page.locator(f"[data-tab={title}]").click()
         return self.page.locator(f"[data-panel={title}]")
+
+    def drop_files(self, *paths):
+        """No mouse reaches the desktop, so the page gets the events that the browser would send."""
+        files = [[path.name, base64.b64encode(path.read_bytes()).decode()] for path in paths]
+        self.page.evaluate(_DROP, files)
 
     def write(self, name, verb):
         self.fill("dialog", file=name)

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gridloom.simulation import tell_progress
 from gridloom.analysis.recording import SPIKE_WINDOW
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Point
@@ -17,7 +16,17 @@ from gridloom.estimation.problem.data import Table
 from gridloom.estimation.problem.problem import START_SHARE
 from gridloom.numerics import LEAST_SIZE
 from gridloom.numerics.filters.kalman import within_half_a_turn
-from gridloom.simulation import SAME_TIME, Event, OperatingPoint, Run, simulate, slots_of_run, timeline, usual_start
+from gridloom.simulation import (
+    SAME_TIME,
+    Event,
+    OperatingPoint,
+    Run,
+    simulate,
+    slots_of_run,
+    tell_progress,
+    timeline,
+    usual_start,
+)
 from .input_errors import InputErrors
 from .parameters import Fitted, inner_values
 from .playback import Course, behind, modes_at, source_name, steadying

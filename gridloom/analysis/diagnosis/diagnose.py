@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from gridloom.simulation import tell_progress
 from gridloom.analysis.recording import only, read
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, Model, Names, compiled, warn_if_read_as_continuous
@@ -21,6 +20,7 @@ from gridloom.estimation.problem.data import Table
 from gridloom.estimation.tracking.findings import Finding
 from gridloom.numerics.filters.kalman import within_half_a_turn
 from gridloom.numerics.threads import one_thread
+from gridloom.simulation import tell_progress
 from .events import estimated, located
 from .evidence import MODEL_ERROR
 from .operating_point import PMU_ERROR, operating_point

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from gridloom.simulation import tell_progress
 from gridloom.estimation.mismatch.thresholds import FAR_WORSE
 from gridloom.numerics import ROUNDING, TINY, TINY_ROOT
+from gridloom.simulation import tell_progress
 from .probed import Response
 from .suspects import Suspects
 

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridloom.simulation import tell_progress
 from gridloom.blocks import Diagram, Matrices
 from gridloom.compiler import Point, compiled
 from gridloom.errors import GridloomError, collected_warnings
 from gridloom.numerics import LEAST_SIZE
 from gridloom.numerics.linear.balancing import settle
-from gridloom.simulation import eigenvalues_at, usual_start
+from gridloom.simulation import eigenvalues_at, tell_progress, usual_start
 from .problem import Problem
 
 _STILL = 1e-7  # 1/s; a mode that takes months to grow is the rounding error of a free angle

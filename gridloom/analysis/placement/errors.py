@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from gridloom.simulation import tell_progress
 from gridloom.compiler import Compiled, Point, state_space
 from gridloom.estimation.mismatch.choice import WANDER
 from gridloom.estimation.mismatch.disturbances.variants import Variant, Variants
@@ -15,7 +14,7 @@ from gridloom.estimation.problem.unknowns import DRIFT
 from gridloom.numerics import TINY
 from gridloom.numerics.linear.discretisation import discretise
 from gridloom.numerics.linear.riccati import RiccatiMap, symmetric
-from gridloom.simulation import slots_at
+from gridloom.simulation import slots_at, tell_progress
 
 _HORIZON = 10.0  # s; a transient's length. Without one, a state that no reading shows would have no error to compare
 _LAGS, _STRIDE = 6, 4  # earlier rows that a quick estimate counts, and their spacing: most of a swing at a PMU's rate

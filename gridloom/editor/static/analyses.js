@@ -1,52 +1,18 @@
-// The tabs for equations, modes and parts. Each asks again when it is shown after the network has changed.
+// The tabs for equations and parts.
 
-import { call } from "./api.js";
+import { MOST_ROWS, analysisTab, more } from "./analysis-tab.js";
 import { partColour } from "./canvas.js";
-import { addTab, isShown, message } from "./dock.js";
-import { button, debounced, fill, html, math, table } from "./dom.js";
-import { settled } from "./form.js";
-import { count, rounded } from "./format.js";
+import { button, fill, html, math } from "./dom.js";
+import { count } from "./format.js";
 import { toast } from "./notices.js";
-import { axis, plain, plot } from "./plot.js";
-import { emit, modelText, on, state } from "./store.js";
-
-const MOST_ROWS = 500;
-
-/** A tab that shows the answer to one call. Returns a function that brings it up to date. */
-function analysis(title, name, { controls, parameters = () => ({}), show, outdated }) {
-  const body = html("div.answer");
-  let asked = null;
-  const refresh = async () => {
-    await settled();
-    const question = JSON.stringify([modelText(), parameters()]);
-    if (!isShown(title) || question === asked) return;
-    asked = question;
-    fill(body, message("Working…"));
-    const answer = await call(name, { document: state.document, ...parameters() }).catch((error) => error);
-    if (question !== asked) return;
-    if (answer instanceof Error) fill(body, message(answer.message, "problem"));
-    else await show(body, answer);
-  };
-  fill(addTab(title, refresh), html("div.column", {}, controls && html("div.bar", {}, controls), body));
-  const refreshSoon = debounced(refresh, 600);
-  on("model", () => {
-    asked = null;
-    outdated?.();
-    refreshSoon();
-  });
-  return (again) => {
-    if (again) asked = null;
-    return refresh();
-  };
-}
+import { emit, keepSetting, on, setting, state } from "./store.js";
 
 const formula = (tree) =>
   Array.isArray(tree)
     ? math(tree[0], tree[0] === "mspace" ? { width: "0.2em" } : {}, tree.slice(1).map(formula))
     : tree;
-const more = (total) => total > MOST_ROWS && message(`The first ${MOST_ROWS} of ${total}.`);
 
-function addEquationsTab() {
+export function addEquationsTab() {
   let latest = null;
   const numeric = html("input", { type: "checkbox", onchange: () => refresh() });
   const copy = (key, label) => async () => {
@@ -54,7 +20,7 @@ function addEquationsTab() {
     await navigator.clipboard.writeText(latest[key]);
     toast(`Copied the equations as ${label}.`);
   };
-  const refresh = analysis("Equations", "equations", {
+  const refresh = analysisTab("Equations", "equations", {
     controls: [
       html("label", {}, numeric, "Parameters as numbers"),
       button("Copy LaTeX", copy("latex", "LaTeX")),
@@ -69,54 +35,6 @@ function addEquationsTab() {
         .slice(0, MOST_ROWS)
         .map(([left, right]) => [side(formula(left)), side(math("mo", {}, "="), formula(right))]);
       fill(body, html("div.scroll", {}, html("div.equations", {}, rows), more(answer.equations.length)));
-    },
-  });
-}
-
-function addModesTab() {
-  const chart = html("div.chart");
-  analysis("Modes", "modes", {
-    show(body, { modes }) {
-      if (!modes.length) return fill(body, message("The network has no states, and so no modes."));
-      const upper = modes.filter((mode) => mode.imag >= 0);
-      const rows = upper
-        .slice(0, MOST_ROWS)
-        .map((mode) => [
-          html(
-            mode.real > 0 ? "span.growing" : "span",
-            {},
-            mode.real === null ? "−∞" : rounded(mode.real, 5) + (mode.imag ? ` ± j${rounded(mode.imag, 5)}` : ""),
-          ),
-          rounded(mode.frequency_hz),
-          rounded(100 * mode.damping, 3),
-          mode.states,
-        ]);
-      fill(
-        body,
-        html(
-          "div.scroll",
-          {},
-          table(["Eigenvalue (1/s)", "Frequency (Hz)", "Damping (%)", "Dominant states"], rows),
-          more(upper.length),
-        ),
-        chart,
-      );
-      const marker = {
-        symbol: "x-thin",
-        size: 8,
-        line: { width: 1.8, color: modes.map((mode) => (mode.real > 0 ? "#d1344b" : partColour(0))) },
-      };
-      const trace = {
-        x: modes.map((mode) => mode.real),
-        y: modes.map((mode) => mode.imag),
-        text: modes.map((mode) => plain(mode.states)),
-        mode: "markers",
-        marker,
-      };
-      return plot(chart, [trace], {
-        xaxis: axis("real (1/s)", { rangemode: "tozero" }),
-        yaxis: axis("imaginary (rad/s)"),
-      });
     },
   });
 }
@@ -148,13 +66,18 @@ function partCard(part, index) {
   );
 }
 
-function addPartitionTab() {
+export function addPartitionTab() {
   const colour = (parts) => {
     state.parts = parts;
     emit("parts");
   };
-  const parts = html("input", { type: "number", min: 1, value: 2, "aria-label": "Parts", onchange: () => refresh() });
-  const refresh = analysis("Partition", "partition", {
+  const onchange = () => {
+    keepSetting("partition", { parts: Number(parts.value) });
+    refresh();
+  };
+  const parts = html("input", { type: "number", min: 1, "aria-label": "Parts", onchange });
+  on("opened", () => (parts.value = setting("partition", {}).parts ?? 2));
+  const refresh = analysisTab("Partition", "partition", {
     controls: [
       html("label", {}, "Parts", parts),
       button("Partition", () => refresh(true)),
@@ -167,10 +90,4 @@ function addPartitionTab() {
       fill(body, html("div.scroll.parts", {}, answer.parts.map(partCard)));
     },
   });
-}
-
-export function addAnalysisTabs() {
-  addEquationsTab();
-  addModesTab();
-  addPartitionTab();
 }

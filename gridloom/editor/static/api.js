@@ -24,3 +24,12 @@ function setOnline(online) {
   state.online = online;
   emit("connection");
 }
+
+/** Bytes as a call carries them. */
+export async function base64(blob, name = "the picture") {
+  const reader = new FileReader();
+  reader.readAsDataURL(blob);
+  await new Promise((resolve) => reader.addEventListener("loadend", resolve));
+  if (reader.error) throw new Error(`Cannot read ${name}. If it is a folder, drop the files that are in it.`);
+  return reader.result.split(",")[1] ?? "";
+}

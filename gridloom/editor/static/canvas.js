@@ -6,7 +6,7 @@ import { measure } from "./geometry.js";
 import { currentSheet } from "./history.js";
 import { Router, dotsData } from "./routing.js";
 import { blockOf } from "./sheet.js";
-import { on, state } from "./store.js";
+import { allProblems, on, state } from "./store.js";
 
 // Green is the generators' own, so the hues of parts run from blue, through red, to yellow.
 export const PART_COLOURS = ["#2f7de1", "#e8833a", "#a55bd6", "#b59a12", "#e0559f", "#8a5a3c", "#3b3f9e", "#7a8699"];
@@ -127,7 +127,7 @@ function renderDots(router) {
 export function problemsByBlock() {
   const prefix = state.path.map((name) => `${name}.`).join("");
   const found = new Map();
-  for (const { message, blocks } of [...state.problems, ...(state.runProblem ? [state.runProblem] : [])]) {
+  for (const { message, blocks } of allProblems()) {
     const names = blocks
       .filter((path) => path.startsWith(prefix))
       .map((path) => path.slice(prefix.length).split(".")[0]);

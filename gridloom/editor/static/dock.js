@@ -35,6 +35,12 @@ export const isShown = (title) => current === title;
 export const setCount = (title, number) => fill(tabs.get(title).badge, number ? String(number) : "");
 export const message = (text, kind = "empty") => html(`p.${kind}`, {}, text);
 
+export function addEnlarger() {
+  const toggle = () => enlarger.setAttribute("aria-pressed", dock.classList.toggle("large"));
+  const enlarger = button("⤢", toggle, { class: "enlarge", "aria-label": "Fill the window", title: "Fill the window" });
+  byId("tabs").append(enlarger);
+}
+
 byId("grip").addEventListener("pointerdown", (start) => {
   const height = byId("panels").offsetHeight;
   const resize = (event) => Math.min(Math.max(height + start.clientY - event.clientY, 120), innerHeight - 220);

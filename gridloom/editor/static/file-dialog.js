@@ -6,13 +6,13 @@ import { field } from "./form.js";
 import { dialog } from "./menu.js";
 
 /** `submit` gets the path, and that of any dynamic data. `suffixes` limits the files that are listed. */
-export function chooseFile({ title, verb, name = "", suffixes, withDynamics = false, submit }) {
+export function chooseFile({ title, verb, name = "", suffixes, withDynamics = false, recordings = false, submit }) {
   const list = html("div.files");
   const path = field({ name: "file", value: name });
   const dynamics = field({ name: "dyr", label: "dynamics", placeholder: "an optional .dyr file" });
   const input = path.querySelector("input");
   const browse = async (folder) => {
-    const { folders, files } = await call("list", { folder: folder.join("/") }).catch(() => ({
+    const { folders, files } = await call("list", { folder: folder.join("/"), recordings }).catch(() => ({
       folders: [],
       files: [],
     }));

@@ -108,11 +108,14 @@ export const saveAs = () =>
   chooseFile({ title: "Save the network", verb: "Save", name: `${stem()}.json`, suffixes: [".json"], submit: saveTo });
 export const save = () => (/\.json$/i.test(state.source) ? saveTo(state.source) : saveAs());
 
-export function exportAs(kind) {
-  const { title, suffixes, content, ending = "" } = EXPORTS[kind];
+export const exportAs = (kind) =>
+  exportFile({ ...EXPORTS[kind], request: async (name) => ({ kind, content: await EXPORTS[kind].content(name) }) });
+
+/** `request` gets the file's name, and gives the kind of export and its content. */
+export function exportFile({ title, suffixes, ending = "", request }) {
   const submit = async (name) => {
     await settled();
-    const answer = await write("export", { kind, name, content: await content(name) }, `${name} already exists.`);
+    const answer = await write("export", { name, ...(await request(name)) }, `${name} already exists.`);
     if (answer) toast(`Wrote ${answer.source}.`);
     return Boolean(answer);
   };

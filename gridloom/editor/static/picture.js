@@ -1,5 +1,6 @@
 // The open sheet as an SVG or PNG file, just as it is drawn.
 
+import { base64 } from "./api.js";
 import { byId, svg } from "./dom.js";
 
 const MARGIN = 20;
@@ -39,8 +40,5 @@ async function rastered({ width, height, blob }) {
 /** The file's bytes in Base64. */
 export async function picture(asPng) {
   const drawing = await standalone();
-  const reader = new FileReader();
-  reader.readAsDataURL(asPng ? await rastered(drawing) : drawing.blob);
-  await new Promise((resolve) => reader.addEventListener("loadend", resolve));
-  return reader.result.split(",")[1];
+  return base64(asPng ? await rastered(drawing) : drawing.blob);
 }

@@ -11,6 +11,7 @@ const AXIS = {
   automargin: true,
   exponentformat: "SI",
 };
+const LAYOUT = { margin: { l: 56, r: 28, t: 28, b: 36 }, modebar: { orientation: "v" } };
 
 /** Plotly reads a few HTML tags in its labels. */
 export const plain = (text) =>
@@ -37,9 +38,9 @@ export async function plot(element, traces, layout) {
     displaylogo: false,
     showTips: false,
     doubleClick: "autosize",
-    modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
+    modeBarButtons: [["zoom2d", "pan2d", "autoScale2d"]],
   };
-  await window.Plotly.react(element, traces, { font, margin: { l: 56, r: 16, t: 28, b: 36 }, ...layout }, config);
+  await window.Plotly.react(element, traces, { ...LAYOUT, font, ...layout }, config);
   if (isNew) new ResizeObserver(() => element.offsetParent && window.Plotly.Plots.resize(element)).observe(element);
   return isNew;
 }

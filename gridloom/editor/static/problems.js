@@ -5,7 +5,7 @@ import { addTab, message, setCount } from "./dock.js";
 import { button, byId, debounced, fill, html } from "./dom.js";
 import { count } from "./format.js";
 import { reveal } from "./navigation.js";
-import { emit, modelText, on, state } from "./store.js";
+import { allProblems, emit, modelText, on, state } from "./store.js";
 
 const MOST_LINKS = 12;
 const verdict = html("span.verdict");
@@ -35,14 +35,14 @@ function noticeChange() {
   if (seen === modelText()) return;
   seen = modelText();
   checked = null;
-  state.runProblem = null;
+  Object.assign(state, { runProblem: null, misfits: [] });
   fill(verdict, "Checking…").className = "verdict";
   emit("model");
   checkSoon();
 }
 
 function list() {
-  const problems = [...state.problems, ...(state.runProblem ? [state.runProblem] : [])];
+  const problems = allProblems();
   const links = (blocks) => blocks.slice(0, MOST_LINKS).map((path) => button(path, () => reveal(path)));
   const rows = [
     ...problems.map(({ message: text, blocks }) => html("p.problem", {}, html("span", {}, text), links(blocks))),

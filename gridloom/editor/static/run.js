@@ -18,7 +18,7 @@ export async function startRun() {
   if (run.progress) return;
   const mine = (turn += 1);
   run.progress = { time: null };
-  state.runProblem = null;
+  Object.assign(state, { runProblem: null, misfits: [] });
   emit("run");
   try {
     await settled();
@@ -56,6 +56,9 @@ async function finish(outcome, model) {
     await check();
     fail(outcome.problem);
   }
+  state.misfits = model === modelText() ? (outcome.misfits ?? []) : [];
+  emit("problems");
+  for (const { message } of state.misfits) toast(message, "warning");
   if (outcome.variables) await showTab("Scope");
 }
 

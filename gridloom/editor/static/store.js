@@ -15,6 +15,7 @@ export const state = {
   settings: {}, // those of a run, which read and write the document's setting "run"
   problems: [],
   runProblem: null,
+  misfits: [], // observers that did not follow the last run
   notes: [],
   states: null,
   parts: [],
@@ -44,6 +45,8 @@ export function textOf(document) {
   const { settings, ...rest } = document;
   return JSON.stringify({ ...rest, settings });
 }
+
+export const allProblems = () => [...state.problems, ...(state.runProblem ? [state.runProblem] : []), ...state.misfits];
 
 export const isDirty = () => textOf(state.document) !== state.saved;
 

@@ -1,7 +1,10 @@
 // The bar across the top.
 
+import { showTab } from "./dock.js";
 import { button, byId, fill, html, svg } from "./dom.js";
+import { reduceTheRest } from "./equivalent.js";
 import { exportAs, newNetwork, open, openDialog, save, saveAs } from "./files.js";
+import { showFlow } from "./flow.js";
 import { rounded } from "./format.js";
 import { canRedo, canUndo, redo, undo } from "./history.js";
 import { below, menu } from "./menu.js";
@@ -9,6 +12,7 @@ import { arrange } from "./navigation.js";
 import { addObserver } from "./observer-dialog.js";
 import { run, startRun, stopRun } from "./run.js";
 import { isDirty, on, state } from "./store.js";
+import { progressBar } from "./work.js";
 
 const ICONS = {
   New: "M4 2h5l3 3v9H4zM9 2v3h3",
@@ -20,6 +24,7 @@ const ICONS = {
   Redo: "M10 3l3 3-3 3M13 6H6.5a3.5 3.5 0 0 0 0 7H9",
   Arrange: "M2 6h4v4H2zM10 2h4v4h-4zM10 10h4v4h-4zM6 8h2M10 4H8v8h2",
   Observer: "M1.5 8Q8 0 14.5 8Q8 16 1.5 8zM6.2 8a1.8 1.8 0 1 0 3.6 0a1.8 1.8 0 1 0-3.6 0",
+  Analyse: "M2 2v12h12M4.5 10.5l3-4 2.5 2.5 3.5-5",
   Run: "M5 3l8 5-8 5z",
   Stop: "M4 4h8v8H4z",
 };
@@ -41,6 +46,15 @@ const exports = () => [
   { label: "Python script…", hint: ".py", action: () => exportAs("script") },
   { label: "Results of the run…", hint: ".csv, .xlsx", disabled: !run.results, action: () => exportAs("results") },
 ];
+const analyses = () => [
+  { label: "Estimate from a recording", hint: "or drop its file", action: () => showTab("Recording") },
+  null,
+  { label: "Power flow", hint: "on the canvas", action: showFlow },
+  { label: "Modes", hint: "and who takes part", action: () => showTab("Modes") },
+  { label: "Bode plot", hint: "response, margins, impedance", action: () => showTab("Bode") },
+  { label: "Places for sensors", action: () => showTab("Sensors") },
+  { label: "Equivalent…", hint: "of the unselected blocks", action: reduceTheRest },
+];
 
 const undoing = tool("Undo", undo, "Undo (Ctrl+Z)", { class: "bare" });
 const redoing = tool("Redo", redo, "Redo (Ctrl+Y)", { class: "bare" });
@@ -52,11 +66,8 @@ const until = html("input", {
   oninput: () => (state.settings.until = until.value),
 });
 const file = html("span.file");
-const progress = html("progress", { "aria-label": "Progress of the run" });
-const stage = html("span");
-const running = html("div.running", { hidden: true }, stage, progress);
+const running = progressBar("running", "Progress of the run");
 
-byId("stage").append(running);
 until.addEventListener("keydown", (event) => event.key === "Enter" && startRun());
 fill(
   byId("toolbar"),
@@ -72,6 +83,7 @@ fill(
   html("hr"),
   tool("Arrange", arrange, "Lay the sheet out automatically"),
   tool("Observer", () => addObserver(), "Add an observer"),
+  tool("Analyse", dropDown(analyses), "Recordings, power flow, modes and more"),
   file,
   html("label.until", {}, "Stop time", until, "s"),
   starting,
@@ -79,8 +91,8 @@ fill(
 );
 
 on("document file settings", () => {
-  const name = `${state.source || "untitled"}${isDirty() ? " •" : ""}`;
-  fill(file, name).title = isDirty() ? "There are unsaved edits" : "";
+  const name = `${state.source.split("/").at(-1) || "untitled"}${isDirty() ? " •" : ""}`;
+  fill(file, name).title = `${state.source}${isDirty() ? " has unsaved edits" : ""}`;
   document.title = `${name} – Gridloom`;
   [undoing.disabled, redoing.disabled] = [!canUndo(), !canRedo()];
 });
@@ -88,8 +100,7 @@ on("opened settings", () => (until.value = state.settings.until));
 on("run", () => {
   const { time = null, until: end } = run.progress ?? {};
   starting.hidden = Boolean(run.progress);
-  stopping.hidden = running.hidden = !run.progress;
-  fill(stage, time === null ? COMPILING : `${rounded(time, 3)} of ${end} s`);
-  if (time === null) progress.removeAttribute("value");
-  else progress.value = time / end;
+  if (time === null) running.show(COMPILING);
+  else running.show(`${rounded(time, 3)} of ${end} s`, time / end);
+  stopping.hidden = running.element.hidden = !run.progress;
 });

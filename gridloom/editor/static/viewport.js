@@ -13,6 +13,7 @@ function apply() {
   const { x, y, scale } = view;
   byId("world").setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
   byId("world").classList.toggle("distant", scale < 0.4);
+  byId("marks").style.setProperty("--zoom", scale);
   const pitch = 20 * scale * (scale < 0.5 ? 5 : 1);
   byId("stage").style.backgroundSize = `${pitch}px ${pitch}px`;
   byId("stage").style.backgroundPosition = `${x - pitch / 2}px ${y - pitch / 2}px`;

@@ -18,8 +18,8 @@ from gridloom.estimation.problem.problem import Problem
 from gridloom.estimation.tracking.findings import Finding
 from gridloom.estimation.tracking.marks import GoBack, mark
 from gridloom.estimation.tracking.tracker import Tracker
-from gridloom.simulation import tell_progress
 from gridloom.numerics.threads import one_thread
+from gridloom.simulation import tell_progress
 from .detection.monitor import Alarm, Monitor
 from .detection.search import Search
 from .disturbances.variants import Variants
