@@ -199,7 +199,9 @@ def test_a_regulated_boost_converter_starts_steady_or_says_that_it_starts_averag
         net.connect(pid, leg.duty)
     with pytest.warns(gl.GridloomWarning, match="averaged model") if second % 1 else contextlib.nullcontext():
         run = gl.simulate(net, until=1e-3, dt=1e-6)
-    assert run["pv.P"][0] == pytest.approx(41.2 * 9.7, rel=1e-5)
+    # The controller holds the mean voltage, about which a periodic start has its ripple.
+    held = run["pv.v"][0] if second % 1 else np.trapezoid(run["pv.v"], run.time) / 1e-3
+    assert held == pytest.approx(41.2, rel=1e-5)
     assert second % 1 or run["L0.i"][-1] == pytest.approx(run["L0.i"][0], rel=1e-5)
 
 

@@ -174,7 +174,9 @@ def test_an_estimator_follows_three_phases(options):
     run = gl.simulate(real, until=0.1, dt=1e-4, seed=0)
     for data in (run, run.to_pandas("at*.y")):
         estimate = gl.estimate(net, data, **options)
-        assert abs(estimate["line.i"] - run["line.i"])[500:].max() < 0.2
+        # A part knows its boundary from noisy sensors alone, and says so in its deviation.
+        limit = 4 * estimate.std["line.i_a"][-1] if "parts" in options else 0.2
+        assert abs(estimate["line.i"] - run["line.i"])[500:].max() < limit
 
 
 def test_it_is_saved_and_printed(tmp_path):

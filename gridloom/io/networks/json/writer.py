@@ -36,6 +36,11 @@ def diagram_of(network: Diagram | Model) -> Diagram:
     return network.diagram
 
 
+def _is_idle(declaration: Any, value: Any) -> bool:
+    """A value for three phases alone, at its default. Without those, most networks also open in earlier releases."""
+    return declaration is not None and declaration.frames == ("abc",) and value == declaration.default
+
+
 def constructor_values(kind: type[Block], values: dict[str, Any]) -> dict[str, Any]:
     """The values that are sure to pass through a type's constructor unchanged, and so need no entry as options."""
     passes = kind.__init__ is Block.__init__ or not type_name(kind).startswith(USER)
@@ -77,6 +82,7 @@ class _Writer(Encoder):
             )
         arguments, options = arguments_of(block)
         values = {key: x.real if isinstance(x, complex) and not x.imag else x for key, x in values_of(block).items()}
+        values = {key: each for key, each in values.items() if not _is_idle(declared(kind).get(key), each)}
         passed = constructor_values(kind, values)
         options = {key: each for key, each in options.items() if key not in passed}
         if not name.startswith(USER):  # say each number once

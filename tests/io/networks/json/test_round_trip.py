@@ -113,7 +113,11 @@ def test_random_diagrams(net, tmp_path_factory):
 def test_version_1_file():
     net = gl.load(FIXTURES / "network-v1.json")
     assert (net.name, net.frame.kind, net.frame.frequency, net.frame.scaling) == ("version 1", "dq", 50, "power")
-    assert (net["bus.R"], net["feeder.line.L"], net["source"]._values) == (math.inf, 1e-3, {"voltage": 400 + 30j})
+    assert (net["bus.R"], net["feeder.line.L"], net["source"]._values) == (
+        math.inf,
+        1e-3,
+        {"voltage": 400 + 30j, "grounded": True},
+    )
     assert net.graph.nodes["bus"]["position"] == (120, -40.5)
     assert net.events == [gl.Set("load.R", 8, at=0.1), gl.Fault("bus", at=0.2, clear=0.25, r=1), gl.Trip("load", at=1)]
     assert (net["spare.lcl.Lf"], net["spare.lcl.Rf"]) == (2e-3, 0.25)
