@@ -9,16 +9,47 @@ from gridloom.errors import GridloomError
 from gridloom.io.networks.json.schema import PlacedError
 from gridloom.io.networks.json.values import Encoder
 from .catalogue import Catalogue, Entry, contents_of
+from .formulas import Parameters, names_in
 from .literals import parse_formula, parse_literal, parse_number
 from .shapes import completed, describe, to_constructor
 
 
-def set_field(catalogue: Catalogue, entry: Entry, name: str, text: str) -> dict[str, Any]:
-    """The entry with `text` in the field `name`. An empty text brings back the default."""
-    kind = catalogue.kind(entry)
+def set_field(
+    catalogue: Catalogue, entry: Entry, name: str, text: str, parameters: dict[str, str] | None = None
+) -> dict[str, Any]:
+    """The entry with `text` in the field `name`. It may use the named `parameters`; if empty, it means the default."""
+    return {"entry": with_text(catalogue, entry, name, text, Parameters(parameters or {}))}
+
+
+def with_text(catalogue: Catalogue, entry: Entry, name: str, text: str, parameters: Parameters) -> Entry:
     field = next((each for each in describe(catalogue, entry)["fields"] if each["name"] == name), None)
     if field is None:
         raise GridloomError(f'"{entry["name"]}" has no field "{name}".')
+    is_formula = _is_formula(field, text, parameters)
+    changed = _with_value(catalogue, entry, field, repr(parameters.evaluate(text)) if is_formula else text)
+    keep_formula(changed, name, text.strip() if is_formula else None)
+    return changed
+
+
+def keep_formula(entry: Entry, name: str, text: str | None) -> None:
+    formulas = entry.pop("formulas", {}) | {name: text}
+    if kept := {key: each for key, each in formulas.items() if each is not None}:
+        entry["formulas"] = kept
+
+
+def _is_formula(field: dict[str, Any], text: str, parameters: Parameters) -> bool:
+    names = names_in(text)
+    if field["kind"] not in ("number", "literal") or not names or not parameters.texts:
+        return False
+    # Elsewhere than in a number's field, an unknown word is text.
+    is_formula = field["kind"] == "number" or bool(field.get("unit")) or any(each in parameters.texts for each in names)
+    if is_formula and field.get("place") is not None:
+        raise GridloomError(f'"{field["name"]}" is given by position, so it cannot follow a formula. Give its value.')
+    return is_formula
+
+
+def _with_value(catalogue: Catalogue, entry: Entry, field: dict[str, Any], text: str) -> Entry:
+    kind, name = catalogue.kind(entry), field["name"]
     changed = copy.deepcopy(entry)
     options, values = changed.get("options", {}), changed.get("values", {})
     options.pop(name, None)
@@ -32,7 +63,7 @@ def set_field(catalogue: Catalogue, entry: Entry, name: str, text: str) -> dict[
     elif text.strip():
         values[name] = _value(catalogue, entry, field, text)
     changed = to_constructor(kind, changed, options, values)
-    return {"entry": _rebuilt(catalogue, entry, changed) if field.get("option") else changed}
+    return _rebuilt(catalogue, entry, changed) if field.get("option") else changed
 
 
 def _option(field: dict[str, Any], text: str) -> Any:
@@ -78,6 +109,8 @@ def _rebuilt(catalogue: Catalogue, old: Entry, new: Entry) -> Entry:
             return new
         raise error
     values = {key: each for key, each in new.get("values", {}).items() if key in declared(block)}
+    for key in new.get("values", {}).keys() - values.keys():
+        keep_formula(new, key, None)
     new = to_constructor(kind, new, new.get("options", {}), values)
     if "contents" in new and isinstance(block, Subsystem):
         before = _built(catalogue, old)
@@ -96,4 +129,6 @@ def _merged(edited: dict[str, Any], before: dict[str, Any], after: dict[str, Any
             changes = {key: each for key, each in now.get(part, {}).items() if was.get(part, {}).get(key) != each}
             if changes:
                 mine[now["name"]].setdefault(part, {}).update(changes)
+            for key in changes:
+                keep_formula(mine[now["name"]], key, None)
     return edited

@@ -4,13 +4,14 @@ import ast
 import math
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy
 
-from gridloom.errors import GridloomError
+from gridloom.errors import GridloomError, listing
 from gridloom.io.networks.json.expressions import from_tree
 from gridloom.io.networks.json.values import Decoder
 
@@ -25,6 +26,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+QUOTED = r"'[^']*'|\"[^\"]*\""
+_PREFIXED = re.compile(rf"{QUOTED}|(?<![\w.])(?<!\d[eE][-+])(\d*\.?\d+) ?([pnuµμmkMG])(?!\w)")
+_ARITHMETIC = "a number or arithmetic, such as 1.35m or 2*pi*f"
 _SYMPY_NAMES = {"abs": "Abs", "min": "Min", "max": "Max"}
 _UNREADABLE = (SyntaxError, ValueError, TypeError, ArithmeticError, LookupError, RecursionError, MemoryError)
 
@@ -51,6 +55,29 @@ def parse_literal(text: str) -> Any:
         return int(word) if re.fullmatch(r"[-+]?\d{1,15}", word) else parse_number(word)
     except GridloomError:
         return _parsed(word, _literal, 'a number, a list such as [[0, 1], [-2, -3]], or text in "quotes"')
+
+
+def parse_tree(text: str) -> ast.expr:
+    """Arithmetic whose numbers may have SI prefixes, as in `2*Lf + 50u`, before its names have values."""
+
+    def scaled(found: re.Match[str]) -> str:
+        return f"{found[1]}e{_PREFIXES[found[2]]}" if found[1] else found[0]
+
+    return _parsed(_PREFIXED.sub(scaled, text), lambda tree: tree, _ARITHMETIC)
+
+
+def value_of(tree: ast.expr, names: Mapping[str, Any]) -> Any:
+    """What a tree comes to, with these values for its `names`."""
+    try:
+        return _literal(tree, names)
+    except ArithmeticError:
+        raise GridloomError("It divides by zero, or overflows. Change it, or a parameter in it.") from None
+    except _UNREADABLE:
+        raise GridloomError(f"It has no value. Give {_ARITHMETIC}, with {listing(_FUNCTIONS)}.") from None
+
+
+def is_built_in(name: str) -> bool:
+    return name.lower() in _CONSTANTS or name in _FUNCTIONS
 
 
 def parse_formula(text: str) -> sympy.Expr:
@@ -86,24 +113,25 @@ def _parsed(text: str, read: Callable[[Any], Any], wanted: str) -> Any:
         raise GridloomError(f'Cannot read "{text[:80]}". Give {wanted}.') from None
 
 
-def _literal(node: Any) -> Any:
+def _literal(node: Any, names: Mapping[str, Any] | None = None) -> Any:
+    read = partial(_literal, names=names)
     match node:
         case ast.Constant(value=str() | int() | float() | complex() | None as value):
             return value
         case ast.Name(id=name):
-            return _CONSTANTS[name.lower()]
+            return names[name] if names and name in names else _CONSTANTS[name.lower()]
         case ast.List(elts=items) | ast.Tuple(elts=items):
-            return [_literal(each) for each in items]
+            return [read(each) for each in items]
         case ast.Dict(keys=keys, values=values):
-            return {_literal(key): _literal(each) for key, each in zip(keys, values, strict=True)}
+            return {read(key): read(each) for key, each in zip(keys, values, strict=True)}
         case ast.UnaryOp(op=sign, operand=operand):
-            return _OPERATORS[type(sign)](_literal(operand))
+            return _OPERATORS[type(sign)](read(operand))
         case ast.BinOp(op=sign, left=left, right=right):
             # Floats overflow at once, where whole numbers and lists would fill the memory.
             operation = _OPERATORS.get(type(sign)) or {ast.Pow: operator.pow}[type(sign)]  # type: ignore[index]
-            return operation(_literal(left) * 1.0, _literal(right) * 1.0)
+            return operation(read(left) * 1.0, read(right) * 1.0)
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
-            return _FUNCTIONS[name](_literal(argument))
+            return _FUNCTIONS[name](read(argument))
     raise ValueError
 
 

@@ -15,6 +15,7 @@ from gridloom.io.networks.load_save import GRIDS
 from .catalogue import Catalogue
 from .drafts import Drafts
 from .folder import Folder
+from .parameters import without_stale
 from .runs import Runs
 from .script import to_script
 
@@ -75,7 +76,7 @@ class Workspace:
             if not has_draft:
                 raise
             return {"document": None, "stamp": None, "notes": [str(error)]}
-        return {"document": document, "stamp": _stamp(path)}
+        return {"document": without_stale(document), "stamp": _stamp(path)}
 
     def save(self, document: Any, name: str, stamp: str | None = None, overwrite: bool = False) -> dict[str, Any]:
         """Write the network, unless that would replace something other than the version with this `stamp`."""

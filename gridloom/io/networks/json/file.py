@@ -15,7 +15,7 @@ from .schema import MAX_BYTES, MAX_DEPTH, inside
 from .writer import to_document
 
 _one_line = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
-_LISTS = ("blocks", "wires", "ports", "events")
+_LISTS = ("blocks", "wires", "ports", "events", "parameters")
 
 
 def write_json(diagram: Diagram, path: Path) -> None:

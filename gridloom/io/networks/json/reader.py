@@ -12,7 +12,7 @@ from gridloom.io.networks.json import schema
 from gridloom.io.text.decoding import quoted
 from gridloom.library.estimation.observers import Observer
 from gridloom.simulation import Event
-from .extras import OF_NETWORK, network_extras
+from .extras import OF_BLOCK, OF_NETWORK, extras_of
 from .points import point_from
 from .registry import Registry
 from .schema import converted, deeper, expect, expect_keys, expect_number, inside, refusing, shown
@@ -31,7 +31,7 @@ def from_document(document: Any, blocks: Iterable[type[Block]] = ()) -> Diagram:
     version = int(version) if isinstance(version, float) and version.is_integer() else version
     schema.check_version(expect(version, int, '"version"'), schema.VERSION)
     diagram = reader.network(document, 0, ("format", "version", *OF_NETWORK))
-    diagram.graph.graph.update(network_extras(document))
+    diagram.graph.graph.update(extras_of(document, OF_NETWORK))
     return diagram
 
 
@@ -65,7 +65,8 @@ class _Reader(Decoder):
         for number, each in enumerate(entry["blocks"], start=1):
             name = each.get("name") if isinstance(each, dict) else None
             with inside(f'block "{name[:60]}"' if isinstance(name, str) and name.isprintable() else f"block {number}"):
-                block = sheet.add(self._block(each, deeper(depth), (*_BLOCK_KEYS, "position")))
+                block = sheet.add(self._block(each, deeper(depth), (*_BLOCK_KEYS, "position", *OF_BLOCK)))
+                sheet.graph.nodes[block.name].update(extras_of(each, OF_BLOCK))
                 if "position" in each:
                     if len(expect(each["position"], list, '"position"')) != 2:
                         raise GridloomError('"position" must be two numbers, [x, y].')

@@ -9,7 +9,7 @@ from gridloom.compiler import Model, compiled
 from gridloom.errors import GridloomError
 from gridloom.library.estimation.observers import Observer, given_model
 from gridloom.simulation import Event, Fault, OperatingPoint, Set, Trip, When
-from .extras import network_extras
+from .extras import OF_BLOCK, OF_NETWORK, extras_of
 from .points import point_values
 from .registry import USER, type_name
 from .schema import FORMAT, VERSION, check_count, converted, deeper, expect_number, inside, refusing
@@ -22,7 +22,7 @@ _PLAIN: dict[str, Any] = {"phases": "abc", "ground": True, "stop": False, "once"
 def to_document(diagram: Diagram) -> dict[str, Any]:
     """All that the `diagram` holds, as JSON types. It need not be complete enough to compile."""
     with inside(f'Cannot save "{diagram.name}"'):
-        network = _Writer().network(diagram, 0) | network_extras(diagram.graph.graph)
+        network = _Writer().network(diagram, 0) | extras_of(diagram.graph.graph, OF_NETWORK)
         return {"format": FORMAT, "version": VERSION} | network
 
 
@@ -67,6 +67,7 @@ class _Writer(Encoder):
                     with refusing("its position is no pair of numbers"):
                         x, y = (expect_number(float(each), "a position") for each in node["position"])
                     blocks[-1]["position"] = [x, y]
+                blocks[-1] |= extras_of(node, OF_BLOCK)
         edges = sheet.graph.edges(data=True)
         wires = [[f"{a}.{edge['source_port']}", f"{b}.{edge['target_port']}"] for a, b, edge in edges]
         return {"blocks": blocks, "wires": wires}

@@ -49,7 +49,7 @@ def to_sheets(diagram: Diagram, path: Path) -> Sheets:
             "Save it as .json, which holds everything, or remove them."
         )
     if extras := extras_in(diagram):
-        warn(f"{path.name} has every value, but tables cannot hold {listing(extras)}. Save as .json to keep them.")
+        warn(f"{path.name} has every value, but tables cannot hold: {listing(extras)}. Save as .json to keep those.")
     return sheets
 
 
