@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from gridloom.editor import analysis, fields, layout, observers, problems, shapes
+from gridloom.editor import analysis, fields, layout, observers, parameters, problems, shapes
 from gridloom.io.networks.json.values import Encoder
 from .literals import parse_number
 from .workspace import READABLE, Workspace
@@ -26,6 +26,10 @@ def calls(workspace: Workspace) -> dict[str, Callable[..., dict[str, Any]]]:
         "keep": keep,
         "shapes": lambda entries: {"shapes": [shapes.describe(catalogue, entry) for entry in entries]},
         "set": partial(fields.set_field, catalogue),
+        "parameters": parameters.describe,
+        "define": partial(parameters.define, catalogue),
+        "adopt": partial(parameters.adopt, catalogue),
+        "sense": partial(observers.follow_sensors, catalogue),
         "number": lambda text, unit="": {"value": Encoder().value(parse_number(text, unit), 0)},
         "layout": layout.arrange_sheet,
         "check": partial(problems.check, catalogue),

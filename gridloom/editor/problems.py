@@ -6,7 +6,7 @@ from typing import Any
 
 import gridloom as gl
 from gridloom.blocks import Sheet, Subsystem
-from gridloom.compiler import compiled
+from gridloom.compiler import Compiled, compiled
 from gridloom.errors import GridloomError
 from gridloom.io.networks.json.schema import PlacedError
 from gridloom.simulation import timeline
@@ -27,10 +27,24 @@ def check(catalogue: Catalogue, document: dict[str, Any]) -> dict[str, Any]:
         return {"problems": unbuilt or [_problem(error, _wire_ends(document, str(error)))]}
     try:
         model = gl.compile(diagram)
-        timeline(compiled(model), diagram.events, 0.0)
+        _check_events(compiled(model), diagram.events)
     except GridloomError as error:
         return {"problems": [blamed(line, diagram) for line in str(error).splitlines() if not line.endswith(":")]}
     return {"problems": [], "states": len(model.states)}
+
+
+def _check_events(model: Compiled, events: list[Any]) -> None:
+    """A refusal names the event that brings it about alone, if there is one."""
+    try:
+        timeline(model, events, 0.0)
+    except GridloomError as error:
+        for number, event in enumerate(events, start=1):
+            try:
+                timeline(model, [event], 0.0)
+            except GridloomError as own:
+                if str(own) == str(error):
+                    raise GridloomError(f"Event {number}, a {type(event).__name__}: {error}") from None
+        raise
 
 
 def blamed(message: str, sheet: Sheet) -> dict[str, Any]:
