@@ -1,9 +1,11 @@
-// Keeps the picture in step with the open sheet. Only what has changed is drawn again.
+// Keeps the picture in step with the open sheet. Only what has changed is drawn again. On a large sheet each
+// block has its element, but that is filled only near the view.
 
 import { byId, fill, svg } from "./dom.js";
 import { drawNode, drawWire, nodeSignature } from "./drawing.js";
 import { measure } from "./geometry.js";
 import { currentSheet } from "./history.js";
+import { busNames, drawOnMap, kindOf, mapSignature } from "./map.js";
 import { Router, dotsData } from "./routing.js";
 import { blockOf } from "./sheet.js";
 import { on, state } from "./store.js";
@@ -13,19 +15,88 @@ export const PART_COLOURS = ["#2f7de1", "#e8833a", "#a55bd6", "#b59a12", "#e0559
 export const partColour = (index) => PART_COLOURS[index] ?? `hsl(${200 + ((index * 137.5) % 220)} 55% 50%)`;
 export let scene = { nodes: new Map(), wires: [] };
 
+const MOST_DRAWN_WHOLE = 150; // blocks; with more, painting them all slows a pan
+const MAP_BELOW = 0.3; // the scale under which a block's name cannot be read
+const MARGIN = 0.25; // of the view's size, drawn around it so that a pan seldom has to draw
+const BLOCK_REACH = 200; // how far a block and its name may lie from its centre
+const EVERYWHERE = { left: -Infinity, top: -Infinity, right: Infinity, bottom: Infinity };
+const STACKING = ["branch", "other", "load", "generator", "bus"];
+
 const drawnNodes = new Map();
 const drawnWires = new Map();
+const routes = new Map(); // they outlive their wires' elements, so that a pan does not change them
+const nameLayer = svg("g.bus-names");
+let shown = null; // the `box` that is drawn, the `scale`, and whether it `isMap`
+let router = null;
+
+byId("nodes").after(nameLayer);
 
 export const elementOf = (name) => drawnNodes.get(name)?.element;
 
+const isLarge = () => scene.nodes.size > MOST_DRAWN_WHOLE;
+const isMapAt = (scale) => isLarge() && scale < MAP_BELOW && [...scene.nodes.values()].some((node) => node.isBar);
+const isMap = () => isLarge() && Boolean(shown?.isMap);
+
+/** Whether the box between two points is near enough to the view to be drawn in full. */
+function isNear(a, b = a) {
+  if (!isLarge()) return true;
+  if (!shown || shown.isMap) return false;
+  const { left, top, right, bottom } = shown.box;
+  const overlaps = (axis, low, high) =>
+    Math.max(a[axis], b[axis]) > low - BLOCK_REACH && Math.min(a[axis], b[axis]) < high + BLOCK_REACH;
+  return overlaps("x", left, right) && overlaps("y", top, bottom);
+}
+
 export function render() {
   scene = measure(currentSheet());
+  router = null;
+  if (shown) shown.isMap = isMapAt(shown.scale);
   dropAllBut(drawnNodes, scene.nodes);
-  dropAllBut(drawnWires, new Set(scene.wires.map((wire) => wire.key)));
-  renderNodes(scene.nodes.values());
-  renderDots(renderWires(scene.nodes, scene.wires, { hurried: false }));
+  const keys = new Set(scene.wires.map((wire) => wire.key));
+  for (const key of routes.keys()) if (!keys.has(key)) routes.delete(key);
   byId("hint").hidden = scene.nodes.size > 0;
+  draw();
+}
+
+function draw() {
+  const nodes = [...scene.nodes.values()];
+  const wires = scene.wires.filter(({ from, to }) => isNear(from, to));
+  const level = (node) => STACKING.indexOf(kindOf(node));
+  renderNodes(isLarge() && !drawnNodes.size ? nodes.toSorted((a, b) => level(a) - level(b)) : nodes);
+  dropAllBut(drawnWires, new Set(wires.map((wire) => wire.key)));
+  if (wires.length) renderWires((router ??= new Router(nodes)), wires, { hurried: false });
+  renderDots(wires);
+  renderNames();
   decorate();
+}
+
+function renderNames() {
+  if (isMap()) byId("world").style.setProperty("--pixel", 1 / shown.scale);
+  fill(nameLayer, isMap() && busNames([...scene.nodes.values()], shown.scale));
+}
+
+/** The view has become this `box` of the sheet, at this `scale`. */
+export function showRegion(box, scale) {
+  const old = shown;
+  const [dx, dy] = [MARGIN * (box.right - box.left), MARGIN * (box.bottom - box.top)];
+  const around = { left: box.left - dx, top: box.top - dy, right: box.right + dx, bottom: box.bottom + dy };
+  const isWithin = (outer) =>
+    box.left >= outer.left && box.top >= outer.top && box.right <= outer.right && box.bottom <= outer.bottom;
+  if (old?.scale === scale && (old.isMap || isWithin(old.box))) return;
+  shown = { box: around, scale, isMap: isMapAt(scale) };
+  if (old?.isMap && shown.isMap) renderNames();
+  else if (isLarge()) draw();
+}
+
+/** What `read` returns while the whole sheet is drawn in full. */
+export function inFull(read) {
+  const old = shown;
+  shown = { box: EVERYWHERE, scale: 1, isMap: false };
+  draw();
+  const result = read();
+  shown = old;
+  draw();
+  return result;
 }
 
 /** The names of the blocks that are at most `hops` wires from those given. */
@@ -54,13 +125,15 @@ export function dragRenderer(names) {
     const part = measure({ ...sheet, blocks, wires });
     const moving = part.wires.filter(({ from, to }) => changing.has(from.node.name) || changing.has(to.node.name));
     renderNodes([...changing].map((name) => part.nodes.get(name)).filter(Boolean));
-    renderWires(part.nodes, moving, { hurried: true });
+    if (!isMap()) renderWires(new Router(part.nodes.values()), moving, { hurried: true });
   };
 }
 
 export function clearCanvas() {
   dropAllBut(drawnNodes, new Set());
   dropAllBut(drawnWires, new Set());
+  routes.clear();
+  shown = null;
 }
 
 function dropAllBut(drawn, kept) {
@@ -71,53 +144,57 @@ function dropAllBut(drawn, kept) {
   }
 }
 
-function put(drawn, key, layer, record) {
-  const old = drawn.get(key)?.element;
-  if (old) old.replaceWith(record.element);
-  else byId(layer).append(record.element);
-  drawn.set(key, record);
-}
-
 function renderNodes(nodes) {
   for (const node of nodes) {
-    const signature = nodeSignature(node);
-    if (drawnNodes.get(node.name)?.signature !== signature) {
-      put(drawnNodes, node.name, "nodes", { signature, element: drawNode(node) });
-      elementOf(node.name).classList.toggle("selected", state.selected.has(node.name));
+    if (!drawnNodes.has(node.name)) {
+      const element = byId("nodes").appendChild(svg("g.block", { "data-block": node.name }));
+      drawnNodes.set(node.name, { element, content: element.appendChild(svg("g")), signature: "" });
     }
     const drawn = drawnNodes.get(node.name);
+    const signature = isMap() ? mapSignature(node) : isNear(node) ? nodeSignature(node) : "";
+    if (drawn.signature !== signature) {
+      const content = isMap() ? drawOnMap(node) : signature ? drawNode(node) : svg("g");
+      drawn.content.replaceWith(content);
+      Object.assign(drawn, { content, signature });
+    }
+    if (drawn.family !== node.family) drawn.element.classList.remove(drawn.family);
+    drawn.element.classList.toggle((drawn.family = node.family), true);
+    drawn.element.classList.toggle("bar", node.isBar);
     const place = `translate(${node.x} ${node.y})`;
     if (drawn.place !== place) drawn.element.setAttribute("transform", (drawn.place = place));
   }
 }
 
-/** Route those of `wires` that need it, and return the router. A `hurried` route is done again after the drag. */
-function renderWires(nodes, wires, { hurried }) {
+/** Route those of `wires` that need it, and draw them. A `hurried` route is done again after the drag. */
+function renderWires(guide, wires, { hurried }) {
   const signatureOf = ({ from, to, kind }) => [from.x, from.y, from.side, to.x, to.y, to.side, kind].join();
-  const router = new Router(nodes.values());
   const stale = [];
   for (const wire of wires) {
-    const drawn = drawnWires.get(wire.key);
+    const route = routes.get(wire.key);
+    if (route?.guide === guide) continue;
     const holds =
-      drawn?.signature === signatureOf(wire) && (hurried || !(drawn.hurried || router.isBlocked(drawn.path)));
-    if (holds) router.take(drawn.path, wire.net);
+      route?.signature === signatureOf(wire) && (hurried || !(route.hurried || guide.isBlocked(route.path)));
+    if (holds) (route.guide = guide).take(route.path, wire.net);
     else stale.push(wire);
   }
   const length = ({ from, to }) => Math.abs(from.x - to.x) + Math.abs(from.y - to.y);
   for (const wire of stale.sort((a, b) => length(a) - length(b))) {
-    const path = router.route(wire, hurried);
-    router.take(path, wire.net);
-    put(drawnWires, wire.key, "wires", { signature: signatureOf(wire), hurried, path, element: drawWire(wire, path) });
+    const path = guide.route(wire, hurried);
+    guide.take(path, wire.net);
+    routes.set(wire.key, { signature: signatureOf(wire), hurried, path, guide });
   }
-  return router;
+  for (const wire of wires) {
+    const [{ path }, old] = [routes.get(wire.key), drawnWires.get(wire.key)];
+    if (old?.path === path) continue;
+    old?.element.remove();
+    drawnWires.set(wire.key, { path, element: byId("wires").appendChild(drawWire(wire, path)) });
+  }
 }
 
-function renderDots(router) {
+function renderDots(wires) {
   const dots = ["electrical", "signal", "estimator"].map((kind) => {
-    const branching = scene.wires.filter(
-      (wire) => wire.kind === kind && wire.from.peers.length + wire.to.peers.length > 2,
-    );
-    const points = branching.flatMap((wire) => router.junctions(drawnWires.get(wire.key).path, wire.net));
+    const branching = wires.filter((wire) => wire.kind === kind && wire.from.peers.length + wire.to.peers.length > 2);
+    const points = branching.flatMap((wire) => router.junctions(routes.get(wire.key).path, wire.net));
     return svg(`path.dots.${kind}`, { d: dotsData(points) });
   });
   fill(byId("dots"), dots);
@@ -142,7 +219,7 @@ function decorate() {
   for (const [name, { element }] of drawnNodes) {
     const part = parts.get(state.path[0] ?? name);
     element.classList.toggle("selected", state.selected.has(name));
-    if (problems.has(name)) element.querySelector(".badge title").textContent = problems.get(name).join("\n");
+    if (problems.has(name)) element.querySelector(".badge title")?.replaceChildren(problems.get(name).join("\n"));
     element.classList.toggle("faulty", problems.has(name));
     element.classList.toggle("parted", part !== undefined);
     element.style.setProperty("--part", part === undefined ? "" : partColour(part));

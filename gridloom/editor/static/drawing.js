@@ -19,6 +19,7 @@ export const nodeSignature = (node) =>
     node.width,
     node.height,
     node.upright,
+    node.front,
     node.caption,
     node.labelSide,
     node.family,
@@ -34,6 +35,7 @@ export const nodeSignature = (node) =>
     ]),
   ].join("\n");
 
+/** What goes inside a block's own element. */
 export function drawNode(node) {
   const { width, height } = node;
   const box = (margin) => ({
@@ -46,12 +48,12 @@ export function drawNode(node) {
   const line = (kind, text, y) =>
     svg(`text.${kind}`, { x: label.x, y: label.y + y, "text-anchor": label.anchor }, text);
   return svg(
-    `g.block.${node.family}${node.isBar ? ".bar" : ""}`,
-    { "data-block": node.name },
+    "g",
+    {},
     svg("rect.halo", { ...box(node.isBar ? 7 : 4), rx: 9 }),
     contentsOf(node.entry) && svg("rect.stack", { ...box(0), rx: 6, transform: "translate(3 -3)" }),
     svg("rect.body", { ...box(0), rx: node.isBar ? 2 : 6 }, svg("title", {}, `${node.name}: ${typeLabel(node.entry)}`)),
-    !node.isBar && svg("g", { transform: `translate(${node.glyphShift} 0)` }, glyph(node.entry, node.upright)),
+    !node.isBar && svg("g", { transform: `translate(${node.glyphShift} 0)` }, glyph(node.entry, node.front)),
     line("name", node.name, 11),
     node.caption && line("caption", node.caption, 23),
     node.pins.map((pin) => drawPin(node, pin)),

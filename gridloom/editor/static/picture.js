@@ -1,17 +1,17 @@
-// The open sheet as an SVG or PNG file, just as it is drawn.
+// The open sheet as an SVG or PNG file, as it is drawn from nearby.
 
+import { inFull } from "./canvas.js";
 import { byId, svg } from "./dom.js";
 
 const MARGIN = 20;
 const LARGEST_PNG = 8000;
 
 async function standalone() {
-  const world = byId("world").cloneNode(true);
+  const [world, box] = inFull(() => [byId("world").cloneNode(true), byId("world").getBBox()]);
   world.removeAttribute("transform");
   world.classList.remove("distant");
   for (const each of world.querySelectorAll(".handle, .halo, .reach, .badge, .end, #overlay")) each.remove();
   for (const each of world.querySelectorAll(".selected, .faulty")) each.classList.remove("selected", "faulty");
-  const box = byId("world").getBBox();
   const [x, y, width, height] = [box.x - MARGIN, box.y - MARGIN, box.width + 2 * MARGIN, box.height + 2 * MARGIN].map(
     Math.round,
   );

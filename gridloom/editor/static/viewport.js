@@ -1,19 +1,24 @@
 // Pan and zoom.
 
-import { scene } from "./canvas.js";
+import { scene, showRegion } from "./canvas.js";
 import { button, byId, fill, track } from "./dom.js";
 import { bounds } from "./geometry.js";
 
+const LEAST_DOTTED = 0.3; // the scale under which the grid's dots would crowd the diagram
+const LEAST_READABLE = 0.8; // the scale down to which a block's values can be read
 const canvas = byId("canvas");
 const view = { x: 0, y: 0, scale: 1 };
-let size = { width: 0, height: 0 };
+let size = canvas.getBoundingClientRect();
 const percent = button("100%", () => zoomBy(1 / view.scale), { title: "Actual size" });
 
 function apply() {
   const { x, y, scale } = view;
   byId("world").setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
   byId("world").classList.toggle("distant", scale < 0.4);
+  const { width, height } = size;
+  showRegion({ left: -x / scale, top: -y / scale, right: (width - x) / scale, bottom: (height - y) / scale }, scale);
   const pitch = 20 * scale * (scale < 0.5 ? 5 : 1);
+  byId("stage").classList.toggle("plain", scale < LEAST_DOTTED);
   byId("stage").style.backgroundSize = `${pitch}px ${pitch}px`;
   byId("stage").style.backgroundPosition = `${x - pitch / 2}px ${y - pitch / 2}px`;
   percent.textContent = `${Math.round(100 * scale)}%`;
@@ -47,6 +52,14 @@ export function fit(nodes = [...scene.nodes.values()]) {
   apply();
 }
 
+/** Put a node in the middle, near enough to read. */
+export function centre({ x, y }) {
+  const { width, height } = canvas.getBoundingClientRect();
+  const scale = Math.max(view.scale, LEAST_READABLE);
+  Object.assign(view, { x: width / 2 - scale * x, y: height / 2 - scale * y, scale });
+  apply();
+}
+
 /** Drag the view. A press that goes nowhere calls `clicked`. */
 export function pan(start, clicked) {
   const { x, y } = view;
@@ -74,8 +87,10 @@ function keepInView([{ contentRect }]) {
     view.y + view.scale * box.top >= 0 &&
     view.x + view.scale * box.right <= width &&
     view.y + view.scale * box.bottom <= height;
-  if (isWithin(size) && !isWithin(contentRect)) fit();
+  const isLeaving = isWithin(size) && !isWithin(contentRect);
   size = contentRect;
+  if (isLeaving) fit();
+  else apply();
 }
 
 new ResizeObserver(keepInView).observe(byId("stage"));
