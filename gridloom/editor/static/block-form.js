@@ -4,13 +4,14 @@ import { call } from "./api.js";
 import { attachSensor, canEnter, enter, measurable, unplugOutside } from "./commands.js";
 import { button, html } from "./dom.js";
 import { checkChanges, field, section } from "./form.js";
-import { unitOf, valueText } from "./format.js";
+import { quantity, unitOf, valueText } from "./format.js";
 import { currentSheet, edit } from "./history.js";
 import { below } from "./menu.js";
 import { toast } from "./notices.js";
 import { firstLine, icon } from "./palette.js";
+import { parameters } from "./parameters.js";
 import { fetchShapes, inFrame, membersOf, shapeOf, typeLabel } from "./shapes.js";
-import { dropLostWires, namesIn, redirect } from "./sheet.js";
+import { dropLostWires, namesIn, placementOf, redirect } from "./sheet.js";
 import { state } from "./store.js";
 
 const BOUNDS = { above: ">", at_least: "≥", at_most: "≤" };
@@ -23,7 +24,7 @@ export function blockForm(entry) {
   const rows = (wanted) => fields.filter(wanted).map((each) => parameterField(entry, each, place));
   // An observer has a copy of each parameter of its model.
   const isCopied = (each) => each.name.includes(".");
-  const [parameters, inputs] = [false, true].map((isInput) =>
+  const [own, inputs] = [false, true].map((isInput) =>
     rows((each) => !isCopied(each) && Boolean(each.input) === isInput),
   );
   const copied = rows(isCopied);
@@ -47,7 +48,7 @@ export function blockForm(entry) {
     html("header", {}, icon(entry, membersOf(entry)), html("div", {}, name, html("span.type", {}, typeLabel(entry)))),
     html("p.about", { title: shape.doc }, firstLine(shape.doc)),
     html("div.problems"),
-    parameters.length > 0 && section("Parameters", parameters),
+    own.length > 0 && section("Parameters", own),
     inputs.length > 0 && section("Inputs", inputs),
     copied.length > 0 && html("details", {}, html("summary", {}, "Values in its model"), copied),
     state.path.length > 0 && section(`Ports of ${state.path.at(-1)}`, exposureFields(entry, place)),
@@ -82,15 +83,20 @@ function parameterField(entry, about, place) {
   const driver = about.input && currentSheet().wires.find(([, target]) => target === `${entry.name}.${name}`)?.[0];
   const fallback = option ? (about.default ?? "") : valueText(about.default);
   const given = option ? about.text : valueText(entry.values?.[name]);
+  const formula = entry.formulas && Object.hasOwn(entry.formulas, name) && entry.formulas[name];
+  const value = entry.values?.[name] ?? entry.options?.[name];
+  const outcome = formula && `= ${typeof value === "number" ? quantity(value, unitOf(about.unit), 6) : given}`;
   const limits = Object.entries(about.bounds ?? {})
     .filter(([, limit]) => limit != null)
     .map(([key, limit]) => `${BOUNDS[key]}\u00a0${limit}`);
   const isSwitch = kind === "switch";
   return field({
     name,
-    value: isSwitch ? /^(true|1)$/i.test(given || fallback) : driver ? "" : given,
+    value: isSwitch ? /^(true|1)$/i.test(given || fallback) : driver ? "" : formula || given,
     unit: unitOf(about.unit),
-    doc: [about.doc, ...limits, !isSwitch && fallback && `default\u00a0${fallback}`].filter(Boolean).join(" · "),
+    doc: [outcome, about.doc, ...limits, !isSwitch && fallback && `default\u00a0${fallback}`]
+      .filter(Boolean)
+      .join(" · "),
     placeholder: driver ? `← ${driver}` : required ? (about.input ? "value or wire" : "required") : fallback,
     disabled: Boolean(driver),
     missing: required && !given && !driver,
@@ -101,12 +107,12 @@ function parameterField(entry, about, place) {
 async function setField(place, name, text) {
   const old = entryAt(place);
   if (!old) return;
-  const { entry } = await call("set", { entry: old, name, text });
+  const { entry } = await call("set", { entry: old, name, text, parameters: parameters() });
   await fetchShapes({ blocks: [entry] });
   if (!entryAt(place)) return;
   edit((sheet) => {
     const current = entryAt(place);
-    sheet.blocks[sheet.blocks.indexOf(current)] = { ...entry, position: current.position };
+    sheet.blocks[sheet.blocks.indexOf(current)] = { ...entry, ...placementOf(current) };
     dropLostWires(sheet, old, entry);
   }, place.path);
 }

@@ -1,4 +1,4 @@
-// Where a sheet's blocks, pins and labels lie. A file holds only each block's centre: ports turn to face their wires.
+// Where a sheet's blocks, pins and labels lie. Ports turn to face their wires, unless a block has an orientation.
 
 import { summary } from "./format.js";
 import { familyOf } from "./glyphs.js";
@@ -6,6 +6,8 @@ import { memberOf, membersOf, shapeOf, split } from "./shapes.js";
 import { wireKey } from "./sheet.js";
 
 export const OUTWARD = { w: [-1, 0], e: [1, 0], n: [0, -1], s: [0, 1] };
+/** For each orientation, clockwise, the side of a block's outputs or last terminal. */
+export const FRONT = { right: "e", down: "s", left: "w", up: "n" };
 const OPPOSITE = { w: "e", e: "w", n: "s", s: "n" };
 const PITCH = 20;
 const MOST_IDLE_PORTS = 8;
@@ -88,7 +90,10 @@ function chooseSides(node) {
   const terminals = node.pins.filter((pin) => pin.member.kind === "terminal");
   const signals = node.pins.filter((pin) => !terminals.includes(pin));
   const isInput = (pin) => pin.member.kind === "input";
-  if (terminals.length === 2) {
+  const given = FRONT[node.entry.orientation];
+  if (given) {
+    for (const [index, pin] of terminals.entries()) pin.side = !index && terminals[1] ? OPPOSITE[given] : given;
+  } else if (terminals.length === 2) {
     const [a, b] = terminals.map((pin) => toward(node, pin));
     terminals[1].side = facing(b[0] - a[0], b[1] - a[1]);
     terminals[0].side = OPPOSITE[terminals[1].side];
@@ -103,9 +108,11 @@ function chooseSides(node) {
   }
   // A block in a feedback path is mirrored.
   const backward = mean(signals.map((pin) => Math.sign(toward(node, pin)[0]) * (isInput(pin) ? 1 : -1))) > 0;
+  node.front = given ?? terminals.at(-1)?.side ?? (backward ? "w" : "e");
+  const outlet = terminals.length ? "e" : node.front;
   for (const pin of signals) {
     const [dx] = toward(node, pin);
-    const usual = isInput(pin) === (backward && !terminals.length) ? "e" : "w";
+    const usual = isInput(pin) ? OPPOSITE[outlet] : outlet;
     pin.side = terminals.length && dx ? facing(dx, 0) : usual;
     if (terminals.length === 1 && !pin.peers.length && pin.side === terminals[0].side) pin.side = OPPOSITE[pin.side];
   }
@@ -162,7 +169,9 @@ function shapeBar(node) {
     if (peer.node.isBar) return [peer.node.x - node.x, peer.node.y - node.y];
     return [peer.x + 10 * OUTWARD[peer.side][0] - node.x, peer.y + 10 * OUTWARD[peer.side][1] - node.y];
   };
-  node.upright = mean(node.pins.map((pin) => ("we".includes(facing(...offset(pin))) ? 1 : -1))) >= 0;
+  const isFedSideways = mean(node.pins.map((pin) => ("we".includes(facing(...offset(pin))) ? 1 : -1))) >= 0;
+  node.front = FRONT[node.entry.orientation] ?? (isFedSideways ? "e" : "s");
+  node.upright = "we".includes(node.front);
   const [across, along] = node.upright ? [0, 1] : [1, 0];
   const [sides, ends] = node.upright ? ["we", "ns"] : ["ns", "we"];
   for (const pin of node.pins) {
@@ -190,7 +199,7 @@ function shapeBar(node) {
   Object.assign(node, {
     caption: "",
     hasMore: true,
-    labelSide: [...(node.upright ? "ns" : "ew")].find(isFree) ?? "corner",
+    labelSide: [...{ e: "ns", s: "ew", w: "sn", n: "we" }[node.front]].find(isFree) ?? "corner",
   });
 }
 

@@ -4,6 +4,7 @@ import { dragRenderer, render, scene } from "./canvas.js";
 import * as commands from "./commands.js";
 import { byId, fill, svg, track } from "./dom.js";
 import { openDialog, save, saveAs } from "./files.js";
+import { findBlock } from "./find.js";
 import { snap } from "./geometry.js";
 import { commit, currentSheet, redo, restore, snapshot, undo } from "./history.js";
 import { menu } from "./menu.js";
@@ -13,7 +14,7 @@ import { quickInsert } from "./palette.js";
 import { startRun } from "./run.js";
 import { excerpt, insert } from "./sheet.js";
 import { choose, state } from "./store.js";
-import { fit, pan, toWorld, zoomBy } from "./viewport.js";
+import { fit, middle, pan, toWorld, zoomBy } from "./viewport.js";
 import { startWire } from "./wiring.js";
 
 const canvas = byId("canvas");
@@ -124,8 +125,9 @@ function contextMenu(event, node, wire) {
   if (wire) return menu(event, [deletion]);
   if (!node) {
     return menu(event, [
-      { label: "Add block…", hint: "Double-click", action: () => quickInsert(event) },
+      { label: "Add block…", hint: "Type its name", action: () => quickInsert(event) },
       { label: "Paste", hint: "Ctrl+V", disabled: !commands.canPaste(), action: () => commands.paste(toWorld(event)) },
+      { label: "Find a block…", hint: "Ctrl+F", action: findBlock },
       { label: "Select all", hint: "Ctrl+A", action: commands.selectAll },
       null,
       { label: "Arrange", hint: "Ctrl+Shift+A", action: arrange },
@@ -141,6 +143,10 @@ function contextMenu(event, node, wire) {
     },
     { label: "Add observer…", disabled: state.path.length > 0, action: addObserver },
     { label: "Create subsystem", hint: "Ctrl+G", action: commands.makeSubsystem },
+    null,
+    { label: "Rotate", hint: "Ctrl+R", action: commands.rotate },
+    { label: "Flip", hint: "Ctrl+I", action: commands.flip },
+    { label: "Face the wires", disabled: !node.entry.orientation, action: () => commands.turn(null) },
     null,
     { label: "Cut", hint: "Ctrl+X", action: commands.cut },
     { label: "Copy", hint: "Ctrl+C", action: commands.copy },
@@ -159,7 +165,13 @@ function doubleClick(event) {
     ?.select();
 }
 
-const ANYWHERE = { "Ctrl+s": save, "Ctrl+Shift+s": saveAs, "Ctrl+o": openDialog, "Ctrl+enter": startRun };
+const ANYWHERE = {
+  "Ctrl+s": save,
+  "Ctrl+Shift+s": saveAs,
+  "Ctrl+o": openDialog,
+  "Ctrl+f": findBlock,
+  "Ctrl+enter": startRun,
+};
 const OUTSIDE_FIELDS = {
   "Ctrl+z": undo,
   "Ctrl+Shift+z": redo,
@@ -171,6 +183,9 @@ const OUTSIDE_FIELDS = {
   "Ctrl+a": commands.selectAll,
   "Ctrl+Shift+a": arrange,
   "Ctrl+g": commands.makeSubsystem,
+  "Ctrl+r": commands.rotate,
+  "Ctrl+Shift+r": commands.rotateBack,
+  "Ctrl+i": commands.flip,
   delete: commands.deleteSelection,
   backspace: commands.deleteSelection,
   escape: commands.leave,
@@ -189,8 +204,11 @@ function keyDown(event) {
   const isTyping =
     event.target.matches("input, select, textarea") || (chord === "Ctrl+c" && !getSelection().isCollapsed);
   if (chord === " " && !isTyping && !event.target.matches("button, summary")) space ??= { panned: false };
-  const action = ANYWHERE[chord] ?? (isTyping ? null : OUTSIDE_FIELDS[chord]);
-  if (!action || !state.document) return;
+  const isLetter = /^(Shift\+)?\p{L}$/u.test(chord) && !event.altKey;
+  const search = () => quickInsert(pointer ?? middle(), event.key);
+  const action = ANYWHERE[chord] ?? (isTyping ? null : isLetter ? search : OUTSIDE_FIELDS[chord]);
+  const isReload = chord.endsWith("+r") && !isLetter && !state.selected.size;
+  if (!action || isReload || !state.document) return;
   event.preventDefault();
   if (chord in ANYWHERE) canvas.focus(); // a field gives up its text when it loses the focus
   action();

@@ -8,7 +8,8 @@ const WAVE = "M-7 0q3.5-9 7 0t7 0";
 const BRIDGE = "M-13-13h26v26h-26zM-13 13L13-13M-9-8h8M-9-4.5h8M0 6.5q2.3-5.5 4.6 0t4.6 0";
 const NOISE = "M-16 1l3-6 3 11 3-15 3 13 3-6 3 10 3-14 3 9 3-5 3 4";
 const DIAL = "M-13 7a13 13 0 1 1 26 0zM0 5l6-10";
-// A `turns` symbol is drawn along its two terminals.
+// A `turns` symbol is drawn from left to right, and follows its block's ports.
+const TURNS = { s: "rotate(90)", w: "scale(-1 1)", n: "rotate(-90)" };
 const GLYPHS = new Map(
   Object.entries({
     Bus: { path: "M-1-13h2v26h-2zM-14 0h13M1-7h13M1 7h13" },
@@ -21,6 +22,7 @@ const GLYPHS = new Map(
     Breaker: { path: `M-18 0h7L9-10M11 0h7${ring(1.5, -10)}${ring(1.5, 10)}`, turns: true },
     LCLFilter: {
       path: "M-19-6h2a3 4.5 0 0 1 6 0a3 4.5 0 0 1 6 0H5a3 4.5 0 0 1 6 0a3 4.5 0 0 1 6 0h2M0-6v8M-6 2H6M-6 6H6M0 6v6",
+      turns: true,
     },
     Shunt: { path: "M0-13v8M-9-5H9M-9 0H9M0 0v7M-6 7H6M-3 11h6" },
     Inverter: { path: BRIDGE },
@@ -32,7 +34,7 @@ const GLYPHS = new Map(
     ThreePhaseBridge: { path: `${BRIDGE}M0 9.5q2.3-5.5 4.6 0t4.6 0` },
     Diode: { path: "M-18 0h11M7 0h11M-7-8v16L7 0zM7-8v16", turns: true },
     Switch: { path: "M-18 0h9L8-8M9 0h9M0-4v-9M-4-13h8", turns: true },
-    PhaseSplitter: { path: "M-17 0h34M-4 0l9-9h12M-4 0l9 9h12" },
+    PhaseSplitter: { path: "M-17 0h34M-4 0l9-9h12M-4 0l9 9h12", turns: true },
     Battery: { path: "M-17 0h9M9 0h8M-8-5v10M-3-11v22M4-5v10M9-11v22" },
     PVArray: { path: "M-15-11h30v22h-30zM-5-11v22M5-11v22M-15 0h30" },
     PWM: { path: "M-17 8h2V-8h3V8h7V-8h6V8h5V-8h10V8" },
@@ -44,7 +46,7 @@ const GLYPHS = new Map(
     CurrentSensor: { path: ring(12), text: "A" },
     PowerSensor: { path: ring(12), text: "W" },
     Observer: { path: `M-16 0Q0-17 16 0Q0 17-16 0z${ring(4.5)}` },
-    Gain: { path: "M-11-13L15 0L-11 13z" },
+    Gain: { path: "M-11-13L15 0L-11 13z", turns: true },
     Sum: { text: "Σ" },
     Product: { path: "M-7-7L7 7M7-7L-7 7" },
     Offset: { text: "u+c" },
@@ -68,14 +70,14 @@ const GLYPHS = new Map(
     Lookup: { path: "M-15-12v24h30M-15 8l8-13 9 5 6-9h7" },
     Lookup2D: { path: "M-12-12h24v24h-24zM-4-12v24M4-12v24M-12-4h24M-12 4h24" },
     Delay: { path: "M-17 9h5V-9h6M-5 0h9M1-3l3 3-3 3M4 9h6V-9h7" },
-    Selector: { path: "M-17-8h9L8 0h9M-17 8h9" },
+    Selector: { path: "M-17-8h9L8 0h9M-17 8h9", turns: true },
     Min: { text: "min" },
     Max: { text: "max" },
-    Compare: { path: "M-12-12L15 0-12 12zM-9-4.5h6M-6-7.5v6M-9 4.5h6" },
-    And: { path: "M-13-11H2a11 11 0 0 1 0 22h-15z" },
-    Or: { path: "M-13-11Q7-11 15 0Q7 11-13 11Q-5 0-13-11z" },
-    Xor: { path: "M-11-11Q8-11 16 0Q8 11-11 11Q-3 0-11-11zM-16-11Q-8 0-16 11" },
-    Not: { path: `M-13-11L8 0-13 11z${ring(3, 11)}` },
+    Compare: { path: "M-12-12L15 0-12 12zM-9-4.5h6M-6-7.5v6M-9 4.5h6", turns: true },
+    And: { path: "M-13-11H2a11 11 0 0 1 0 22h-15z", turns: true },
+    Or: { path: "M-13-11Q7-11 15 0Q7 11-13 11Q-5 0-13-11z", turns: true },
+    Xor: { path: "M-11-11Q8-11 16 0Q8 11-11 11Q-3 0-11-11zM-16-11Q-8 0-16 11", turns: true },
+    Not: { path: `M-13-11L8 0-13 11z${ring(3, 11)}`, turns: true },
     Pulse: { path: "M-17 8h5V-8h8V8h9V-8h8V8h4" },
     Ramp: { path: "M-16 9h10L15-10" },
     Constant: { path: "M-15-11v22h30M-15-3h28" },
@@ -100,14 +102,14 @@ const BY_ROLE = new Map(
   }),
 );
 
-export function glyph(entry, upright = false) {
+export function glyph(entry, front = "e") {
   const label = typeLabel(entry);
   const letters = label.length <= 6 ? label : label.replace(/[^A-Z0-9]/g, "").slice(0, 5) || label.slice(0, 5);
   const { path, text, under, turns } = GLYPHS.get(entry.type) ?? BY_ROLE.get(shapeOf(entry).role) ?? { text: letters };
   return svg(
     "g.glyph",
     {},
-    path && svg("path", { d: path, transform: turns && upright ? "rotate(90)" : null }),
+    path && svg("path", { d: path, transform: turns && TURNS[front] }),
     text && svg(under || text.length > 4 ? "text.small" : "text", { y: under ? -4 : 4.5 }, text),
     under && [svg("path.rule", { d: "M-14 0h28" }), svg("text.small", { y: 11 }, under)],
   );

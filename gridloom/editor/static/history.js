@@ -36,6 +36,16 @@ export function commit(before) {
   past = past.slice(-Math.max(10, Math.floor(MOST_CHARACTERS / before.text.length)));
   future = [];
   emit("document");
+  emit("edited");
+}
+
+/** The document as it was before the last edit. */
+export const previous = () => JSON.parse(past.at(-1).text);
+
+/** Add a consequence to the last edit, so that the two are undone as one. */
+export function amend(change) {
+  change(state.document);
+  emit("document");
 }
 
 export function restore({ text, path }) {

@@ -102,5 +102,5 @@ panel.addEventListener("keydown", revert);
 panel.addEventListener("input", ({ target }) => (target.dataset.typing = "yes"));
 panel.addEventListener("change", ({ target }) => delete target.dataset.typing);
 on("view selection", renderInspector);
-on("settings", () => state.selected.size || renderInspector());
+on("settings parameters", () => state.selected.size || renderInspector());
 on("problems", showProblems);

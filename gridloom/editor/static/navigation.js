@@ -8,7 +8,7 @@ import { currentSheet, edit } from "./history.js";
 import { toast } from "./notices.js";
 import { fetchShapes } from "./shapes.js";
 import { choose, emit, isDirty, on, state, textOf } from "./store.js";
-import { fit } from "./viewport.js";
+import { centre, fit } from "./viewport.js";
 
 let shownPath = null;
 let turn = 0;
@@ -69,12 +69,12 @@ export async function goTo(path, selected = []) {
   await showSheet();
 }
 
-/** Select the block at a dotted path, and bring it into view. */
+/** Select the block at a dotted path, and bring it to the middle of the view. */
 export async function reveal(path) {
   const names = path.split(".");
   await goTo(names.slice(0, -1), names.slice(-1));
   const node = scene.nodes.get(names.at(-1));
-  if (node && scene.nodes.size > 30) fit([node]);
+  if (node) centre(node);
 }
 
 export async function arrange() {

@@ -6,6 +6,7 @@ import { editEvent, eventText } from "./event-dialog.js";
 import { field, section } from "./form.js";
 import { count, valueText } from "./format.js";
 import { edit } from "./history.js";
+import { parameterRows } from "./parameters.js";
 import { missingFrom } from "./sheet.js";
 import { state } from "./store.js";
 
@@ -27,6 +28,7 @@ export function networkForm() {
       html("div", {}, html("h2", {}, "Network"), html("span.type", {}, count(blocks.length, "block"))),
     ),
     section("Frame", field({ name: "name", value: name, apply: rename }), frameFields(frame)),
+    section("Named parameters", parameterRows()),
     section(
       "Events",
       events.map(eventRow),

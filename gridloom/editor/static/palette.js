@@ -1,18 +1,48 @@
-// The block library: drag from it, or double-click the canvas and type.
+// The block library: drag from it, or type a name on the canvas.
 
 import { clearSpot } from "./commands.js";
-import { button, byId, fill, html, svg, track } from "./dom.js";
+import { byId, fill, html, svg, track } from "./dom.js";
 import { snap } from "./geometry.js";
 import { familyOf, glyph } from "./glyphs.js";
 import { edit } from "./history.js";
-import { popup } from "./menu.js";
 import { addObserver } from "./observer-dialog.js";
+import { ranked, searchPopup } from "./search.js";
 import { inFrame, typeLabel } from "./shapes.js";
 import { add } from "./sheet.js";
 import { choose, on, state } from "./store.js";
 import { middle, toWorld } from "./viewport.js";
 
-const MOST_SUGGESTIONS = 9;
+// What engineers and Simulink call a type, a group or a role.
+const ALIASES = {
+  Bus: "node busbar",
+  Breaker: "cb",
+  Line: "cable branch",
+  Transformer: "trafo xfmr",
+  Grid: "infinite slack source",
+  Inverter: "voltage source converter",
+  GridFormingInverter: "gfm",
+  GridFollowingInverter: "gfl",
+  PVArray: "solar",
+  Observer: "estimator kalman ekf",
+  VoltageSensor: "pmu voltmeter",
+  CurrentSensor: "pmu ammeter",
+  Sum: "add subtract",
+  Product: "multiply",
+  Offset: "bias",
+  Expression: "fcn function formula",
+  Saturation: "limit limiter clip",
+  Relay: "hysteresis",
+  Lag: "lowpass filter",
+  Washout: "highpass derivative",
+  Delay: "transport",
+  Hold: "zoh sample",
+  TransferFunction: "fcn",
+  Exciters: "exciter avr",
+  Governors: "governor turbine",
+  Stabilisers: "stabiliser stabilizer pss",
+  generator: "generator synchronous machine",
+  sensor: "measurement meter",
+};
 const closedGroups = new Set();
 let shownFrame;
 
@@ -22,19 +52,14 @@ const spaced = (entry) => typeLabel(entry).replace(/([a-z])([A-Z])|([A-Z])([A-Z]
 export const icon = (entry, members) =>
   svg("svg.icon.diagram", { viewBox: "-24 -17 48 34" }, svg(`g.block.${familyOf(entry, members)}`, {}, glyph(entry)));
 
-/** The types that hold every word of the query, those whose name begins with it first. */
-function matching(query) {
-  const words = query.toLowerCase().split(/\s+/).filter(Boolean);
-  const rank = ({ entry }) => {
-    const name = typeLabel(entry).toLowerCase();
-    return [name === words.join(""), name.startsWith(words.join("")), name.includes(words.join("")), true].indexOf(
-      true,
-    );
-  };
-  const holds = ({ entry, shape, group }) =>
-    words.every((word) => `${entry.type} ${group} ${shape.doc}`.toLowerCase().includes(word));
-  return state.launch.palette.filter(holds).sort((a, b) => rank(a) - rank(b));
-}
+const types = () =>
+  state.launch.palette.map((item) => ({
+    ...item,
+    name: typeLabel(item.entry),
+    aliases: `${ALIASES[item.entry.type] ?? ""} ${ALIASES[item.group] ?? ""} ${ALIASES[item.shape.role] ?? ""}`,
+    about: `${item.group} ${item.shape.doc}`,
+    isUnfit: !inFrame(item.shape),
+  }));
 
 function place({ entry }, point) {
   const position = point.map((each) => snap(each, 20));
@@ -42,6 +67,8 @@ function place({ entry }, point) {
   byId("canvas").focus();
   return choose([edit((sheet) => add(sheet, entry, position))]);
 }
+
+const placeInView = (item) => place(item, clearSpot(...toWorld(middle())));
 
 function dragOut(start, item) {
   if (start.button !== 0) return;
@@ -62,15 +89,14 @@ function dragOut(start, item) {
 
 function tile(item) {
   const { entry, shape } = item;
-  const placeInView = () => place(item, clearSpot(...toWorld(middle())));
   const frames = inFrame(shape) ? "" : `\n\nIt needs the ${shape.frames.join(" or ")} frame.`;
   const attributes = {
     "data-type": entry.type,
     title: firstLine(shape.doc) + frames,
     tabindex: 0,
     onpointerdown: (event) => dragOut(event, item),
-    ondblclick: placeInView,
-    onkeydown: (event) => event.key === "Enter" && placeInView(),
+    ondblclick: () => placeInView(item),
+    onkeydown: (event) => event.key === "Enter" && placeInView(item),
   };
   return html(
     `div.tile${frames ? ".other-frame" : ""}`,
@@ -84,7 +110,7 @@ function renderPalette() {
   const query = byId("search").value.trim();
   shownFrame = state.document.frame.kind;
   if (query) {
-    const found = matching(query);
+    const found = ranked(types(), query);
     return fill(
       byId("blocks"),
       found.length ? html("div.tiles", {}, found.map(tile)) : html("p.empty", {}, "No block matches."),
@@ -103,35 +129,22 @@ function renderPalette() {
   return fill(byId("blocks"), sections);
 }
 
-export function quickInsert(at) {
+export function quickInsert(at, text) {
   const point = toWorld(at);
-  const list = html("div");
-  const suggest = () => {
-    const rows = matching(input.value)
-      .slice(0, MOST_SUGGESTIONS)
-      .map((item) => {
-        const pick = () => {
-          close();
-          place(item, point);
-        };
-        return button(
-          [icon(item.entry, item.shape.members), html("span", {}, spaced(item.entry)), html("small", {}, item.group)],
-          pick,
-        );
-      });
-    fill(list, rows);
-  };
-  const onkeydown = (event) => event.key === "Enter" && list.firstChild?.click();
-  const input = html("input", {
-    type: "text",
-    placeholder: "Block name",
-    "aria-label": "Block name",
-    oninput: suggest,
-    onkeydown,
-  });
-  suggest();
-  const close = popup(at, [input, list]);
+  const row = ({ entry, shape, group, isUnfit }) => [
+    icon(entry, shape.members),
+    html("span", {}, spaced(entry)),
+    html("small", {}, isUnfit ? `needs the ${shape.frames.join(" or ")} frame` : group),
+  ];
+  searchPopup(at, { label: "Block name", text, things: types(), row, pick: (item) => place(item, clearSpot(...point)) });
+}
+
+function searchKey({ key, target }) {
+  const [best] = key === "Enter" && target.value.trim() ? ranked(types(), target.value) : [];
+  if (best) placeInView(best);
+  if (key === "ArrowDown") byId("blocks").querySelector(".tile")?.focus();
 }
 
 byId("search").addEventListener("input", renderPalette);
+byId("search").addEventListener("keydown", searchKey);
 on("view", () => shownFrame === state.document.frame.kind || renderPalette());

@@ -1,7 +1,9 @@
 // All that the page knows. Events: "document" after any edit, "view" when the open sheet is ready to draw,
 // "opened" for another network, "model" after an edit that is more than a move, "selection", "problems", "parts",
-// "run", "results", "file", "settings" and "connection".
+// "run", "results", "file", "settings", "parameters" and "connection". "edited" follows an edit that is no undo or
+// redo.
 
+const EDITOR_KEYS = new Set(["position", "orientation", "formulas"]); // of a block
 const RUN_DEFAULTS = { until: "1", dt: "", start: "steady", seed: "", noise: true };
 
 export const state = {
@@ -79,8 +81,8 @@ for (const [key, fallback] of Object.entries(RUN_DEFAULTS)) {
   });
 }
 
-/** The document less its settings and positions: what the results depend on. */
+/** The document less what is only for the editor: what the results depend on. */
 export const modelText = () =>
-  JSON.stringify({ ...state.document, settings: undefined }, function (key, value) {
-    return key === "position" && "type" in this ? undefined : value;
+  JSON.stringify({ ...state.document, settings: undefined, parameters: undefined }, function (key, value) {
+    return EDITOR_KEYS.has(key) && "type" in this ? undefined : value;
   });
