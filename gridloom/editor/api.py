@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from gridloom.blocks import Diagram
-from gridloom.editor import analysis, fields, flows, layout, observers, problems, shapes
+from gridloom.editor import analysis, fields, flows, layout, observers, parameters, problems, shapes
 from gridloom.errors import check_choice
 from gridloom.io.networks.json.values import Encoder
 from .literals import parse_number
@@ -40,6 +40,10 @@ def calls(workspace: Workspace) -> dict[str, Callable[..., dict[str, Any]]]:
         "keep": keep,
         "shapes": lambda entries: {"shapes": [shapes.describe(catalogue, entry) for entry in entries]},
         "set": partial(fields.set_field, catalogue),
+        "parameters": parameters.describe,
+        "define": partial(parameters.define, catalogue),
+        "adopt": partial(parameters.adopt, catalogue),
+        "sense": partial(observers.follow_sensors, catalogue),
         "number": lambda text, unit="": {"value": Encoder().value(parse_number(text, unit), 0)},
         "layout": layout.arrange_sheet,
         "check": partial(problems.check, catalogue),

@@ -20,6 +20,7 @@ from .drafts import Drafts
 from .folder import Folder
 from .inference import Inference
 from .jobs import Jobs
+from .parameters import without_stale
 from .recordings import Recordings
 from .results import Results
 from .runs import Runs
@@ -89,7 +90,7 @@ class Workspace:
             if not has_draft:
                 raise
             return {"document": None, "stamp": None, "notes": [str(error)]}
-        return {"document": document, "stamp": _stamp(path)}
+        return {"document": without_stale(document), "stamp": _stamp(path)}
 
     def save(self, document: Any, name: str, stamp: str | None = None, overwrite: bool = False) -> dict[str, Any]:
         """Write the network, unless that would replace something other than the version with this `stamp`."""

@@ -12,6 +12,7 @@ from gridloom.cli.common import built_in
 from gridloom.editor.server import serving
 from gridloom.editor.workspace import Workspace
 
+BROWSERS = {"chromium": ["chromium", "chromium-browser", "google-chrome"], "firefox": ["firefox"]}
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 _DROP = """files => {
   const dataTransfer = new DataTransfer();
@@ -75,15 +76,19 @@ def server(launch):
 
 
 @pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+def browser(request):
+    """Chromium, unless a test asks for Firefox."""
+    kind = getattr(request, "param", "chromium")
+    found = next(filter(None, map(shutil.which, BROWSERS[kind])), None)
     if found is None:
-        pytest.skip("no Chromium on PATH")
+        pytest.skip(f"no {kind} on PATH")
     driver = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0
     with driver.sync_playwright() as playwright:
-        # Playwright passes --no-sandbox unless the sandbox is asked for, and root cannot have one.
-        started = playwright.chromium.launch(executable_path=found, args=QUIET, chromium_sandbox=not is_root)
+        if kind == "firefox":  # a stock build, over WebDriver BiDi
+            started = playwright.firefox.launch(executable_path=found, channel="moz-firefox")
+        else:  # Playwright passes --no-sandbox unless the sandbox is asked for, and root cannot have one
+            started = playwright.chromium.launch(executable_path=found, args=QUIET, chromium_sandbox=not is_root)
         yield started
         started.close()
 

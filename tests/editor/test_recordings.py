@@ -1,0 +1,131 @@
+"""Uploads, channel matching, long work, advice and misfits, through the server."""
+
+import base64
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from typer.testing import CliRunner
+
+import gridloom as gl
+from gridloom import library as lib
+from gridloom.cli import app
+from gridloom.editor.folder import Folder
+from gridloom.editor.uploads import Uploads
+from gridloom.io.networks.json import to_document
+
+NINE_BUS = to_document(gl.cases.nine_bus())
+
+
+def upload(server, name, data, batch="a"):
+    server.call("upload", batch=batch, name=name, offset=0, content=base64.b64encode(data).decode())
+    return server.call("uploaded", batch=batch)["files"][0]
+
+
+def ended(ask):
+    while (answer := ask())["state"] == "running":
+        time.sleep(0.02)
+    return answer
+
+
+@pytest.mark.parametrize("name", ["../out.csv", "..", "/tmp/out.csv", "a\\b.csv", ".hidden", "", "a\0.csv", "x" * 300])
+def test_an_upload_stays_in_the_workspace(server, name):
+    for batch, file in ((name, "a.csv"), ("a", name)):
+        status, answer = server.attempt("upload", batch=batch, name=file, offset=0, content="AAAA")
+        assert (status, "file" in answer["error"]) == (400, True)
+    assert not [each for each in server.folder.parent.rglob("*") if each.is_file()]
+
+
+def test_links_do_not_lead_an_upload_or_a_recording_out(server):
+    outside = server.folder.parent / "outside"
+    outside.mkdir()
+    (outside / "a.csv").write_text("time,x\n0,1\n1,2\n")
+    (server.folder / "uploads").symlink_to(outside)
+    (server.folder / "tags").mkdir()
+    (server.folder / "tags/a.csv").symlink_to(outside / "a.csv")
+    assert server.attempt("upload", batch="a", name="b.csv", offset=0, content="AAAA")[0] == 400
+    for source in ("tags", "tags/a.csv", "../outside/a.csv"):
+        assert server.attempt("recording", document=NINE_BUS, settings={"source": source})[0] == 400
+    assert [each.name for each in outside.iterdir()] == ["a.csv"]
+
+
+@given(st.lists(st.lists(st.binary(max_size=9), min_size=1, max_size=3), min_size=1, max_size=3))
+def test_uploads_arrive_whole_and_replace_nothing(tmp_path_factory, drops):
+    root = tmp_path_factory.mktemp("folder")
+    uploads, stored = Uploads(Folder(root)), []
+    for pieces in drops:
+        for k, piece in enumerate(pieces):
+            uploads.add("drop", "a.csv", len(b"".join(pieces[:k])), base64.b64encode(piece).decode())
+        stored += uploads.finish("drop")["files"]
+    assert [(root / each).read_bytes() for each in stored] == [b"".join(each) for each in drops]
+    assert len(set(stored)) == len({b"".join(each) for each in drops})
+
+
+@pytest.mark.parametrize("data", [b"", b"time,x\n", b"time,bus_1.vm\n0,1\n1,one\n", b"a;b\nc;d\n"])
+def test_a_bad_upload_gets_the_command_lines_message(server, data, monkeypatch):
+    source = upload(server, "bad.csv", data)
+    monkeypatch.chdir(server.folder)
+    said = CliRunner().invoke(app, ["estimate", "nine-bus", source]).output
+    _, answer = server.attempt("recording", document=NINE_BUS, settings={"source": source})
+    assert " ".join((answer.get("error") or answer["notes"][0]).split()) in " ".join(said.split())
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "variable", "factor"),
+    [
+        ("BUS 7 V_ANG", 170.0, "bus_7.va", "pi/180"),
+        ("Bus05 kV", 228.0, "bus_5.vm", "1/230"),
+        ("G2_MW", 163.0, "gen_2_1.P", "1/100"),
+        ("gen3 speed", 1.0, "gen_3_1.omega", ""),
+        ("BUS_4_VM", 1.0, "bus_4.vm", ""),
+    ],
+)
+def test_a_channel_gets_a_suggestion(server, column, value, variable, factor):
+    table = pd.DataFrame({"time": range(5), column: value + 1e-3 * np.arange(5), "weather": [3, 1, 4, 1, 5]})
+    source = upload(server, "a.csv", table.to_csv(index=False).encode())
+    first, weather = server.call("recording", document=NINE_BUS, settings={"source": source})["channels"]
+    assert first["suggestions"][0] == {"variable": variable, "factor": factor, "is_sure": True}
+    assert not any(each["is_sure"] for each in weather["suggestions"])
+
+
+def test_an_estimate_in_parts_is_a_job_with_the_librarys_result(server):
+    names = [f"gen_{k}_1.{key}" for k in (1, 2, 3) for key in "PQ"] + [
+        f"bus_{k}.v{key}" for k in range(1, 10) for key in "ma"
+    ]
+    real = gl.compile(gl.cases.nine_bus()).replace({"gen_2_1.H": 6.2})
+    table = gl.simulate(real, until=1, dt=1 / 30).to_pandas(*names)
+    table += np.random.default_rng(0).normal(0, 1e-3, table.shape)
+    settings = {"source": upload(server, "a.csv", table.to_csv().encode()), "parts": "2", "sigma": "1m"}
+    begun = server.call("begin", name="estimate", arguments={"document": NINE_BUS, "settings": settings})
+    answer = ended(lambda: server.call("follow", job=begun["job"])) if begun["state"] == "running" else begun
+    assert "in 2 parts" in answer["summary"][0]
+    curve = server.call("signals", source="estimate", names=["gen_2_1.delta"])["curves"]["gen_2_1.delta"]
+    wanted = gl.estimate(gl.cases.nine_bus(), table, parts=2, sigma=1e-3)
+    assert curve["values"] == pytest.approx(wanted["gen_2_1.delta"], abs=1e-7)
+    assert curve["band"]["high"] == pytest.approx(wanted["gen_2_1.delta"] + 2 * wanted.std["gen_2_1.delta"], abs=1e-7)
+
+
+def test_advice_names_the_pages_controls(server):
+    net = gl.Diagram()
+    net.connect(net.add(lib.Constant("level", value=1)), net.add(lib.Integrator("tank")))
+    server.call("run", document=to_document(net), settings={"until": "1"})
+    message = ended(lambda: server.call("progress"))["problem"]["message"]
+    assert 'Start to "zero"' in message
+    assert "start=" not in message
+
+
+@pytest.mark.parametrize(("options", "is_misfit"), [("", True), ('unknown={"load1.R": 4}', False)])
+def test_an_observer_that_misses_a_load_step_is_reported(server, options, is_misfit):
+    net = gl.cases.microgrid3()
+    for name in ("dg1", "dg2"):
+        net.connect(f"{name}.i", net.add(lib.Sensor(f"{name}_meter", sigma=0.02, ac=True)))
+    net.events = [gl.Set("load1.R", 5, at=0.3)]
+    document = to_document(net)
+    added = server.call("observe", document=document, settings={"name": "watch", "options": options})
+    document |= {"blocks": [*document["blocks"], added["entry"]], "wires": document["wires"] + added["wires"]}
+    server.call("run", document=document, settings={"until": "1.5", "seed": "1"})
+    misfits = ended(lambda: server.call("progress"))["misfits"]
+    assert [each["blocks"] for each in misfits] == [["watch"]] * is_misfit
