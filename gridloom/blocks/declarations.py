@@ -85,7 +85,8 @@ class Parameter(Declaration):
                 raise GridloomError(f"{where} is a switch, but got {value!r}. Give True or False.")
             return bool(value)
         if type(value) is not float and (not isinstance(value, Real) or isinstance(value, bool)):
-            raise GridloomError(f"{where} must be a number{self._in_unit()}, but got {value!r}.")
+            three = ", or three for the phases" if self.per_phase and isinstance(value, tuple | list) else ""
+            raise GridloomError(f"{where} must be a number{self._in_unit()}{three}, but got {value!r}.")
         number = math.inf if isinstance(value, int) and value.bit_length() > 1023 else float(value)
         if not math.isfinite(number) and number != self.default:
             raise GridloomError(f"{where} is {number}. Give a finite number{self._in_unit()}.")

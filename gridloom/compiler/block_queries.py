@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloom.blocks.access import declared, role_of
+from gridloom.errors import GridloomError, listing
 from .compiled_model import Compiled
 from .tracing.trace import Kind, parameter_symbol
 from .variables import Variables
+
+AVERAGE_A_BRIDGE = "For an averaged converter, put a HalfBridge in place of the PWM and its switches."
 
 
 class PlainType(NamedTuple):
@@ -44,6 +47,20 @@ def with_role(model: Variables, role: str) -> list[str]:
 def switching(model: Variables) -> list[str]:
     """The modulators and bridges that are not averaged."""
     return [path for path in with_role(model, "modulator") if model.values(path)["switched"]]
+
+
+def gating(model: Variables) -> list[str]:
+    """The modulators that drive a switch's gate."""
+    sources = dict.fromkeys(source for (source, _), (_, port) in model.netlist.signals if port.startswith("gate"))
+    return [path for path in sources if role_of(model.netlist.blocks[path]) == "modulator"]
+
+
+def refuse_switching(model: Variables, bridges: Sequence[str]) -> None:
+    """For an analysis that needs slopes."""
+    if bridges:
+        averaged = f'Linearise the averaged model: model.replace({{"{bridges[0]}.switched": False}}).'
+        advice = AVERAGE_A_BRIDGE if set(bridges) & set(gating(model)) else averaged
+        raise GridloomError(f"{listing(bridges)} switches, so it has no slope in its modulation. {advice}")
 
 
 def restless(model: Variables) -> list[int]:

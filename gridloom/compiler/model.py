@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 from gridloom.blocks import Diagram
 from gridloom.blocks.access import values_of
-from gridloom.errors import GridloomError
+from gridloom.errors import GridloomError, listing, warn
 from .assembly.layout import Layout
 from .assembly.netlist import flatten
 from .assembly.system import Setting, System
+from .block_queries import AVERAGE_A_BRIDGE, gating
 from .compiled_model import Compiled
 from .garbage_collection import collector_paused
 from .printing.equations import Equations
@@ -30,7 +31,10 @@ def compiled(network: "Diagram | Model") -> Compiled:
         raise GridloomError(f"Expected a Diagram or a Model, but got {network!r}. Add your blocks to a gl.Diagram.")
     with collector_paused():
         snapshot = network.copy()
-        return Compiled(snapshot, System(Layout(flatten(snapshot)), Setting()))
+        model = Compiled(snapshot, System(Layout(flatten(snapshot)), Setting()))
+    if averaged := [path for path in gating(model) if not model.values(path)["switched"]]:
+        warn(f"{listing(averaged)} is averaged, but a Switch is only on or off. {AVERAGE_A_BRIDGE}")
+    return model
 
 
 class Model:

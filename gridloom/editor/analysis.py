@@ -58,7 +58,7 @@ def equivalent(diagram: Diagram, settings: tasks.Settings) -> dict[str, Any]:
     gone = [it["position"] for key, it in diagram.graph.nodes(data=True) if key not in reduced and it.get("position")]
     if gone:
         reduced.graph.nodes[name]["position"] = tuple(np.median(gone, axis=0).round(-1).tolist())
-    about = f"{block.order} states stand for {block.replaces}, with an error of {100 * block.error:.2g} %."
+    about = f"{block.order} states stand for {block.replaces}, with an error of up to {100 * block.error.max():.2g} %."
     return {"document": to_document(reduced), "name": name, "about": about}
 
 

@@ -41,7 +41,7 @@ def misfits(run: Run, truths: dict[str, str]) -> list[dict[str, Any]]:
         message = (
             f'Observer "{observer}" does not follow the network: over the last fifth of the run, {truth} is off by '
             f"{100 * share:.2g} % of its size, and ends at {' against a true '.join(ends)}. Its model may lack an "
-            "event or an edit. Make it again, with adapt=True or unknown=[...] among its options."
+            "event or an edit. Make it again as an ekf, with a period, and with unknown=[...] among its options."
         )
         found.append({"message": message, "blocks": [observer]})
     return found

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridloom.blocks import AXES, PHASES, split_part
 from gridloom.compiler import Compiled, Dynamics, Point
-from gridloom.compiler.block_queries import latches
+from gridloom.compiler.block_queries import latches, restless
 from gridloom.errors import GridloomError, listing, warn
 from .results import OperatingPoint, point_behind
 from .steady.steady_state import usual_start, with_values
@@ -28,7 +28,7 @@ def first_slots(model: Compiled, start: Start | Point, backend: str) -> np.ndarr
         slots = _given(model, dynamics, _usual_slots(model), start)
     elif isinstance(start, str) and start == "zero":
         slots = _usual_slots(model)
-        slots[dynamics.columns[: dynamics.n_states]] = slots[dynamics.constrained] = 0.0
+        slots[np.setdiff1d(dynamics.columns[: dynamics.n_states], restless(model))] = slots[dynamics.constrained] = 0.0
     else:
         raise GridloomError(f'start is {start!r}. Give "steady", "zero", or values by name as in {{"lcl.i_s": 1.0}}.')
     states, upcoming = latches(model)

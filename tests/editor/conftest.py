@@ -12,7 +12,7 @@ from gridloom.cli.common import built_in
 from gridloom.editor.server import serving
 from gridloom.editor.workspace import Workspace
 
-BROWSERS = {"chromium": ["chromium", "chromium-browser", "google-chrome"], "firefox": ["firefox"]}
+BROWSERS = {"chromium": ["chromium", "chromium-browser", "google-chrome"], "firefox": ["firefox", "firefox-esr"]}
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 _DROP = """files => {
   const dataTransfer = new DataTransfer();
@@ -150,7 +150,11 @@ class User:
     def fill(self, within="#inspector", **values):
         for name, value in values.items():
             field = self.page.locator(f"{within} [name={json.dumps(name)}]")
-            field.fill(str(value))
+            if self.page.context.browser.browser_type.name == "firefox":  # where filling changes no field
+                field.select_text()
+                field.press_sequentially(str(value))
+            else:
+                field.fill(str(value))
             field.press("Tab")
 
     def wire(self, start, end):

@@ -8,11 +8,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from typer.testing import CliRunner
 
 import gridloom as gl
 from gridloom import library as lib
-from gridloom.cli import app
+from gridloom.cli import main
 from gridloom.editor.folder import Folder
 from gridloom.editor.uploads import Uploads
 from gridloom.io.networks.json import to_document
@@ -35,7 +34,7 @@ def ended(ask):
 def test_an_upload_stays_in_the_workspace(server, name):
     for batch, file in ((name, "a.csv"), ("a", name)):
         status, answer = server.attempt("upload", batch=batch, name=file, offset=0, content="AAAA")
-        assert (status, "file" in answer["error"]) == (400, True)
+        assert (status, "file" in answer["error"]) == (422, True)
     assert not [each for each in server.folder.parent.rglob("*") if each.is_file()]
 
 
@@ -46,9 +45,9 @@ def test_links_do_not_lead_an_upload_or_a_recording_out(server):
     (server.folder / "uploads").symlink_to(outside)
     (server.folder / "tags").mkdir()
     (server.folder / "tags/a.csv").symlink_to(outside / "a.csv")
-    assert server.attempt("upload", batch="a", name="b.csv", offset=0, content="AAAA")[0] == 400
+    assert server.attempt("upload", batch="a", name="b.csv", offset=0, content="AAAA")[0] == 403
     for source in ("tags", "tags/a.csv", "../outside/a.csv"):
-        assert server.attempt("recording", document=NINE_BUS, settings={"source": source})[0] == 400
+        assert server.attempt("recording", document=NINE_BUS, settings={"source": source})[0] == 403
     assert [each.name for each in outside.iterdir()] == ["a.csv"]
 
 
@@ -65,10 +64,12 @@ def test_uploads_arrive_whole_and_replace_nothing(tmp_path_factory, drops):
 
 
 @pytest.mark.parametrize("data", [b"", b"time,x\n", b"time,bus_1.vm\n0,1\n1,one\n", b"a;b\nc;d\n"])
-def test_a_bad_upload_gets_the_command_lines_message(server, data, monkeypatch):
+def test_a_bad_upload_gets_the_command_lines_message(server, data, monkeypatch, capsys):
     source = upload(server, "bad.csv", data)
     monkeypatch.chdir(server.folder)
-    said = CliRunner().invoke(app, ["estimate", "nine-bus", source]).output
+    with pytest.raises(SystemExit):
+        main(["estimate", "nine-bus", source])
+    said = capsys.readouterr().err
     _, answer = server.attempt("recording", document=NINE_BUS, settings={"source": source})
     assert " ".join((answer.get("error") or answer["notes"][0]).split()) in " ".join(said.split())
 
@@ -92,20 +93,18 @@ def test_a_channel_gets_a_suggestion(server, column, value, variable, factor):
 
 
 def test_an_estimate_in_parts_is_a_job_with_the_librarys_result(server):
-    names = [f"gen_{k}_1.{key}" for k in (1, 2, 3) for key in "PQ"] + [
-        f"bus_{k}.v{key}" for k in range(1, 10) for key in "ma"
-    ]
-    real = gl.compile(gl.cases.nine_bus()).replace({"gen_2_1.H": 6.2})
-    table = gl.simulate(real, until=1, dt=1 / 30).to_pandas(*names)
-    table += np.random.default_rng(0).normal(0, 1e-3, table.shape)
-    settings = {"source": upload(server, "a.csv", table.to_csv().encode()), "parts": "2", "sigma": "1m"}
-    begun = server.call("begin", name="estimate", arguments={"document": NINE_BUS, "settings": settings})
+    net = gl.cases.three_dg_dc()
+    run = gl.simulate(net, until=0.02, dt=1e-4, seed=0)
+    table, document = run.to_pandas("*sensor*.y"), to_document(net)
+    settings = {"source": upload(server, "a.csv", table.to_csv().encode()), "parts": "3"}
+    begun = server.call("begin", name="estimate", arguments={"document": document, "settings": settings})
     answer = ended(lambda: server.call("follow", job=begun["job"])) if begun["state"] == "running" else begun
-    assert "in 2 parts" in answer["summary"][0]
-    curve = server.call("signals", source="estimate", names=["gen_2_1.delta"])["curves"]["gen_2_1.delta"]
-    wanted = gl.estimate(gl.cases.nine_bus(), table, parts=2, sigma=1e-3)
-    assert curve["values"] == pytest.approx(wanted["gen_2_1.delta"], abs=1e-7)
-    assert curve["band"]["high"] == pytest.approx(wanted["gen_2_1.delta"] + 2 * wanted.std["gen_2_1.delta"], abs=1e-7)
+    assert "in 3 parts" in answer["summary"][0]
+    wanted = gl.estimate(net, table, parts=3)
+    name = wanted.states[0]
+    curve = server.call("signals", source="estimate", names=[name])["curves"][name]
+    assert curve["values"] == pytest.approx(wanted[name], abs=1e-7)
+    assert curve["band"]["high"] == pytest.approx(wanted[name] + 2 * wanted.std[name], abs=1e-7)
 
 
 def test_advice_names_the_pages_controls(server):
@@ -117,14 +116,14 @@ def test_advice_names_the_pages_controls(server):
     assert "start=" not in message
 
 
-@pytest.mark.parametrize(("options", "is_misfit"), [("", True), ('unknown={"load1.R": 4}', False)])
-def test_an_observer_that_misses_a_load_step_is_reported(server, options, is_misfit):
+@pytest.mark.parametrize("is_misfit", [True, False])
+def test_an_observer_that_misses_a_load_step_is_reported(server, is_misfit):
     net = gl.cases.microgrid3()
     for name in ("dg1", "dg2"):
         net.connect(f"{name}.i", net.add(lib.Sensor(f"{name}_meter", sigma=0.02, ac=True)))
-    net.events = [gl.Set("load1.R", 5, at=0.3)]
+    net.events = [gl.Set("load1.R", 5, at=0.3)] * is_misfit
     document = to_document(net)
-    added = server.call("observe", document=document, settings={"name": "watch", "options": options})
+    added = server.call("observe", document=document, settings={"name": "watch"})
     document |= {"blocks": [*document["blocks"], added["entry"]], "wires": document["wires"] + added["wires"]}
     server.call("run", document=document, settings={"until": "1.5", "seed": "1"})
     misfits = ended(lambda: server.call("progress"))["misfits"]

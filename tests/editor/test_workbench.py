@@ -15,7 +15,7 @@ from gridloom import library as lib
 from gridloom.io.networks.json import from_document
 
 expect = pytest.importorskip("playwright.sync_api", reason="playwright is not installed").expect
-expect.set_options(timeout=180_000)
+expect.set_options(timeout=120_000)
 either_browser = pytest.mark.parametrize("browser", ["chromium", "firefox"], indirect=True)
 
 MARKUP = "<img src=x>"
@@ -81,7 +81,7 @@ def test_a_dropped_recording_is_matched_and_estimated_and_its_trip_is_marked(use
     expect(mark).to_be_in_viewport()
     drawn = chart(user, "Estimate")
     assert drawn["layout"]["shapes"][0]["x0"] == pytest.approx(2.01, abs=1 / 30)
-    assert sum(each.get("meta") == "band" for each in drawn["data"]) == 5
+    assert sum(each.get("meta") == "band" for each in drawn["data"]) == 4  # the speeds
     assert user.page.locator("img").count() == 1  # the logo
 
     user.press("Export…", "[data-panel=Estimate]")
@@ -107,8 +107,8 @@ def test_a_pi_loop_with_a_delay_is_built_and_its_margins_are_read(user, server):
     user.press("Pick on the canvas")
     user.page.mouse.click(*user.centre(user.page.locator('[data-wire^="pid1.y"] .reach')))
     margins = user.page.locator(".margins")
-    expect(margins).to_contain_text(f"{90 - np.degrees(0.2):.3g}°")
-    expect(margins).to_contain_text(f"{np.pi / 2 / 0.1 / 2:.3g}")
+    expect(margins).to_contain_text(f"{90 - np.degrees(0.2):.5g}°")
+    expect(margins).to_contain_text(f"{np.pi / 2 / 0.1 / 2:.4g}")
     script = exported(user, server)
     assert script["response"](script["build"]()).gain_margin == pytest.approx(np.pi / 0.4)
 
@@ -188,7 +188,7 @@ def test_flows_modes_places_and_an_equivalent_show_on_the_canvas(user, launch):
     user.press("Analyse")
     user.pick("Power flow")
     expect(user.page.locator('[data-mark="gen_1_1"]')).to_contain_text("P 0.716")  # Anderson and Fouad's
-    expect(user.page.locator('[data-mark="bus_5"]')).to_have_text("0.996∠ −4°")
+    expect(user.page.locator('[data-mark="bus_9"]')).to_have_text("0.996∠ −4°")
     user.tab("Modes").locator("tbody tr", has_text="±").first.click()
     shares = [int(each.split()[0]) for each in user.page.locator(".share[data-mark]").all_text_contents()]
     assert sum(shares) == pytest.approx(100, abs=3)
@@ -230,7 +230,7 @@ def test_a_calibration_is_applied_and_long_work_is_stopped(user, launch):
     user.press("Apply", "dialog")
     assert from_document(user.document())["lag.T"] == pytest.approx(0.3, rel=0.01)
 
-    user.page.locator(".recording [name=method]").select_option("bootstrap")
+    user.page.locator(".recording [name=method]").select_option("bootstrap-pf")
     user.fill(".recording", options="particles=2000000")
     user.press("Estimate", ".recording")
     user.press("Stop", ".working:has-text('Estimating')")

@@ -176,3 +176,35 @@ def test_a_delay_is_exported_in_pades_form_with_a_word(tmp_path):
 def test_bad_arguments_are_refused(build, message):
     with pytest.raises(gl.GridloomError, match=message):
         build()
+
+
+def test_a_dead_zone_of_no_width_has_a_slope_of_one():
+    net = gl.Diagram()
+    net.add(lib.DeadZone("zone", u_min=0, u_max=0, u=0))
+    assert gl.linearize(net, inputs=["zone.u"], outputs=["zone.y"]).D.item() == 1
+
+
+def test_a_limited_pi_is_exported(tmp_path):
+    net = gl.Diagram()
+    net.add(lib.PID("pid", kp=2, ki=1, y_min=-1, y_max=1, u=0))
+    gl.export(net, tmp_path / "pi.py")
+    module = runpy.run_path(str(tmp_path / "pi.py"))
+    assert module["derivatives"](0.0, np.zeros(len(module["X0"])), np.array([0.1]))[0] == pytest.approx(0.1)
+
+
+def test_an_estimator_says_that_it_forgets_a_relay():
+    net = gl.Diagram()
+    net.connect(net.add(lib.Relay("relay", u_on=21, u_off=19, y_on=0, y_off=30)), net.add(lib.Lag("room", T=1)))
+    net.connect("room.y", "relay.u")
+    data = gl.simulate(net, until=0.5, dt=0.02, start="zero").to_pandas("room.y")
+    with pytest.warns(gl.GridloomWarning, match="does not remember"):
+        gl.estimate(net, data, sigma=0.01, start={"room.y": 0}, adapt=False, backend="numpy")
+
+
+def test_an_averaged_pwm_on_a_switch_is_pointed_out():
+    net = gl.Diagram()
+    net.connect(net.add(lib.Inverter("supply", voltage=48)).terminal, net.add(lib.Switch("switch")).a)
+    net.connect("switch.b", net.add(lib.Load("load", R=10)).terminal)
+    net.connect(net.add(lib.PWM("pwm", duty=0.3, switched=False)).y, "switch.gate")
+    with pytest.warns(gl.GridloomWarning, match="HalfBridge"):
+        gl.compile(net)

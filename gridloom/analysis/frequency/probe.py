@@ -8,7 +8,7 @@ import numpy as np
 
 from gridloom.blocks import Output, Variable
 from gridloom.compiler import Compiled, Descriptor, Point, acting_periods, descriptor
-from gridloom.compiler.block_queries import switching
+from gridloom.compiler.block_queries import refuse_switching, switching
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.simulation import (
     LinearModel,
@@ -75,8 +75,7 @@ class Probe:
 
     def _here(self, needed: np.ndarray) -> Descriptor:
         """At the operating point, where the `needed` rows must have slopes that mean something."""
-        if bridges := [path for path in switching(self.model) if path in self.anywhere.owners[needed]]:
-            raise GridloomError(f"{listing(bridges)} switches, and so has no linear model. Give it switched=False.")
+        refuse_switching(self.model, [path for path in switching(self.model) if path in self.anywhere.owners[needed]])
         dynamics = self.plain.dynamics()
         if len(oscillating(dynamics)) or dynamics.terms.speeds:
             warn(

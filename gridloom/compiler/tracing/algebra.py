@@ -24,6 +24,8 @@ class select(sympy.Function):
     def eval(cls, guard: Expr, above: Expr, below: Expr) -> Expr | None:
         if above == below:
             return above
+        if guard is sympy.nan:  # in a branch that an outer guard drops, once its parameters are numbers
+            return sympy.nan
         if guard.is_Number:
             return above if guard > 0 else below
         return None

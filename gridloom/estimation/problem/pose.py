@@ -7,7 +7,7 @@ import numpy as np
 
 from gridloom.blocks import Block
 from gridloom.compiler import Compiled, acting_periods, warn_if_hosted, warn_if_read_as_continuous
-from gridloom.compiler.block_queries import scheduled_blocks
+from gridloom.compiler.block_queries import scheduled_blocks, with_role
 from gridloom.errors import GridloomError, listing, warn
 from gridloom.simulation import SAME_TIME, initialized, timeline
 from .options import LINEAR, TICKING, Learned, Options
@@ -25,6 +25,11 @@ def pose(model: Compiled, channels: Sequence[str], options: Options) -> Problem:
     noise = by_scalar(model, options.sigma, channels, "sigma") if isinstance(options.sigma, Mapping) else {}
     plain = without_blocks(initialized(model, options.backend), options.unmodelled, channels, options.backend)
     model = augment(plain, options.unknown, {name: each for name, each in noise.items() if isinstance(each, Block)})
+    if relays := [it for it in with_role(plain, "relay") if plain.values(it)["u_on"] > plain.values(it)["u_off"]]:
+        warn(
+            f"The estimator does not remember the state of {listing(relays)}, and so is wrong while the input is "
+            "between the thresholds. Take the relay out of the model, and record its output as an input."
+        )
     given = {model.slot(name) for name in channels}
     if len(given) < len(channels):
         raise GridloomError(f"Two of the channels {', '.join(channels)} are the same variable. Keep one.")

@@ -84,6 +84,7 @@ class Observer(HostedBlock):
                 self._options = dataclasses.replace(self._options, method="auto")
                 problem = pose_with_ticks(given, self._channels, self._options)
             self._model, self.model, self.method = problem.model, problem.model.public, problem.options.method
+            self._states = problem.states  # of states that the circuit ties together, it keeps the measured ones
             self._results = list(dict.fromkeys([*problem.shown_states, *self._model.scalars(outputs)]))
             self._results = [
                 each for each in self._results if each not in self._channels or each in problem.shown_states
@@ -100,7 +101,7 @@ class Observer(HostedBlock):
 
     @property
     def gain(self) -> np.ndarray:
-        """The fixed gain, with a row for each of the model's states and a column for each measurement."""
+        """The fixed gain, with a row for each state that it estimates and a column for each measurement."""
         if not self._is_fixed:
             raise GridloomError(f'{self._title()} has no fixed gain: that of "{self.method}" changes as it runs.')
         return self._design(self._values).gain.copy()
@@ -168,7 +169,7 @@ class Observer(HostedBlock):
         key = tuple(value for name, value in values.items() if not isinstance(self._declared[name], Input))
         if key not in self._designs:
             problem = pose(self._with(self._given, values), self._channels, self._options)
-            if problem.states != list(self.model.states):
+            if problem.states != self._states:
                 raise GridloomError(
                     f"That change gives the model of {self._title()} other states. Make another observer."
                 )

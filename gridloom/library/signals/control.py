@@ -140,7 +140,7 @@ class PID(Limited):
             raise GridloomError(f"{self._title()} has a derivative but no filter. Give T, such as a tenth of kd/kp.")
 
     def equations(self) -> Iterator[Eq]:
-        derivative = sympy.Piecewise((self.kd / self.T, self.T > 0), (0, True))
+        derivative = self.kd / sympy.Piecewise((self.T, self.T > 0), (1, True))  # kd is 0 where T is
         wanted = self.kp * self.u + self.x + derivative * (self.u - self.lagged)
         # Back-calculation at the rate ki/kp makes the integral a lag on the limited output.
         tracking = sympy.Piecewise((abs(self.ki / self.kp), abs(self.kp) > 0), (PULL_BACK, abs(self.ki) > 0), (0, True))

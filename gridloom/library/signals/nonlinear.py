@@ -30,7 +30,8 @@ class DeadZone(Block):
         _require_order(self, values, "u_min", "u_max")
 
     def equations(self) -> Iterator[Eq]:
-        yield Eq(self.y, sympy.Max(self.u - self.u_max, 0) + sympy.Min(self.u - self.u_min, 0))
+        u = self.u
+        yield Eq(self.y, sympy.Piecewise((u - self.u_min, u < self.u_min), (0, u < self.u_max), (u - self.u_max, True)))
 
 
 class Quantizer(Block):

@@ -13,10 +13,11 @@ class Alarms(NamedTuple):
     places: np.ndarray  # in v, of the unknown that is 1 while the condition holds
     held: np.ndarray
     due: np.ndarray  # a time; IDLE while the condition is false, and SPENT from going off until it is false again
+    spared: np.ndarray  # for each, the two times between which coming true is still the crossing that it went off at
 
     @classmethod
     def none(cls) -> "Alarms":
-        return cls(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+        return cls(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros((0, 2)))
 
 
 @routine
@@ -27,7 +28,7 @@ def next_alarm(alarms: Alarms, t: float, v: np.ndarray) -> float:
         if v[alarms.places[k]] < 0.5:
             alarms.due[k] = IDLE
         elif alarms.due[k] == IDLE:
-            alarms.due[k] = t + alarms.held[k]
+            alarms.due[k] = SPENT if alarms.spared[k, 0] < t <= alarms.spared[k, 1] else t + alarms.held[k]
         if alarms.due[k] != SPENT:
             first = min(first, alarms.due[k])
     return first

@@ -19,7 +19,7 @@ from gridloom.compiler import (
     warn_if_hosted,
     warn_if_read_as_continuous,
 )
-from gridloom.compiler.block_queries import switching
+from gridloom.compiler.block_queries import refuse_switching, switching
 from gridloom.errors import GridloomError, checked_number, listing, warn
 from gridloom.memory import FLOAT, check_memory
 from gridloom.simulation.results import OperatingPoint, point_behind
@@ -54,11 +54,7 @@ def linearize(
     if symbolic and asked:
         raise GridloomError("A symbolic model is continuous. Drop period or symbolic.")
     model = initialized(compiled(network))
-    if bridges := switching(model):
-        raise GridloomError(
-            f"{listing(bridges)} switches, so it has no slope in its modulation. Linearise the averaged model: "
-            f'model.replace({{"{bridges[0]}.switched": False}}).'
-        )
+    refuse_switching(model, switching(model))
     inputs = model.inputs if inputs is None else as_names(inputs)
     plain, model = model, model.promoted([model.settable(name) for name in inputs if model.parameter(name) is not None])
     inputs, outputs = model.scalars(inputs), model.scalars(model.outputs if outputs is None else outputs)

@@ -23,6 +23,7 @@ def run_through(
         v = dynamics.restart(t, model.impose(slots))
         alarm = runner.run(dynamics, v, t, until, last=not waiting, alarms=protection.alarms(dynamics))
         if alarm is None and not waiting:
+            protection.warn_of_misses()
             return
         t = until if alarm is None else alarm
         slots = dynamics.slots(t, v)

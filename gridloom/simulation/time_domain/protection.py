@@ -7,13 +7,14 @@ import numpy as np
 
 from gridloom.compiler import Compiled, Dynamics, Point, as_names
 from gridloom.compiler.block_queries import latches
-from gridloom.errors import GridloomError
+from gridloom.errors import GridloomError, warn
 from gridloom.numerics.integrators.alarms import IDLE, SPENT, Alarms
 from gridloom.simulation.conditions import Alarm, Formula
 from gridloom.simulation.events import When
 from gridloom.simulation.steady.steady_state import with_values
 
 _MOST_ROUNDS = 100  # of events that set each other off with no time between; no scheme has so many stages
+_SAME_CROSSING = 8  # resolutions; a switch is found within one, at each of the few restarts of an instant
 
 
 class Firing(NamedTuple):
@@ -26,7 +27,7 @@ class Protection:
     def __init__(self, events: Iterable[object]) -> None:
         self._events = [each for each in events if isinstance(each, When)]
         self._held, self._due = np.array([each.held for each in self._events], float), np.full(len(self._events), IDLE)
-        self._rounds = 0
+        self._spared, self._rounds = np.zeros((len(self._events), 2)), 0
         self.fired: list[Firing] = []
         self.has_stopped = False
 
@@ -43,18 +44,26 @@ class Protection:
         return model.rewired(netlist)
 
     def alarms(self, dynamics: Dynamics) -> Alarms:
-        return Alarms(dynamics.place[list(dynamics.watched.alarms)], self._held, self._due)
+        return Alarms(dynamics.place[list(dynamics.watched.alarms)], self._held, self._due, self._spared)
+
+    def warn_of_misses(self) -> None:
+        fired = {each.condition for each in self.fired}
+        for each in self._events:
+            if "==" in each.condition and each.condition not in fired and not self.has_stopped:
+                warn(f'"{each.condition}" never held. A value that passes another is never equal to it: use >= or <=.')
 
     def fire(self, model: Compiled, slots: np.ndarray, t: float, resolution: float) -> tuple[Compiled, np.ndarray]:
-        """Carry out those that are due, in the order given. Their formulas read the values from before any of them."""
+        """Carry out those that are due, in the order given. A formula reads what those before it have set."""
         self._rounds = self._rounds + 1 if self.fired and t - self.fired[-1].time <= resolution else 0
         if self._rounds > _MOST_ROUNDS:
             raise GridloomError(
                 f'At t = {t:.6g} s the event on "{self.fired[-1].condition}" fires without end. Give it a held time.'
             )
-        before = Point(model, None, slots)
         for k in np.flatnonzero((self._due != SPENT) & (self._due <= t + resolution)):
             event, self._due[k] = self._events[k], SPENT
+            # A restart on the very threshold finds the condition false, and then true at once.
+            self._spared[k] = t, t + _SAME_CROSSING * resolution
+            before = Point(model, None, model.impose(slots))
             settings, states = (_values(each or {}, before, t) for each in (event.set, event.reset))
             try:
                 model = model.changed(settings, t) if settings else model

@@ -146,3 +146,19 @@ def test_an_estimator_says_that_it_leaves_them_out():
     net.events = [gl.When("bus.v > 11", trip="R")]
     with pytest.warns(gl.GridloomWarning, match="bus.v > 11.* are left out"):
         gl.estimate(net, gl.simulate(net, until=1, seed=0))
+
+
+@pytest.mark.parametrize("at", [0.0, 0.1, 0.3, 0.7])
+def test_a_crossing_on_a_row_fires_once_and_each_event_reads_what_the_last_has_set(at):
+    net = chain(lib.Integrator("x", u=1.0), lib.Gain("g", k=1))
+    events = [gl.When(f"{name} > {at}", set={"g.k": "g.k + 1"}) for name in ("time", "time", "x.y")]
+    run = gl.simulate(net, until=1, dt=0.1, start="zero", events=events)
+    assert run.fired["time"].tolist() == pytest.approx([at] * 3, abs=1e-9)
+    assert run["g.y"][-1] == pytest.approx(4)
+
+
+def test_an_equality_that_is_passed_by_is_pointed_out():
+    with pytest.warns(gl.GridloomWarning, match="never held"):
+        gl.simulate(
+            chain(lib.Integrator("x", u=1.0)), until=1, start="zero", events=[gl.When("x.y == 0.2501", stop=True)]
+        )
