@@ -24,15 +24,17 @@ def describe(parameters: Texts, formulas: list[list[str]]) -> dict[str, Any]:
     return {"parameters": about}
 
 
-def define(catalogue: Catalogue, blocks: list[Entry], parameters: Texts, old: str | None, text: str) -> dict[str, Any]:
-    """Put `text`, as in "w = 2*pi*50", in place of the parameter `old`, or add it. With no text, remove that one."""
+def define(
+    catalogue: Catalogue, blocks: list[Entry], parameters: Texts, old: str | None, text: str | None
+) -> dict[str, Any]:
+    """Put `text`, as in "w = 2*pi*50", in place of the parameter `old`, or add it. With None, remove that one."""
     before = Parameters(parameters)
-    name, equals, formula = (each.strip() for each in text.partition("="))
-    if text.strip() and not (equals and formula):
+    name, equals, formula = (each.strip() for each in (text or "").partition("="))
+    if text is not None and not (equals and formula):
         raise GridloomError("Write a name, = and a value, as in Lf = 1.35m.")
     if name != old and name in parameters:
         raise GridloomError(f"There is already a parameter {name}. Change that one, or choose another name.")
-    if text.strip():
+    if text is not None:
         check_name(name)
     texts = {name if key == old else key: each for key, each in parameters.items()} | {name: formula}
     texts.pop("", None)

@@ -1,11 +1,11 @@
 // Keeps the picture in step with the open sheet. Only what has changed is drawn again. On a large sheet each
 // block has its element, but that is filled only near the view.
 
-import { byId, fill, svg } from "./dom.js";
+import { byId, debounced, fill, svg } from "./dom.js";
 import { drawNode, drawWire, nodeSignature } from "./drawing.js";
 import { measure } from "./geometry.js";
 import { currentSheet } from "./history.js";
-import { busNames, drawOnMap, kindOf, mapSignature } from "./map.js";
+import { busNames, drawOnMap, kindOf, legend, mapSignature } from "./map.js";
 import { Router, dotsData } from "./routing.js";
 import { blockOf } from "./sheet.js";
 import { on, state } from "./store.js";
@@ -17,6 +17,8 @@ export let scene = { nodes: new Map(), wires: [] };
 
 const MOST_DRAWN_WHOLE = 150; // blocks; with more, painting them all slows a pan
 const MAP_BELOW = 0.3; // the scale under which a block's name cannot be read
+const LEAST_BUSES = 0.1; // their share of the blocks; with fewer, a map would hide most of the sheet
+const MOST_STRETCH = 1.6; // of the map during a zoom, since sizing it anew takes several frames
 const MARGIN = 0.25; // of the view's size, drawn around it so that a pan seldom has to draw
 const BLOCK_REACH = 200; // how far a block and its name may lie from its centre
 const EVERYWHERE = { left: -Infinity, top: -Infinity, right: Infinity, bottom: Infinity };
@@ -27,15 +29,18 @@ const drawnWires = new Map();
 const routes = new Map(); // they outlive their wires' elements, so that a pan does not change them
 const nameLayer = svg("g.bus-names");
 let shown = null; // the `box` that is drawn, the `scale`, and whether it `isMap`
+let namedAt = 1; // the scale for which the map has sized its symbols and placed its names
 let router = null;
 
 byId("nodes").after(nameLayer);
+byId("stage").append(legend);
 
 export const elementOf = (name) => drawnNodes.get(name)?.element;
 
 const isLarge = () => scene.nodes.size > MOST_DRAWN_WHOLE;
-const isMapAt = (scale) => isLarge() && scale < MAP_BELOW && [...scene.nodes.values()].some((node) => node.isBar);
-const isMap = () => isLarge() && Boolean(shown?.isMap);
+const isGrid = () => [...scene.nodes.values()].filter((node) => node.isBar).length > LEAST_BUSES * scene.nodes.size;
+const isMapAt = (scale) => isLarge() && scale < MAP_BELOW && isGrid();
+export const isMap = () => isLarge() && Boolean(shown?.isMap);
 
 /** Whether the box between two points is near enough to the view to be drawn in full. */
 function isNear(a, b = a) {
@@ -71,9 +76,12 @@ function draw() {
 }
 
 function renderNames() {
-  if (isMap()) byId("world").style.setProperty("--pixel", 1 / shown.scale);
+  legend.hidden = !isMap();
+  if (isMap()) byId("world").style.setProperty("--pixel", 1 / (namedAt = shown.scale));
   fill(nameLayer, isMap() && busNames([...scene.nodes.values()], shown.scale));
 }
+
+const renderNamesSoon = debounced(renderNames, 100);
 
 /** The view has become this `box` of the sheet, at this `scale`. */
 export function showRegion(box, scale) {
@@ -84,8 +92,10 @@ export function showRegion(box, scale) {
     box.left >= outer.left && box.top >= outer.top && box.right <= outer.right && box.bottom <= outer.bottom;
   if (old?.scale === scale && (old.isMap || isWithin(old.box))) return;
   shown = { box: around, scale, isMap: isMapAt(scale) };
-  if (old?.isMap && shown.isMap) renderNames();
-  else if (isLarge()) draw();
+  if (!isLarge()) return;
+  if (!old?.isMap || !shown.isMap) draw();
+  else if (Math.max(scale / namedAt, namedAt / scale) > MOST_STRETCH) renderNames();
+  else renderNamesSoon();
 }
 
 /** What `read` returns while the whole sheet is drawn in full. */

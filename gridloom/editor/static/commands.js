@@ -127,13 +127,19 @@ export function clearSpot(x, y) {
   }
 }
 
+/** Off one of a block's corners, a sensor leaves its terminals free and has a short wire. */
+function spotBeside({ x, y, width, height }) {
+  const corners = [1, -1].flatMap((dx) => [1, -1].map((dy) => [dx * (width / 2 + 70), dy * (height / 2 + 60)]));
+  const distance = ([a, b]) => Math.hypot(a - x, b - y);
+  return corners.map(([dx, dy]) => clearSpot(x + dx, y + dy)).sort((a, b) => distance(a) - distance(b))[0];
+}
+
 /** Offer a block's variables, and wire a new sensor to the one chosen. */
 export function attachSensor(name, at) {
   const attach = (member) => {
-    const { x, y } = scene.nodes.get(name);
     const sensor = { type: "Sensor", ...(hasParts(member) && { options: { ac: true } }) };
     const added = edit((sheet) => {
-      const own = add(sheet, sensor, clearSpot(x + 10, y));
+      const own = add(sheet, sensor, spotBeside(scene.nodes.get(name)));
       sheet.wires.push([`${name}.${member.name}`, `${own}.u`]);
       return own;
     });

@@ -65,7 +65,9 @@ export function field({
     html("small.doc", {}, doc),
     html("small.complaint", { role: "alert" }),
   );
-  if (apply) checkChanges(input, apply, (message) => complain(row, message));
+  // A click on another block takes the form away before the refusal arrives.
+  const report = (message) => (row.isConnected ? complain(row, message) : message && toast(message, "error"));
+  if (apply) checkChanges(input, apply, report);
   return row;
 }
 

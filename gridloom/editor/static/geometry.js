@@ -117,6 +117,8 @@ function chooseSides(node) {
     if (terminals.length === 1 && !pin.peers.length && pin.side === terminals[0].side) pin.side = OPPOSITE[pin.side];
   }
   node.upright = terminals.length === 2 && terminals.every((pin) => "ns".includes(pin.side));
+  // At a corner, the symbol lies along the terminal that is at a side.
+  if (terminals.length === 2 && !node.upright && "ns".includes(node.front)) node.front = OPPOSITE[terminals[0].side];
 }
 
 function pinLabel(node, { member }) {

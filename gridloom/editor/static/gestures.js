@@ -1,12 +1,13 @@
 // The pointer and the keyboard on the canvas.
 
-import { dragRenderer, render, scene } from "./canvas.js";
+import { dragRenderer, isMap, render, scene } from "./canvas.js";
 import * as commands from "./commands.js";
 import { byId, fill, svg, track } from "./dom.js";
 import { openDialog, save, saveAs } from "./files.js";
 import { findBlock } from "./find.js";
 import { snap } from "./geometry.js";
 import { commit, currentSheet, redo, restore, snapshot, undo } from "./history.js";
+import { kindOf } from "./map.js";
 import { menu } from "./menu.js";
 import { arrange } from "./navigation.js";
 import { addObserver } from "./observer-dialog.js";
@@ -14,7 +15,7 @@ import { quickInsert } from "./palette.js";
 import { startRun } from "./run.js";
 import { excerpt, insert } from "./sheet.js";
 import { choose, state } from "./store.js";
-import { fit, middle, pan, toWorld, zoomBy } from "./viewport.js";
+import { centre, fit, middle, pan, toWorld, zoomBy } from "./viewport.js";
 import { startWire } from "./wiring.js";
 
 const canvas = byId("canvas");
@@ -37,6 +38,7 @@ function press(event) {
   const port = event.target.closest("[data-port], [data-more]");
   if (port) return startWire(event, node, port.dataset.port);
   if (node && event.shiftKey) return choose(toggled(state.selected, node.name), state.selectedWires);
+  if (node && isMap() && kindOf(node) === "branch") return choose([node.name]); // the map would not show it move
   if (node) return moveBlocks(event, node);
   if (wire) return event.shiftKey ? choose(state.selected, toggled(state.selectedWires, wire)) : choose([], [wire]);
   return marquee(event);
@@ -157,6 +159,7 @@ function contextMenu(event, node, wire) {
 
 function doubleClick(event) {
   const node = nodeAt(event);
+  if (isMap()) return centre(node ?? { x: toWorld(event)[0], y: toWorld(event)[1] });
   if (!node) return event.target === canvas && quickInsert(event);
   const isName = event.target.matches("text.name");
   if (!isName && commands.canEnter(node.name)) return commands.enter(node.name);

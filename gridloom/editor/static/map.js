@@ -1,7 +1,7 @@
 // A large grid from afar, as a one-line map: buses, straight branches, generators and loads. Its symbols and names keep
 // their size on the screen, through the variable --pixel.
 
-import { svg } from "./dom.js";
+import { html, svg } from "./dom.js";
 import { shapeOf, typeLabel } from "./shapes.js";
 
 const SYMBOLS = {
@@ -12,6 +12,16 @@ const SYMBOLS = {
 };
 const NAME = { letter: 6.4, height: 12, gap: 4 }; // pixels, as in diagram.css
 const CELL = 4; // pixels, of the raster on which names keep off one another
+
+export const legend = html(
+  "div.legend-of-map",
+  { hidden: true },
+  "■ bus\u2003",
+  html("b", {}, "●"),
+  " generator\u2003▾ load\u2003┄ transformer",
+  html("br"),
+  "Zoom in or double-click for the blocks.",
+);
 
 const terminalsOf = (node) => node.pins.filter((pin) => pin.member.kind === "terminal");
 const neighboursOf = (node) => terminalsOf(node).flatMap((pin) => pin.peers.map((peer) => peer.node));
@@ -39,7 +49,7 @@ export function drawOnMap(node) {
   const title = svg("title", {}, `${node.name}: ${typeLabel(node.entry)}`);
   if (kind === "branch") {
     const look = node.entry.type === "Transformer" ? ".transformer" : "";
-    return svg("g.on-map.branch", {}, title, svg(`path.body${look}`, { d }));
+    return svg("g.on-map.branch", {}, title, svg(`path.body${look}`, { d }), svg("path.reach", { d }));
   }
   return svg(`g.on-map.${kind}`, {}, title, d && svg("path.stub", { d }), svg("path.body", { d: SYMBOLS[kind] }));
 }

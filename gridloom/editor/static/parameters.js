@@ -43,21 +43,20 @@ function usersText(users) {
   return users.slice(0, MOST_USERS_NAMED).join(", ") + more;
 }
 
-async function mayRemove(name) {
-  await describe();
+async function remove(name) {
+  await inTurn(describe);
   const { users = [] } = described.about.get(name) ?? {};
   const warning = `It is used by ${usersText(users)}. Its value takes its place in ${count(users.length, "formula")}.`;
-  return !users.length || confirm(`Remove ${name}?`, warning, "Remove");
+  if (!users.length || (await confirm(`Remove ${name}?`, warning, "Remove"))) await inTurn(() => define(name, null));
 }
 
-/** Put `text` in place of the parameter `old`, or add it. With no text, remove that one. */
+/** Put `text` in place of the parameter `old`, or add it. With null for the text, remove that one. */
 async function define(old, text) {
-  if (!text.trim() && !(old && (await mayRemove(old)))) return emit("parameters");
   const before = snapshot().text;
   const answer = await call("define", { blocks: state.document.blocks, parameters: parameters(), old, text });
   await fetchShapes(answer);
   if (before !== snapshot().text) throw new Error("The network changed meanwhile. Enter this again.");
-  return edit((document) => {
+  edit((document) => {
     document.blocks = answer.blocks;
     keepParameters(answer.parameters);
   }, []);
@@ -77,7 +76,7 @@ function row([name, text]) {
       missing: Boolean(refusal),
       apply: (typed) => define(name, typed),
     }),
-    button("×", () => inTurn(() => define(name, "")), { title: label, "aria-label": label }),
+    button("×", () => remove(name), { title: label, "aria-label": label }),
   );
 }
 
@@ -86,7 +85,7 @@ export function parameterRows() {
     name: "new parameter",
     placeholder: "Add one, as in Lf = 1.35m",
     doc: !state.document.parameters && "A block's field can be a formula of these.",
-    apply: (typed) => define(null, typed),
+    apply: (typed) => typed.trim() && define(null, typed),
   });
   return [Object.entries(parameters()).map(row), html("div.parameter", {}, blank)];
 }

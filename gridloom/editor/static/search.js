@@ -17,7 +17,7 @@ const wordsOf = (text) =>
 
 /** Whether `word` begins as `typed` does, but for one letter that is wrong, missing, extra or swapped. */
 function isMisspelt(typed, word) {
-  if (typed.length < SHORTEST_MISSPELT) return false;
+  if (typed.length < SHORTEST_MISSPELT || /\d/.test(typed)) return false;
   const at = [...typed].findIndex((letter, index) => letter !== word[index]);
   const [mine, theirs] = [typed.slice(at), word.slice(at)];
   const mended = [theirs[0] + mine.slice(1), theirs[0] + mine, mine.slice(1), mine[1] + mine[0] + mine.slice(2)];

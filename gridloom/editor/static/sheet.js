@@ -13,7 +13,7 @@ export const stemOf = (entry) =>
         .replace(/([a-z])([A-Z])/g, "$1_$2")
         .toLowerCase();
 /** How a block is drawn, to carry over to an entry that replaces it. */
-export const placementOf = ({ position, orientation }) => ({ position, orientation });
+export const placementOf = ({ position, orientation }) => ({ position, ...(orientation && { orientation }) });
 export const namesIn = (sheet) =>
   new Set([...sheet.blocks.map((each) => each.name), ...(sheet.ports ?? []).map(([name]) => name)]);
 

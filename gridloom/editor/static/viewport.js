@@ -4,6 +4,7 @@ import { scene, showRegion } from "./canvas.js";
 import { button, byId, fill, track } from "./dom.js";
 import { bounds } from "./geometry.js";
 
+const LEAST_SCALE = 0.005; // at which thousands of buses fit
 const LEAST_DOTTED = 0.3; // the scale under which the grid's dots would crowd the diagram
 const LEAST_READABLE = 0.8; // the scale down to which a block's values can be read
 const canvas = byId("canvas");
@@ -37,7 +38,7 @@ export function middle() {
 
 export function zoomBy(factor, about = middle()) {
   const [x, y] = toWorld(about);
-  const scale = Math.min(Math.max(view.scale * factor, 0.02), 4);
+  const scale = Math.min(Math.max(view.scale * factor, LEAST_SCALE), 4);
   Object.assign(view, { x: view.x + x * (view.scale - scale), y: view.y + y * (view.scale - scale), scale });
   apply();
 }
@@ -46,7 +47,7 @@ export function fit(nodes = [...scene.nodes.values()]) {
   const { width, height } = canvas.getBoundingClientRect();
   const box = nodes.length ? bounds(nodes) : { left: 0, top: 0, right: width, bottom: height };
   const room = Math.min((width - 70) / (box.right - box.left), (height - 90) / (box.bottom - box.top));
-  view.scale = nodes.length ? Math.min(Math.max(room, 0.02), 1.25) : 1;
+  view.scale = nodes.length ? Math.min(Math.max(room, LEAST_SCALE), 1.25) : 1;
   view.x = (width - view.scale * (box.left + box.right)) / 2;
   view.y = (height - view.scale * (box.top + box.bottom)) / 2 + (nodes.length ? 8 : 0);
   apply();
