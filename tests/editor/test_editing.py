@@ -162,7 +162,8 @@ def test_run_waits_for_a_refused_field_and_parts_colour_generators(user, launch)
     expect(user.page.locator("#toasts")).to_contain_text('The field "R" is refused')
     keys(user, "Escape")
     expect(user.page.locator("#inspector [name=R]")).to_have_value("6.552")
-    assert not runs and not user.page.locator(".refused").count()
+    assert not runs
+    assert not user.page.locator(".refused").count()
 
     user.tab("Partition").locator(".part").first.wait_for()
     for _ in range(6):
@@ -222,7 +223,8 @@ def test_a_large_grid_opens_as_a_map_and_draws_what_is_near(user, launch):
     assert names.first.bounding_box()["height"] > 9
     find(user, "55")
     expect(user.block("bus_55").locator(".name")).to_be_visible()
-    assert is_central(user, "bus_55") and not user.body("bus_57").count()
+    assert is_central(user, "bus_55")
+    assert not user.body("bus_57").count()
     user.drag(user.on_canvas(850, 100), user.on_canvas(50, 100), button="middle")
     expect(user.block("bus_57").locator(".name")).to_be_in_viewport()
     user.press("Export")

@@ -130,8 +130,11 @@ export function clearSpot(x, y) {
 /** Off one of a block's corners, a sensor leaves its terminals free and has a short wire. */
 function spotBeside({ x, y, width, height }) {
   const corners = [1, -1].flatMap((dx) => [1, -1].map((dy) => [dx * (width / 2 + 70), dy * (height / 2 + 60)]));
-  const distance = ([a, b]) => Math.hypot(a - x, b - y);
-  return corners.map(([dx, dy]) => clearSpot(x + dx, y + dy)).sort((a, b) => distance(a) - distance(b))[0];
+  const spots = corners.map(([dx, dy]) => {
+    const spot = clearSpot(x + dx, y + dy);
+    return { spot, detour: Math.hypot(spot[0] - x - dx, spot[1] - y - dy) };
+  });
+  return spots.sort((a, b) => a.detour - b.detour)[0].spot;
 }
 
 /** Offer a block's variables, and wire a new sensor to the one chosen. */

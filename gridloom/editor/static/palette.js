@@ -136,7 +136,8 @@ export function quickInsert(at, text) {
     html("span", {}, spaced(entry)),
     html("small", {}, isUnfit ? `needs the ${shape.frames.join(" or ")} frame` : group),
   ];
-  searchPopup(at, { label: "Block name", text, things: types(), row, pick: (item) => place(item, clearSpot(...point)) });
+  const pick = (item) => place(item, clearSpot(...point));
+  searchPopup(at, { label: "Block name", text, things: types(), row, pick });
 }
 
 function searchKey({ key, target }) {

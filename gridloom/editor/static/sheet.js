@@ -37,22 +37,23 @@ function reached(links, start, passes = () => true) {
 }
 
 function linksOf(wires) {
-  const links = new Map();
+  const links = new Map(wires.flat().map((end) => [end, []]));
   for (const [a, b] of wires) {
-    links.set(a, [...(links.get(a) ?? []), b]);
-    links.set(b, [...(links.get(b) ?? []), a]);
+    links.get(a).push(b);
+    links.get(b).push(a);
   }
   return links;
 }
 
 /**
- * Drop the wires at the ends that are gone. The other terminals at their junctions stay joined, and exposed. Returns the
- * names of the exposed ports that have nothing left.
+ * Drop the wires at the ends that are gone. The other terminals at their junctions stay joined, and exposed. Returns
+ * the names of the exposed ports that have nothing left.
  */
 function dropEnds(sheet, isGone) {
   const entries = new Map(sheet.blocks.map((entry) => [entry.name, entry]));
   const entryOf = (end) => entries.get(blockOf(end));
   const isTerminal = (end) => entryOf(end) && memberOf(entryOf(end), split(end)[1]).kind === "terminal";
+  const isJoined = (a, b) => reached(linksOf(sheet.wires), a).has(b);
   const before = linksOf(sheet.wires);
   const heirs = new Map();
   sheet.wires = sheet.wires.filter((wire) => !wire.some(isGone));
@@ -62,7 +63,7 @@ function dropEnds(sheet, isGone) {
     const left = around.filter((end) => !isGone(end) && isTerminal(end));
     const hub = left.find((end) => shapeOf(entryOf(end)).role === "bus") ?? left[0];
     for (const end of around.filter(isGone)) heirs.set(end, hub);
-    for (const end of left) if (end !== hub && !reached(linksOf(sheet.wires), hub).has(end)) sheet.wires.push([hub, end]);
+    for (const end of left) if (end !== hub && !isJoined(hub, end)) sheet.wires.push([hub, end]);
   }
   if (!sheet.ports) return [];
   const heirOf = (end) => (isGone(end) ? (heirs.get(end) ?? []) : end);
