@@ -185,6 +185,7 @@ def test_a_later_sensor_lands_nearby_and_joins_the_observer(user, launch):
     user.press("Observer", "#toolbar")
     user.fill("dialog", period="20m")
     user.press("Add", "dialog")
+    user.page.wait_for_selector("dialog", state="detached")
     user.select("lag")
     before = user.document()
     user.press("Attach sensor…")
