@@ -3,6 +3,7 @@
 import { call } from "./api.js";
 import { clearCanvas, scene } from "./canvas.js";
 import { button, byId, fill, html } from "./dom.js";
+import { settled } from "./form.js";
 import { bounds, labelBox, measure } from "./geometry.js";
 import { currentSheet, edit } from "./history.js";
 import { toast } from "./notices.js";
@@ -71,6 +72,7 @@ export async function goTo(path, selected = []) {
 
 /** Select the block at a dotted path, and bring it to the middle of the view. */
 export async function reveal(path) {
+  await settled(); // an edit that lands meanwhile would draw the sheet after it was centred
   const names = path.split(".");
   await goTo(names.slice(0, -1), names.slice(-1));
   const node = scene.nodes.get(names.at(-1));
