@@ -191,6 +191,7 @@ def test_a_later_sensor_lands_nearby_and_joins_the_observer(user, launch):
     user.press("Attach sensor…")
     user.pick("lag.y")
     assert math.dist(entry(user, "sensor1")["position"], (160, 0)) < 150
+    assert user.centre(user.body("sensor1"))[1] > user.on_canvas(0, 0)[1]
     assert ["sensor1.y", "observer1.sensor1.y"] in user.document()["wires"]
     user.fill(sigma=0.2)
     assert from_document(user.document())["observer1.sensor1.sigma"] == 0.2

@@ -12,6 +12,7 @@ import { formulasIn, keepParameters, parameters } from "./parameters.js";
 import { contentsOf, hasParts, membersOf, withParts } from "./shapes.js";
 import { add, excerpt, group, insert, remove, unplug } from "./sheet.js";
 import { choose, state } from "./store.js";
+import { bringIntoView } from "./viewport.js";
 
 const CLIPBOARD = "gridloom clipboard";
 const SEARCHED_AT_ONCE = 10; // steps of the grid each way, within which there is nearly always a free place
@@ -141,12 +142,14 @@ function spotBeside({ x, y, width, height }) {
 export function attachSensor(name, at) {
   const attach = (member) => {
     const sensor = { type: "Sensor", ...(hasParts(member) && { options: { ac: true } }) };
+    const spot = spotBeside(scene.nodes.get(name));
     const added = edit((sheet) => {
-      const own = add(sheet, sensor, spotBeside(scene.nodes.get(name)));
+      const own = add(sheet, sensor, spot);
       sheet.wires.push([`${name}.${member.name}`, `${own}.u`]);
       return own;
     });
     choose([added]);
+    bringIntoView(spot);
   };
   const items = measurable(name).map((member) => ({
     label: `${name}.${member.name}`,

@@ -7,6 +7,7 @@ import { bounds } from "./geometry.js";
 const LEAST_SCALE = 0.005; // at which thousands of buses fit
 const LEAST_DOTTED = 0.3; // the scale under which the grid's dots would crowd the diagram
 const LEAST_READABLE = 0.8; // the scale down to which a block's values can be read
+const ROOM_AT_EDGE = 70; // pixels, for half a block, its name, and the buttons over the canvas
 const canvas = byId("canvas");
 const view = { x: 0, y: 0, scale: 1 };
 let size = canvas.getBoundingClientRect();
@@ -58,6 +59,15 @@ export function centre({ x, y }) {
   const { width, height } = canvas.getBoundingClientRect();
   const scale = Math.max(view.scale, LEAST_READABLE);
   Object.assign(view, { x: width / 2 - scale * x, y: height / 2 - scale * y, scale });
+  apply();
+}
+
+/** Pan just far enough for a small block at this point to be seen whole. */
+export function bringIntoView([x, y]) {
+  const room = ROOM_AT_EDGE * Math.max(view.scale, 1);
+  const shift = (at, length) => Math.min(Math.max(at, room), length - room) - at;
+  view.x += shift(view.x + view.scale * x, size.width);
+  view.y += shift(view.y + view.scale * y, size.height);
   apply();
 }
 
