@@ -12,6 +12,7 @@ import { formulasIn, keepParameters, parameters } from "./parameters.js";
 import { contentsOf, hasParts, membersOf, withParts } from "./shapes.js";
 import { add, excerpt, group, insert, remove, unplug } from "./sheet.js";
 import { choose, state } from "./store.js";
+import { bringIntoView } from "./viewport.js";
 
 const CLIPBOARD = "gridloom clipboard";
 const SEARCHED_AT_ONCE = 10; // steps of the grid each way, within which there is nearly always a free place
@@ -127,17 +128,28 @@ export function clearSpot(x, y) {
   }
 }
 
+/** Off one of a block's corners, a sensor leaves its terminals free and has a short wire. */
+function spotBeside({ x, y, width, height }) {
+  const corners = [1, -1].flatMap((dx) => [1, -1].map((dy) => [dx * (width / 2 + 70), dy * (height / 2 + 60)]));
+  const spots = corners.map(([dx, dy]) => {
+    const spot = clearSpot(x + dx, y + dy);
+    return { spot, detour: Math.hypot(spot[0] - x - dx, spot[1] - y - dy) };
+  });
+  return spots.sort((a, b) => a.detour - b.detour)[0].spot;
+}
+
 /** Offer a block's variables, and wire a new sensor to the one chosen. */
 export function attachSensor(name, at) {
   const attach = (member) => {
-    const { x, y } = scene.nodes.get(name);
     const sensor = { type: "Sensor", ...(hasParts(member) && { options: { ac: true } }) };
+    const spot = spotBeside(scene.nodes.get(name));
     const added = edit((sheet) => {
-      const own = add(sheet, sensor, clearSpot(x + 10, y));
+      const own = add(sheet, sensor, spot);
       sheet.wires.push([`${name}.${member.name}`, `${own}.u`]);
       return own;
     });
     choose([added]);
+    bringIntoView(spot);
   };
   const items = measurable(name).map((member) => ({
     label: `${name}.${member.name}`,

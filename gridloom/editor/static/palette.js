@@ -32,8 +32,8 @@ const ALIASES = {
   Expression: "fcn function formula",
   Saturation: "limit limiter clip",
   Relay: "hysteresis",
-  Lag: "lowpass filter",
-  Washout: "highpass derivative",
+  Lag: "lowpass lpf filter",
+  Washout: "highpass hpf derivative",
   Delay: "transport",
   Hold: "zoh sample",
   TransferFunction: "fcn",
@@ -136,7 +136,8 @@ export function quickInsert(at, text) {
     html("span", {}, spaced(entry)),
     html("small", {}, isUnfit ? `needs the ${shape.frames.join(" or ")} frame` : group),
   ];
-  searchPopup(at, { label: "Block name", text, things: types(), row, pick: (item) => place(item, clearSpot(...point)) });
+  const pick = (item) => place(item, clearSpot(...point));
+  searchPopup(at, { label: "Block name", text, things: types(), row, pick });
 }
 
 function searchKey({ key, target }) {

@@ -4,8 +4,10 @@ import { scene, showRegion } from "./canvas.js";
 import { button, byId, fill, track } from "./dom.js";
 import { bounds } from "./geometry.js";
 
+const LEAST_SCALE = 0.005; // at which thousands of buses fit
 const LEAST_DOTTED = 0.3; // the scale under which the grid's dots would crowd the diagram
 const LEAST_READABLE = 0.8; // the scale down to which a block's values can be read
+const ROOM_AT_EDGE = 70; // pixels, for half a block, its name, and the buttons over the canvas
 const canvas = byId("canvas");
 const view = { x: 0, y: 0, scale: 1 };
 let size = canvas.getBoundingClientRect();
@@ -38,7 +40,7 @@ export function middle() {
 
 export function zoomBy(factor, about = middle()) {
   const [x, y] = toWorld(about);
-  const scale = Math.min(Math.max(view.scale * factor, 0.02), 4);
+  const scale = Math.min(Math.max(view.scale * factor, LEAST_SCALE), 4);
   Object.assign(view, { x: view.x + x * (view.scale - scale), y: view.y + y * (view.scale - scale), scale });
   apply();
 }
@@ -47,7 +49,7 @@ export function fit(nodes = [...scene.nodes.values()]) {
   const { width, height } = canvas.getBoundingClientRect();
   const box = nodes.length ? bounds(nodes) : { left: 0, top: 0, right: width, bottom: height };
   const room = Math.min((width - 70) / (box.right - box.left), (height - 90) / (box.bottom - box.top));
-  view.scale = nodes.length ? Math.min(Math.max(room, 0.02), 1.25) : 1;
+  view.scale = nodes.length ? Math.min(Math.max(room, LEAST_SCALE), 1.25) : 1;
   view.x = (width - view.scale * (box.left + box.right)) / 2;
   view.y = (height - view.scale * (box.top + box.bottom)) / 2 + (nodes.length ? 8 : 0);
   apply();
@@ -58,6 +60,15 @@ export function centre({ x, y }) {
   const { width, height } = canvas.getBoundingClientRect();
   const scale = Math.max(view.scale, LEAST_READABLE);
   Object.assign(view, { x: width / 2 - scale * x, y: height / 2 - scale * y, scale });
+  apply();
+}
+
+/** Pan just far enough for a small block at this point to be seen whole. */
+export function bringIntoView([x, y]) {
+  const room = ROOM_AT_EDGE * Math.max(view.scale, 1);
+  const shift = (at, length) => Math.min(Math.max(at, room), length - room) - at;
+  view.x += shift(view.x + view.scale * x, size.width);
+  view.y += shift(view.y + view.scale * y, size.height);
   apply();
 }
 
