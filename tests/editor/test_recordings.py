@@ -95,7 +95,7 @@ def test_a_channel_gets_a_suggestion(server, column, value, variable, factor):
 def test_an_estimate_in_parts_is_a_job_with_the_librarys_result(server):
     net = gl.cases.three_dg_dc()
     run = gl.simulate(net, until=0.02, dt=1e-4, seed=0)
-    table, document = run.to_pandas("*sensor*.y"), to_document(net)
+    table, document = run.to_pandas("meter*.y"), to_document(net)
     settings = {"source": upload(server, "a.csv", table.to_csv().encode()), "parts": "3"}
     begun = server.call("begin", name="estimate", arguments={"document": document, "settings": settings})
     answer = ended(lambda: server.call("follow", job=begun["job"])) if begun["state"] == "running" else begun
