@@ -45,8 +45,17 @@ function figure({ curves, crossings = [] }) {
     ];
   });
   const rule = { type: "line", yref: "paper", y0: 0, y1: 1, line: { color: "#d1344b", width: 1, dash: "dot" } };
-  const words = (text) => ({ text, textposition: "end", textangle: 0, xanchor: "left", yanchor: "top", font: { size: 10 } });
-  const marked = crossings.map((x, index) => x && { ...rule, x0: x, x1: x, label: words(index ? "gain" : "phase") });
+  const words = (text) => ({
+    text,
+    textposition: "end",
+    textangle: 0,
+    xanchor: "left",
+    yanchor: "top",
+    font: { size: 10 },
+  });
+  const marked = crossings.map(
+    (x, index) => x && { ...rule, x0: x, x1: x, label: words(index ? "gain margin" : "phase margin") },
+  );
   const layout = {
     grid: { rows: 2, columns: 1, ygap: 0.14 },
     hovermode: "x unified",
@@ -106,14 +115,19 @@ export function addBodeTab() {
   }
 
   const table = () => {
-    const column = (key) => curves.flatMap((curve) => curve.frequency.map((_, at) => (COLUMNS.includes(key) ? curve[key][at] : curve[key])));
-    return { kind: "table", content: Object.fromEntries(["input", "output", ...COLUMNS].map((key) => [key, column(key)])) };
+    const column = (key) =>
+      curves.flatMap((curve) => curve.frequency.map((_, at) => (COLUMNS.includes(key) ? curve[key][at] : curve[key])));
+    return {
+      kind: "table",
+      content: Object.fromEntries(["input", "output", ...COLUMNS].map((key) => [key, column(key)])),
+    };
   };
   const refresh = analysisTab("Bode", "response", {
     controls: [bar, exportButton({ chart, table }, "-bode")],
     parameters: () => ({ settings: settings() }),
     lacking: () =>
-      KINDS[settings().kind].some(([key]) => !String(settings()[key]).trim()) && "Pick on the canvas, or type the names.",
+      KINDS[settings().kind].some(([key]) => !String(settings()[key]).trim()) &&
+      "Pick on the canvas, or type the names.",
     show(body, answer) {
       curves = answer.curves;
       const lines = answer.margins?.map((line) => html("p", {}, line.trim()));

@@ -28,7 +28,13 @@ function drawFit(chart, fits) {
   const traces = fits.flatMap((fit, index) => {
     layout[`yaxis${index ? index + 1 : ""}`] = axis(fit.name);
     const shared = { yaxis: `y${index + 1}`, showlegend: !index, hovertext: plain(`${fit.name} ${fit.unit}`) };
-    return Object.entries(STYLES).map(([name, style]) => ({ x: fit[name].time, y: fit[name].values, name, ...shared, ...style }));
+    return Object.entries(STYLES).map(([name, style]) => ({
+      x: fit[name].time,
+      y: fit[name].values,
+      name,
+      ...shared,
+      ...style,
+    }));
   });
   chart.style.height = `${70 + 85 * fits.length}px`;
   return plot(chart, traces, layout);
@@ -39,15 +45,29 @@ function apply({ entries, model }) {
   if (!entries.length) throw new Error("No value has changed.");
   edit((sheet) => {
     for (const { name, values, contents } of entries)
-      Object.assign(sheet.blocks.find((each) => each.name === name), values && { values }, contents && { contents });
+      Object.assign(
+        sheet.blocks.find((each) => each.name === name),
+        values && { values },
+        contents && { contents },
+      );
   }, []);
   toast("The network has the fitted values. Undo takes them back.");
 }
 
 function review(answer) {
-  const rows = answer.parameters.map(([name, was, now, std]) => [name, rounded(was, 5), rounded(now, 5), rounded(std, 2)]);
+  const rows = answer.parameters.map(([name, was, now, std]) => [
+    name,
+    rounded(was, 5),
+    rounded(now, 5),
+    rounded(std, 2),
+  ]);
   const chart = html("div.fit");
-  const words = html("div", {}, table(["Parameter", "Was", "Fitted", "Deviation"], rows), message(answer.summary.join("\n"), "summary"));
+  const words = html(
+    "div",
+    {},
+    table(["Parameter", "Was", "Fitted", "Deviation"], rows),
+    message(answer.summary.join("\n"), "summary"),
+  );
   const done = dialog("Calibration", html("div.wide", {}, words, chart), "Apply", () => apply(answer));
   return Promise.all([done, answer.traces.length && drawFit(chart, answer.traces)]);
 }

@@ -77,7 +77,8 @@ export class Channels {
     };
     const guess = suggestions[0];
     const variable = box("variable", { list: "variables", placeholder: guess ? `${guess.variable}?` : "left out" });
-    const flag = () => variable.classList.toggle("unknown", Boolean(variable.value) && !this.#known.has(variable.value));
+    const flag = () =>
+      variable.classList.toggle("unknown", Boolean(variable.value) && !this.#known.has(variable.value));
     variable.addEventListener("change", flag);
     flag();
     const offer = ({ variable: label, factor }) => ({

@@ -15,11 +15,16 @@ export async function reduceTheRest() {
   if (!state.selected.size) throw new Error("Select the blocks to keep. The others become the equivalent.");
   const settings = { keep: [...state.selected] };
   const fields = [
-    html("p", {}, `This keeps the ${count(settings.keep.length, "selected block")}, and replaces all others by one block.`),
+    html(
+      "p",
+      {},
+      `This keeps the ${count(settings.keep.length, "selected block")}, and replaces all others by one block.`,
+    ),
     field({ name: "order", placeholder: "as the tolerance needs", doc: "Its number of states" }),
     field({ name: "tolerance", unit: "%", placeholder: "the default", doc: "Or else the error that it may have" }),
   ];
-  if (!(await dialog("Equivalent of the unselected blocks", fields, "Reduce", (own) => Object.assign(settings, own)))) return;
+  if (!(await dialog("Equivalent of the unselected blocks", fields, "Reduce", (own) => Object.assign(settings, own))))
+    return;
   const model = modelText();
   const answer = await work("Reducing", "equivalent", { document: state.document, settings });
   if (!answer) return;

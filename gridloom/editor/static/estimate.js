@@ -32,7 +32,8 @@ function mark() {
     const words = [first.kind, timeOf(first)].filter(Boolean).join(" at ");
     return { path, lines: [words], glow: first === chosen ? 1 : 0.3 };
   });
-  if (marks.length) showMarks("findings", count(latest.findings.length, "finding"), marks, { tone: "alarm", last: true });
+  if (marks.length)
+    showMarks("findings", count(latest.findings.length, "finding"), marks, { tone: "alarm", last: true });
   else hideMarks("findings");
 }
 

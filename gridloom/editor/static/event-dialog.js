@@ -77,7 +77,8 @@ function furtherFields(type, old) {
 }
 
 async function furtherValues(form) {
-  if (form.phases) return { ...(form.phases !== "abc" && { phases: form.phases }), ...(!form.ground && { ground: false }) };
+  if (form.phases)
+    return { ...(form.phases !== "abc" && { phases: form.phases }), ...(!form.ground && { ground: false }) };
   if (form.type !== "When") return {};
   const items = (text) => text.split(";").flatMap((each) => each.trim() || []);
   const found = {};

@@ -17,7 +17,10 @@ export async function showFlow() {
   const voltage = ([size, angle]) =>
     size === null
       ? ["dead"]
-      : [isPerUnit ? size.toFixed(3) : quantity(size, "V"), ...(angle === null ? [] : [`∠ ${rounded(Number(angle.toFixed(1)))}°`])];
+      : [
+          isPerUnit ? size.toFixed(3) : quantity(size, "V"),
+          ...(angle === null ? [] : [`∠ ${rounded(Number(angle.toFixed(1)))}°`]),
+        ];
   const marks = (values, mark) => Object.entries(values).map(([path, each]) => ({ path, ...mark(each) }));
   const all = [
     ...marks(answer.buses, (each) => ({ lines: voltage(each) })),
@@ -28,5 +31,9 @@ export async function showFlow() {
       return P === null ? { lines: [] } : { lines: power(sign * P, Q && sign * Q), toward: [end, Math.sign(P)] };
     }),
   ];
-  showMarks("flow", `${answer.about}${isPerUnit ? ", per unit" : ""}. Zoom in to read. A unit delivers its P and Q.`, all);
+  showMarks(
+    "flow",
+    `${answer.about}${isPerUnit ? ", per unit" : ""}. Zoom in to read. A unit delivers its P and Q.`,
+    all,
+  );
 }

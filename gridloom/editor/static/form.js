@@ -14,7 +14,7 @@ export function inTurn(change) {
 
 /** Resolves once every change typed so far is in the document, so that a save or a run includes it. */
 export async function settled() {
-  for (let awaited; awaited !== queue; ) await (awaited = queue); // a change may bring on another
+  for (let awaited; awaited !== queue;) await (awaited = queue); // a change may bring on another
 }
 
 /** Go to a field that shows a refused value, and say so. Returns whether there is one. */

@@ -47,8 +47,20 @@ function drawTrace(name, { value, sheet, rows }, findings) {
   const [end, mean, std] = rows.at(-1);
   value.textContent = `${mean.toPrecision(6)} ± ${number(2 * std, 2)} ${about.units[name]}`;
   const x = rows.map(([t]) => t);
-  const edge = (sign) => ({ x, y: rows.map(([, y, s]) => y + sign * 2 * s), mode: "lines", line: { width: 0 }, hoverinfo: "skip" });
-  const middle = { x, y: rows.map(([, y]) => y), mode: "lines", line: { color: "#2f7de1", width: 1.5 }, hoverinfo: "x+y" };
+  const edge = (sign) => ({
+    x,
+    y: rows.map(([, y, s]) => y + sign * 2 * s),
+    mode: "lines",
+    line: { width: 0 },
+    hoverinfo: "skip",
+  });
+  const middle = {
+    x,
+    y: rows.map(([, y]) => y),
+    mode: "lines",
+    line: { color: "#2f7de1", width: 1.5 },
+    hoverinfo: "x+y",
+  };
   const line = { color: "#c22840", width: 1, dash: "dot" };
   const shapes = findings
     .filter(({ start }) => x[0] <= start && start <= end)
@@ -117,7 +129,11 @@ async function refresh() {
   show("health", state.health, showHealth);
   show("findings", state.findings, showFindings);
   show("messages", state.messages, (rows) => table(["time", "message"], rows));
-  show("spikes", state.spikes, ({ count, places }) => count > 0 && `and ${count} bad samples, the latest of ${places[0]}`);
+  show(
+    "spikes",
+    state.spikes,
+    ({ count, places }) => count > 0 && `and ${count} bad samples, the latest of ${places[0]}`,
+  );
   if (marks !== state.marks) showMap();
   marks = state.marks;
   for (const [name, rows] of Object.entries(state.series)) {
@@ -132,7 +148,10 @@ async function refresh() {
 about = await call("about");
 document.title = `${about.name} · Gridloom`;
 byId("name").textContent = about.name;
-fill(byId("states"), Object.keys(about.units).map((value) => html("option", { value })));
+fill(
+  byId("states"),
+  Object.keys(about.units).map((value) => html("option", { value })),
+);
 byId("choice").addEventListener("change", ({ target }) => {
   addTrace(target.value);
   if (traces.has(target.value)) target.value = "";

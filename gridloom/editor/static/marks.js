@@ -17,7 +17,11 @@ let shown = null;
  */
 export function showMarks(owner, title, marks, { tone = "plain", last = false } = {}) {
   shown = { owner, marks, tone, last };
-  fill(legend, html("span", {}, title), button("×", () => hideMarks(), { "aria-label": "Hide the marks" }));
+  fill(
+    legend,
+    html("span", {}, title),
+    button("×", () => hideMarks(), { "aria-label": "Hide the marks" }),
+  );
   legend.className = tone;
   draw();
 }

@@ -49,9 +49,14 @@ export function pickOnCanvas(wanted, prompt, take) {
     event.stopPropagation();
     event.preventDefault();
     const found = candidates(event.target, wanted);
-    if (!found.length) toast(wanted === "terminal" ? "That has no terminal." : "That carries no signal. Click a block.");
+    if (!found.length)
+      toast(wanted === "terminal" ? "That has no terminal." : "That carries no signal. Click a block.");
     else if (found.length === 1) done(found[0].label);
-    else menu(event, found.map((each) => ({ ...each, action: () => done(each.label) })));
+    else
+      menu(
+        event,
+        found.map((each) => ({ ...each, action: () => done(each.label) })),
+      );
   };
   byId("stage").addEventListener("pointerdown", press, options);
   window.addEventListener("keydown", (event) => event.key === "Escape" && stopPicking(), options);

@@ -8,7 +8,12 @@ const SIZE = { width: 1000, height: 560 };
 
 async function image(chart, format) {
   const size = { width: SIZE.width, height: Math.max(SIZE.height, chart.offsetHeight) };
-  const data = await window.Plotly.toImage(chart, { format, ...size, scale: format === "png" ? 2 : 1, imageDataOnly: true });
+  const data = await window.Plotly.toImage(chart, {
+    format,
+    ...size,
+    scale: format === "png" ? 2 : 1,
+    imageDataOnly: true,
+  });
   return format === "png" ? data : base64(new Blob([data]));
 }
 

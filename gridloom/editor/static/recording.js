@@ -24,7 +24,11 @@ const suggesting = button("", () => {
   changeMatches(Object.fromEntries(channels.offers()));
   channels.list();
 });
-const channels = new Channels({ chosen: () => settings().channels ?? {}, change: changeMatches, look: () => plot.draw() });
+const channels = new Channels({
+  chosen: () => settings().channels ?? {},
+  change: changeMatches,
+  look: () => plot.draw(),
+});
 let panel, plot;
 let described = null;
 let asked = null;
@@ -120,12 +124,19 @@ function controls() {
     html(
       "div.bar",
       {},
-      box("Noise", "sigma", "from the data", "The channels' standard deviation, or a list such as bus_*=0.001, gen_*=0.01"),
+      box(
+        "Noise",
+        "sigma",
+        "from the data",
+        "The channels' standard deviation, or a list such as bus_*=0.001, gen_*=0.01",
+      ),
       html("label", {}, "Method", methods),
       box("Parts", "parts", "1", 'How many parts to estimate in, or "auto"'),
       box("Options", "options", 'unknown=["load.R"]', "Options of gl.estimate"),
       button("Estimate", show("Estimating", "estimate", showEstimate), { class: "primary" }),
-      button("Diagnose", show("Diagnosing", "diagnose", showDiagnosis), { title: "Find the source of a forced oscillation" }),
+      button("Diagnose", show("Diagnosing", "diagnose", showDiagnosis), {
+        title: "Find the source of a forced oscillation",
+      }),
       button("Calibrate…", () => calibrate(settings(), keep, () => onRecording("Calibrating", "calibrate"))),
     ),
   ];
@@ -138,7 +149,10 @@ function lay() {
   suggesting.hidden = true;
   channels.filter("");
   if (settings().source) return fill(panel, html("div.column.recording", {}, controls(), complaint, body));
-  const choices = [button("Choose from this computer…", chooseUpload), button("Open from the folder…", chooseRecording)];
+  const choices = [
+    button("Choose from this computer…", chooseUpload),
+    button("Open from the folder…", chooseRecording),
+  ];
   const invitation = html("strong", {}, "Drop a recording anywhere on the page");
   const formats = html("span", {}, "CSV, Excel, COMTRADE, MATLAB, Parquet or C37.118");
   return fill(panel, html("div.empty.invitation", {}, invitation, formats, html("div.actions", {}, choices)));

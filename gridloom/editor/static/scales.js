@@ -31,7 +31,9 @@ function areAlike(group, signal) {
 function flattenNone(kinds, kind) {
   const ranges = [...kinds, kind].map(rangeOf);
   const whole = swing(union(ranges));
-  return kinds[0][0].unit === kind[0].unit && ranges.every((each) => isFlat(each) || swing(each) >= LEAST_SHARE * whole);
+  return (
+    kinds[0][0].unit === kind[0].unit && ranges.every((each) => isFlat(each) || swing(each) >= LEAST_SHARE * whole)
+  );
 }
 
 /** Lists of signals, each { name, unit, range }. Like signals, such as all speeds, stay together to be compared. */

@@ -68,7 +68,11 @@ function showResults() {
   fill(
     above,
     folded("earlier", "Compare with earlier runs", runs.slice(1).map(earlierRun), true),
-    folded("fired", "Events that fired", results.fired.map((line) => message(line))),
+    folded(
+      "fired",
+      "Events that fired",
+      results.fired.map((line) => message(line)),
+    ),
   );
   return fill(panel, view.elements, stale);
 }

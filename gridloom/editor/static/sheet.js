@@ -146,7 +146,8 @@ export function missingFrom(document, event) {
 
 /** The fields of an event on a condition, with other names for the blocks in them. */
 function renamedIn({ condition, trip, set, reset }, rename) {
-  const quoted = (path) => path.replace(/[^.]+/g, (word) => (/^[\p{L}_][\p{L}\d_]*$/u.test(word) ? word : `\`${word}\``));
+  const quoted = (path) =>
+    path.replace(/[^.]+/g, (word) => (/^[\p{L}_][\p{L}\d_]*$/u.test(word) ? word : `\`${word}\``));
   const inText = (text) =>
     text.replace(/(?<![\w.])(`[^`]*`|[\p{L}_][\p{L}\d_]*)(\.(`[^`]*`|[\p{L}_][\p{L}\d_]*))+/gu, (path) =>
       quoted(rename(path.replaceAll("`", ""))),

@@ -40,7 +40,11 @@ export class SignalView {
     };
     const filtering = { placeholder: "Filter signals", "aria-label": "Filter signals" };
     this.filter = html("input", { type: "search", ...filtering, oninput: keepAnd("filter", () => this.#list()) });
-    this.axes = select(AXES, "scale", { "aria-label": "Axes", title: "Which signals share an axis", onchange: keepAnd("axes", () => this.draw()) });
+    this.axes = select(AXES, "scale", {
+      "aria-label": "Axes",
+      title: "Which signals share an axis",
+      onchange: keepAnd("axes", () => this.draw()),
+    });
     const lines = () =>
       this.#chosen.flatMap((name, index) => {
         const variable = this.#variables.get(name);
@@ -56,7 +60,12 @@ export class SignalView {
         this.#read();
       },
     });
-    const bar = html("div.bar", {}, this.filter, button("Clear", () => this.#tick([])));
+    const bar = html(
+      "div.bar",
+      {},
+      this.filter,
+      button("Clear", () => this.#tick([])),
+    );
     const foot = html("div.bar.foot", {}, this.axes, exportButton(this.plot, `-${key}`), this.#when);
     this.elements = [html("div.side", {}, html("div.lists", {}, above, bar, this.#rows), foot), this.plot.element];
     on("selection", () => this.#list());
@@ -137,9 +146,9 @@ export class SignalView {
   }
 }
 
-/** Generators' powers or speeds, else the first states. */
+/** Generators' powers or speeds, else the outputs that are states, else any. */
 export function tellingChoices(variables) {
   const states = variables.filter((each) => each.state);
   const ending = (end) => states.filter((each) => each.name.endsWith(end));
-  return [ending(".P"), ending(".omega"), states.slice(0, 3), variables.slice(0, 3)];
+  return [ending(".P"), ending(".omega"), ending(".y"), states.slice(0, 3), variables.slice(0, 3)];
 }

@@ -21,7 +21,11 @@ function tracesOf({ label, colour, line, opacity = 1, curve }, yaxis) {
   const { band, measured } = curve;
   const edge = (y, more) => ({ ...shared, x: band.time, y, line: { width: 0 }, hoverinfo: "skip", ...more });
   const shade = { fill: "tonexty", fillcolor: withAlpha(colour, 0.2), meta: "band" };
-  const dots = { mode: "markers", marker: { color: colour, size: 3, opacity: 0.45 }, name: plain(`${label} (recorded)`) };
+  const dots = {
+    mode: "markers",
+    marker: { color: colour, size: 3, opacity: 0.45 },
+    name: plain(`${label} (recorded)`),
+  };
   const own = { name: plain(label), showlegend: true, opacity, line: { color: colour, width: 1.6, ...line } };
   return [
     ...(band ? [edge(band.low), edge(band.high, shade)] : []),
@@ -52,11 +56,22 @@ function limits(lines) {
 function momentShapes(moments) {
   const tall = { xref: "x", yref: "paper", y0: 0, y1: 1 };
   return moments.flatMap(({ start, end, label, isChosen }) => {
-    const words = { text: plain(label), textposition: "end", textangle: 0, xanchor: "left", yanchor: "top" };
+    const words = { text: plain(label), textposition: "end", textangle: 0, xanchor: "right", yanchor: "top" };
     const line = { color: MARK, width: isChosen ? 1.8 : 1, dash: isChosen ? "solid" : "dot" };
     const named = isChosen && { label: { ...words, font: { color: MARK, size: 11 }, padding: 4 } };
-    const shade = { ...tall, type: "rect", x0: start, x1: end, fillcolor: `${MARK}10`, line: { width: 0 }, layer: "below" };
-    return [{ ...tall, type: "line", x0: start, x1: start, line, ...named }, ...(isChosen && end > start ? [shade] : [])];
+    const shade = {
+      ...tall,
+      type: "rect",
+      x0: start,
+      x1: end,
+      fillcolor: `${MARK}10`,
+      line: { width: 0 },
+      layer: "below",
+    };
+    return [
+      { ...tall, type: "line", x0: start, x1: start, line, ...named },
+      ...(isChosen && end > start ? [shade] : []),
+    ];
   });
 }
 
@@ -74,7 +89,12 @@ function figure(lines, by, moments) {
     hoverlabel: { namelength: -1, font: { size: 10 }, bgcolor: "#ffffffe6" },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", tracegroupgap: 0, traceorder: "normal" },
     grid: { rows: Math.max(axes.length, 1), columns: 1, ygap: 0.14 },
-    xaxis: axis("time (s)", { ...spike, exponentformat: "e", hoverformat: ".6~g", ...(span ? { range: [...span] } : { autorange: true }) }),
+    xaxis: axis("time (s)", {
+      ...spike,
+      exponentformat: "e",
+      hoverformat: ".6~g",
+      ...(span ? { range: [...span] } : { autorange: true }),
+    }),
     shapes: momentShapes(moments),
   };
   const traces = axes.flatMap((own, index) => {
