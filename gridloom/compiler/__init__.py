@@ -1,5 +1,6 @@
 """From a diagram to a model. Other packages use these names and `block_queries`; they begin with `compiled`."""
 
+from gridloom.numerics.garbage_collection import collector_paused
 from .admittance_matrix import passive_network
 from .assembly.netlist import End, Netlist
 from .codegen.numpy_source import Printer, slope_of
@@ -12,7 +13,6 @@ from .evaluation.dynamics import Dynamics
 from .evaluation.jacobians import Tangents, affine, impulsive_outputs, state_space, stores, tangent
 from .evaluation.limits import parameter_bounds, state_limits
 from .evaluation.readout import Samples
-from .garbage_collection import collector_paused
 from .model import Model, compiled
 from .printing.equations import heading, ordered_terms
 from .printing.symbols import typeset

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from gridloom.blocks import Diagram
 from gridloom.blocks.access import values_of
 from gridloom.errors import GridloomError, listing, warn
+from gridloom.numerics.garbage_collection import collector_paused
 from .assembly.layout import Layout
 from .assembly.netlist import flatten
 from .assembly.system import Setting, System
 from .block_queries import AVERAGE_A_BRIDGE, gating
 from .compiled_model import Compiled
-from .garbage_collection import collector_paused
 from .printing.equations import Equations
 
 

@@ -21,6 +21,8 @@ from numba.extending import intrinsic, overload, register_jitable
 
 from gridloom.errors import check_choice, is_watched
 from gridloom.files import cache_folder
+from .deferred import INNER, OUTERMOST
+from .garbage_collection import collector_paused
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 BACKENDS = ("numba", "numpy")
@@ -36,14 +38,14 @@ _LOOPS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 def routine(function: Function) -> Function:
     """Let compiled code call this function. Called from Python, it runs as it is written."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(**_OPTIONS, **INNER)(function)
 
 
 def loops_for(vectorised: Callable[..., Any], inline: bool = False) -> Callable[[Function], Function]:
     """Give a NumPy function its compiled form, written as loops."""
 
     def register(loops: Function) -> Function:
-        overload(vectorised, jit_options=_OPTIONS | _REORDERED | {"forceinline": inline}, strict=False)(
+        overload(vectorised, jit_options=_OPTIONS | _REORDERED | INNER | {"forceinline": inline}, strict=False)(
             lambda *arguments: loops
         )
         _LOOPS[vectorised] = loops
@@ -83,7 +85,7 @@ def run(driver: Callable[..., Any], backend: str, *arguments: Any, variant: str 
             _explain_the_wait()
         function, options = (_LOOPS[driver], _OPTIONS | _REORDERED) if driver in _LOOPS else (driver, _OPTIONS)
         _DRIVERS[driver, variant] = _cached(
-            folder, lambda keep: numba.njit(signature, cache=keep, nogil=True, **options)(function)
+            folder, lambda keep: numba.njit(signature, cache=keep, nogil=True, **options, **OUTERMOST)(function)
         )
     return _DRIVERS[driver, variant](*arguments)
 
@@ -132,7 +134,7 @@ def inlined_exactly(function: Function) -> Function:
 
 def _cached(name: str, build: Callable[[bool], Any]) -> Any:
     folder = cache_folder() / "native" / name
-    with _LOCK:
+    with _LOCK, collector_paused():
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             folder.mkdir(parents=True, exist_ok=True)

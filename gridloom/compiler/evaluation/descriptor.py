@@ -9,9 +9,9 @@ from scipy import sparse
 from gridloom.blocks import PHASES
 from gridloom.compiler.assembly.system import System
 from gridloom.compiler.compiled_model import Compiled
-from gridloom.compiler.garbage_collection import collector_paused
 from gridloom.compiler.reduction.rows import matrix_of
 from gridloom.compiler.reduction.terms import PackedTerms
+from gridloom.numerics.garbage_collection import collector_paused
 from gridloom.numerics.integrators.dae import Kernels, Rows, call_kernels
 
 

@@ -10,7 +10,7 @@ from gridloom.blocks import PHASES
 from gridloom.blocks.access import role_of
 from gridloom.compiler.assembly.system import System
 from gridloom.compiler.evaluation.dynamics import Dynamics
-from gridloom.compiler.garbage_collection import collector_paused
+from gridloom.numerics.garbage_collection import collector_paused
 from .elimination import ALGEBRAIC, STATE, Elimination, Row
 from .rows import eliminate, equation_rows, rows_of
 from .sampling import sampled_rows
