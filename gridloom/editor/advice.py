@@ -20,6 +20,7 @@ _WORDING = [
     (r"give it a value: (\w+)=\.\.\.", r"fill in \1 in its form"),
     (r"Give ([\w.]+)=\.\.\. \(", r"Fill in \1 ("),
     (r"Give (\w+)=\.\.\., (\w+)=\.\.\. or both", r"Fill in \1, \2 or both"),
+    (r"Give (dayfirst=True or dayfirst=False)", r'Put \1 under "Read with"'),
     (r"Give sigma=\.\.\.", "Fill in the noise"),
     (r"give (check|gate|playback)=(\w+)", r"put \1=\2 among the options"),
     (r"Name what is unknown: unknown=\[\.\.\.\]", 'Name what is unknown among the options, as in unknown=["load.R"]'),

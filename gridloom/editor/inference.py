@@ -8,6 +8,7 @@ import gridloom as gl
 from gridloom.analysis.calibration.result import traces_of
 from gridloom.blocks import Diagram
 from gridloom.compiler import Compiled, compiled
+from gridloom.errors import listing, warn
 from gridloom.estimation.problem.idle_observers import without_idle_observers
 from gridloom.estimation.problem.options import with_defaults
 from gridloom.estimation.tracking.findings import summary_of
@@ -77,6 +78,8 @@ class Inference:
 
     def _do(self, diagram: Diagram, settings: Settings, kind: str) -> Any:
         model, reading, found, task = prepared(self._recordings, diagram, settings, kind)
+        if idle := [str(each) for each in reading.table if each not in {column for column, _ in found.values()}]:
+            warn(f"No variable is matched to {listing(idle)}, which is left out.")
         return task(model.public, matched_table(reading.table, found))
 
 

@@ -84,6 +84,10 @@ def matches(model: Compiled, table: pd.DataFrame, settings: Settings) -> dict[st
         own = chosen.get(column, {})
         if not (name := own.get("variable", column if model.knows(column) else "").strip()):
             continue
+        if not model.knows(name):
+            raise GridloomError(
+                f'The channel "{column}" is matched to {name}, which the network lacks. Match it again.'
+            )
         if len(parts := model.scalars(name)) > 1:
             raise GridloomError(
                 f'The channel "{column}" is one number, and {name} is not. Choose among {listing(parts)}.'
@@ -97,7 +101,10 @@ def matches(model: Compiled, table: pd.DataFrame, settings: Settings) -> dict[st
 
 
 def factor_of(column: str, text: str) -> float:
-    factor = parse_number(text or "1")
+    try:
+        factor = parse_number(text or "1")
+    except GridloomError as error:
+        raise GridloomError(f'The factor of "{column}": {error}') from None
     if isinstance(factor, complex) or not 0 < abs(factor) < float("inf"):
         raise GridloomError(f'The factor of "{column}" is {text}. Give a real number other than 0.')
     return float(factor)

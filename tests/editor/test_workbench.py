@@ -1,5 +1,6 @@
 """Recordings, plots and analyses in a browser, worked with the mouse and the keyboard."""
 
+import json
 import re
 import runpy
 from xml.etree import ElementTree
@@ -12,7 +13,7 @@ from networks import packaged
 
 import gridloom as gl
 from gridloom import library as lib
-from gridloom.io.networks.json import from_document
+from gridloom.io.networks.json import from_document, to_document
 
 expect = pytest.importorskip("playwright.sync_api", reason="playwright is not installed").expect
 expect.set_options(timeout=120_000)
@@ -184,7 +185,9 @@ def test_the_filter_and_the_ticks_stay_with_their_network(user, launch):
 
 
 def test_flows_modes_places_and_an_equivalent_show_on_the_canvas(user, launch):
-    user.visit(launch(source="nine-bus"))
+    document = to_document(gl.cases.nine_bus()) | {"parameters": {"inertia": "5"}}
+    (launch.folder / "nine.json").write_text(json.dumps(document))
+    user.visit(launch(source="nine.json"))
     user.press("Analyse")
     user.pick("Power flow")
     expect(user.page.locator('[data-mark="gen_1_1"]')).to_contain_text("P 0.716")  # Anderson and Fouad's
@@ -196,18 +199,18 @@ def test_flows_modes_places_and_an_equivalent_show_on_the_canvas(user, launch):
     user.press("Suggest")
     expect(user.page.locator("#marks")).to_have_text(re.compile(r"^(sensor [12]){2}$"))
 
-    before, kept = user.names(), ["gen_1_1", "bus_1", "bus_4", "transformer_1_4_1"]
+    before = user.names()
     user.tab("Sensors")
     user.press("Fit")
     user.page.keyboard.down("Shift")
-    for name in (name for name in before if name in kept or "_1_4_" in name or "_4_1_" in name):
+    for name in ("gen_1_1", "bus_1", "line_1_4_1", "bus_4"):
         user.select(name)
     user.page.keyboard.up("Shift")
     user.press("Analyse")
     user.pick("Equivalent…")
     user.press("Reduce", "dialog")
     expect(user.page.locator("#toasts")).to_contain_text("states stand for")
-    assert "gen_2_1" not in user.names()
+    assert ("gen_2_1" in user.names(), user.document()["parameters"]) == (False, {"inertia": "5"})
     flow = gl.powerflow(from_document(user.document()))
     assert flow.injections.loc["gen_1_1", "P"] == pytest.approx(0.716, abs=1e-3)
     user.press("Undo")
@@ -219,16 +222,26 @@ def test_a_calibration_is_applied_and_long_work_is_stopped(user, launch):
     times = np.arange(0, 1, 0.005)
     values = -np.expm1(-np.maximum(times - 0.1, 0) / 0.3) + np.random.default_rng(1).normal(0, 0.002, len(times))
     pd.DataFrame({"time": times, "lag.y": values}).to_csv(server.folder / "test.csv", index=False)
+    document = json.loads((server.folder / "lag.json").read_text()) | {"parameters": {"tau": "0.2"}}
+    document["blocks"][1]["formulas"] = {"T": "tau"}
+    (server.folder / "lag.json").write_text(json.dumps(document))
     user.visit(server)
     user.tab("Recording")
     user.press("Open from the folder…")
     user.write("test.csv", "Open")
+    expect(user.page.locator(".tally")).to_contain_text("1 of 1")
+    user.select("lag")
+    user.fill(**{"block name": "plant"})
+    expect(user.page.get_by_label("variable of lag.y")).to_have_value("plant.y")
+    user.press("Undo")
+    expect(user.page.get_by_label("variable of lag.y")).to_have_value("lag.y")
     user.press("Calibrate…")
     user.fill("dialog", parameters="lag.T")
     user.press("Calibrate", "dialog")
     expect(user.page.locator("dialog .fit .legendtext")).to_have_text(["recorded", "before", "after"])
     user.press("Apply", "dialog")
     assert from_document(user.document())["lag.T"] == pytest.approx(0.3, rel=0.01)
+    assert "formulas" not in user.document()["blocks"][1]
 
     user.page.locator(".recording [name=method]").select_option("bootstrap-pf")
     user.fill(".recording", options="particles=2000000")
@@ -251,3 +264,15 @@ def test_an_observer_that_misfits_is_a_problem(user, launch):
     user.press("Run")
     expect(user.page.locator(".block.faulty")).to_have_attribute("data-block", "observer1")
     expect(user.tab("Problems")).to_contain_text(re.compile(r"does not follow .* against a true 2\b"))
+
+
+def test_a_factor_does_not_outlive_its_unit(user, launch, tmp_path):
+    user.visit(launch(source="nine-bus"))
+    for name, heading in (("first.csv", "G1 P (MW)"), ("second.csv", "G1 P")):
+        pd.DataFrame({"time": range(4), heading: [71.6, 71.7, 71.5, 71.8]}).to_csv(tmp_path / name, index=False)
+    user.drop_files(tmp_path / "first.csv")
+    user.press("Use 1 suggestion")
+    expect(user.page.get_by_label("factor of G1 P")).to_have_value("1/100e6")
+    user.drop_files(tmp_path / "second.csv")
+    expect(user.page.locator("#toasts")).to_contain_text("The unit of 1 channel has changed")
+    expect(user.page.locator(".tally")).to_contain_text("0 of 1")

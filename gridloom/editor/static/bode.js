@@ -3,6 +3,7 @@
 import { analysisTab } from "./analysis-tab.js";
 import { partColour } from "./canvas.js";
 import { button, fill, html, select } from "./dom.js";
+import { onMove } from "./moves.js";
 import { pickOnCanvas, stopPicking } from "./picking.js";
 import { exportButton } from "./plot-export.js";
 import { axis, plain, plot } from "./plot.js";
@@ -136,4 +137,9 @@ export function addBodeTab() {
     },
   });
   on("opened", lay);
+  onMove((moved) => {
+    const { from, to } = settings();
+    if (from || to) keepSetting("response", { ...settings(), from: moved(from), to: moved(to) });
+    lay();
+  });
 }

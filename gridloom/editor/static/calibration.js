@@ -9,7 +9,7 @@ import { edit } from "./history.js";
 import { dialog } from "./menu.js";
 import { toast } from "./notices.js";
 import { axis, plain, plot } from "./plot.js";
-import { modelText } from "./store.js";
+import { modelText, state } from "./store.js";
 
 const STYLES = {
   recorded: { mode: "markers", marker: { color: "#7a8699", size: 3 } },
@@ -40,17 +40,31 @@ function drawFit(chart, fits) {
   return plot(chart, traces, layout);
 }
 
+/** Give an entry the fitted values. Returns the fields that have lost their formula to one. */
+function takeOver(entry, { values = {}, contents }, path) {
+  const isOther = (key) => JSON.stringify(values[key]) !== JSON.stringify(entry.values?.[key]);
+  const freed = Object.keys(entry.formulas ?? {}).filter(isOther);
+  for (const key of freed) delete entry.formulas[key];
+  if (freed.length && !Object.keys(entry.formulas).length) delete entry.formulas;
+  if (Object.keys(values).length) entry.values = values;
+  entry.contents ??= contents;
+  const inner = (contents?.blocks ?? []).flatMap((fitted) => {
+    const own = entry.contents.blocks.find((each) => each.name === fitted.name);
+    return takeOver(own, fitted, `${path}.${own.name}`);
+  });
+  if (!entry.contents) delete entry.contents;
+  return [...freed.map((key) => `${path}.${key}`), ...inner];
+}
+
 function apply({ entries, model }) {
-  if (model !== modelText()) throw new Error("The network has changed since the calibration began. Calibrate again.");
+  const [then, now] = [model, modelText()].map((text) => JSON.parse(text).blocks);
+  const textOf = (blocks, name) => JSON.stringify(blocks.find((each) => each.name === name));
+  const edited = entries.find(({ name }) => textOf(then, name) !== textOf(now, name));
+  if (edited) throw new Error(`${edited.name} has been edited since the calibration began. Calibrate again.`);
   if (!entries.length) throw new Error("No value has changed.");
-  edit((sheet) => {
-    for (const { name, values, contents } of entries)
-      Object.assign(
-        sheet.blocks.find((each) => each.name === name),
-        values && { values },
-        contents && { contents },
-      );
-  }, []);
+  const entryOf = (sheet, { name }) => sheet.blocks.find((each) => each.name === name);
+  const freed = edit((sheet) => entries.flatMap((fitted) => takeOver(entryOf(sheet, fitted), fitted, fitted.name)), []);
+  if (freed.length) toast(`The fitted number has taken the place of the formula in ${freed.join(", ")}.`, "warning");
   toast("The network has the fitted values. Undo takes them back.");
 }
 
@@ -80,6 +94,13 @@ export async function calibrate({ parameters = "", playback = "" }, keep, fit) {
     field({ name: "parameters", value: parameters, placeholder: "gen_1_1.H, gen_1_1.exciter.*", doc: names }),
     field({ name: "playback", value: playback, choices: PLAYBACK, doc: played }),
   ];
-  const answer = (await dialog("Calibrate", fields, "Calibrate", keep)) && (await fit());
+  const submit = (own) => {
+    const shared = own.parameters
+      .split(",")
+      .find((each) => Object.hasOwn(state.document.parameters ?? {}, each.trim()));
+    if (shared) throw new Error(`${shared.trim()} is a named parameter. Name the blocks' own fields, as in block.T.`);
+    keep(own);
+  };
+  const answer = (await dialog("Calibrate", fields, "Calibrate", submit)) && (await fit());
   if (answer) await review(answer);
 }

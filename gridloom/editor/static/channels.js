@@ -1,5 +1,6 @@
 // The table in which a recording's channels are matched to the network's variables.
 
+import { call } from "./api.js";
 import { message } from "./dock.js";
 import { button, fill, html, table } from "./dom.js";
 import { below, menu } from "./menu.js";
@@ -75,17 +76,25 @@ export class Channels {
       const input = html(`input.${key}`, { ...plain, value: match[key], oninput, ...more });
       return input;
     };
+    const factor = box("factor", { placeholder: "1" });
+    const refuse = (reason) => Object.assign(factor, { title: reason }).classList.toggle("unknown", Boolean(reason));
+    factor.addEventListener("change", () =>
+      call("number", { text: factor.value || "1" }).then(
+        () => refuse(""),
+        (error) => refuse(error.message),
+      ),
+    );
     const guess = suggestions[0];
     const variable = box("variable", { list: "variables", placeholder: guess ? `${guess.variable}?` : "left out" });
     const flag = () =>
       variable.classList.toggle("unknown", Boolean(variable.value) && !this.#known.has(variable.value));
     variable.addEventListener("change", flag);
     flag();
-    const offer = ({ variable: label, factor }) => ({
+    const offer = ({ variable: label, factor: times }) => ({
       label,
-      hint: factor && `times ${factor}`,
+      hint: times && `times ${times}`,
       action: () => {
-        this.change({ [name]: { variable: label, factor } });
+        this.change({ [name]: { variable: label, factor: times } });
         this.list();
       },
     });
@@ -102,7 +111,7 @@ export class Channels {
       button([name, about && html("small", {}, about)], look, current),
       variable,
       suggestions.length > 0 && button("▾", suggest, { "aria-label": `Suggestions for ${name}`, title: "Suggestions" }),
-      box("factor", { placeholder: "1" }),
+      factor,
     ];
   }
 }

@@ -29,8 +29,8 @@ export async function reduceTheRest() {
   const answer = await work("Reducing", "equivalent", { document: state.document, settings });
   if (!answer) return;
   if (model !== modelText()) throw new Error("The network has changed while it was reduced. Reduce it again.");
-  const { name, settings: kept } = state.document;
-  edit(() => void (state.document = { ...answer.document, name, ...(kept && { settings: kept }) }), []);
+  const { blocks, wires, events, frame } = answer.document;
+  edit(() => void Object.assign(state.document, { blocks, wires, events, frame }), []);
   choose([answer.name]);
   toast(`${answer.about} Undo brings the blocks back.`);
 }

@@ -8,7 +8,7 @@ import { settled } from "./form.js";
 import { edit, forgetHistory } from "./history.js";
 import { confirm } from "./menu.js";
 import { showSheet } from "./navigation.js";
-import { banner, toast } from "./notices.js";
+import { banner, clearToasts, toast } from "./notices.js";
 import { picture } from "./picture.js";
 import { emit, isDirty, on, state, textOf } from "./store.js";
 
@@ -36,6 +36,7 @@ export function openFirst() {
 export async function open(name, dyr = null) {
   await settled();
   await sendDrafts();
+  if (state.document) clearToasts();
   const stored = await call("open", { source: name, dyr });
   const { source } = stored;
   const draft = newestDraft(source, stored.draft);

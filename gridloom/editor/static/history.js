@@ -1,5 +1,6 @@
 // Every change to the document goes through here, so that it can be undone.
 
+import { follow, reversed, takeMoves } from "./moves.js";
 import { contentsOf } from "./shapes.js";
 import { emit, state } from "./store.js";
 
@@ -32,7 +33,7 @@ export function edit(change, path = state.path) {
 /** End a change that began at the snapshot `before`. */
 export function commit(before) {
   if (before.text === snapshot().text) return;
-  past.push(before);
+  past.push({ ...before, undoing: reversed(takeMoves()) });
   past = past.slice(-Math.max(10, Math.floor(MOST_CHARACTERS / before.text.length)));
   future = [];
   emit("document");
@@ -57,7 +58,8 @@ export function restore({ text, path }) {
 function travel(from, to) {
   if (!from.length) return;
   const step = from.pop();
-  to.push({ ...snapshot(), path: step.path });
+  to.push({ ...snapshot(), path: step.path, undoing: reversed(step.undoing) });
+  follow(step.undoing);
   restore(step);
 }
 

@@ -2,11 +2,16 @@
 
 import { button, byId, html } from "./dom.js";
 
+const MOST_TOASTS = 3;
+
+export const clearToasts = () => byId("toasts").replaceChildren();
+
 export function toast(message, kind = "info") {
   const shelf = byId("toasts");
   [...shelf.children].find((each) => each.textContent === message)?.remove();
   const element = html(`div.toast.${kind}`, { onclick: () => element.remove() }, message);
   shelf.append(element);
+  if (shelf.children.length > MOST_TOASTS) shelf.querySelector(".info")?.remove();
   setTimeout(() => element.remove(), (kind === "info" ? 2500 : 6000) + 30 * message.length);
 }
 

@@ -9,6 +9,8 @@ import { forgetEstimate, moments, showDiagnosis, showEstimate } from "./estimate
 import { chooseFile } from "./file-dialog.js";
 import { settled } from "./form.js";
 import { count, rounded } from "./format.js";
+import { onMove } from "./moves.js";
+import { toast } from "./notices.js";
 import { exportButton } from "./plot-export.js";
 import { keepSetting, modelText, on, setting, state } from "./store.js";
 import { timePlot, zoomTo } from "./time-plot.js";
@@ -34,8 +36,33 @@ let described = null;
 let asked = null;
 
 function changeMatches(matches) {
-  keep({ channels: { ...settings().channels, ...matches } });
+  const units = new Map(described.channels.map(({ name, unit }) => [name, unit]));
+  const own = Object.entries(matches).map(([name, match]) => [name, { ...match, unit: units.get(name) }]);
+  keep({ channels: { ...settings().channels, ...Object.fromEntries(own) } });
   countMatches();
+}
+
+function followMove(moved) {
+  const { source, channels: chosen = {}, parameters = "" } = settings();
+  if (!source) return;
+  const spelt = (described?.channels ?? []).filter(({ name, known }) => known && moved(name) !== name);
+  const all = { ...Object.fromEntries(spelt.map(({ name }) => [name, { variable: name }])), ...chosen };
+  const matches = Object.entries(all).map(([name, match]) => [name, { ...match, variable: moved(match.variable) }]);
+  const names = parameters.split(",").map((each) => moved(each.trim()));
+  keep({ channels: Object.fromEntries(matches), parameters: names.join(", ") });
+}
+
+/** A factor holds for the unit that it was chosen for, which another recording may not have. */
+function dropOtherUnits() {
+  const chosen = settings().channels ?? {};
+  const changed = described.channels.filter(({ name, unit }) => (chosen[name]?.unit ?? unit) !== unit);
+  if (!changed.length) return;
+  for (const { name } of changed) delete chosen[name];
+  keep({ channels: chosen });
+  toast(
+    `The unit of ${count(changed.length, "channel")} has changed, as of ${changed[0].name}. Match again.`,
+    "warning",
+  );
 }
 
 function countMatches() {
@@ -56,7 +83,6 @@ async function describe() {
   const question = JSON.stringify([modelText(), source, reading]);
   if (question === asked && described) return true;
   asked = question;
-  complain("");
   if (!described) fill(body, message("Reading…"));
   const parameters = { document: state.document, settings: settings() };
   const answer = await work("Reading", "recording", parameters).catch((error) => error);
@@ -68,6 +94,7 @@ async function describe() {
     fill(body, answer ? message(answer.message, "problem") : message("Stopped."));
     return false;
   }
+  dropOtherUnits();
   channels.show(described);
   countMatches();
   fill(body, channels.element, plot.element);
@@ -80,8 +107,8 @@ async function refresh() {
 
 /** Make a call on the recording. Returns its answer with the recording's description, or null. */
 async function onRecording(title, name) {
-  if (!(await describe())) return null;
   complain("");
+  if (!(await describe())) return null;
   const [recording, model] = [described, modelText()];
   try {
     const answer = await work(title, name, { document: state.document, settings: settings() }, recording.span);
@@ -180,6 +207,7 @@ export function addRecordingTab() {
     return { lines: [line], moments: moments() };
   });
   takeRecordings(openRecording);
+  onMove(followMove);
   on("opened", () => {
     lay();
     refresh();

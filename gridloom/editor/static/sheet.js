@@ -1,5 +1,6 @@
 // Changes to a sheet of the document: a diagram, or the contents of a subsystem.
 
+import { noteMove } from "./moves.js";
 import { contentsOf, memberOf, membersOf, shapeOf, split, typeLabel, wholeName } from "./shapes.js";
 
 const STEMS = { DroopInverter: "dg", GridFormingInverter: "inv", GridFollowingInverter: "inv", LCLFilter: "lcl" };
@@ -102,6 +103,7 @@ export function insert(sheet, { blocks, wires }, [dx, dy]) {
 
 /** Make all that refers to `from`, in the sheet at `path` or from above it, refer to `to`. */
 export function redirect(document, path, from, to) {
+  noteMove(...[from, to].map((each) => [...path, each].join(".")));
   const moved = (text, depth) => {
     const [old, fresh] = [from, to].map((each) => [...path.slice(depth), each].join("."));
     return text === old || text.startsWith(`${old}.`) ? fresh + text.slice(old.length) : text;

@@ -4,6 +4,7 @@ import { partColour } from "./canvas.js";
 import { message } from "./dock.js";
 import { button, fill, html, select } from "./dom.js";
 import { quantity, rounded } from "./format.js";
+import { onMove } from "./moves.js";
 import { exportButton } from "./plot-export.js";
 import { keepSetting, on, setting, state } from "./store.js";
 import { timePlot } from "./time-plot.js";
@@ -69,6 +70,7 @@ export class SignalView {
     const foot = html("div.bar.foot", {}, this.axes, exportButton(this.plot, `-${key}`), this.#when);
     this.elements = [html("div.side", {}, html("div.lists", {}, above, bar, this.#rows), foot), this.plot.element];
     on("selection", () => this.#list());
+    onMove((moved) => this.#keep({ ticked: [setting(key, {}).ticked ?? []].flat().map(moved) }));
   }
 
   /** `choices` are lists of variables. The first that is not empty is ticked, if the user's ticks fit none or `afresh`. */
