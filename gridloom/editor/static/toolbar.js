@@ -28,7 +28,7 @@ const ICONS = {
   Run: "M5 3l8 5-8 5z",
   Stop: "M4 4h8v8H4z",
 };
-const COMPILING = "Compiling. The first nonlinear run on a machine takes about 20 s.";
+const COMPILING = "Compiling. The first nonlinear run on a machine takes half a minute.";
 
 function tool(label, action, title, attributes = {}) {
   const picture = svg("svg", { viewBox: "0 0 16 16", "aria-hidden": "true" }, svg("path", { d: ICONS[label] }));
