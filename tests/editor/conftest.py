@@ -97,7 +97,7 @@ class User:
     """Works the page with the mouse and the keyboard."""
 
     def __init__(self, page):
-        self.page = page
+        self.page, self.is_firefox = page, page.context.browser.browser_type.name == "firefox"
 
     def visit(self, server):
         self.page.goto(server.address)
@@ -150,7 +150,7 @@ class User:
     def fill(self, within="#inspector", **values):
         for name, value in values.items():
             field = self.page.locator(f"{within} [name={json.dumps(name)}]")
-            if self.page.context.browser.browser_type.name == "firefox":  # where filling changes no field
+            if self.is_firefox:  # where filling changes no field
                 field.select_text()
                 field.press_sequentially(str(value))
             else:
@@ -178,9 +178,14 @@ class User:
         return self.page.locator(f"[data-panel={title}]")
 
     def drop_files(self, *paths):
-        """No mouse reaches the desktop, so the page gets the events that the browser would send."""
-        files = [[path.name, base64.b64encode(path.read_bytes()).decode()] for path in paths]
-        self.page.evaluate(_DROP, files)
+        """As from the desktop. Firefox's driver cannot drag a file, so there the page gets the events themselves."""
+        if self.is_firefox:
+            self.page.evaluate(_DROP, [[path.name, base64.b64encode(path.read_bytes()).decode()] for path in paths])
+            return
+        session, (x, y) = self.page.context.new_cdp_session(self.page), self.on_canvas(300, 200)
+        data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+        for step in ("dragEnter", "dragOver", "dragOver", "drop"):
+            session.send("Input.dispatchDragEvent", {"type": step, "x": x, "y": y, "data": data})
 
     def write(self, name, verb):
         self.fill("dialog", file=name)

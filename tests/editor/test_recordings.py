@@ -1,6 +1,8 @@
 """Uploads, channel matching, long work, advice and misfits, through the server."""
 
 import base64
+import itertools
+import queue
 import time
 
 import numpy as np
@@ -13,8 +15,10 @@ import gridloom as gl
 from gridloom import library as lib
 from gridloom.cli import main
 from gridloom.editor.folder import Folder
+from gridloom.editor.jobs import Jobs
 from gridloom.editor.uploads import Uploads
 from gridloom.io.networks.json import to_document
+from gridloom.simulation import tell_progress
 
 NINE_BUS = to_document(gl.cases.nine_bus())
 
@@ -128,3 +132,21 @@ def test_an_observer_that_misses_a_load_step_is_reported(server, is_misfit):
     server.call("run", document=document, settings={"until": "1.5", "seed": "1"})
     misfits = ended(lambda: server.call("progress"))["misfits"]
     assert [each["blocks"] for each in misfits] == [["watch"]] * is_misfit
+
+
+def test_an_abandoned_job_ends_at_its_next_report():
+    jobs, ended_at = Jobs(), queue.Queue()
+
+    def work():
+        try:
+            for second in itertools.count():
+                tell_progress(second)
+                time.sleep(0.001)
+        finally:
+            ended_at.put(second)
+
+    begun = jobs.begin(work)
+    assert begun["state"] == "running"
+    jobs.stop(begun["job"])
+    assert ended_at.get(timeout=60) >= (begun["time"] or 0)
+    assert jobs.follow(begun["job"]) == {"state": "stopped"}

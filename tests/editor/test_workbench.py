@@ -192,6 +192,10 @@ def test_flows_modes_places_and_an_equivalent_show_on_the_canvas(user, launch):
     user.pick("Power flow")
     expect(user.page.locator('[data-mark="gen_1_1"]')).to_contain_text("P 0.716")  # Anderson and Fouad's
     expect(user.page.locator('[data-mark="bus_9"]')).to_have_text("0.996∠ −4°")
+    user.press("Export", "#toolbar")
+    user.pick("Picture…")
+    user.write("flow.svg", "Export")
+    assert "P 0.716" in [each.text for each in ElementTree.parse(launch.folder / "flow.svg").iter()]
     user.tab("Modes").locator("tbody tr", has_text="±").first.click()
     shares = [int(each.split()[0]) for each in user.page.locator(".share[data-mark]").all_text_contents()]
     assert sum(shares) == pytest.approx(100, abs=3)

@@ -8,7 +8,9 @@ import { on, state } from "./store.js";
 const LETTER = 5.9; // the width of one
 const LINE = 12;
 const legend = byId("legend");
+const LEAST_SCALE = 0.2; // below this, words on every block would cover each other
 let shown = null;
+let region = null; // where those are drawn: the view, and as much again on each side
 
 /**
  * A mark is { path, lines, glow, toward }: a block, its words, how strongly it shines from 0 to 1, and for an arrow the
@@ -72,8 +74,32 @@ function onThisSheet() {
   return [...found].map(([name, mark]) => [scene.nodes.get(name), mark]);
 }
 
+export function markRegion({ left, top, right, bottom }, scale) {
+  byId("marks").style.setProperty("--zoom", scale);
+  const isCovered =
+    region && left >= region.left && top >= region.top && right <= region.right && bottom <= region.bottom;
+  if (scale < LEAST_SCALE ? !region : isCovered) return;
+  const [width, height] = [right - left, bottom - top];
+  const around = { left: left - width, top: top - height, right: right + width, bottom: bottom + height };
+  region = scale < LEAST_SCALE ? null : around;
+  if (shown) draw();
+}
+
+/** What `read` gives while every mark is drawn. */
+export function withAllMarks(read) {
+  const near = region;
+  region = { left: -Infinity, top: -Infinity, right: Infinity, bottom: Infinity };
+  draw();
+  const result = read();
+  region = near;
+  draw();
+  return result;
+}
+
+const isNear = ({ x, y }) => region && x > region.left && x < region.right && y > region.top && y < region.bottom;
+
 function draw() {
-  const marks = onThisSheet();
+  const marks = onThisSheet().filter(([node, mark]) => mark.glow > 0 || isNear(node));
   const placed = (node, attributes, ...content) =>
     svg(`g.${shown.tone}`, { transform: `translate(${node.x} ${node.y})`, ...attributes }, content);
   legend.hidden = !shown;

@@ -3,13 +3,15 @@
 import { base64 } from "./api.js";
 import { inFull } from "./canvas.js";
 import { byId, svg } from "./dom.js";
+import { withAllMarks } from "./marks.js";
 
 const MARGIN = 20;
 const LARGEST_PNG = 8000;
 
 async function standalone() {
-  const [world, box] = inFull(() => [byId("world").cloneNode(true), byId("world").getBBox()]);
+  const [world, box] = inFull(() => withAllMarks(() => [byId("world").cloneNode(true), byId("world").getBBox()]));
   world.removeAttribute("transform");
+  world.querySelector("#marks").removeAttribute("style");
   world.classList.remove("distant");
   for (const each of world.querySelectorAll(".handle, .halo, .reach, .badge, .end, #overlay")) each.remove();
   for (const each of world.querySelectorAll(".selected, .faulty")) each.classList.remove("selected", "faulty");

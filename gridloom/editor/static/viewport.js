@@ -3,6 +3,7 @@
 import { scene, showRegion } from "./canvas.js";
 import { button, byId, fill, track } from "./dom.js";
 import { bounds } from "./geometry.js";
+import { markRegion } from "./marks.js";
 
 const LEAST_SCALE = 0.005; // at which thousands of buses fit
 const LEAST_DOTTED = 0.3; // the scale under which the grid's dots would crowd the diagram
@@ -17,9 +18,10 @@ function apply() {
   const { x, y, scale } = view;
   byId("world").setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
   byId("world").classList.toggle("distant", scale < 0.4);
-  byId("marks").style.setProperty("--zoom", scale);
   const { width, height } = size;
-  showRegion({ left: -x / scale, top: -y / scale, right: (width - x) / scale, bottom: (height - y) / scale }, scale);
+  const box = { left: -x / scale, top: -y / scale, right: (width - x) / scale, bottom: (height - y) / scale };
+  showRegion(box, scale);
+  markRegion(box, scale);
   const pitch = 20 * scale * (scale < 0.5 ? 5 : 1);
   byId("stage").classList.toggle("undotted", scale < LEAST_DOTTED);
   byId("stage").style.backgroundSize = `${pitch}px ${pitch}px`;
