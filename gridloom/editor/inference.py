@@ -25,11 +25,10 @@ _MOST_FINDINGS, _MOST_TRACES = 300, 4
 
 
 def prepared(
-    recordings: Recordings, diagram: Diagram, settings: Settings, kind: str
+    recordings: Recordings, whole: Compiled, settings: Settings, kind: str
 ) -> tuple[Compiled, Reading, dict[str, tuple[str, str]], Task]:
     """The model without the observers that only watch, the recording, its matches, and the call to make on those."""
-    model = without_idle_observers(compiled(diagram))
-    reading = recordings.read(compiled(diagram), settings)
+    model, reading = without_idle_observers(whole), recordings.read(whole, settings)
     found, task = matches(model, reading.table, settings), ON_DATA[kind](settings)
     if kind != "diagnose" and "sigma" in reading.table.attrs:
         task.options["sigma"] = with_defaults(task.options.get("sigma"), reading.table.attrs["sigma"], model)
@@ -77,8 +76,9 @@ class Inference:
         return {"parameters": rows, "entries": entries, "traces": traces, "summary": repr(found).splitlines()}
 
     def _do(self, diagram: Diagram, settings: Settings, kind: str) -> Any:
-        model, reading, found, task = prepared(self._recordings, diagram, settings, kind)
-        if idle := [str(each) for each in reading.table if each not in {column for column, _ in found.values()}]:
+        model, reading, found, task = prepared(self._recordings, compiled(diagram), settings, kind)
+        used = {column for column, _ in found.values()}
+        if idle := [str(each) for each in reading.table if each not in used]:
             warn(f"No variable is matched to {listing(idle)}, which is left out.")
         return task(model.public, matched_table(reading.table, found))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridloom.compiler import compiled
+from gridloom.numerics.filters.kalman import within_half_a_turn
 from gridloom.simulation import Run
 
 _LAST = 0.2  # of the run, by which an observer should have settled
@@ -26,7 +27,7 @@ def misfits(run: Run, truths: dict[str, str]) -> list[dict[str, Any]]:
     worst: dict[str, tuple[float, str]] = {}
     for name, truth in truths.items():
         error, unit = (estimates[name] - true[truth]).to_numpy()[rows], model.unit(truth)
-        error = np.angle(np.exp(1j * error)) if unit == "rad" else error
+        error = within_half_a_turn(error) if unit == "rad" else error
         size = max(sizes[truth], _PEERS * largest[unit] * bool(unit), 1.0 * (unit == "rad")) or np.inf
         # A difference between neighbouring rows has the noise twice, and next to nothing of a slow error.
         noise, rms = np.std(np.diff(error, prepend=error[0])) / np.sqrt(2), np.sqrt(np.mean(error**2))

@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from gridloom.blocks import Diagram
+from gridloom.compiler import compiled
 from gridloom.errors import GridloomError, warn
 from gridloom.io.networks.json.values import Encoder
 from . import tasks
@@ -21,6 +23,7 @@ def task_functions(
 ) -> Iterator[str]:
     """Each takes the network that `build()` returns."""
     settings, writer = document.get("settings", {}), _Writer(source, path.parent)
+    model_of = cache(lambda: compiled(diagram))  # a network that does not compile is still exported
     chosen = [name for name in _ON_NETWORK if name in settings]
     flow = tasks.Task("powerflow" if diagram.frame.kind == "phasor" else "steady_state", {})
     yield writer.function("flow", flow)
@@ -28,7 +31,7 @@ def task_functions(
     for name in ("simulate", *chosen, *(tasks.ON_DATA if "recording" in settings else ())):
         try:
             if name in tasks.ON_DATA:
-                model, reading, found, task = prepared(recordings, diagram, settings["recording"], name)
+                model, reading, found, task = prepared(recordings, model_of(), settings["recording"], name)
                 yield from writer.recording(reading, found)
                 yield writer.function(name, task, sorted(diagram.blocks.keys() - model.diagram.blocks.keys()))
             elif name == "simulate":

@@ -45,7 +45,7 @@ def diagnosis(settings: Settings) -> Task:
 
 def calibration(settings: Settings) -> Task:
     options = {
-        "parameters": names_in(settings.get("parameters", "")) or None,
+        "parameters": _items(settings.get("parameters", "")) or None,
         "sigma": _noise(settings.get("sigma", "")),
     }
     playback = {"": None, "yes": True, "no": False}.get(settings.get("playback", ""))
@@ -81,13 +81,13 @@ ON_DATA: dict[str, Callable[[Settings], Task]] = {
 }
 
 
-def names_in(text: str) -> list[str]:
+def _items(text: str) -> list[str]:
     return [each.strip() for each in re.split("[,;]", text) if each.strip()]
 
 
 def _noise(text: str) -> Any:
     """One number, or NAME=NUMBER for each."""
-    pairs = [each.rpartition("=") for each in names_in(text)]
+    pairs = [each.rpartition("=") for each in _items(text)]
     if len(pairs) > 1 and not all(name for name, _, _ in pairs):
         raise GridloomError(
             f'Cannot read the noise "{text}". Give one number, or a list such as bus_*=0.001, gen_*=0.01.'

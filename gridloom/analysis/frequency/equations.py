@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from gridloom.blocks.access import role_of
 from gridloom.compiler import Compiled, Descriptor
+from gridloom.compiler.block_queries import with_role
 from gridloom.simulation import LinearModel
 from .pencil import Pencil, picking
 
@@ -73,5 +73,4 @@ class Equations:
 
 
 def delays_of(model: Compiled) -> dict[str, float]:
-    paths = (path for path in model.paths if role_of(model.netlist.blocks[path]) == "delay")
-    return {path: time for path in paths if (time := model.values(path)["time"])}
+    return {path: time for path in with_role(model, "delay") if (time := model.values(path)["time"])}

@@ -3,7 +3,7 @@
 
 import { byId, debounced, fill, svg } from "./dom.js";
 import { drawNode, drawWire, nodeSignature } from "./drawing.js";
-import { measure } from "./geometry.js";
+import { EVERYWHERE, encloses, measure, widened } from "./geometry.js";
 import { currentSheet } from "./history.js";
 import { busNames, drawOnMap, kindOf, legend, mapSignature } from "./map.js";
 import { Router, dotsData } from "./routing.js";
@@ -21,7 +21,6 @@ const LEAST_BUSES = 0.1; // their share of the blocks; with fewer, a map would h
 const MOST_STRETCH = 1.6; // of the map during a zoom, since sizing it anew takes several frames
 const MARGIN = 0.25; // of the view's size, drawn around it so that a pan seldom has to draw
 const BLOCK_REACH = 200; // how far a block and its name may lie from its centre
-const EVERYWHERE = { left: -Infinity, top: -Infinity, right: Infinity, bottom: Infinity };
 const STACKING = ["branch", "other", "load", "generator", "bus"];
 
 const drawnNodes = new Map();
@@ -86,12 +85,8 @@ const renderNamesSoon = debounced(renderNames, 100);
 /** The view has become this `box` of the sheet, at this `scale`. */
 export function showRegion(box, scale) {
   const old = shown;
-  const [dx, dy] = [MARGIN * (box.right - box.left), MARGIN * (box.bottom - box.top)];
-  const around = { left: box.left - dx, top: box.top - dy, right: box.right + dx, bottom: box.bottom + dy };
-  const isWithin = (outer) =>
-    box.left >= outer.left && box.top >= outer.top && box.right <= outer.right && box.bottom <= outer.bottom;
-  if (old?.scale === scale && (old.isMap || isWithin(old.box))) return;
-  shown = { box: around, scale, isMap: isMapAt(scale) };
+  if (old?.scale === scale && (old.isMap || encloses(old.box, box))) return;
+  shown = { box: widened(box, MARGIN), scale, isMap: isMapAt(scale) };
   if (!isLarge()) return;
   if (!old?.isMap || !shown.isMap) draw();
   else if (Math.max(scale / namedAt, namedAt / scale) > MOST_STRETCH) renderNames();

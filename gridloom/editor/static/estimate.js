@@ -7,7 +7,7 @@ import { hideMarks, showMarks } from "./marks.js";
 import { reveal } from "./navigation.js";
 import { SignalView, tellingChoices } from "./signal-view.js";
 import { modelText, on } from "./store.js";
-import { zoomTo } from "./time-plot.js";
+import { zoomOut } from "./time-plot.js";
 
 const above = html("div.findings");
 const stale = html("span.stale", { hidden: true }, "The network has changed since this was worked out.");
@@ -67,7 +67,7 @@ async function show(answer) {
     answer.summary.map((line) => message(line, "summary")),
   );
   fill(panel, view.elements, stale);
-  zoomTo(null);
+  zoomOut();
   await showTab("Estimate");
   await pick(chosen);
 }

@@ -248,3 +248,13 @@ export function bounds(nodes) {
   }
   return box;
 }
+
+export const EVERYWHERE = { left: -Infinity, top: -Infinity, right: Infinity, bottom: Infinity };
+export const encloses = (outer, box) =>
+  box.left >= outer.left && box.top >= outer.top && box.right <= outer.right && box.bottom <= outer.bottom;
+
+/** A box with this `share` of its size added on each side. */
+export function widened({ left, top, right, bottom }, share) {
+  const [dx, dy] = [share * (right - left), share * (bottom - top)];
+  return { left: left - dx, top: top - dy, right: right + dx, bottom: bottom + dy };
+}

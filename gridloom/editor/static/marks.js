@@ -2,7 +2,7 @@
 
 import { scene } from "./canvas.js";
 import { button, byId, fill, html, svg } from "./dom.js";
-import { labelBox } from "./geometry.js";
+import { EVERYWHERE, encloses, labelBox, widened } from "./geometry.js";
 import { on, state } from "./store.js";
 
 const LETTER = 5.9; // the width of one
@@ -74,21 +74,17 @@ function onThisSheet() {
   return [...found].map(([name, mark]) => [scene.nodes.get(name), mark]);
 }
 
-export function markRegion({ left, top, right, bottom }, scale) {
+export function markRegion(box, scale) {
   byId("marks").style.setProperty("--zoom", scale);
-  const isCovered =
-    region && left >= region.left && top >= region.top && right <= region.right && bottom <= region.bottom;
-  if (scale < LEAST_SCALE ? !region : isCovered) return;
-  const [width, height] = [right - left, bottom - top];
-  const around = { left: left - width, top: top - height, right: right + width, bottom: bottom + height };
-  region = scale < LEAST_SCALE ? null : around;
+  if (scale < LEAST_SCALE ? !region : region && encloses(region, box)) return;
+  region = scale < LEAST_SCALE ? null : widened(box, 1);
   if (shown) draw();
 }
 
 /** What `read` gives while every mark is drawn. */
 export function withAllMarks(read) {
   const near = region;
-  region = { left: -Infinity, top: -Infinity, right: Infinity, bottom: Infinity };
+  region = EVERYWHERE;
   draw();
   const result = read();
   region = near;

@@ -13,7 +13,7 @@ import { onMove } from "./moves.js";
 import { toast } from "./notices.js";
 import { exportButton } from "./plot-export.js";
 import { keepSetting, modelText, on, setting, state } from "./store.js";
-import { timePlot, zoomTo } from "./time-plot.js";
+import { timePlot, zoomOut } from "./time-plot.js";
 import { chooseUpload, takeRecordings } from "./uploads.js";
 import { work } from "./work.js";
 
@@ -189,7 +189,7 @@ function lay() {
 async function openRecording(source, reading = "") {
   keep({ source, reading });
   forgetEstimate();
-  zoomTo(null);
+  zoomOut();
   lay();
   await showTab("Recording");
 }

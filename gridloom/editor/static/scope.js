@@ -6,7 +6,7 @@ import { valueText } from "./format.js";
 import { run } from "./run.js";
 import { SignalView, tellingChoices } from "./signal-view.js";
 import { modelText, on } from "./store.js";
-import { zoomTo } from "./time-plot.js";
+import { zoomOut } from "./time-plot.js";
 
 const DASHES = ["dash", "dot", "dashdot", "longdash", "longdashdot"]; // the server keeps as many earlier runs
 const MOST_DIFFERENCES = 3;
@@ -61,7 +61,7 @@ function showResults() {
   const hasNewObserver = runs.length > 0 && estimates.some((each) => !before.has(each.name));
   runs = [{ ...results, model: run.model, isLaid: false }, ...runs].slice(0, DASHES.length + 1);
   view.show(results.variables, [...choices, ...tellingChoices(results.variables)], hasNewObserver);
-  zoomTo(null);
+  zoomOut();
   stale.hidden = run.model === modelText();
   const folded = (kind, title, rows, open) =>
     rows.length > 0 && html(`details.${kind}`, { open }, html("summary", {}, title), rows);

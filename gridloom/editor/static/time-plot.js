@@ -11,8 +11,8 @@ const MARK = "#d1344b";
 let span = null; // the times zoomed in on
 let revision = 0;
 
-export function zoomTo(times) {
-  span = times;
+export function zoomOut() {
+  span = null;
   revision += 1;
 }
 
@@ -122,8 +122,8 @@ export function timePlot(wanted, { drawn, pointed } = {}) {
 
   function zoomed(change) {
     if (!Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
-    span = change["xaxis.autorange"] ? null : [...chart.layout.xaxis.range];
-    if (!span) revision += 1;
+    if (change["xaxis.autorange"]) zoomOut();
+    else span = [...chart.layout.xaxis.range];
     drawSoon();
   }
 
@@ -151,4 +151,4 @@ export function timePlot(wanted, { drawn, pointed } = {}) {
   return { element: html("div.tall", {}, chart), chart, draw, table };
 }
 
-on("opened", () => zoomTo(null));
+on("opened", zoomOut);

@@ -14,6 +14,11 @@ PULL_BACK = 10**6
 Limit = float | str | None
 
 
+def require_order(block: Block, values: Mapping[str, Any], low: str, high: str) -> None:
+    if values[low] > values[high]:
+        raise GridloomError(f"{block.name}.{low} ({values[low]:g}) is above its {high} ({values[high]:g}). Swap them.")
+
+
 class Limited(Block):
     """`y_min` and `y_max` limit the output. Each is a number, None for no limit, or "wired" for an input."""
 
@@ -29,10 +34,8 @@ class Limited(Block):
         super().__init__(name, **values)
 
     def check(self, values: Mapping[str, Any]) -> None:
-        if "y_min" in values and "y_max" in values and values["y_min"] > values["y_max"]:
-            raise GridloomError(
-                f"{self.name}.y_min ({values['y_min']:g}) is above its y_max ({values['y_max']:g}). Swap them."
-            )
+        if "y_min" in values and "y_max" in values:
+            require_order(self, values, "y_min", "y_max")
 
     @property
     def _is_limited(self) -> bool:

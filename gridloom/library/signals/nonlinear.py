@@ -10,12 +10,7 @@ from numpy.typing import ArrayLike
 
 from gridloom.blocks import Block, Eq, Input, Output, Parameter, Variable, checked_table, der, lookup
 from gridloom.errors import GridloomError
-from .control import PULL_BACK
-
-
-def _require_order(block: Block, values: Mapping[str, Any], low: str, high: str) -> None:
-    if values[low] > values[high]:
-        raise GridloomError(f"{block.name}.{low} ({values[low]:g}) is above its {high} ({values[high]:g}). Swap them.")
+from .control import PULL_BACK, require_order
 
 
 class DeadZone(Block):
@@ -27,7 +22,7 @@ class DeadZone(Block):
     u_max = Parameter(doc="where it ends")
 
     def check(self, values: Mapping[str, Any]) -> None:
-        _require_order(self, values, "u_min", "u_max")
+        require_order(self, values, "u_min", "u_max")
 
     def equations(self) -> Iterator[Eq]:
         u = self.u
@@ -80,7 +75,7 @@ class Relay(Block):
     initial = Parameter(False, doc="whether it is on at first, if u is then between the two")
 
     def check(self, values: Mapping[str, Any]) -> None:
-        _require_order(self, values, "u_off", "u_on")
+        require_order(self, values, "u_off", "u_on")
 
     def equations(self) -> Iterator[Eq]:
         threshold = self.u_on + (self.u_off - self.u_on) * self.is_on

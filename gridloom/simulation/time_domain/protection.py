@@ -49,7 +49,7 @@ class Protection:
     def warn_of_misses(self) -> None:
         fired = {each.condition for each in self.fired}
         for each in self._events:
-            if "==" in each.condition and each.condition not in fired and not self.has_stopped:
+            if "==" in each.condition and each.condition not in fired:
                 warn(f'"{each.condition}" never held. A value that passes another is never equal to it: use >= or <=.')
 
     def fire(self, model: Compiled, slots: np.ndarray, t: float, resolution: float) -> tuple[Compiled, np.ndarray]:
